@@ -1,0 +1,44 @@
+"""A small cache for work that depends on the cosmology alone.
+
+Keys are digests of the inputs' contents, so an array that is changed in place, or an object whose
+address is reused, cannot be served an old entry.
+"""
+
+import hashlib
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import Generic, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+T = TypeVar("T")
+
+
+def digest(*arrays: ArrayLike) -> bytes:
+    """A key that changes when the shape or any element of any of the arrays does."""
+    state = hashlib.sha256()
+    for item in arrays:
+        array = np.ascontiguousarray(item, dtype=float)
+        state.update(repr(array.shape).encode())
+        state.update(array.data)
+    return state.digest()
+
+
+class Cache(Generic[T]):
+    """Keeps the `size` entries that were used last."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._entries: OrderedDict[Hashable, T] = OrderedDict()
+        self._lock = threading.RLock()
+
+    def get(self, key: Hashable, compute: Callable[[], T]) -> T:
+        with self._lock:
+            if key not in self._entries:
+                self._entries[key] = compute()
+                if len(self._entries) > self._size:
+                    self._entries.popitem(last=False)
+            self._entries.move_to_end(key)
+            return self._entries[key]

@@ -1,0 +1,101 @@
+"""One stellar population, as the sums see it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import UndefinedCorrelationError
+from .eta import Components
+
+
+def from_above(values: Array, axis: int = 0) -> Array:
+    """The sum over z' ≥ z, for every z along `axis`."""
+    return np.flip(np.cumsum(np.flip(values, axis), axis), axis)
+
+
+def velocity_mixture(fit: Array) -> tuple[Array, Array]:
+    """Weights and κ, each (2, ...), of A·exp(−bY) + C·exp(−dY), from `fit` = (A, b, C, d).
+
+    The weights sum to 1. They are NaN where the mean is zero or does not exist.
+    """
+    amplitude, rate = fit[0::2], fit[1::2]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = amplitude * (1 + 2 * rate) ** -1.5
+        weight = mean / mean.sum(axis=0)
+        return weight, np.where(weight == 0, 0.0, 2 * rate / (1 + 2 * rate))
+
+
+@dataclass(frozen=True)
+class Source:
+    """Emission from shells of radius R, seen at redshift z (ascending).
+
+    The emission responds to the linear density δ (at z = 0) as a field whose Hermite generating
+    function is exp(linear·t + quadratic·t²); with `quadratic` zero that is exp(linear·δ).
+    """
+
+    lyman: Array  # (z, R) share of each shell in x_α
+    xray: Array  # (z, R) X-ray heating from each shell, to be summed over z' ≥ z
+    heating: Array  # (z,) factor that turns that sum into K
+    linear: Array  # (z, R)
+    quadratic: Array  # (z, R)
+    fit: Array | None = None  # (4, z, R): A, b, C, d of the response to Y = v²/v̄²
+
+    @cached_property
+    def mixture(self) -> tuple[Array, Array]:
+        """Weights and κ, each (exponential, z, R)."""
+        if self.fit is None:
+            return np.ones((1, *self.linear.shape)), np.zeros((1, *self.linear.shape))
+        return velocity_mixture(self.fit)
+
+    def channels(self, response: Array) -> Array:
+        """Lyman-α and X-ray emission (..., z, 2, R), weighted by `response` (..., z, R ≤ all)."""
+        radii = response.shape[-1]
+        out = np.empty((*response.shape[:-1], 2, radii))
+        np.multiply(response, self.lyman[:, :radii], out=out[..., 0, :])
+        heat = from_above(response * self.xray[:, :radii], axis=-2)
+        np.multiply(heat, self.heating[:, None], out=out[..., 1, :])
+        return out
+
+    @cached_property
+    def magnitude(self) -> Array:
+        """(z, 2, R) emission with every sign made positive: the scale that errors are measured on."""
+        positive = replace(self, lyman=abs(self.lyman), xray=abs(self.xray), heating=abs(self.heating))
+        return positive.channels(np.ones_like(self.linear))
+
+    def finite_part(self) -> tuple["Source", np.ndarray]:
+        """This source without what is not finite or emits nothing, and the (z, 2) rows that were spoilt."""
+        response = self.linear + self.quadratic + sum(part.sum(axis=0) for part in self.mixture)
+        with np.errstate(invalid="ignore"):
+            spoilt = ~np.isfinite(self.channels(0 * response + 1)).all(axis=-1)
+        lyman, xray = (np.where(np.isfinite(part + response), part, 0.0) for part in (self.lyman, self.xray))
+        emits = (lyman != 0) | (xray != 0)
+        no_response = np.array([1.0, 0, 0, 0])[:, None, None]
+        clean = Source(
+            lyman,
+            xray,
+            np.where(np.isfinite(self.heating), self.heating, 0.0),
+            np.where(emits, self.linear, 0.0),
+            np.where(emits, self.quadratic, 0.0),
+            None if self.fit is None else np.where(emits, self.fit, no_response),
+        )
+        return clean, spoilt
+
+
+def check_defined(fit: Array, xi_eta: Components, mode: str) -> None:
+    """Raise unless Kρ² < 1 for every pair of shells. `fit` is (4, z, R); `xi_eta` is (R1, R2, r)."""
+    kappa = np.nan_to_num(velocity_mixture(fit)[1], posinf=0, neginf=0)
+    ends = np.array([kappa.min(axis=(0, 1)), kappa.max(axis=(0, 1))])
+    K = ends[:, None, :, None] * ends[None, :, None, :]
+    largest = max(1.5 * np.max(K * extreme(table, axis=2)) for table in xi_eta for extreme in (np.min, np.max))
+    if largest >= 1:
+        remedy = (
+            "The mask of 'clipped' lifts ρ∥² above 1 on any grid: use xi_U='exact'"
+            if mode == "clipped"
+            else "Coarse grids lift the smoothed ρ² above 1: raise precisionboost to 1 or more"
+        )
+        raise UndefinedCorrelationError(
+            f"ξ_U has no value in mode '{mode}': 1 − Kρ² falls to {1 - largest:.3g}. "
+            f"{remedy}, or weaken the velocity feedback (A_vcb, beta_vcb)."
+        )

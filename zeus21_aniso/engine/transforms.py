@@ -1,0 +1,34 @@
+"""Smoothing over two radii, and how an error in ξ reaches Δ². Both use FFTLog as a matrix."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array
+from ..stats.fftlog import correlation_from_power, power_from_correlation
+from .cache import Cache, digest
+
+_matrices: Cache[tuple[Array, Array]] = Cache(8)
+
+
+def _matrix(transform: Callable[[Array, Array], tuple[Array, Array]], grid: Array) -> tuple[Array, Array]:
+    """The output grid, and the matrix for which output = input @ matrix."""
+    return _matrices.get((transform, digest(grid)), lambda: transform(grid, np.eye(len(grid))))
+
+
+def gain(r: Array) -> Array:
+    """For each r, the most that a unit error in ξ(r) can change Δ² = k³P/2π² at any k."""
+    k, matrix = _matrix(power_from_correlation, r)
+    return np.abs(matrix * k**3).max(axis=1) / (2 * np.pi**2)
+
+
+def smooth(k: Array, window: Array, power: Array) -> Array:
+    """ξ (R1, R2, r) of a field with spectrum `power` (k), seen through `window` (R, k) at each end."""
+    return (window[:, None] * window[None, :] * power) @ _matrix(correlation_from_power, k)[1]
+
+
+def clamp(table: Array, start: int, stop: int) -> Array:
+    """The radii below index `stop`, with pairs that are both below `start` set to the value there."""
+    block = np.array(table[:stop, :stop], dtype=float)
+    block[:start, :start] = block[start, start]
+    return block
