@@ -152,8 +152,12 @@ def plan(a: Source, b: Source, xi: Array, rho2: tuple[Array, ...], gain: Array, 
     orders = _velocity_orders(q, base * density.sum(axis=0), tolerance / 4)
 
     allowed = tolerance / (4 * orders * len(density))
-    by_shell, by_separation = (np.ascontiguousarray(density.transpose(axes)) for axes in ((1, 2, 0), (2, 1, 0)))
-    radii, separations, term = [], [], base
+    by_shell, by_separation = (
+        np.ascontiguousarray(density.transpose(axes)) for axes in ((1, 2, 0), (2, 1, 0))
+    )
+    radii: list[NDArray[np.intp]] = []
+    separations: list[NDArray[np.intp]] = []
+    term = base
     for start in range(0, orders, _ORDERS_AT_ONCE):
         terms = []
         for m in range(start, min(start + _ORDERS_AT_ONCE, orders)):

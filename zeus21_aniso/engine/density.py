@@ -37,7 +37,9 @@ def density_sums(source: Source, xi: Array, growth: Array, offset: Array | float
     xi, growth = xi / unit[:, None], (growth / growth.max())[:, None, None]
     before, last = np.ones_like(alpha), alpha
     excess = np.expm1(offset)
-    total = source.channels(excess * before) @ np.ones_like(xi) + growth * (source.channels(excess * last) @ xi)
+    total = source.channels(excess * before) @ np.ones_like(xi) + growth * (
+        source.channels(excess * last) @ xi
+    )
     power = xi
     for n in range(2, orders + 1):
         before, last, power = last, (alpha * last + 2 * beta * before) / n, power * xi

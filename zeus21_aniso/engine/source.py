@@ -68,7 +68,7 @@ class Source:
         """This source without what is not finite or emits nothing, and the (z, 2) rows that were spoilt."""
         response = self.linear + self.quadratic + sum(part.sum(axis=0) for part in self.mixture)
         with np.errstate(invalid="ignore"):
-            spoilt = ~np.isfinite(self.channels(0 * response + 1)).all(axis=-1)
+            spoilt = np.isnan((0 * self.channels(0 * response)).sum(axis=-1))
         lyman, xray = (np.where(np.isfinite(part + response), part, 0.0) for part in (self.lyman, self.xray))
         emits = (lyman != 0) | (xray != 0)
         no_response = np.array([1.0, 0, 0, 0])[:, None, None]
@@ -88,7 +88,9 @@ def check_defined(fit: Array, xi_eta: Components, mode: str) -> None:
     kappa = np.nan_to_num(velocity_mixture(fit)[1], posinf=0, neginf=0)
     ends = np.array([kappa.min(axis=(0, 1)), kappa.max(axis=(0, 1))])
     K = ends[:, None, :, None] * ends[None, :, None, :]
-    largest = max(1.5 * np.max(K * extreme(table, axis=2)) for table in xi_eta for extreme in (np.min, np.max))
+    largest = max(
+        1.5 * np.max(K * extreme(table, axis=2)) for table in xi_eta for extreme in (np.min, np.max)
+    )
     if largest >= 1:
         remedy = (
             "The mask of 'clipped' lifts ρ∥² above 1 on any grid: use xi_U='exact'"

@@ -18,7 +18,9 @@ def sorted_spectrum(k: ArrayLike, P_v: ArrayLike) -> tuple[Array, Array]:
     """The table in order of k, with exact repeats dropped. Raises if it is not a spectrum."""
     k, P_v = finite("k", k), finite("P_v", P_v)
     if k.ndim != 1 or k.shape != P_v.shape:
-        raise InputError(f"k and P_v must be 1-D and of one length; their shapes are {k.shape} and {P_v.shape}.")
+        raise InputError(
+            f"k and P_v must be 1-D and of one length; their shapes are {k.shape} and {P_v.shape}."
+        )
     if np.any(k <= 0):
         raise InputError(f"k must be positive, but holds {k.min():g}. Drop the points with k ≤ 0.")
     if np.any(P_v < 0) or not np.any(P_v > 0):
@@ -39,7 +41,7 @@ def velocity_correlations(k: ArrayLike, P_v: ArrayLike, r: ArrayLike) -> tuple[A
         ρ⊥ = ∫ k² P_v [j0(kr) +   j2(kr)] dk / ∫ k² P_v dk
 
     `P_v` is the spectrum of the vector, ⟨v²⟩ = ∫ k² P_v dk/2π², in any unit. `k` may have any spacing
-    and order, in the inverse unit of `r`. Between the points k² P_v is a cubic spline; outside, zero.
+    and order, in the inverse unit of `r`. Between the points P_v is a cubic spline; outside, zero.
     """
     k, P_v = sorted_spectrum(k, P_v)
     r = finite("r", r)
@@ -53,14 +55,16 @@ def velocity_correlations(k: ArrayLike, P_v: ArrayLike, r: ArrayLike) -> tuple[A
     margin = min(int(pad / step), 8 * _POINTS)
     grid = k[0] * np.exp(step * (np.arange(-margin, cells + margin) + 0.5))
     inside = grid[margin : margin + cells]
-    variance = np.maximum(inside * CubicSpline(k, k**2 * (P_v / P_v.max()))(inside), 0)
+    variance = np.maximum(inside**3 * CubicSpline(k, P_v / P_v.max())(inside), 0)
     variance /= variance.sum()
 
     near = r * k[-1] < _NEAR
     curvature = np.sum(variance * inside**2) * np.where(near, r, 0) ** 2 / 10
     moments = []
     for order in (0, 2):
-        radii, values = fftlog.apply(mcfit.SphericalBessel, grid, np.pad(variance / inside**3, margin), nu=order, q=1)
+        radii, values = fftlog.apply(
+            mcfit.SphericalBessel, grid, np.pad(variance / inside**3, margin), nu=order, q=1
+        )
         spline = CubicSpline(np.log(radii), values * np.sqrt(np.pi / 2) / step)
         moments.append(np.where(r < radii[-1], spline(np.log(np.clip(r, radii[0], radii[-1]))), 0))
     j0, j2 = moments

@@ -30,7 +30,9 @@ class Box:
         """The mean in each bin of a quantity given at `self.k`."""
         return np.bincount(self._bin, self._copies * values) / np.bincount(self._bin, self._copies)
 
-    def measure(self, P_v: Callable[[Array], Array], lam: float, seeds: Iterable[np.random.SeedSequence]) -> Array:
+    def measure(
+        self, P_v: Callable[[Array], Array], lam: float, seeds: Iterable[np.random.SeedSequence]
+    ) -> Array:
         """(realisation, bin): the power of U/⟨U⟩ in Mpc³, with ⟨U⟩ measured over all realisations."""
         shape = (self.cells,) * 3
         k = np.where(self._k > 0, self._k, self._k.max())

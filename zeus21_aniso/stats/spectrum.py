@@ -34,7 +34,14 @@ def relative_velocity_spectrum(
 
     The parameters have Zeus21's names and defaults. Needs classy, and takes a few seconds.
     """
-    cosmology = {"omega_b": omegab, "omega_cdm": omegac, "h": h_fid, "A_s": As, "n_s": ns, "tau_reio": tau_fid}
+    cosmology = {
+        "omega_b": omegab,
+        "omega_cdm": omegac,
+        "h": h_fid,
+        "A_s": As,
+        "n_s": ns,
+        "tau_reio": tau_fid,
+    }
     if finite("The cosmology, with k_max,", [*cosmology.values(), k_max]).min() <= 0:
         raise InputError("omegab, omegac, h_fid, As, ns, tau_fid and k_max must all be positive.")
     if z is not None and not 0 <= finite("z", z) <= 12000:
@@ -42,13 +49,17 @@ def relative_velocity_spectrum(
     try:
         import classy
     except ImportError as error:
-        raise AnisoError('This needs classy. In the zeus21-aniso checkout, run: pip install ".[class]"') from error
+        raise AnisoError(
+            'This needs classy. In the zeus21-aniso checkout, run: pip install ".[class]"'
+        ) from error
 
     solver = classy.Class()
     solver.set(cosmology | {"output": "vTk", "gauge": "newtonian", "P_k_max_1/Mpc": k_max, "z_max_pk": 12000})
     try:
         solver.compute()
-        transfer = solver.get_transfer(solver.get_current_derived_parameters(["z_d"])["z_d"] if z is None else z)
+        transfer = solver.get_transfer(
+            solver.get_current_derived_parameters(["z_d"])["z_d"] if z is None else z
+        )
     except classy.CosmoError as error:
         raise ModelError(f"CLASS cannot solve this cosmology; check its parameters. {error}") from error
     finally:
@@ -56,4 +67,6 @@ def relative_velocity_spectrum(
 
     k = h_fid * transfer["k (h/Mpc)"]
     per_log_k = As * (k / _PIVOT) ** (ns - 1) * ((transfer["t_b"] - transfer["t_cdm"]) / k) ** 2
-    return VelocitySpectrum(k, 2 * np.pi**2 * per_log_k / k**3, C_KM_S * float(np.sqrt(trapezoid(per_log_k / k, k))))
+    return VelocitySpectrum(
+        k, 2 * np.pi**2 * per_log_k / k**3, C_KM_S * float(np.sqrt(trapezoid(per_log_k / k, k)))
+    )
