@@ -1,0 +1,93 @@
+"""One call into Zeus21: its arguments by role, and the same call with some of them swapped."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from .locate import ROLES
+
+
+class View:
+    """Reads as `base`, except for the attributes given. Writes stay on the view."""
+
+    def __init__(self, base: Any, /, **attributes: Any) -> None:
+        vars(self).update(attributes, _viewed=base)
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "_viewed":  # not yet set, while being copied or unpickled
+            raise AttributeError(name)
+        return getattr(self._viewed, name)
+
+
+@contextmanager
+def overriding(instance: Any, methods: dict[str, Any]) -> Iterator[None]:
+    """Shadow methods on one instance, leaving its class alone."""
+    before = {name: vars(instance)[name] for name in methods if name in vars(instance)}
+    vars(instance).update(methods)
+    try:
+        yield
+    finally:
+        for name in methods:
+            del vars(instance)[name]
+        vars(instance).update(before)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The Zeus21 objects that a power spectrum is made from."""
+
+    user: Any
+    cosmo: Any
+    astro: Any
+    t21: Any
+    tables: Any  # holds the correlation tables: Correlations on main, the cosmology on zeus21_hack
+    solver: Any  # CLASS
+
+
+@dataclass(frozen=True)
+class Call:
+    """A call of `function(self, *args, **kwargs)` that has not been made yet."""
+
+    function: Callable[..., Any]
+    args: tuple[Any, ...]
+    kwargs: dict[str, Any] = field(default_factory=dict)
+
+    def __call__(self, spectra: Any) -> Any:
+        return self.function(spectra, *self.args, **self.kwargs)
+
+    def roles(self) -> dict[str, Any]:
+        try:
+            bound = inspect.signature(self.function).bind(None, *self.args, **self.kwargs)
+        except TypeError as error:
+            raise TypeError(f"{self.function.__qualname__}(): {error}") from None
+        return {ROLES[name]: value for name, value in bound.arguments.items() if name in ROLES}
+
+    def inputs(self, outer: Inputs | None = None) -> Inputs:
+        """The inputs of this call. Those that it does not take are the ones of the `outer` call."""
+        roles = self.roles()
+        if outer is None:
+            if "tables" not in roles:
+                roles |= {"tables": roles["cosmo"], "solver": roles["cosmo"].ClassCosmo}
+            return Inputs(**roles)
+        if outer.tables is outer.cosmo and "cosmo" in roles:
+            roles["tables"] = roles["cosmo"]
+        return replace(outer, **roles)
+
+    def with_inputs(self, old: Inputs, new: Inputs) -> "Call":
+        swaps = {id(getattr(old, role.name)): getattr(new, role.name) for role in fields(Inputs)}
+        args = tuple(swaps.get(id(value), value) for value in self.args)
+        return Call(
+            self.function, args, {name: swaps.get(id(value), value) for name, value in self.kwargs.items()}
+        )
+
+
+def viewed(inputs: Inputs, view: type[View] = View, **changes: dict[str, Any]) -> Inputs:
+    """`inputs` with attributes replaced, given by role. An object with two roles gets one view."""
+    views: dict[int, View] = {}
+    for role, attributes in changes.items():
+        base = getattr(inputs, role)
+        vars(views.setdefault(id(base), view(base))).update(attributes)
+    objects = (getattr(inputs, role.name) for role in fields(Inputs))
+    return Inputs(*(views.get(id(item), item) for item in objects))

@@ -1,0 +1,41 @@
+"""What was found in this environment, and what follows from it."""
+
+import importlib.metadata
+import importlib.util
+import platform
+from collections.abc import Iterator
+
+from ..version import __version__
+from .fingerprint import fingerprint, is_known
+from .locate import KERNEL, SUMS, Host
+
+_EXTRAS = {
+    "classy": ("running Zeus21, and relative_velocity_spectrum", "class"),
+    "mpi4py": ("scan --mpi", "mpi"),
+}
+
+
+def versions() -> dict[str, str]:
+    """This package, Python, and the installed libraries that the numbers depend on."""
+    found = {"zeus21-aniso": __version__, "python": platform.python_version()}
+    for name in ("numpy", "scipy", "mcfit", "classy"):
+        try:
+            found[name] = importlib.metadata.version(name)
+        except importlib.metadata.PackageNotFoundError:
+            continue
+    return found
+
+
+def describe_environment() -> Iterator[str]:
+    yield ", ".join(f"{name} {version}" for name, version in versions().items())
+    for name, (use, extra) in _EXTRAS.items():
+        if importlib.util.find_spec(name) is None:
+            yield f'Missing: {name}, for {use}. In the checkout: pip install ".[{extra}]"'
+
+
+def describe_host(host: Host) -> Iterator[str]:
+    yield f"Zeus21: {host.version()}, at {host.folder}"
+    for name in (*SUMS.values(), KERNEL):
+        function = getattr(host.spectra_class, name)
+        state = "a tested version" if is_known(function) else "edited or new, so checked on every call"
+        yield f"  {name}: {state} ({fingerprint(function)})"

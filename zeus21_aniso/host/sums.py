@@ -1,0 +1,133 @@
+"""The series engine: Zeus21's three sums, read from its tables and returned under its names."""
+
+import inspect
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine.bound import NotCovered
+from ..engine.density import density_sums
+from ..engine.eta import Components
+from ..engine.series import pair_sums
+from ..engine.source import Source
+from ..engine.transforms import clamp
+from .call import Inputs
+from .locate import ROLES, SUMS, Host
+
+_FAR_PAST = 100.0  # the redshift that Zeus21 gives to shells beyond the start of star formation
+
+
+@dataclass(frozen=True)
+class Sums:
+    """The sums of one run. `spectra` is the Power_Spectra under construction."""
+
+    host: Host
+    inputs: Inputs
+    spectra: Any
+
+    @property
+    def _radii(self) -> int:
+        return int(self.inputs.cosmo.indexmaxNL)
+
+    def clamped(self, table: Array) -> Array:
+        return clamp(table, int(self.inputs.cosmo.indexminNL), self._radii)
+
+    def _shells(self, name: str) -> Array:
+        return np.asarray(getattr(self.inputs.t21, name), dtype=float)[:, : self._radii]
+
+    @cached_property
+    def xi(self) -> Array:
+        """(R1, R2, r) density correlation at z = 0."""
+        if hasattr(self.spectra, "_corrdNL"):
+            return self.spectra._corrdNL[0]
+        return self.clamped(self.inputs.tables.xi_RR_CF)
+
+    @cached_property
+    def _growth(self) -> Array:
+        """(z, R) growth factor at the redshift of each shell."""
+        if hasattr(self.spectra, "_zGreaterMatrix100"):
+            redshift = self.spectra._zGreaterMatrix100[:, : self._radii]
+        else:
+            redshift = np.nan_to_num(self._shells("zGreaterMatrix"), nan=_FAR_PAST)
+        return self.host.module.cosmology.growth(self.inputs.cosmo, redshift)
+
+    @property
+    def _is_quadratic(self) -> bool:
+        return bool(getattr(self.inputs.astro, "quadratic_SFRD_lognormal", False))
+
+    def _quadratic_terms(self) -> tuple[Array, Array]:
+        """γ₂ and 1 − 2γ₂σ² of Pop II, each (z, R)."""
+        gamma2 = self._shells("gamma2_II_index2D")
+        rest = 1 - 2 * gamma2 * self._shells("sigmaofRtab") ** 2
+        if np.any(rest <= 0):
+            raise NotCovered("the quadratic Pop II term has no mean (1 − 2γ₂σ² ≤ 0)")
+        return gamma2, rest
+
+    def population(self, name: str) -> Source:
+        """Population "II" or "III", with its response to the density to first order in the exponent."""
+        t21 = self.inputs.t21
+        linear = self._shells(f"gamma_{name}_index2D") * self._growth
+        return Source(
+            lyman=(t21.coeff1LyAzp * t21.coeff_Ja_xa)[:, None] * self._shells(f"coeff2LyAzpRR_{name}"),
+            xray=t21.coeff1Xzp[:, None] * self._shells(f"coeff2XzpRR_{name}"),
+            heating=np.asarray(getattr(t21, f"coeff_Gammah_Tx_{name}"), dtype=float),
+            linear=linear,
+            quadratic=np.zeros_like(linear),
+        )
+
+    @property
+    def velocity_fit(self) -> Array:
+        """(4, z, R) A, b, C, d of Pop III."""
+        return np.moveaxis(self._shells("vcb_expFitParams"), -1, 0)
+
+    def sources(self, name: str) -> tuple[Source, Source]:
+        """The two sides of the sum `name`."""
+        if name == "IIxIII":  # Zeus21 leaves the quadratic term and the velocities out of this one
+            return self.population("II"), self.population("III")
+        source = self.population(name)
+        if name == "II" and self._is_quadratic:
+            gamma2, rest = self._quadratic_terms()
+            source = replace(source, linear=source.linear / rest, quadratic=gamma2 * self._growth**2 / rest)
+        if name == "III" and self.inputs.cosmo.USE_RELATIVE_VELOCITIES:
+            source = replace(source, fit=self.velocity_fit)
+        return source, source
+
+    def _with_density(self, name: str) -> Array:
+        """(channel, z, r) for FLAG_DO_DENS_NL. Each version of Zeus21 has its own exponent for Pop II."""
+        source, xi, growth = self.population(name), self.xi[0], self._growth[:, 0]
+        arguments = inspect.signature(getattr(self.host.spectra_class, SUMS["II"])).parameters
+        if name == "III" or "astro" not in map(ROLES.get, arguments):
+            return density_sums(source, xi, growth)
+        gamma = self._shells("gamma_II_index2D")
+        if not self._is_quadratic:
+            return density_sums(replace(source, linear=gamma), xi, growth**2)
+        gamma2, rest = self._quadratic_terms()
+        variance = (gamma * self._shells("sigmaofRtab")) ** 2
+        source = replace(source, linear=gamma / rest, quadratic=gamma2 / rest)
+        return density_sums(source, xi, growth**2, offset=variance * (1 - variance) / (2 * rest))
+
+    def compute(self, name: str, xi_eta: Components | None, gain: Array) -> dict[str, Array]:
+        """The attributes that Zeus21's `get_all_corrs_<name>` sets, each (z, r)."""
+        velocities = None if xi_eta is None else Components(*map(self.clamped, xi_eta))
+        pairs = pair_sums(*self.sources(name), self.xi, velocities, gain)
+        if name == "IIxIII":
+            pairs = pairs + pairs.swapaxes(0, 1)
+        found = {"xa": pairs[0, 0], "Tx": pairs[1, 1], "xaTx": pairs[0, 1]}
+        if name == "III":
+            found["dTx"] = np.zeros_like(found["xa"])
+        if name != "IIxIII" and self.inputs.user.FLAG_DO_DENS_NL:
+            found["dxa"], found["dTx"] = self._with_density(name)
+            if name == "II":
+                linear = self._growth[:, :1] ** 2 * self.xi[0, 0]
+                found["d"] = np.expm1(linear) - linear
+        return {f"_{name}_deltaxi_{term}": values for term, values in found.items()}
+
+    def scales(self, name: str) -> dict[str, Array]:
+        """For each attribute, the (z,) product of the means of its two fields."""
+        (xa_a, heat_a), (xa_b, heat_b) = (source.magnitude.sum(axis=-1).T for source in self.sources(name))
+        means = {"xa": xa_a * xa_b, "Tx": heat_a * heat_b, "xaTx": xa_a * heat_b + heat_a * xa_b}
+        means |= {"dxa": xa_a, "dTx": heat_a, "d": np.ones_like(xa_a)}
+        return {f"_{name}_deltaxi_{term}": values for term, values in means.items()}
