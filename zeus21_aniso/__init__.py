@@ -1,0 +1,61 @@
+"""The exact relative-velocity correlation of Zhang & Kamionkowski, as a drop-in plugin for Zeus21.
+
+Importing this package does not import or patch Zeus21. `enable()` does.
+"""
+
+from .errors import (
+    AnisoError,
+    AnisoWarning,
+    HostError,
+    HostMissingError,
+    InputError,
+    ModelError,
+    SnapshotError,
+    UndefinedCorrelationError,
+)
+from .host.run import AnisoInfo, Power_Spectra
+from .host.switch import accept_flag, disable, enable, is_enabled, using
+from .stats.correlations import velocity_correlations
+from .stats.exponential import coupling, mean_U, xi_U, xi_U_isotropic, xi_Y
+from .stats.pdf import joint_pdf, joint_pdf_isotropic, sample_joint
+from .stats.spectrum import relative_velocity_spectrum
+from .study.comparison import Comparison
+from .study.runs import compare, compare_model, save_snapshot
+from .study.scans.driver import scan
+from .study.snapshot import load_snapshot
+from .version import __version__
+
+__all__ = [
+    "AnisoError",
+    "AnisoInfo",
+    "AnisoWarning",
+    "Comparison",
+    "HostError",
+    "HostMissingError",
+    "InputError",
+    "ModelError",
+    "Power_Spectra",
+    "SnapshotError",
+    "UndefinedCorrelationError",
+    "__version__",
+    "accept_flag",
+    "compare",
+    "compare_model",
+    "coupling",
+    "disable",
+    "enable",
+    "is_enabled",
+    "joint_pdf",
+    "joint_pdf_isotropic",
+    "load_snapshot",
+    "mean_U",
+    "relative_velocity_spectrum",
+    "sample_joint",
+    "save_snapshot",
+    "scan",
+    "using",
+    "velocity_correlations",
+    "xi_U",
+    "xi_U_isotropic",
+    "xi_Y",
+]

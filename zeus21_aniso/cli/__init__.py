@@ -1,0 +1,20 @@
+"""The `zeus21-aniso` command: argument parsing and printing, nothing else."""
+
+import sys
+from collections.abc import Sequence
+
+from ..errors import AnisoError
+from .arguments import parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    options = parser().parse_args(argv)
+    try:
+        return options.command(options) or 0
+    except AnisoError as error:
+        print(f"zeus21-aniso: error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print(f"\nzeus21-aniso: interrupted. {options.on_interrupt}".rstrip(), file=sys.stderr)
+        return 130

@@ -1,0 +1,98 @@
+"""The commands and their options."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+
+from ..engine.eta import MODES
+from ..version import __version__
+from . import commands
+
+
+def _output(command: argparse.ArgumentParser, default: str) -> None:
+    command.add_argument(
+        "-o", "--output", type=Path, default=Path(default), metavar="DIR", help=f"default: {default}"
+    )
+
+
+def _changes(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change a Zeus21 parameter; may be repeated",
+    )
+
+
+def _engine(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--engine", choices=("series", "host"), default="series", help="host: Zeus21's own, slower loops"
+    )
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="zeus21-aniso", description="The exact relative-velocity correlation for Zeus21."
+    )
+    top.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    top.set_defaults(on_interrupt="")
+    choices = top.add_subparsers(required=True, metavar="COMMAND")
+
+    def add(function: Callable[[argparse.Namespace], int | None]) -> argparse.ArgumentParser:
+        command = choices.add_parser(function.__name__, help=function.__doc__, description=function.__doc__)
+        command.set_defaults(command=function)
+        return command
+
+    compare = add(commands.compare)
+    compare.add_argument(
+        "model",
+        nargs="?",
+        default="paper",
+        metavar="MODEL",
+        help="paper (default), tutorial, a TOML file or a snapshot",
+    )
+    _changes(compare)
+    _engine(compare)
+    _output(compare, "aniso-compare")
+
+    figures = add(commands.figures)
+    figures.add_argument(
+        "snapshot",
+        nargs="?",
+        default="paper",
+        metavar="SNAPSHOT",
+        help="paper (default), tutorial or a snapshot file",
+    )
+    _output(figures, "aniso-figures")
+
+    run = add(commands.run)
+    run.add_argument("--xi-u", choices=MODES, default="exact", help="default: exact")
+    _engine(run)
+    run.add_argument("script", type=Path, metavar="SCRIPT")
+    run.add_argument(
+        "arguments", nargs=argparse.REMAINDER, metavar="ARGS", help="passed to the script"
+    ).required = False
+
+    snapshot = add(commands.snapshot)
+    snapshot.add_argument("model", metavar="MODEL", help="paper, tutorial or a TOML file")
+    _changes(snapshot)
+    snapshot.add_argument("-o", "--output", type=Path, required=True, metavar="FILE")
+
+    scan = add(commands.scan)
+    scan.set_defaults(on_interrupt="The finished models are kept: repeat the command to go on.")
+    scan.add_argument("file", type=Path, metavar="FILE", help="TOML with [grid], [sample] or points")
+    scan.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    where = scan.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="processes on this machine; default: 1")
+    where.add_argument("--mpi", action="store_true", help="use the ranks of mpiexec or srun; rank 0 directs")
+
+    verify = add(commands.verify)
+    verify.add_argument("--cells", type=int, default=256, help="along each side of the box; default: 256")
+    verify.add_argument("--realisations", type=int, default=24, help="default: 24")
+    verify.add_argument("--seed", type=int, default=0, help="default: 0")
+    _output(verify, "aniso-verify")
+
+    doctor = add(commands.doctor)
+    doctor.add_argument("--quick", action="store_true", help="skip the trial run, which needs CLASS")
+    return top

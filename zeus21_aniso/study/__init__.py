@@ -1,0 +1,1 @@
+"""Models, snapshots, comparisons, scans and plots."""

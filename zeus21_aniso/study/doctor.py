@@ -1,0 +1,33 @@
+"""Which Zeus21 was found, which engine it gets and why, and what is missing."""
+
+from collections.abc import Iterator
+
+from ..host.environment import describe_environment, describe_host
+from ..host.locate import find_if_present, missing
+from ..host.pipeline import Pipeline
+from .models import load_model
+from .parameters import Catalogue
+from .progress import steps
+from .runs import compare_parameters
+
+_TRIAL = {"precisionboost": 0.6, "zmin": 20.0}
+
+
+def diagnose(trial: bool = True) -> Iterator[str]:
+    """The lines of the report. A Zeus21 that is present but cannot run raises the error that says why."""
+    yield from describe_environment()
+    host = find_if_present()
+    if host is None:
+        yield str(missing())
+        yield "Engine: series. Without Zeus21, compare, figures and verify use the bundled snapshots."
+        return
+    yield from describe_host(host)
+    pipeline = Pipeline(host)
+    if not trial:
+        yield "Engine: series for each sum that passes the host check when it runs, and otherwise host."
+        return
+    about = compare_parameters(
+        pipeline, load_model("paper", _TRIAL, Catalogue.of(host)), report=steps(True)
+    ).about
+    reason = " ".join(about["notes"]) or "In a small trial run, the series matched Zeus21's own three sums."
+    yield f"Engine: {about['engine']}. {reason}"

@@ -1,0 +1,54 @@
+"""The paper's three figures, each with the numbers that it shows."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..stats.correlations import velocity_correlations
+from ..stats.exponential import xi_U, xi_U_isotropic
+from .files import PathLike, writable_folder, write_columns
+from .plots.power import power_figure
+from .plots.statistics import correlation_figure, xi_U_figure
+from .plots.style import save_figure
+from .runs import compare_snapshot
+from .snapshot import load_snapshot
+
+COUPLINGS = (0.33, 0.67, 1.0)
+_R = np.geomspace(1, 1000, 301)  # Mpc; r = 0 is left out, because ξ_U diverges there for K = 1
+
+
+def _xi_U_table(para: Array, perp: Array) -> dict[str, Array]:
+    table = {"r": _R}
+    for K in COUPLINGS:
+        exact, isotropic = xi_U(para, perp, K), xi_U_isotropic(para, perp, K)
+        table |= {
+            f"exact_K{K:g}": exact,
+            f"isotropic_K{K:g}": isotropic,
+            f"difference_K{K:g}": 1 - exact / isotropic,
+        }
+    return table
+
+
+def write_figures(folder: PathLike, source: PathLike = "paper") -> list[Path]:
+    """Write fig1, fig2 and fig3 as PNG, PDF and CSV, from a bundled snapshot or a snapshot file."""
+    snapshot = load_snapshot(source)
+    folder = writable_folder(folder)
+    para, perp = velocity_correlations(snapshot.signal.k_v, snapshot.signal.P_v, _R)
+    rho = {"r": _R, "rho_para": para, "rho_perp": perp, "rho_v": (para + 2 * perp) / 3}
+    rho["rho_rms"] = np.sqrt((para**2 + 2 * perp**2) / 3)
+    xi = _xi_U_table(para, perp)
+    comparison = compare_snapshot(snapshot, Path(source).name)
+    figures = {
+        "fig1": (correlation_figure(rho), rho),
+        "fig2": (xi_U_figure(xi, COUPLINGS), xi),
+        "fig3": (power_figure(comparison), comparison.columns(comparison.shown, comparison.in_range)),
+    }
+    written = []
+    for name, (figure, table) in figures.items():
+        png, pdf, csv = (folder / f"{name}.{suffix}" for suffix in ("png", "pdf", "csv"))
+        save_figure(figure, png)
+        save_figure(figure, pdf)
+        write_columns(csv, table)
+        written += [png, pdf, csv]
+    return written

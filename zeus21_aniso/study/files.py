@@ -1,0 +1,86 @@
+"""Writing results so that a file is either whole or not there."""
+
+import csv
+import io
+import json
+import os
+import tempfile
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+
+PathLike = str | os.PathLike[str]
+PARTIAL = ".partial"
+
+
+def check_writable(folder: PathLike) -> None:
+    """Raise unless `folder` can be written to, or created. Leaves nothing behind."""
+    path = Path(folder).absolute()
+    try:
+        existing = next(place for place in (path, *path.parents) if os.path.lexists(place))
+        tempfile.TemporaryFile(dir=existing).close()
+    except OSError as error:
+        cause = f"{existing} is a file" if os.path.isfile(existing) else error.strerror
+        raise InputError(f"Cannot write to the folder {folder}: {cause}. Choose another with -o.") from None
+
+
+def writable_folder(folder: PathLike) -> Path:
+    """`folder`, created if need be."""
+    check_writable(folder)
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot create the folder {folder}: {error.strerror}. Choose another with -o."
+        ) from None
+    return Path(folder)
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is complete and on disk."""
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}{PARTIAL}")
+    try:
+        with partial.open("wb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. Free it, or choose another place."
+        ) from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    with atomic(path) as stream:
+        stream.write(json.dumps(content, indent=2, allow_nan=False).encode() + b"\n")
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(header)
+    writer.writerows(rows)
+    with atomic(path) as stream:
+        stream.write(text.getvalue().encode())
+
+
+def write_columns(path: Path, columns: Mapping[str, ArrayLike]) -> None:
+    """A CSV of arrays that broadcast together, to ten significant digits."""
+    flat = (array.ravel() for array in np.broadcast_arrays(*columns.values()))
+    write_csv(path, list(columns), ([f"{value:.10g}" for value in row] for row in zip(*flat, strict=True)))
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    with atomic(path) as stream:
+        np.savez_compressed(stream, **arrays)

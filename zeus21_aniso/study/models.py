@@ -1,0 +1,60 @@
+"""Models: flat sets of Zeus21 parameters, by name or from TOML."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from .files import PathLike
+from .parameters import Catalogue
+from .reading.tomlfile import Document, read_toml
+from .reading.values import Value
+
+DATA = Path(__file__).parents[1] / "data"
+NAMED = ("paper", "tutorial")
+# Every model starts from these, because there is nothing to compare without them.
+_STARTING_POINT: dict[str, Value] = {"USE_RELATIVE_VELOCITIES": True, "USE_POPIII": True}
+
+
+def model_path(model: PathLike, folder: Path = Path(), where: str = "") -> Path:
+    path = DATA / f"{model}.toml" if model in NAMED else folder / model
+    if not path.is_file():
+        raise InputError(
+            f"{where}There is no model '{model}'. Use {', '.join(NAMED)}, or the path of a file."
+        )
+    return path
+
+
+def _checked(document: Document, catalogue: Catalogue, skip: Collection[str] = ()) -> dict[str, Value]:
+    given = [(name, document.where(name)) for name in document.data if name not in skip]
+    return {
+        name: catalogue.value(name, document.data[written], where)
+        for name, (written, where) in zip(catalogue.names(given), given, strict=True)
+    }
+
+
+def parameters_of(
+    document: Document, catalogue: Catalogue, skip: Collection[str] = (), _open: tuple[Path, ...] = ()
+) -> dict[str, Value]:
+    """The parameters of `document` on top of those of its `base`. Keys in `skip` are not parameters."""
+    base, inherited = document.data.get("base"), _STARTING_POINT
+    if base is not None:
+        path = model_path(str(base), document.folder, f"{document.where('base')}: ")
+        if path.resolve() in _open:
+            raise InputError(f"{document.where('base')}: {path} is its own base. Remove that line.")
+        inherited = parameters_of(read_toml(path), catalogue, _open=(*_open, path.resolve()))
+    return inherited | _checked(document, catalogue, {"base", *skip})
+
+
+def overrides(given: Mapping[str, Any], catalogue: Catalogue) -> dict[str, Value]:
+    return _checked(Document(dict(given), "In the parameters that were set"), catalogue)
+
+
+def load_model(model: PathLike, changes: Mapping[str, Any], catalogue: Catalogue) -> dict[str, Value]:
+    """The parameters of a named model or a TOML file, with `changes` on top."""
+    document = read_toml(model_path(model))
+    if document.data.keys() & {"grid", "sample", "points"}:
+        raise InputError(
+            f"{model} describes a scan, not one model. Run it with: zeus21-aniso scan {model} -o DIR"
+        )
+    return parameters_of(document, catalogue) | overrides(changes, catalogue)

@@ -1,0 +1,42 @@
+"""The largest difference of each model of a scan, against each parameter."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .style import COLOURS, GREY, styled
+
+_LEVELS = (1, 5)  # per cent
+_LOG_SPAN = 20  # a positive parameter that spans more than this factor gets a log axis
+
+
+@styled
+def scan_figure(names: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> Figure:
+    good = [row for row in rows if math.isfinite(row["peak"])]
+    size = np.array([100 * abs(row["peak"]) for row in good])
+    columns = min(len(names), 4)
+    lines = math.ceil(len(names) / columns)
+    figure = Figure(figsize=(max(5, 1 + 2.5 * columns), 1.2 + 2.4 * lines))
+    panels = figure.subplots(lines, columns, sharey=True, squeeze=False).ravel()
+    for axes, name in zip(panels, names, strict=False):
+        values = [row[name] for row in good]
+        if any(isinstance(value, (bool, str)) for value in values):
+            values = [str(value) for value in values]
+        elif values and min(values) > 0 and max(values) > _LOG_SPAN * min(values):
+            axes.set_xscale("log")
+        axes.scatter(values, size, s=10, color=COLOURS[0], linewidths=0, rasterized=True)
+        axes.set_xlabel(name)
+        for level in _LEVELS:
+            axes.axhline(level, color=GREY, linewidth=0.6, linestyle="--")
+    for axes in panels[len(names) :]:
+        axes.set_visible(False)
+    panels[0].set_yscale("symlog", linthresh=0.01, linscale=0.3)
+    panels[0].set_ylim(size.min(initial=1) / 1.5, 1.5 * size.max(initial=_LEVELS[-1]))
+    figure.supylabel("largest |isotropic − exact| / isotropic [%]", fontsize=10)
+    figure.suptitle(
+        f"{len(good)} models shown, {len(rows) - len(good)} failed. Dashed: 1% and 5%.", fontsize=10
+    )
+    return figure

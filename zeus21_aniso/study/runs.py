@@ -1,0 +1,175 @@
+"""Making comparisons and snapshots: from Zeus21's objects, from a model, or from a snapshot."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine.bound import NotCovered
+from ..errors import HostMissingError, InputError, ModelError, notify
+from ..host import export
+from ..host.environment import versions
+from ..host.locate import ZEUS21_URL, Host, find, find_if_present
+from ..host.pipeline import Parameters, Pipeline, Progress, as_model_errors, silent
+from ..host.run import build
+from .comparison import Comparison, each_mode
+from .files import PathLike, writable_folder
+from .models import NAMED, load_model, overrides
+from .parameters import Catalogue
+from .progress import steps
+from .snapshot import Snapshot, is_snapshot, load_snapshot
+
+_SNAPSHOT_ACCURACY = 1e-7
+
+
+def _live(
+    host: Host, args: tuple[Any, ...], kwargs: dict[str, Any], fast: bool, report: Progress
+) -> Comparison:
+    spectra: dict[str, Any] = {}
+
+    def power(mode: str) -> Array:
+        if spectra and spectra["exact"].aniso.xi_U != "exact":  # the correction has nothing to act on
+            spectra[mode] = spectra["exact"]
+        else:
+            report(f"Computing the power spectrum: {mode}")
+            spectra[mode] = build(host, args, kwargs, mode, fast)
+        return spectra[mode].Deltasq_T21
+
+    found, undefined = each_mode(power)
+    inputs, exact = export.inputs_of(host, args, kwargs), spectra["exact"]
+    noted = next((result.aniso for result in spectra.values() if result.aniso.notes), exact.aniso)
+    about = {
+        "source": "live",
+        "engine": noted.engine,
+        "notes": list(noted.notes),
+        "parameters": export.parameters(host, inputs, exact),
+        "versions": versions() | {"zeus21": host.version()},
+    }
+    return Comparison(np.array(inputs.t21.zintegral), exact.aniso.k, found, undefined, about, spectra)
+
+
+def _announced(comparison: Comparison) -> Comparison:
+    if comparison.about["notes"]:
+        notify(" ".join(comparison.about["notes"]))
+    return comparison
+
+
+def compare(*args: Any, fast: bool = True, progress: bool | None = None, **kwargs: Any) -> Comparison:
+    """All three modes from one cosmology. Takes the arguments of Zeus21's `Power_Spectra`.
+
+    `progress` prints each step; by default it does so only for the slow host engine (`fast=False`).
+    """
+    return _announced(_live(find(), args, kwargs, fast, steps(not fast if progress is None else progress)))
+
+
+def compare_parameters(
+    pipeline: Pipeline, parameters: Parameters, fast: bool = True, report: Progress = silent
+) -> Comparison:
+    """The comparison for parameters that have been checked."""
+    args, kwargs = pipeline.arguments(parameters, report)
+    with as_model_errors("the power spectrum"):
+        comparison = _live(pipeline.host, args, kwargs, fast, report)
+    return replace(comparison, about=comparison.about | {"parameters": dict(parameters)})
+
+
+def compare_snapshot(snapshot: Snapshot, name: str, bundled: bool = False) -> Comparison:
+    """The comparison computed from the tables of a snapshot."""
+    try:
+        found, undefined = each_mode(snapshot.signal.power)
+    except NotCovered as reason:
+        raise ModelError(
+            f"The snapshot {name} needs the host engine, because {reason}. Run its model with Zeus21."
+        ) from None
+    about = {
+        "source": "snapshot",
+        "snapshot": {"name": name, "bundled": bundled, "versions": snapshot.provenance["versions"]},
+        "engine": "series",
+        "notes": [],
+        "parameters": snapshot.provenance["parameters"],
+        "versions": versions(),
+    }
+    return Comparison(snapshot.signal.z, snapshot.signal.k, found, undefined, about)
+
+
+def _without_zeus21(model: PathLike, changes: Parameters) -> Comparison:
+    snapshots = {name: load_snapshot(name) for name in NAMED}
+    defaults = snapshots["paper"].provenance["defaults"]
+    wanted = defaults | load_model(model, changes, Catalogue(defaults))
+    for name, snapshot in snapshots.items():
+        if snapshot.resolved == wanted:
+            return compare_snapshot(snapshot, name, bundled=True)
+    raise HostMissingError(
+        f"These parameters need Zeus21, which is not installed: only {' and '.join(NAMED)} come as "
+        f"snapshots. Get it from {ZEUS21_URL} and follow its README (it is not on PyPI)."
+    )
+
+
+def compare_model(
+    model: PathLike = "paper",
+    changes: Mapping[str, Any] | None = None,
+    *,
+    fast: bool = True,
+    progress: bool = True,
+) -> Comparison:
+    """The comparison for "paper", "tutorial", a TOML file or a snapshot, with `changes` to its parameters.
+
+    Without Zeus21 the two named models come from the bundled snapshots; `about["source"]` tells which.
+    """
+    changes = changes or {}
+    from_file = model not in NAMED and is_snapshot(Path(model))
+    host = None if from_file else find_if_present()
+    if host is not None:
+        parameters = load_model(model, changes, Catalogue.of(host))
+        return _announced(compare_parameters(Pipeline(host), parameters, fast, steps(progress)))
+    if not fast:
+        raise InputError(f"The host engine needs Zeus21 ({ZEUS21_URL}) and a model that is not a snapshot.")
+    if not from_file:
+        return _without_zeus21(model, changes)
+    snapshot = load_snapshot(model)
+    if (
+        snapshot.resolved | overrides(changes, Catalogue(snapshot.provenance["defaults"]))
+        != snapshot.resolved
+    ):
+        raise InputError(
+            f"{model} is a snapshot, so its parameters are fixed. To change them, run a model in Zeus21."
+        )
+    return compare_snapshot(snapshot, Path(model).name)
+
+
+def take_snapshot(pipeline: Pipeline, parameters: Parameters, report: Progress = silent) -> Snapshot:
+    """Run stock Zeus21, keep its tables, and prove that they give its Δ²21 back."""
+    host = pipeline.host
+    args, kwargs = pipeline.arguments(parameters, report)
+    report("Running Zeus21's own Power_Spectra (about a minute at precisionboost 1.2)")
+    with as_model_errors("the power spectrum"):
+        signal, stock = export.signal(host, args, kwargs)
+    provenance = {
+        "parameters": dict(parameters),
+        "defaults": dict(Catalogue.of(host).defaults),
+        "versions": versions() | {"zeus21": host.version()},
+    }
+    snapshot = Snapshot(signal, stock, provenance)
+    isotropic = compare_snapshot(snapshot, "of this model").power["isotropic"]
+    if not np.all(np.abs(isotropic - stock) <= _SNAPSHOT_ACCURACY * np.abs(stock).max(axis=1, keepdims=True)):
+        raise ModelError(
+            "A snapshot would not reproduce this run: this Zeus21 has an edited Pop III sum or window. "
+            "Run compare on the model itself, which keeps the edits."
+        )
+    return snapshot
+
+
+def save_snapshot(
+    model: PathLike, path: PathLike, changes: Mapping[str, Any] | None = None, *, progress: bool = True
+) -> None:
+    """Run a model in Zeus21, and save what `compare_model` needs to repeat it without Zeus21 or CLASS."""
+    host, path = find(), Path(path)
+    parameters = load_model(model, changes or {}, Catalogue.of(host))
+    writable_folder(path.parent)
+    if path.is_dir() or (path.exists() and not is_snapshot(path)):
+        raise InputError(
+            f"{path} exists and is not a snapshot. Give the name of a new file, such as model.npz."
+        )
+    take_snapshot(Pipeline(host), parameters, steps(progress)).save(path)

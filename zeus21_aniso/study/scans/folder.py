@@ -1,0 +1,99 @@
+"""The folder of a scan. The files in models/ are the record; scan.csv is rebuilt from them."""
+
+import hashlib
+import json
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...host.environment import versions
+from ..files import PARTIAL, PathLike, writable_folder, write_arrays, write_csv, write_json
+from .spec import ScanSpec
+from .worker import Outcome
+
+VERSION = 1
+RESULTS = ("peak", "peak_z", "peak_k", "status")
+
+Row = dict[str, Any]
+
+
+class ScanFolder:
+    """Opens `folder` for `spec`: a new one, or one that holds an earlier run of the same scan."""
+
+    def __init__(self, folder: PathLike, spec: ScanSpec, zeus21_version: str) -> None:
+        self.path, self.spec = writable_folder(folder), spec
+        self._claim(
+            {
+                "base": spec.base,
+                "varied": spec.names,
+                "size": len(spec.points),
+                "points_sha256": hashlib.sha256(json.dumps(spec.points).encode()).hexdigest(),
+                "zeus21": zeus21_version,
+            }
+        )
+        models = writable_folder(self.path / "models")
+        for leftover in (*models.glob(f".*{PARTIAL}"), *self.path.glob(f".scan.*{PARTIAL}")):
+            leftover.unlink(missing_ok=True)
+        self.done: dict[int, Row] = {}
+        for file in models.glob("*.npz"):
+            self._recall(file)
+
+    def _claim(self, identity: dict[str, Any]) -> None:
+        manifest, other = self.path / "scan.json", "Choose another folder with -o."
+        if not manifest.exists():
+            if any((self.path / name).exists() for name in ("scan.csv", "scan.png", "models")):
+                raise InputError(
+                    f"{self.path} holds results that may be of a different scan: it has no scan.json. {other}"
+                )
+            write_json(manifest, {"format_version": VERSION, "scan": identity, "versions": versions()})
+            return
+        try:
+            stored = json.loads(manifest.read_bytes())
+            newer = stored["format_version"] > VERSION
+            differing = (
+                [] if newer else [key for key, value in identity.items() if stored["scan"][key] != value]
+            )
+        except (OSError, ValueError, KeyError, TypeError):
+            raise InputError(f"{manifest} is damaged, or belongs to something else. {other}") from None
+        if newer:
+            raise InputError(f"{self.path} was written by a newer release. Update zeus21-aniso.")
+        if differing:
+            raise InputError(
+                f"{self.path} holds a different scan: see {', '.join(differing)} in {manifest}. {other}"
+            )
+
+    def _file(self, index: int) -> Path:
+        return self.path / "models" / f"{index:06d}.npz"
+
+    def _recall(self, file: Path) -> None:
+        try:
+            index = int(file.stem)
+            with np.load(file, allow_pickle=False) as archive:
+                self.done[index] = self._row(index, str(archive["status"]), archive["peak"])
+        except (OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile, zlib.error):
+            return  # damaged, so that model runs again
+
+    def _row(self, index: int, status: str, peak: Any) -> Row:
+        results = (*(float(f"{value:.9g}") for value in peak), status)
+        return dict(zip((*self.spec.columns, *RESULTS), (*self.spec.points[index], *results), strict=True))
+
+    def add(self, index: int, outcome: Outcome) -> None:
+        peak = np.array(outcome.peak or [np.nan] * 3)
+        header = {
+            "status": outcome.status,
+            "peak": peak,
+            "parameters": json.dumps(self.spec.parameters(index)),
+        }
+        write_arrays(self._file(index), header | outcome.arrays)
+        self.done[index] = self._row(index, outcome.status, peak)
+
+    @property
+    def rows(self) -> list[Row]:
+        return [self.done[index] for index in sorted(self.done)]
+
+    def write_table(self) -> None:
+        write_csv(self.path / "scan.csv", [*self.spec.columns, *RESULTS], (row.values() for row in self.rows))

@@ -1,0 +1,146 @@
+"""What a scan is: a base model, and points from a grid, a Sobol sample or a table."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.stats import qmc
+
+from ...errors import InputError
+from ..files import PathLike
+from ..models import parameters_of
+from ..parameters import Catalogue
+from ..reading.table import parse_table, read_lines
+from ..reading.tomlfile import Document, read_toml
+from ..reading.values import Value
+
+MAX_POINTS = 1_000_000
+
+Point = tuple[Value, ...]
+Points = tuple[list[str], list[Point]]  # the names as they were written, and a value of each for every model
+
+
+@dataclass(frozen=True)
+class ScanSpec:
+    base: dict[str, Value]
+    columns: list[str]  # the parameters that vary, as the user wrote them
+    names: list[str]  # the same, as this Zeus21 calls them
+    points: list[Point]
+
+    def parameters(self, index: int) -> dict[str, Value]:
+        return self.base | dict(zip(self.names, self.points[index], strict=True))
+
+
+def _check_size(size: int, where: str) -> None:
+    if size > MAX_POINTS:
+        raise InputError(f"{where}: this scan has {size:,} points; the limit is {MAX_POINTS:,}. Use fewer.")
+
+
+def _lists(
+    document: Document, table: str, catalogue: Catalogue, skip: tuple[str, ...] = ()
+) -> list[tuple[str, str, Any, str]]:
+    """For each parameter in `table`: its written name, its name in Zeus21, its list, and where it stands."""
+    entries = document.data[table]
+    if not isinstance(entries, Mapping) or not entries.keys() - set(skip):
+        raise InputError(
+            f"{document.where(table)}: [{table}] needs at least one line such as A_vcb = [0.5, 2]."
+        )
+    given = [(name, document.where(table, name)) for name in entries if name not in skip]
+    found = []
+    for name, (written, where) in zip(catalogue.names(given), given, strict=True):
+        values = entries[written]
+        if not isinstance(values, (list, tuple, range, np.ndarray)) or not len(values):
+            raise InputError(
+                f"{where}: {written} must be a list such as [0.5, 2]. Put fixed values above [{table}]."
+            )
+        found.append((written, name, values, where))
+    return found
+
+
+def _grid(document: Document, catalogue: Catalogue) -> Points:
+    axes = _lists(document, "grid", catalogue)
+    _check_size(math.prod(len(values) for _, _, values, _ in axes), document.where("grid"))
+    checked = ([catalogue.value(name, value, where) for value in values] for _, name, values, where in axes)
+    return [written for written, *_ in axes], list(itertools.product(*checked))
+
+
+def _whole_number(document: Document, key: str, least: int, default: int | None) -> int:
+    value = document.data["sample"].get(key, default)
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, (int, float, np.integer))
+        or not value >= least
+        or value % 1 != 0
+    ):
+        raise InputError(
+            f"{document.where('sample', key)}: [sample] needs {key} = a whole number, {least} or more."
+        )
+    return int(value)
+
+
+def _sample(document: Document, catalogue: Catalogue) -> Points:
+    if isinstance(document.data["sample"], Mapping):
+        size, seed = _whole_number(document, "size", 1, None), _whole_number(document, "seed", 0, 0)
+        _check_size(size, document.where("sample", "size"))
+    ranges = _lists(document, "sample", catalogue, skip=("size", "seed"))
+    with warnings.catch_warnings():
+        warnings.simplefilter(
+            "ignore", UserWarning
+        )  # a size that is no power of 2 is only slightly less even
+        unit = qmc.Sobol(len(ranges), seed=seed).random(size)
+    columns = []
+    for (written, name, values, where), fraction in zip(ranges, unit.T, strict=True):
+        ends, log = [catalogue.value(name, value, where) for value in values[:2]], list(values[2:]) == ["log"]
+        if len(values) != 2 + log or any(isinstance(end, (bool, str)) for end in ends):
+            raise InputError(
+                f'{where}: {written} must be a range of numbers: [low, high], or [low, high, "log"].'
+            )
+        low, high = map(float, ends)
+        if low >= high or (log and low <= 0):
+            raise InputError(f"{where}: the range of {written} needs {'0 < ' * log}low < high.")
+        drawn = low * (high / low) ** fraction if log else low + (high - low) * fraction
+        # Rounded, so that the same file gives the same points on a machine with another maths library.
+        columns.append([catalogue.value(name, float(f"{value:.9g}"), where) for value in drawn])
+    return [written for written, *_ in ranges], list(zip(*columns, strict=True))
+
+
+def _table(document: Document, catalogue: Catalogue) -> Points:
+    if not isinstance(document.data["points"], (str, Path)):
+        raise InputError(f'{document.where("points")}: points must name a file, as in points = "table.csv".')
+    path = document.folder / document.data["points"]
+    lines = read_lines(path)
+    _check_size(len(lines) - 1, str(path))
+    (place, header), rows = parse_table(path, lines)
+    names = catalogue.names((str(name), place) for name in header)
+    points = [
+        tuple(catalogue.value(name, value, where) for name, value in zip(names, row, strict=True))
+        for where, row in rows
+    ]
+    return [str(name) for name in header], points
+
+
+_KINDS = {"grid": _grid, "sample": _sample, "points": _table}
+
+
+def load_scan(source: PathLike | Mapping[str, Any], catalogue: Catalogue) -> ScanSpec:
+    """Read and check a scan file, or a dictionary with the same content."""
+    document = (
+        Document(dict(source), "In the scan") if isinstance(source, Mapping) else read_toml(Path(source))
+    )
+    kinds = [kind for kind in _KINDS if kind in document.data]
+    if len(kinds) != 1:
+        raise InputError(
+            f'{document.origin}: a scan needs exactly one of [grid], [sample] and points = "table.csv", '
+            f"and this has {' and '.join(kinds) or 'none'}."
+        )
+    base = parameters_of(document, catalogue, skip=kinds)
+    columns, points = _KINDS[kinds[0]](document, catalogue)
+    names = [catalogue.name(column, document.origin) for column in columns]
+    return ScanSpec(
+        {name: value for name, value in base.items() if name not in names}, columns, names, points
+    )

@@ -1,0 +1,118 @@
+"""The simulated field beside the three modes.
+
+The prediction goes the way a Zeus21 run does: ρ∥ and ρ⊥, their spectra in each mode, back to
+correlations, then ξ_U. The simulation shares only the velocity spectrum with it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import fft, stats
+from scipy.interpolate import CubicSpline
+from threadpoolctl import threadpool_info
+from tqdm import tqdm
+
+from ..arrays import Array
+from ..engine.eta import MODES, Components, eta_spectra
+from ..errors import InputError
+from ..stats.correlations import velocity_correlations
+from ..stats.exponential import coupling, xi_U_from_squares
+from ..stats.fftlog import correlation_from_power, power_from_correlation
+from ..stats.field import Box
+from .files import PathLike, writable_folder, write_columns
+from .snapshot import load_snapshot
+
+CELL = 8.0  # Mpc; also the scale on which the velocity spectrum is cut off, so that the grid resolves it
+LAMBDA = 1.0
+EDGES = np.linspace(0.01, 0.11, 9)  # 1/Mpc
+SIGNIFICANCE = 1e-3
+_MIN_CELLS, _MAX_CELLS = 96, 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Verification:
+    k: Array  # (bin,) mean wavenumber, 1/Mpc
+    samples: Array  # (realisation, bin) measured power of U/⟨U⟩, Mpc³
+    predicted: dict[str, Array]  # mode → (bin,)
+
+    @property
+    def columns(self) -> dict[str, Array]:
+        error = self.samples.std(axis=0, ddof=1) / np.sqrt(len(self.samples))
+        return {"k": self.k, "measured": self.samples.mean(axis=0), "error": error, **self.predicted}
+
+    def chi2(self, mode: str) -> float:
+        table = self.columns
+        return float(np.sum(((table["measured"] - table[mode]) / table["error"]) ** 2))
+
+    def p_value(self, mode: str) -> float:
+        """By Hotelling's test, which allows for correlated bins and for estimated errors."""
+        n, bins = self.samples.shape
+        residual = self.samples.mean(axis=0) - self.predicted[mode]
+        t2 = n * residual @ np.linalg.solve(np.cov(self.samples.T), residual)
+        return float(stats.f.sf(t2 * (n - bins) / (bins * (n - 1)), bins, n - bins))
+
+    def fits(self, mode: str) -> bool:
+        return self.p_value(mode) >= SIGNIFICANCE
+
+    def table(self) -> str:
+        columns = self.columns
+        lines = [
+            "Power of U = exp(-Y) in Mpc^3, against k in 1/Mpc",
+            "".join(f"{name:>12}" for name in columns),
+        ]
+        lines += ["".join(f"{value:12.5g}" for value in row) for row in zip(*columns.values(), strict=True)]
+        for mode in MODES:
+            verdict = "fits" if self.fits(mode) else "does not fit"
+            chi2, p = self.chi2(mode), self.p_value(mode)
+            lines.append(f"{mode:>9}: chi2 = {chi2:.1f} in {len(self.k)} bins, p = {p:.2g}: {verdict}")
+        return "\n".join(lines)
+
+    def save(self, folder: PathLike) -> Path:
+        """Write verify.csv and verify.png into `folder`."""
+        from .plots.statistics import simulation_figure
+        from .plots.style import save_figure
+
+        path = writable_folder(folder)
+        write_columns(path / "verify.csv", self.columns)
+        save_figure(
+            simulation_figure(self.columns, {mode: self.chi2(mode) for mode in MODES}), path / "verify.png"
+        )
+        return path
+
+
+def _velocity_spectrum() -> Callable[[Array], Array]:
+    signal = load_snapshot("paper").signal
+    return lambda k: np.interp(k, signal.k_v, signal.P_v) * np.exp(-((CELL * k) ** 2))
+
+
+def _predicted(P_v: Callable[[Array], Array], box: Box, mode: str) -> Array:
+    k_v, r = np.geomspace(1e-4, 1.0, 4000), np.geomspace(1e-3, 1e6, 8192)
+    spectra = eta_spectra(r, Components(*velocity_correlations(k_v, P_v(k_v), r)))
+    components = spectra.on_grid(mode, spectra.k, spectra.signed.mean)
+    resolved = spectra.k < 8 / CELL  # beyond this the spectra are rounding noise, which a mask would rectify
+    r, (para, perp) = correlation_from_power(spectra.k, 1.5 * np.array(components) * resolved)
+    k, power = power_from_correlation(r, xi_U_from_squares(para, perp, coupling(LAMBDA, LAMBDA)))
+    return box.average(CubicSpline(k, power)(box.k))
+
+
+def verify(cells: int = 256, realisations: int = 24, seed: int = 0, *, progress: bool = True) -> Verification:
+    """Simulate U = exp(−Y) in boxes of `cells`³ cells of 8 Mpc, and predict its power in each mode."""
+    if not _MIN_CELLS <= cells <= _MAX_CELLS:
+        raise InputError(
+            f"cells must be from {_MIN_CELLS} (to hold the largest scales) to {_MAX_CELLS}, not {cells}."
+        )
+    if realisations < len(EDGES) + 3:
+        raise InputError(
+            f"At least {len(EDGES) + 3} realisations are needed to estimate the errors, not {realisations}."
+        )
+    if seed < 0:
+        raise InputError(f"The seed must be 0 or more, not {seed}.")
+    P_v, box = _velocity_spectrum(), Box(cells, CELL * cells, EDGES)
+    seeds = tqdm(
+        np.random.SeedSequence(seed).spawn(realisations), "Simulating", unit="box", disable=not progress
+    )
+    with fft.set_workers(min((pool["num_threads"] for pool in threadpool_info()), default=1)):
+        samples = box.measure(P_v, LAMBDA, seeds)
+    return Verification(box.average(box.k), samples, {mode: _predicted(P_v, box, mode) for mode in MODES})
