@@ -45,7 +45,7 @@ def _flag_hook(init: Init) -> Init:
     def hook(self: Any, *args: Any, **kwargs: Any) -> None:
         flag = kwargs.pop(FLAG, None)
         if flag is not None:
-            setattr(self, FLAG, announce, check_flag(FLAG, flag))
+            vars(self)[FLAG] = check_flag(FLAG, flag)
         init(self, *args, **kwargs)
 
     return hook

@@ -67,7 +67,7 @@ class Comparison:
         """The largest difference at each of the paper's redshifts, and over all of them."""
         modes = [mode for mode in CORRECTED if mode in self.power]
         lines = [
-            f"Largest (isotropic - mode)/isotropic of the power for {K_RANGE[0]:g} <= k <= {K_RANGE[1]:g} /Mpc",
+            f"Largest (isotropic - mode)/isotropic for {K_RANGE[0]:g} <= k <= {K_RANGE[1]:g} /Mpc",
             f"{'z':>8}" + "".join(f"{mode:>13}{'at k':>9}" for mode in modes),
         ]
         for z in self.z[self.shown]:

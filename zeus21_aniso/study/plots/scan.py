@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from .style import COLOURS, GREY, styled
 
 _LEVELS = (1, 5)  # per cent
-_LOG_SPAN = 20  # a positive parameter that spans more than this factor gets a log axis
+_LOG_SPAN = 9  # a positive parameter that spans more than this factor gets a log axis
 
 
 @styled
