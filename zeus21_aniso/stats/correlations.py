@@ -3,7 +3,7 @@
 import mcfit
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, make_interp_spline
 
 from ..arrays import Array, finite
 from ..errors import InputError
@@ -11,6 +11,7 @@ from . import fftlog
 
 _POINTS = 2**16
 _PADDING = 1e4  # the FFTLog grid reaches this factor beyond both ends of the table
+_LONG_STEP = 0.5
 _NEAR = 1e-2  # below this k·r, at the largest k, the Taylor series is good to 1e-10
 
 
@@ -34,6 +35,13 @@ def sorted_spectrum(k: ArrayLike, P_v: ArrayLike) -> tuple[Array, Array]:
     return unique, P_v[first]
 
 
+def _interpolate(k: Array, values: Array, at: Array) -> Array:
+    """A quintic spline in ln k; or, where a long step in ln k would make that swing, a cubic one in k."""
+    if len(k) > 5 and np.diff(np.log(k)).max() < _LONG_STEP:
+        return make_interp_spline(np.log(k), values, k=5)(np.log(at))
+    return CubicSpline(k, values)(at)
+
+
 def velocity_correlations(k: ArrayLike, P_v: ArrayLike, r: ArrayLike) -> tuple[Array, Array]:
     """The correlation coefficients along and across a separation r, each with the shape of `r`.
 
@@ -41,7 +49,7 @@ def velocity_correlations(k: ArrayLike, P_v: ArrayLike, r: ArrayLike) -> tuple[A
         ρ⊥ = ∫ k² P_v [j0(kr) +   j2(kr)] dk / ∫ k² P_v dk
 
     `P_v` is the spectrum of the vector, ⟨v²⟩ = ∫ k² P_v dk/2π², in any unit. `k` may have any spacing
-    and order, in the inverse unit of `r`. Between the points P_v is a cubic spline; outside, zero.
+    and order, in the inverse unit of `r`. Between the points k² P_v is a spline; outside, zero.
     """
     k, P_v = sorted_spectrum(k, P_v)
     r = finite("r", r)
@@ -55,7 +63,7 @@ def velocity_correlations(k: ArrayLike, P_v: ArrayLike, r: ArrayLike) -> tuple[A
     margin = min(int(pad / step), 8 * _POINTS)
     grid = k[0] * np.exp(step * (np.arange(-margin, cells + margin) + 0.5))
     inside = grid[margin : margin + cells]
-    variance = np.maximum(inside**3 * CubicSpline(k, P_v / P_v.max())(inside), 0)
+    variance = np.maximum(inside * _interpolate(k, k**2 * (P_v / P_v.max()), inside), 0)
     variance /= variance.sum()
 
     near = r * k[-1] < _NEAR

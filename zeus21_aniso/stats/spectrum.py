@@ -60,7 +60,7 @@ def relative_velocity_spectrum(
         transfer = solver.get_transfer(
             solver.get_current_derived_parameters(["z_d"])["z_d"] if z is None else z
         )
-    except classy.CosmoError as error:
+    except (classy.CosmoComputationError, classy.CosmoSevereError) as error:
         raise ModelError(f"CLASS cannot solve this cosmology; check its parameters. {error}") from error
     finally:
         solver.struct_cleanup()

@@ -38,25 +38,39 @@ class Document:
         return f"{self.origin}, line {self.lines[keys]}" if keys in self.lines else self.origin
 
 
+def _is_list(value: str) -> bool:
+    return value.startswith("[") and value.endswith("]")
+
+
 def _items(value: str) -> list[str]:
     """The texts of the items of a list, or of a single value."""
-    if not (value.startswith("[") and value.endswith("]")):
+    if not _is_list(value):
         return [value.strip().removesuffix(";").strip()]
     inner = value[1:-1].strip()
-    separator = ";" if ";" in inner else ","
+    separator = (
+        ";" if ";" in inner or re.fullmatch(r"[+-]?\d+,0\d\w*", inner) else ","
+    )  # [0,01] is one number
     return [item.strip() for item in inner.removesuffix(separator).split(separator)] if inner else []
+
+
+def _check_commas(value: str, where: str, marks: set[str]) -> None:
+    """Refuse a list in which a comma between two digits shows signs of being a decimal comma."""
+    tight = re.search(r"(?<![\d.])\d+,\d+(?![\d.])", value)
+    if ";" in value or tight is None or len(_items(value)) == 1:
+        return
+    spaced = re.split(r",\s+", value[1:-1].strip())
+    if "," in marks or re.search(r"\d,0\d", value) or (len(spaced) > 1 and "," in decimal_marks(spaced)):
+        raise InputError(
+            f"{where}: '{tight[0]}' is ambiguous: it may be one number or two. Put a space after every "
+            "comma of the list, or use semicolons between numbers that have decimal commas."
+        )
 
 
 def _strict(value: str, where: str, marks: set[str]) -> str:
     if value.startswith("{"):
         return value
-    is_list = value.startswith("[") and value.endswith("]")
-    tight = re.search(r"(?<![\d.])\d+,\d+(?![\d.])", value)
-    if is_list and ";" not in value and tight and ("," in marks or re.search(r",\s+\S", value[:-1].rstrip())):
-        raise InputError(
-            f"{where}: '{tight[0]}' is ambiguous: it may be one number or two. Put a space after every "
-            "comma of the list, or use semicolons between numbers that have decimal commas."
-        )
+    if _is_list(value):
+        _check_commas(value, where, marks)
     literals = []
     for item in _items(value):
         if re.fullmatch(_STRING, item):
@@ -66,7 +80,7 @@ def _strict(value: str, where: str, marks: set[str]) -> str:
             literals.append(
                 repr(parsed) if isinstance(parsed, float) else json.dumps(parsed, ensure_ascii=False)
             )
-    return f"[{', '.join(literals)}" + "\n" * value.count("\n") + "]" if is_list else literals[0]
+    return f"[{', '.join(literals)}" + "\n" * value.count("\n") + "]" if _is_list(value) else literals[0]
 
 
 def _key_lines(text: str) -> dict[tuple[str, ...], int]:

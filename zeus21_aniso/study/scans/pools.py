@@ -4,12 +4,15 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from ...errors import AnisoError, InputError
+
+_GRACE = 0.1  # seconds that workers get to stop by themselves
 
 
 def _follow_parent() -> None:
@@ -33,13 +36,18 @@ def local_pool(workers: int) -> Iterator[Executor | None]:
     if workers == 1:
         yield None
         return
-    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent) as pool:
-        try:
-            yield pool
-        except BaseException:
-            for child in multiprocessing.active_children():
-                child.terminate()
-            raise
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent)
+    try:
+        yield pool
+    except BaseException:
+        # The pool must drop its cancelled models before it sees a worker die, or it prints a traceback.
+        pool.shutdown(wait=False, cancel_futures=True)
+        deadline = time.monotonic() + _GRACE
+        for child in multiprocessing.active_children():
+            child.join(max(deadline - time.monotonic(), 0))
+            child.terminate()
+        raise
+    pool.shutdown()
 
 
 def mpi_pool() -> AbstractContextManager[Executor | None]:

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.stats import qmc
 
 from ...errors import InputError
 from ..files import PathLike
@@ -84,6 +83,8 @@ def _whole_number(document: Document, key: str, least: int, default: int | None)
 
 
 def _sample(document: Document, catalogue: Catalogue) -> Points:
+    from scipy.stats import qmc  # slow to import, and only needed here
+
     if isinstance(document.data["sample"], Mapping):
         size, seed = _whole_number(document, "size", 1, None), _whole_number(document, "seed", 0, 0)
         _check_size(size, document.where("sample", "size"))
