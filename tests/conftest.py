@@ -1,0 +1,66 @@
+import pytest
+from hypothesis import settings
+from support import TESTS, Tree, real_trees
+
+import zeus21_aniso
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+TREES = real_trees()
+STANDIN = Tree(TESTS / "standin")
+NO_HOST = pytest.mark.skip(reason="no Zeus21 is installed or in $ZEUS21_HOSTS")
+REAL = [pytest.param(tree, id=name, marks=pytest.mark.host) for name, tree in TREES.items()]
+REAL = REAL or [pytest.param(None, id="none", marks=[pytest.mark.host, NO_HOST])]
+
+
+def pytest_terminal_summary(terminalreporter):
+    passed = [report.nodeid.partition("[")[2] for report in terminalreporter.stats.get("passed", [])]
+    if TREES:
+        counts = (f"{sum(name in parameters for parameters in passed)} on {name}" for name in TREES)
+        terminalreporter.write_line(f"Host tests passed: {', '.join(counts)}")
+    else:
+        terminalreporter.write_line("Host tests were SKIPPED: no Zeus21 is installed or in $ZEUS21_HOSTS.")
+
+
+def activated(tree):
+    with tree.active():
+        yield tree
+
+
+@pytest.fixture(params=REAL)
+def host(request):
+    """Each real Zeus21 in turn."""
+    yield from activated(request.param)
+
+
+@pytest.fixture(params=[pytest.param(STANDIN, id="standin"), *REAL])
+def any_host(request):
+    """The stand-in, then each real Zeus21."""
+    yield from activated(request.param)
+
+
+@pytest.fixture(params=REAL[len(REAL) // 2 :][:1])
+def one_host(request):
+    """One real Zeus21, for slow tests of code that does not depend on its version."""
+    yield from activated(request.param)
+
+
+@pytest.fixture
+def standin():
+    yield from activated(STANDIN)
+
+
+@pytest.fixture
+def no_zeus21(tmp_path_factory):
+    """Importing zeus21 fails as it does where there is none, even if one is installed."""
+    folder = tmp_path_factory.mktemp("nothing")
+    (folder / "zeus21.py").write_text(
+        "raise ModuleNotFoundError(\"No module named 'zeus21'\", name='zeus21')\n"
+    )
+    yield from activated(Tree(folder))
+
+
+@pytest.fixture(scope="session")
+def paper():
+    return zeus21_aniso.load_snapshot("paper")

@@ -1,0 +1,172 @@
+"""The series against sums of closed-form kernels."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from zeus21_aniso.engine.bound import NotCovered, plan
+from zeus21_aniso.engine.density import density_sums
+from zeus21_aniso.engine.eta import Components
+from zeus21_aniso.engine.series import pair_sums
+from zeus21_aniso.engine.source import Source, check_defined
+from zeus21_aniso.errors import UndefinedCorrelationError
+
+SEEDS = st.integers(0, 2**32 - 1)
+
+
+def symmetric(rng, radii, separations, low, high):
+    """Falls with radius and separation, as real tables do, so that terms get boxes of different sizes."""
+    table = rng.uniform(low, high, (radii, radii, separations))
+    fall = np.exp(-rng.uniform(0, 1.5) * np.arange(radii))
+    return (
+        (table + table.swapaxes(0, 1)) / 2 * np.outer(fall, fall)[..., None] * 0.2 ** np.arange(separations)
+    )
+
+
+def random_source(rng, shape, quadratic=False, rate=None):
+    fit = (
+        None
+        if rate is None
+        else rng.uniform([0, -0.05, 0.1, 0], [2, rate, 1, 0.3], (*shape, 4)).transpose(2, 0, 1)
+    )
+    return Source(
+        rng.uniform(0, 1e3, shape),
+        rng.uniform(0, 1e-9, shape),
+        rng.uniform(0.5, 2, shape[0]),
+        rng.uniform(-0.7, 1, shape),
+        quadratic * rng.uniform(-0.06, 0.04, shape),
+        fit,
+    )
+
+
+def random_case(seed, kind, shape=None):
+    rng = np.random.default_rng(seed)
+    z, radii, separations = shape or rng.integers(1, 7, 3)
+    a = random_source(
+        rng, (z, radii), kind == "quadratic", rng.choice([0.5, 3, 12]) if kind == "velocity" else None
+    )
+    b = random_source(rng, (z, radii)) if kind == "cross" else a
+    xi_eta = Components(*(symmetric(rng, radii, separations, -0.02, 2 / 3) for _ in range(2)))
+    return a, b, symmetric(rng, radii, separations, -1, 4), xi_eta if kind == "velocity" else None
+
+
+def weights(source):
+    """(channel, z, z', R)"""
+    size = len(source.heating)
+    heat = (source.heating[:, None] * np.triu(np.ones((size, size))))[..., None] * source.xray
+    return np.array([np.eye(size)[..., None] * source.lyman, heat])
+
+
+def direct(a, b, xi, xi_eta):
+    def one(values):
+        return values[:, :, None, None, None]
+
+    def two(values):
+        return values[None, None, :, :, None]
+
+    xi = xi[None, :, None]
+    rest = 1 - 4 * one(a.quadratic) * two(b.quadratic) * xi**2
+    linear = one(a.linear) * two(b.linear) * xi
+    exponent = linear + xi**2 * (
+        one(a.linear) ** 2 * two(b.quadratic) + two(b.linear) ** 2 * one(a.quadratic)
+    )
+    kernel = np.exp(exponent / rest) / np.sqrt(rest)
+    if xi_eta is not None:
+        joint = mean = 0
+        for A1, l1 in (map(one, a.fit[:2]), map(one, a.fit[2:])):
+            for A2, l2 in (map(two, b.fit[:2]), map(two, b.fit[2:])):
+                para, perp = (
+                    1 + 2 * l1 + 2 * l2 + 4 * l1 * l2 * (1 - 1.5 * t[None, :, None]) for t in xi_eta
+                )
+                joint = joint + A1 * A2 / (np.sqrt(para) * perp)
+                mean = mean + A1 * A2 * ((1 + 2 * l1) * (1 + 2 * l2)) ** -1.5
+        kernel = kernel * joint / mean
+    return np.einsum("azij,ijklr,bzkl->abzr", weights(a), kernel - 1 - linear, weights(b), optimize=True)
+
+
+def weighted_error(case, gain, tolerance):
+    means = [weights(source).sum(axis=(2, 3)) for source in case[:2]]
+    error = np.abs(pair_sums(*case, gain, tolerance) - direct(*case)) @ gain
+    return np.max(error / (means[0][:, None] * means[1]))
+
+
+@pytest.mark.parametrize("kind", ["linear", "cross", "quadratic", "velocity"])
+@given(seed=SEEDS, tolerance=st.sampled_from([1e-2, 1e-5, 1e-9]))
+def test_series_is_within_its_bound_of_the_direct_sum(kind, seed, tolerance):
+    case = random_case(seed, kind)
+    assert weighted_error(case, 2.0 ** np.arange(case[2].shape[-1]), tolerance) <= tolerance
+
+
+def test_more_redshifts_than_fit_in_one_block():
+    assert weighted_error(random_case(1, "velocity", (230, 2, 2)), np.ones(2), 1e-9) <= 1e-9
+
+
+def test_terms_follow_the_tolerance_and_the_coupling():
+    a, _, xi, xi_eta = random_case(2, "velocity", (3, 5, 5))
+
+    def work(rate, tolerance):
+        source = replace(a, fit=np.ones_like(a.fit) * np.array([1, rate, 1, 0.1])[:, None, None])
+        terms = plan(source, source, xi, tuple(1.5 * t for t in xi_eta), np.ones(5), tolerance)
+        return np.sum(terms.radii**2 * terms.separations)
+
+    assert work(1, 1e-3) < work(1, 1e-9) < work(10, 1e-9)
+
+
+@given(SEEDS)
+def test_density_series_against_the_direct_sum(seed):
+    rng = np.random.default_rng(seed)
+    source = random_source(rng, (4, 3), quadratic=True)
+    xi, growth, offset = rng.uniform(-1, 4, (3, 5)), rng.uniform(0.1, 1.5, 4), rng.uniform(-0.3, 0.3, (4, 3))
+    t = growth[:, None, None, None] * xi
+    alpha, beta = source.linear[..., None], source.quadratic[..., None]
+    kernel = np.exp(offset[..., None] + alpha * t + beta * t**2) - 1 - alpha * t
+    expected = np.einsum("azij,zijr->azr", weights(source), kernel)
+    error = np.abs(density_sums(source, xi, growth, offset) - expected)
+    assert np.all(error <= 1e-11 * np.abs(expected).max(axis=-1, keepdims=True))
+
+
+def test_fits_that_zeus21_writes_for_no_feedback_and_for_failure():
+    a, _, xi, xi_eta = random_case(3, "velocity", (4, 3, 3))
+    fit = np.zeros_like(a.fit)
+    fit[2] = 1
+    still, plain = replace(a, fit=fit), replace(a, fit=None)
+    expected = pair_sums(plain, plain, xi, None, np.ones(3), 1e-13)
+    assert np.allclose(pair_sums(still, still, xi, xi_eta, np.ones(3), 1e-13), expected, rtol=1e-9, atol=0)
+
+    fit = a.fit.copy()
+    fit[:, 1, 2] = 0  # 0/0 in Zeus21: it spoils x_α at that redshift, and the heating there and below
+    failed = replace(a, fit=fit)
+    found = pair_sums(failed, failed, xi, xi_eta, np.ones(3), 1e-13)
+    assert np.isnan(found[0, 0]).all(axis=1).tolist() == [False, True, False, False]
+    assert np.isnan(found[1, 1]).all(axis=1).tolist() == [True, True, False, False]
+    assert np.allclose(found[:, :, 2:], direct(a, a, xi, xi_eta)[:, :, 2:], rtol=1e-9, atol=0)
+
+
+def test_what_the_series_declines():
+    a, _, xi, xi_eta = random_case(4, "velocity", (2, 2, 2))
+    ones = np.ones_like(xi)
+
+    def declined(message, source, table, velocities=None):
+        with pytest.raises(NotCovered, match=message):
+            pair_sums(source, source, table, velocities, np.ones(2))
+
+    stiff = replace(a, fit=np.ones_like(a.fit) * 1e4)
+    declined("velocity series needs over", stiff, xi, Components(ones / 1.5, ones / 1.5))
+    declined("velocity series does not converge", stiff, xi, Components(-ones, ones / 3))
+    declined("density series does not converge", replace(a, quadratic=-np.ones((2, 2))), ones)
+    declined("alternates", replace(a, linear=np.array([[6.0, -6], [6, -6]])), ones)
+    declined("not symmetric", a, xi + np.triu(np.ones((2, 2)))[..., None])
+    declined("not finite", a, xi, Components(np.nan * ones, xi_eta.perp))
+
+
+def test_the_limit_is_on_K_rho2_and_not_on_rho2():
+    table, fit = np.full((2, 2, 3), 1.2 / 1.5), np.ones((4, 3, 2))
+    check_defined(fit, Components(table, 0 * table), "exact")  # K = 4/9
+    fit[1, 2, 0] = 6  # K = 0.85 between this shell and itself
+    with pytest.raises(UndefinedCorrelationError, match="raise precisionboost"):
+        check_defined(fit, Components(table, 0 * table), "exact")
+    with pytest.raises(UndefinedCorrelationError, match="use xi_U='exact'"):
+        check_defined(fit, Components(0 * table, table), "clipped")

@@ -1,0 +1,166 @@
+"""Real Zeus21 runs: the reference tables, and the two engines under each of Zeus21's options."""
+
+import copy
+
+import numpy as np
+import pytest
+from support import MODES, assert_agree, assert_identical, change, reference_error
+
+import zeus21_aniso as za
+from zeus21_aniso.host.fingerprint import is_known
+from zeus21_aniso.host.locate import KERNEL, SUMS
+from zeus21_aniso.study.runs import compare_parameters, compare_snapshot, take_snapshot
+
+PEAKS = {"paper": (-0.009590, -0.652495), "tutorial": (-0.008061, -0.601273)}
+
+
+def check_engines(arguments, **keywords):
+    """Series against host engine in `exact`, and the plugin's `isotropic` against stock."""
+    import zeus21
+
+    series, loops = (za.Power_Spectra(*arguments, **keywords, fast=fast) for fast in (True, False))
+    assert (series.aniso.xi_U, series.aniso.engine, loops.aniso.engine) == ("exact", "series", "host")
+    assert_agree(series, loops)
+    stock = zeus21.Power_Spectra(*arguments, **keywords)
+    assert_agree(za.Power_Spectra(*arguments, **keywords, xi_U="isotropic"), stock)
+    assert_identical(za.Power_Spectra(*arguments, **keywords, xi_U="isotropic", fast=False), stock)
+    return series, stock
+
+
+@pytest.mark.parametrize("name", PEAKS)
+def test_named_models(host, name):
+    result = compare_parameters(host.pipeline, host.parameters(name))
+    assert (result.about["source"], result.about["engine"]) == ("live", "series")
+    if host.is_main:
+        assert (
+            max(reference_error(name, result.z, result.k, result.power[mode], mode) for mode in MODES) < 1e-5
+        )
+        assert (result.peak("exact").value, result.peak("clipped").value) == pytest.approx(
+            PEAKS[name], abs=1e-6
+        )
+    else:  # other physics, for which there is no reference table
+        assert 1e-3 < -result.peak("exact").value < 0.1 * -result.peak("clipped").value
+
+
+@pytest.mark.parametrize("mode", [0, 2])
+def test_rsd_modes(host, mode):
+    arguments = host.arguments(zmin=20.0)
+    assert change(check_engines(arguments, RSD_MODE=mode)[0], za.Power_Spectra(*arguments)) > 1e-3
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"FLAG_DO_DENS_NL": True},
+        {"USE_LW_FEEDBACK": False},
+        {"MIN_R_NONLINEAR": 1.2, "MAX_R_NONLINEAR": 250.0},
+        {"MIN_R_NONLINEAR": 5.0, "MAX_R_NONLINEAR": 30.0},
+        {"A_vcb": 3.0, "beta_vcb": 3.0},
+        {"A_vcb": 5.0, "beta_vcb": 4.0},
+    ],
+    ids=str,
+)
+def test_options(host, changes):
+    assert change(*check_engines(host.arguments(**changes))) > 1e-7
+
+
+def test_no_velocity_feedback(host):
+    assert_agree(*check_engines(host.arguments(A_vcb=0.0)))
+
+
+@pytest.mark.parametrize("quadratic", [True, False])
+def test_pop_ii_with_nonlinear_density(host, quadratic):
+    if host.pipeline.host.version().endswith("8e8bfad"):
+        pytest.skip("this Zeus21 has no quadratic Pop II")
+    arguments = host.arguments(USE_POPIII=False, FLAG_DO_DENS_NL=True, quadratic_SFRD_lognormal=quadratic)
+    spectra = za.Power_Spectra(*arguments, xi_U="isotropic")
+    assert spectra.aniso.engine == "series"
+    assert_agree(spectra, host.zeus21.Power_Spectra(*arguments))
+
+
+def test_21cmfast_emulation(host):
+    try:
+        arguments = host.arguments(Flag_emulate_21cmfast=True)
+    except za.ModelError:
+        if not host.pipeline.host.version().endswith("9f2d210"):
+            raise
+        pytest.skip("this Zeus21 cannot run its own 21cmFAST emulation")
+    assert change(*check_engines(arguments)) > 1e-7
+
+
+@pytest.mark.parametrize("kind", ["GAUSS", "TOPHAT1D"])
+def test_another_window_is_never_served_the_old_tables(host, monkeypatch, kind):
+    arguments = list(host.arguments(zmin=20.0))
+    tophat = za.Power_Spectra(*arguments)
+    if host.is_main:
+        tables = arguments[4] = copy.copy(arguments[4])
+        tables.WINDOWTYPE = kind
+        assert_identical(za.Power_Spectra(*arguments), tophat)  # Zeus21 has not used the new window yet
+        tables.xiEta_RR_CF = tables.get_xiEta_R1R2(arguments[1])
+    else:
+        cosmo = arguments[1] = copy.copy(arguments[1])
+        with monkeypatch.context() as patch:
+            patch.setattr(host.zeus21.z21_utilities.Window, "__defaults__", (kind,))
+            cosmo.xiEta_RR_CF = cosmo.get_xi_R1R2(field="vcb")
+    series, stock = check_engines(arguments)
+    assert change(series, tophat) > 1e-4
+    assert change(series, stock) < 0.03
+
+
+def test_cosmologies_do_not_share_tables(host):
+    tutorial = host.pipeline.arguments(host.parameters("tutorial", precisionboost=0.6, zmin=20.0))[0]
+    first, second, again = (
+        za.Power_Spectra(*a) for a in (host.arguments(zmin=20.0), tutorial, host.arguments(zmin=20.0))
+    )
+    assert_identical(again, first)
+    assert not np.allclose(first.aniso.P_eta_para, second.aniso.P_eta_para, rtol=1e-3)
+    assert_agree(za.Power_Spectra(*tutorial, xi_U="isotropic"), host.zeus21.Power_Spectra(*tutorial))
+
+
+def test_where_xi_U_has_no_value(host):
+    if not host.is_main:
+        pytest.skip("these limits were measured on the main branch")
+    arguments = host.arguments(precisionboost=0.55, A_vcb=4.0, beta_vcb=3.5, zmin=10.0)
+    assert np.isfinite(host.zeus21.Power_Spectra(*arguments).Deltasq_T21).all()
+    with pytest.raises(za.UndefinedCorrelationError, match="raise precisionboost"):
+        za.Power_Spectra(*arguments)
+    result = za.compare(*host.arguments(precisionboost=1.2, A_vcb=5.0, beta_vcb=4.0, zmin=10.0))
+    assert list(result.undefined) == ["clipped"] and set(result.power) == {"exact", "isotropic"}
+
+
+@pytest.mark.parametrize("zmin", [4.0, 8.0, 13.0, 17.0, 18.0, 19.0])
+def test_any_zmin(host, zmin):
+    result = za.compare(*host.arguments(zmin=zmin))
+    assert result.z[0] == pytest.approx(zmin, rel=1e-14)
+    assert -0.1 < result.peak().value < 0
+
+
+def test_a_model_on_which_zeus21_never_returns(host):
+    with pytest.raises(za.ModelError, match="Lyman-Werner"):
+        host.arguments(fstar_III=0.0)
+
+
+def test_a_snapshot_repeats_the_live_run(host, tmp_path):
+    parameters = host.parameters(precisionboost=0.6, zmin=14.0, FLAG_DO_DENS_NL=True, RSD_MODE=2)
+    take_snapshot(host.pipeline, parameters).save(tmp_path / "model.npz")
+    stored, live = (
+        compare_snapshot(za.load_snapshot(tmp_path / "model.npz"), ""),
+        compare_parameters(host.pipeline, parameters),
+    )
+    for mode in MODES:
+        assert np.allclose(stored.power[mode], live.power[mode], rtol=1e-7, atol=0)
+
+
+def test_the_class_helper_agrees(host):
+    pars = host.pipeline.cosmology(host.parameters(precisionboost=0.6, zmin=14.0)).solver.pars
+    k, P_v, sigma = za.relative_velocity_spectrum(
+        omegac=0.12, **({} if host.is_main else {"z": 50, "k_max": 100})
+    )
+    assert np.allclose([k, P_v], [pars["k_vcb"], pars["P_vcb"]], rtol=1e-6, atol=0)
+    assert sigma == pytest.approx(pars["sigma_vcb"], rel=1e-8)
+
+
+def test_supported_versions_are_recognised(host):
+    if "digest" in host.pipeline.host.version():
+        pytest.skip("not one of the supported commits")
+    assert is_known(*(getattr(host.zeus21.Power_Spectra, name) for name in (*SUMS.values(), KERNEL)))

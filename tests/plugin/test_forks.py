@@ -1,0 +1,180 @@
+"""An edited Zeus21 keeps its edit, or is refused. It is never given numbers from the unedited physics."""
+
+import copy
+
+import numpy as np
+import pytest
+from support import assert_agree, assert_identical, change
+
+import zeus21_aniso as za
+from zeus21_aniso.host.call import View
+
+T21 = "t21 = locals().get('T21_coefficients') or locals()['T21coeffs']; "
+SWAP_TABLE = """
+holder = {holder}
+holder = type('Edited', (), {{'__getattr__': lambda _, name, base=holder: getattr(base, name)}})()
+holder.xiEta_RR_CF = {expression}
+{holder} = holder
+"""
+
+
+def with_table(tree, expression):
+    return SWAP_TABLE.format(holder="Correlations" if tree.is_main else "CosmoParams", expression=expression)
+
+
+def one_notice(call, match):
+    with pytest.warns(za.AnisoWarning, match=match) as caught:
+        result = call()
+    assert sum(notice.category is za.AnisoWarning for notice in caught) == 1
+    return result
+
+
+@pytest.mark.parametrize("name", ["II", "IIxIII", "III"])
+def test_a_changed_factor_is_kept(any_host, tmp_path, name):
+    arguments, attribute = any_host.arguments(), f"_{name}_deltaxi_Tx"
+    plain = za.Power_Spectra(*arguments, fast=False)
+    with any_host.edited(tmp_path, f"get_all_corrs_{name}", f"self.{attribute} *= 1.001").active():
+        spectra = one_notice(
+            lambda: za.Power_Spectra(*arguments), f"get_all_corrs_{name} gives a different {attribute}"
+        )
+        assert (spectra.aniso.xi_U, spectra.aniso.engine) == ("exact", "host")
+        assert np.array_equal(getattr(spectra, attribute), getattr(plain, attribute) * 1.001)
+        assert_agree(spectra, za.Power_Spectra(*arguments, fast=False))
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        T21 + "self._II_deltaxi_xa[t21.zintegral == {z}] *= 2",
+        "self._II_deltaxi_xa[:, 7:8] *= 2",
+        "self.my_result = 1",
+        T21 + "self._II_deltaxi_xa *= 1 + 0 * t21.my_table[:, None]; self._II_deltaxi_xa[0] *= 2",
+    ],
+    ids=["one redshift", "one separation", "a new attribute", "a new input"],
+)
+def test_narrow_edits_are_kept(any_host, tmp_path, edit):
+    *arguments, t21 = any_host.arguments(USE_POPIII=False)
+    t21.my_table = np.ones_like(t21.zintegral)
+    with any_host.edited(
+        tmp_path, "get_all_corrs_II", edit.format(z=float(t21.zintegral[3]))
+    ).active() as fork:
+        spectra = one_notice(lambda: za.Power_Spectra(*arguments, t21, xi_U="isotropic"), "host engine")
+        stock = fork.zeus21.Power_Spectra(*arguments, t21)
+    assert vars(stock).keys() < vars(spectra).keys()
+    assert np.array_equal(spectra._II_deltaxi_xa, stock._II_deltaxi_xa)
+
+
+def test_an_edit_that_is_idle_at_first_is_noticed_when_it_acts(any_host, tmp_path):
+    arguments = any_host.arguments()
+    with any_host.edited(
+        tmp_path, "get_all_corrs_IIxIII", T21 + "self._IIxIII_deltaxi_xa *= t21.boost"
+    ).active():
+        arguments[-1].boost = 1.0
+        idle = za.Power_Spectra(*arguments)
+        arguments[-1].boost = 3.0
+        acting = one_notice(lambda: za.Power_Spectra(*arguments), "host engine")
+    assert idle.aniso.engine == "series"
+    assert np.allclose(acting._IIxIII_deltaxi_xa[:, 0], 3 * idle._IIxIII_deltaxi_xa[:, 0], rtol=1e-8, atol=0)
+
+
+def test_a_subclass_keeps_its_override(any_host):
+    class Mine(any_host.zeus21.Power_Spectra):
+        def get_all_corrs_III(self, *arguments):
+            super().get_all_corrs_III(*arguments)
+            self._III_deltaxi_xa *= 2
+
+    arguments = any_host.arguments()
+    with za.using():
+        mine = one_notice(lambda: Mine(*arguments), "host engine")
+    assert np.array_equal(mine._III_deltaxi_xa, 2 * za.Power_Spectra(*arguments, fast=False)._III_deltaxi_xa)
+
+
+def test_a_scaled_velocity_table_scales_both_components(any_host, tmp_path):
+    arguments = any_host.arguments()
+    with any_host.edited(
+        tmp_path, "get_all_corrs_III", with_table(any_host, "0 * holder.xiEta_RR_CF / 2"), True
+    ).active() as fork:
+        assert_agree(
+            one_notice(lambda: za.Power_Spectra(*arguments), "host engine"),
+            fork.zeus21.Power_Spectra(*arguments),
+        )
+
+
+@pytest.mark.filterwarnings("ignore:Using Zeus21's own")
+@pytest.mark.parametrize("fast", [True, False])
+@pytest.mark.parametrize("edit", ["kernel", "arithmetic", "bypass", "other caller"])
+def test_edits_that_leave_no_place_for_the_exact_form_are_refused(any_host, tmp_path, edit, fast):
+    method, statement = {
+        "kernel": (
+            "get_xi_Sum_2ExpEta",
+            "xi = xiEta = 0.9 * (locals()['xi'] if 'xi' in locals() else xiEta)",
+        ),
+        "arithmetic": ("get_all_corrs_III", with_table(any_host, "np.abs(holder.xiEta_RR_CF)")),
+        "bypass": ("__init__", "self.get_all_corrs_III = type(self).get_all_corrs_III.__get__(self)"),
+        "other caller": (
+            "__init__",
+            "self.get_xi_Sum_2ExpEta(np.ones(1) / 9, np.ones((4, 1)), np.ones((4, 1)))",
+        ),
+    }[edit]
+    arguments = any_host.arguments(zmin=25.0)
+    with any_host.edited(tmp_path, method, statement, at_start=True).active() as fork:
+        with pytest.raises(za.HostError, match=r"too changed to hook.*xi_U='isotropic'"):
+            za.Power_Spectra(*arguments, fast=fast)
+        assert_agree(
+            za.Power_Spectra(*arguments, xi_U="isotropic", fast=fast), fork.zeus21.Power_Spectra(*arguments)
+        )
+
+
+@pytest.mark.parametrize(
+    ("attribute", "message"), [("xiEta_RR_CF", "not P_η smoothed"), ("_PkEtaCF", "does not follow")]
+)
+def test_tables_changed_by_hand_are_refused(any_host, attribute, message):
+    arguments = list(any_host.arguments())
+    za.Power_Spectra(*arguments)  # the unchanged tables are now cached
+    place = 4 if any_host.is_main else 1
+    tables = arguments[place] = copy.copy(arguments[place])
+    setattr(tables, attribute, 0.5 * getattr(tables, attribute))
+    with pytest.raises(za.HostError, match=message):
+        za.Power_Spectra(*arguments)
+
+
+def test_a_forks_own_smoothing_reaches_both_components(standin):
+    user, cosmo, astro, solver, _, t21 = standin.arguments()
+
+    class Halved(standin.zeus21.Correlations):
+        def get_xiEta_R1R2(self, cosmo):
+            return super().get_xiEta_R1R2(cosmo) / 2
+
+    class NarrowerWindow(standin.zeus21.Correlations):
+        def Window(self, k, R):
+            return super().Window(k, R) / np.sqrt(2)
+
+    halved, narrower = Halved(user, cosmo, solver), NarrowerWindow(user, cosmo, solver)
+    narrower.xi_RR_CF = halved.xi_RR_CF
+    first, second = (
+        za.Power_Spectra(user, cosmo, astro, solver, tables, t21) for tables in (halved, narrower)
+    )
+    assert_agree(first, second)
+    assert change(first, za.Power_Spectra(*standin.arguments())) > 1e-2
+
+
+def test_the_host_engine_runs_where_the_series_would_not_converge(standin):
+    *arguments, t21 = standin.arguments()
+    wild = View(
+        t21, gamma_II_index2D=t21.gamma_II_index2D * np.resize([5, -5], t21.gamma_II_index2D.shape[1])
+    )
+    spectra = one_notice(lambda: za.Power_Spectra(*arguments, wild), "alternates too strongly")
+    assert spectra.aniso.engine == "host"
+    assert np.array_equal(
+        spectra._II_deltaxi_Tx, standin.zeus21.Power_Spectra(*arguments, wild)._II_deltaxi_Tx
+    )
+
+
+def test_an_undefined_correlation_has_its_own_error(standin):
+    arguments = standin.arguments(A_vcb=20)
+    for fast in (True, False):
+        with pytest.raises(za.UndefinedCorrelationError, match=r"1 − Kρ².*use xi_U='exact'"):
+            za.Power_Spectra(*arguments, xi_U="clipped", fast=fast)
+    assert_identical(
+        za.Power_Spectra(*arguments, xi_U="isotropic", fast=False), standin.zeus21.Power_Spectra(*arguments)
+    )

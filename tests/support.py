@@ -1,0 +1,159 @@
+"""What the tests share: switching between Zeus21 trees, editing a copy of one, and running commands."""
+
+import ast
+import csv
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+import zeus21_aniso
+from zeus21_aniso.host.locate import find
+from zeus21_aniso.host.pipeline import Pipeline
+from zeus21_aniso.study.models import load_model
+from zeus21_aniso.study.parameters import Catalogue
+
+TESTS = Path(__file__).parent
+ROOT = TESTS.parent
+MODES = ("isotropic", "exact", "clipped")
+SMALL = {"precisionboost": 0.6, "zmin": 14.0}
+
+
+def _take_modules():
+    return {name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] == "zeus21"}
+
+
+class Tree:
+    """A folder that holds a `zeus21` package. It keeps its imported modules and its CLASS runs."""
+
+    def __init__(self, folder):
+        self.folder, self._modules = Path(folder), {}
+
+    @contextmanager
+    def active(self):
+        """Make this the tree that `import zeus21` gives."""
+        zeus21_aniso.disable()
+        others = _take_modules()
+        sys.modules.update(self._modules)
+        sys.path.insert(0, str(self.folder))
+        try:
+            yield self
+        finally:
+            zeus21_aniso.disable()
+            sys.path.remove(str(self.folder))
+            self._modules = _take_modules()
+            sys.modules.update(others)
+
+    @cached_property
+    def pipeline(self):
+        return Pipeline(find(), keep=20)
+
+    @property
+    def zeus21(self):
+        return importlib.import_module("zeus21")
+
+    @property
+    def is_main(self):
+        return self.pipeline.host.api == "main"
+
+    def parameters(self, model="paper", **changes):
+        return load_model(model, changes, Catalogue.of(self.pipeline.host))
+
+    def arguments(self, **changes):
+        """The positional arguments of Power_Spectra for a small version of `paper`."""
+        return self.pipeline.arguments(self.parameters(**SMALL | changes))[0]
+
+    def copy(self, folder):
+        shutil.copytree(
+            self.folder / "zeus21", folder / "zeus21", ignore=shutil.ignore_patterns("__pycache__")
+        )
+        return Tree(folder)
+
+    def edited(self, folder, method, statement, at_start=False):
+        """A fork with `statement` put at the start or the end of a method of Power_Spectra."""
+        fork = self.copy(folder)
+        path = folder / "zeus21" / "correlations.py"
+        module = ast.parse(path.read_text(encoding="utf-8"))
+        cls = next(node for node in module.body if getattr(node, "name", "") == "Power_Spectra")
+        body = next(node for node in cls.body if getattr(node, "name", "") == method).body
+        place = 0 if at_start else len(body) - isinstance(body[-1], ast.Return)
+        body[place:place] = ast.parse(statement).body
+        path.write_text(ast.unparse(module), encoding="utf-8")
+        return fork
+
+    def environment(self, **more):
+        return os.environ | {"PYTHONPATH": str(self.folder), "PYTHONDONTWRITEBYTECODE": "1"} | more
+
+    def python(self, *arguments, cwd=None, executable=sys.executable, **variables):
+        command = [executable, *map(str, arguments)]
+        return subprocess.run(
+            command, cwd=cwd, env=self.environment(**variables), capture_output=True, text=True, timeout=900
+        )
+
+    def command(self, *arguments, **options):
+        return self.python("-m", "zeus21_aniso", *arguments, **options)
+
+
+def real_trees():
+    """Every Zeus21 in $ZEUS21_HOSTS, and the installed one."""
+    hosts = Path(os.environ.get("ZEUS21_HOSTS", "~/zeus21-hosts")).expanduser()
+    trees = {
+        path.parents[1].name: Tree(path.parents[1]) for path in sorted(hosts.glob("*/zeus21/__init__.py"))
+    }
+    installed = importlib.util.find_spec("zeus21")
+    if installed is not None and installed.origin is not None:
+        trees["installed"] = Tree(Path(installed.origin).parents[1])
+    return trees
+
+
+def power_arrays(spectra):
+    return {name: value for name, value in vars(spectra).items() if name.startswith("Deltasq_")}
+
+
+def assert_agree(ours, theirs, tolerance=1e-7):
+    """Every Deltasq_* array, relative to that redshift's largest value."""
+    assert power_arrays(ours).keys() == power_arrays(theirs).keys() != set()
+    for name, expected in power_arrays(theirs).items():
+        allowed = tolerance * np.abs(expected).max(axis=1, keepdims=True)
+        assert np.all(np.abs(getattr(ours, name) - expected) <= allowed), name
+
+
+def assert_identical(ours, theirs):
+    arrays = {name: value for name, value in vars(theirs).items() if isinstance(value, np.ndarray)}
+    assert vars(ours).keys() - {"aniso"} == vars(theirs).keys() - {"aniso"}
+    assert "Deltasq_T21" in arrays
+    for name, expected in arrays.items():
+        assert np.array_equal(getattr(ours, name), expected, equal_nan=True), name
+
+
+def change(ours, theirs):
+    """The largest difference in Δ²21, relative to that redshift's largest value."""
+    return np.max(np.abs(ours.Deltasq_T21 - theirs.Deltasq_T21).T / np.abs(theirs.Deltasq_T21).max(axis=1))
+
+
+def reference_error(name, z, k, power, mode):
+    """The largest relative difference of `power` (z, k) from the reference table of a named model."""
+    table = np.genfromtxt(TESTS / "data" / f"{name}.csv", delimiter=",", names=True)
+    rows, columns = (
+        np.abs(grid[:, None] / table[axis] - 1).argmin(axis=0) for grid, axis in ((z, "z"), (k, "k"))
+    )
+    assert np.allclose(z[rows], table["z"], rtol=1e-7) and np.allclose(k[columns], table["k"], rtol=1e-7)
+    return np.abs(power[rows, columns] / table[mode] - 1).max()
+
+
+def read_csv(path):
+    with open(path, newline="", encoding="utf-8") as stream:
+        return list(csv.DictReader(stream))
+
+
+def assert_clean_failure(result, *words):
+    assert result.returncode != 0
+    assert "Traceback" not in result.stderr
+    for word in words:
+        assert word in result.stderr

@@ -1,0 +1,72 @@
+"""Every example, at a small size."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT, read_csv
+
+EXAMPLES = ROOT / "examples"
+
+
+def run(tree, folder, name, *arguments):
+    result = tree.python(EXAMPLES / name, *arguments, cwd=folder)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def test_no_example_is_left_out():
+    text = Path(__file__).read_text()
+    names = {path.name for path in EXAMPLES.glob("[a-z]*.*")} - {"plain_zeus21.py"}  # the others import it
+    assert names and all(f'"{name}"' in text for name in names)
+
+
+def test_drop_in(host, tmp_path):
+    assert "xi_U is exact, from the series engine" in run(host, tmp_path, "drop_in.py", 0.6)
+
+
+def test_ab_comparison(one_host, tmp_path):
+    assert re.search(
+        r"exact, over all \d+ redshifts: -0\.0", run(one_host, tmp_path, "ab_comparison.py", 0.6)
+    )
+    assert (tmp_path / "aniso-ab" / "power.png").exists()
+
+
+def test_emcee_fit_and_its_spawned_workers(one_host, tmp_path):
+    output = run(
+        one_host, tmp_path, "emcee_fit.py", "--steps", 3, "--precisionboost", 0.6, "--mode", "clipped"
+    )
+    assert "The workers use xi_U = clipped" in output
+    assert float(re.search(r"fstar_III = (\S+)", output)[1]) == pytest.approx(-2.5, abs=0.2)
+
+
+def test_figure3(no_zeus21, tmp_path):
+    assert "-0.009590" in run(no_zeus21, tmp_path, "figure3.py")
+    assert (tmp_path / "aniso-figure3.pdf").exists()
+
+
+def test_why_modes_differ(no_zeus21, tmp_path):
+    bands = re.findall(r"negative from k = (\S+) to (\S+)", run(no_zeus21, tmp_path, "why_modes_differ.py"))
+    assert all(any(float(low) < k < float(high) for low, high in bands) for k in (0.033, 0.075))
+
+
+@pytest.mark.skipif(not Path(sys.executable).with_name("mpiexec").exists(), reason="no mpiexec")
+def test_the_scan_through_the_slurm_script(one_host, tmp_path):
+    """`srun` is played by mpiexec with local ranks."""
+    small = (
+        (EXAMPLES / "pop3_scan.toml")
+        .read_text()
+        .replace("size = 256", "size = 3")
+        .replace("= 1.0\n", "= 0.6\n")
+    )
+    (tmp_path / "scan.toml").write_text(small)
+    (tmp_path / "srun").write_text('#!/bin/sh\nexec mpiexec -n 2 "$@"\n')
+    (tmp_path / "srun").chmod(0o755)
+    path = os.pathsep.join([str(tmp_path), str(Path(sys.executable).parent), os.environ["PATH"]])
+    result = one_host.python(
+        EXAMPLES / "scan.slurm", "scan.toml", "out", executable="bash", cwd=tmp_path, PATH=path
+    )
+    assert result.returncode == 0, result.stderr
+    assert [row["status"] for row in read_csv(tmp_path / "out" / "scan.csv")] == ["ok"] * 3

@@ -1,0 +1,90 @@
+"""The package as it is shipped."""
+
+import ast
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+
+LAYERS = ["stats", "engine", "host", "study", "cli"]
+PACKAGE = ROOT / "zeus21_aniso"
+
+
+def imports(path):
+    """The dotted names that a module imports, with relative ones counted from the package."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            start = path.relative_to(PACKAGE).parts[: -node.level] if node.level else ()
+            yield ".".join(filter(None, [*start, node.module]))
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_one_way(layer):
+    used = {name.partition(".")[0] for path in (PACKAGE / layer).rglob("*.py") for name in imports(path)}
+    assert "errors" in used
+    assert not used & {*LAYERS[LAYERS.index(layer) + 1 :], "zeus21"}
+
+
+def test_the_simulation_imports_no_formula():
+    assert set(imports(PACKAGE / "stats" / "field.py")) == {"collections.abc", "numpy", "scipy", "arrays"}
+
+
+@pytest.fixture(scope="module", params=["wheel", "git"])
+def installed(request, tmp_path_factory):
+    """The package installed in a folder of its own, from a built wheel or from a git URL."""
+    work = tmp_path_factory.mktemp(request.param)
+    source = work / "source"
+    shutil.copytree(PACKAGE, source / PACKAGE.name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, source)
+    if request.param == "wheel":
+        subprocess.run(
+            [sys.executable, "-m", "build", "--no-isolation", source], check=True, capture_output=True
+        )
+        (target,) = source.glob("dist/*.whl")
+    else:
+        git = [
+            "git",
+            "-C",
+            source,
+            "-c",
+            "user.name=test",
+            "-c",
+            "user.email=test@example.invalid",
+            "-c",
+            "commit.gpgsign=false",
+        ]
+        for command in (["init"], ["add", "."], ["commit", "-m", "source"]):
+            subprocess.run([*git, *command], check=True, capture_output=True)
+        target = f"git+{source.as_uri()}"
+    pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--no-index"]
+    subprocess.run([*pip, "--target", work / "site", target], check=True, capture_output=True)
+    return work / "site"
+
+
+def run_installed(tree, site, folder, *arguments):
+    code = "import sys; sys.path.insert(0, sys.argv[1]); import zeus21_aniso.cli as cli; "
+    code += "assert cli.__file__.startswith(sys.argv[1]); sys.exit(cli.main(sys.argv[2:]))"
+    result = tree.python("-c", code, site, *arguments, cwd=folder)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def test_installed_without_zeus21(installed, no_zeus21, tmp_path):
+    assert (installed / "bin" / "zeus21-aniso").exists() and (
+        installed / "zeus21_aniso" / "py.typed"
+    ).exists()
+    assert (installed / "zeus21_aniso" / "host" / "startup" / "sitecustomize.py").exists()
+    assert "-0.009590" in run_installed(no_zeus21, installed, tmp_path, "compare")
+    assert "fig3.pdf" in run_installed(no_zeus21, installed, tmp_path, "figures")
+
+
+def test_installed_with_zeus21(installed, one_host, tmp_path):
+    assert "From Zeus21" in run_installed(
+        one_host, installed, tmp_path, "compare", "--set", "precisionboost=0.6"
+    )
+    assert "fig3.pdf" in run_installed(one_host, installed, tmp_path, "figures")
