@@ -1,0 +1,35 @@
+"""The part of a Zeus21 script that comes before Power_Spectra. Nothing here knows about the plugin.
+
+The other examples share it. It works on both of Zeus21's branches.
+"""
+
+import zeus21
+
+ON_MAIN = hasattr(zeus21, "Cosmo_Parameters_Input")
+
+
+def cosmology(precisionboost):
+    """Run CLASS once. Returns a function from astrophysics to the arguments of Power_Spectra."""
+    flags = {"omegac": 0.12, "USE_RELATIVE_VELOCITIES": True}
+    if ON_MAIN:
+        user = zeus21.User_Parameters(precisionboost=precisionboost)
+        given = zeus21.Cosmo_Parameters_Input(**flags)
+        solver = zeus21.runclass(given)
+        cosmo = zeus21.Cosmo_Parameters(user, given, solver)
+        tables = zeus21.Correlations(user, cosmo, solver)
+        halos = zeus21.HMF_interpolator(user, cosmo, solver)
+    else:
+        user = zeus21.User_Parameters(precisionboost=precisionboost, zmin=10.0)
+        cosmo = zeus21.Cosmo_Parameters(UserParams=user, **flags)
+        halos = zeus21.HMF_interpolator(user, cosmo)
+
+    def arguments(fstar_III=10**-2.5, **others):
+        others = {"USE_POPIII": True, "epsstar": 0.15} | others
+        if ON_MAIN:
+            astro = zeus21.Astro_Parameters(user, cosmo, fstar_III=fstar_III, **others)
+            t21 = zeus21.get_T21_coefficients(user, cosmo, solver, astro, halos, zmin=10.0)
+            return user, cosmo, astro, solver, tables, t21
+        astro = zeus21.Astro_Parameters(CosmoParams=cosmo, epsstar_III=fstar_III, **others)
+        return user, cosmo, astro, zeus21.get_T21_coefficients(user, cosmo, astro, halos)
+
+    return arguments
