@@ -1,0 +1,142 @@
+"""The measurements of speed.py, for one Zeus21 and one number of cores, in a fresh process."""
+
+import gc
+import os
+import statistics
+import sys
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import zeus21_aniso
+from zeus21_aniso.host.locate import find
+from zeus21_aniso.host.pipeline import Pipeline
+from zeus21_aniso.study.models import load_model
+from zeus21_aniso.study.parameters import Catalogue
+
+LATER_CALLS = 9
+HOST = find()
+PIPELINE = Pipeline(HOST)
+MAIN = HOST.api == "main"
+NAME = "paper" if MAIN else "defaults"
+BASE = (
+    load_model("paper", {}, Catalogue.of(HOST))
+    if MAIN
+    else {"USE_POPIII": True, "USE_RELATIVE_VELOCITIES": True}
+)
+
+
+def arguments(**changes: Any) -> tuple[Any, ...]:
+    return PIPELINE.arguments(BASE | changes)[0]
+
+
+def timed(call: Callable[..., Any], args: tuple[Any, ...], **options: Any) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = call(*args, **options)
+    return time.perf_counter() - start, result
+
+
+def series_time(args: tuple[Any, ...]) -> float:
+    seconds, result = timed(zeus21_aniso.Power_Spectra, args)
+    if result.aniso.engine != "series":
+        raise SystemExit(f"The series did not run: {result.aniso.notes}")
+    return seconds
+
+
+def later_calls(**changes: Any) -> float:
+    """The median time of calls that each have new astrophysics."""
+    return statistics.median(
+        series_time(arguments(**changes, L40_xray=2.5 + 0.1 * i)) for i in range(LATER_CALLS)
+    )
+
+
+def disagreement(series: Any, host: Any) -> float:
+    """The largest difference in any Deltasq_* array, relative to that redshift's largest value."""
+    worst = 0.0
+    for name, theirs in vars(host).items():
+        if name.startswith("Deltasq_"):
+            error, size = np.abs(getattr(series, name) - theirs).max(axis=1), np.abs(theirs).max(axis=1)
+            worst = np.maximum(worst, (error / np.maximum(size, np.finfo(float).tiny)).max())
+    return float(worst)
+
+
+def ratios(precision: dict[str, float]) -> None:
+    cases: dict[str, dict[str, Any]] = {NAME: {}}
+    if MAIN:
+        cases["Pop II only"] = {"USE_POPIII": False}
+        cases["A_vcb = beta_vcb = 3"] = {"A_vcb": 3.0, "beta_vcb": 3.0}
+        cases["A_vcb = 5, beta_vcb = 4"] = {"A_vcb": 5.0, "beta_vcb": 4.0}
+    print(
+        f"{'case':<26}{'stock':>9}{'host':>9}{'series':>10}{'stock/host':>12}{'stock/series':>14}{'agreement':>11}"
+    )
+    first = series_time(arguments(**precision))
+    for name, changes in cases.items():
+        args = arguments(**changes, **precision)
+        times = {name: later_calls(**changes, **precision)} | (
+            {"  first call": first} if name == NAME else {}
+        )
+        stock, _ = timed(HOST.module.Power_Spectra, args)
+        host, reference = timed(zeus21_aniso.Power_Spectra, args, fast=False)
+        agreement = disagreement(zeus21_aniso.Power_Spectra(*args), reference)
+        for label, series in times.items():
+            seconds = f"{stock:7.1f} s{host:7.1f} s{series:8.3f} s"
+            print(
+                f"{label:<26}{seconds}{stock / host:11.2f}x{stock / series:13.0f}x{agreement:11.0e}",
+                flush=True,
+            )
+
+
+def peak_memory(args: tuple[Any, ...]) -> float:
+    """MB allocated at the peak of one call, as tracemalloc sees it (it sees NumPy's arrays)."""
+    tracemalloc.start()
+    series_time(args)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def growth(calls: int) -> float:
+    """MB still held after `calls` calls, beyond what the first ten left."""
+    models = [arguments(precisionboost=0.6, L40_xray=1.0 + i) for i in range(10)]
+    tracemalloc.start()
+    held = []
+    for count in (10, calls):
+        for i in range(count):
+            series_time(models[i % len(models)])
+        gc.collect()
+        held.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    return (held[1] - held[0]) / 1e6
+
+
+def scaling() -> None:
+    print(f"{NAME}: the first call adds {peak_memory(arguments()):.0f} MB")
+    if MAIN:
+        fine = arguments(precisionboost=3.6)
+        memory = peak_memory(fine)
+        print(
+            f"precisionboost 3.6: the first call adds {memory:.0f} MB; a call takes {series_time(fine):.1f} s"
+        )
+        print(f"500 calls leave {growth(500):.3f} MB more than 10 do")
+        return
+    # Only this branch can refine its redshifts without its radii.
+    coarse, fine = arguments(), arguments(dlogzint_target=0.002)
+    few, many = (statistics.median(series_time(args) for _ in range(5)) for args in (coarse, fine))
+    sizes = [len(args[-1].zintegral) for args in (coarse, fine)]
+    print(f"{sizes[0]} redshifts: {few:.3f} s; {sizes[1]} redshifts: {many:.3f} s; ratio {many / few:.1f}")
+
+
+if __name__ == "__main__":
+    job, cores, *boost = sys.argv[1:]
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(cores)])
+    warnings.filterwarnings("ignore", message=".*nothing to act on")
+    print(f"\nZeus21 {HOST.version()}, {cores} core(s)", flush=True)
+    if job == "ratios":
+        ratios({"precisionboost": float(boost[0])} if boost else {})
+    else:
+        scaling()
