@@ -31,6 +31,9 @@ top.set(xscale="log", xlim=(0.01, 0.3), ylabel=r"$k^3 P/2\pi^2$")
 for (mode, components), line, colour in zip(modes.items(), ("-", "--"), ("#0072B2", "#D55E00"), strict=True):
     bottom.plot(k, components.mean / spectra.signed.mean[shown], line, color=colour, label=mode)
 bottom.set(xlabel=r"$k$ [Mpc$^{-1}$]", ylabel=r"$(P_{\eta,\parallel} + 2P_{\eta,\perp})\,/\,3P_\eta$")
+ticks = [0.01, 0.02, 0.05, 0.1, 0.2]
+bottom.set_xticks(ticks, labels=map(str, ticks))
+bottom.tick_params(which="minor", labelbottom=False)
 top.legend(frameon=False)
 bottom.legend(frameon=False)
 figure.savefig("aniso-eta.png", dpi=150)

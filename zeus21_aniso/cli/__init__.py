@@ -1,5 +1,6 @@
 """The `zeus21-aniso` command: argument parsing and printing, nothing else."""
 
+import io
 import sys
 from collections.abc import Sequence
 
@@ -10,6 +11,8 @@ from .arguments import parser
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     options = parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has Greek letters
     try:
         return options.command(options) or 0
     except AnisoError as error:

@@ -72,7 +72,7 @@ def as_model_errors(step: str) -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):  # Zeus21 passes through NaN on purpose; the results are checked
             yield
-    except (AnisoError, MemoryError):
+    except AnisoError:
         raise
     except Exception as error:
         detail = " ".join(str(error).split())

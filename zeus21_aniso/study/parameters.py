@@ -74,8 +74,8 @@ class Catalogue:
             raise InputError(f"{where}: {name} must be positive, not {value}.")
         if value not in _CHOICES.get(name, (value,)):
             raise InputError(f"{where}: {name} must be one of {_CHOICES[name]}, not {value}.")
-        # One type for each number, so that 2 and 2.0 are the same model.
-        return int(value) if isinstance(self.defaults[name], int) and value == int(value) else float(value)
+        # One type for each number, so that 2 and 2.0 are the same model. Only small ones can be options.
+        return int(value) if isinstance(self.defaults[name], int) and value in range(10) else float(value)
 
     def names(self, given: Iterable[tuple[str, str]]) -> list[str]:
         """The names in `given` (name, where), none of which may stand for the same parameter twice."""
