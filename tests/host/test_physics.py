@@ -1,6 +1,7 @@
 """Real Zeus21 runs: the reference tables, and the two engines under each of Zeus21's options."""
 
 import copy
+import functools
 
 import numpy as np
 import pytest
@@ -31,10 +32,11 @@ def check_engines(arguments, **keywords):
 def test_named_models(host, name):
     result = compare_parameters(host.pipeline, host.parameters(name))
     assert (result.about["source"], result.about["engine"]) == ("live", "series")
-    if host.is_main:
+    if host.pipeline.host.version() == "main 9f2d210":  # the version that the tables are from
         assert (
             max(reference_error(name, result.z, result.k, result.power[mode], mode) for mode in MODES) < 1e-5
         )
+    if host.is_main:
         assert (result.peak("exact").value, result.peak("clipped").value) == pytest.approx(
             PEAKS[name], abs=1e-6
         )
@@ -78,14 +80,31 @@ def test_pop_ii_with_nonlinear_density(host, quadratic):
     assert_agree(spectra, host.zeus21.Power_Spectra(*arguments))
 
 
-def test_21cmfast_emulation(host):
-    try:
-        arguments = host.arguments(Flag_emulate_21cmfast=True)
-    except za.ModelError:
-        if not host.pipeline.host.version().endswith("9f2d210"):
-            raise
-        pytest.skip("this Zeus21 cannot run its own 21cmFAST emulation")
-    assert change(*check_engines(arguments)) > 1e-7
+@pytest.mark.parametrize("pop3", [True, False])
+def test_21cmfast_emulation(host, pop3):
+    if host.pipeline.host.version() in ["main 9f2d210", *["main 8e8bfad"] * pop3]:
+        pytest.skip("this Zeus21's own 21cmFAST emulation fails here")
+    arguments = host.arguments(Flag_emulate_21cmfast=True, USE_POPIII=pop3)
+    if pop3:
+        assert change(*check_engines(arguments)) > 1e-7
+    else:
+        spectra = za.Power_Spectra(*arguments, xi_U="isotropic")
+        assert spectra.aniso.engine == "series"
+        assert_agree(spectra, host.zeus21.Power_Spectra(*arguments))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"HMF_CHOICE": "st"}, "no HMF_CHOICE 'st'"),
+        ({"zmin": 35}, "below 35"),
+        ({"fstar_III": -2.5}, "logarithm"),
+    ],
+)
+def test_values_that_zeus21_cannot_use_are_refused(host, changes, message):
+    assert host.parameters(HMF_CHOICE="Yung")["HMF_CHOICE"] == "Yung"
+    with pytest.raises(za.InputError, match=message):
+        host.parameters(**changes)
 
 
 @pytest.mark.parametrize("kind", ["GAUSS", "TOPHAT1D"])
@@ -149,6 +168,20 @@ def test_a_snapshot_repeats_the_live_run(host, tmp_path):
     )
     for mode in MODES:
         assert np.allclose(stored.power[mode], live.power[mode], rtol=1e-7, atol=0)
+
+
+def test_a_snapshot_that_would_lose_an_edit_is_refused(one_host, monkeypatch):
+    parameters = one_host.parameters(precisionboost=0.6, zmin=20.0)
+    init = one_host.zeus21.Power_Spectra.__init__
+
+    @functools.wraps(init)
+    def quartered(self, *arguments, **keywords):
+        init(self, *arguments, **keywords)
+        self.Deltasq_T21 = self.Deltasq_T21 / 4
+
+    monkeypatch.setattr(one_host.zeus21.Power_Spectra, "__init__", quartered)
+    with pytest.raises(za.ModelError, match="would not reproduce"):
+        take_snapshot(one_host.pipeline, parameters)
 
 
 def test_the_class_helper_agrees(host):

@@ -1,6 +1,7 @@
 """An edited Zeus21 keeps its edit, or is refused. It is never given numbers from the unedited physics."""
 
 import copy
+import re
 
 import numpy as np
 import pytest
@@ -48,9 +49,20 @@ def test_a_changed_factor_is_kept(any_host, tmp_path, name):
         T21 + "self._II_deltaxi_xa[t21.zintegral == {z}] *= 2",
         "self._II_deltaxi_xa[:, 7:8] *= 2",
         "self.my_result = 1",
+        "global calls; calls = 1",
+        "import io; np.save(io.BytesIO(), self._II_deltaxi_xa)",
+        T21 + "t21.my_table[0] *= 2",
         T21 + "self._II_deltaxi_xa *= 1 + 0 * t21.my_table[:, None]; self._II_deltaxi_xa[0] *= 2",
     ],
-    ids=["one redshift", "one separation", "a new attribute", "a new input"],
+    ids=[
+        "one redshift",
+        "one separation",
+        "a new attribute",
+        "a global",
+        "a file",
+        "a changed input",
+        "a new input",
+    ],
 )
 def test_narrow_edits_are_kept(any_host, tmp_path, edit):
     *arguments, t21 = any_host.arguments(USE_POPIII=False)
@@ -62,6 +74,16 @@ def test_narrow_edits_are_kept(any_host, tmp_path, edit):
         stock = fork.zeus21.Power_Spectra(*arguments, t21)
     assert vars(stock).keys() < vars(spectra).keys()
     assert np.array_equal(spectra._II_deltaxi_xa, stock._II_deltaxi_xa)
+
+
+def test_another_range_of_radii_is_kept(host, tmp_path):
+    arguments = host.arguments(USE_POPIII=False)
+    fork, path = host.copy(tmp_path), tmp_path / "zeus21" / "correlations.py"
+    path.write_text(re.sub(r"(arange\(\w+\.indexmaxNL)\)", r"\1 + 1)", path.read_text()))
+    with fork.active():
+        spectra = one_notice(lambda: za.Power_Spectra(*arguments, xi_U="isotropic"), "host engine")
+        assert_agree(spectra, fork.zeus21.Power_Spectra(*arguments))
+    assert change(spectra, za.Power_Spectra(*arguments, xi_U="isotropic")) > 1e-6
 
 
 def test_an_edit_that_is_idle_at_first_is_noticed_when_it_acts(any_host, tmp_path):

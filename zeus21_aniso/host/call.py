@@ -10,7 +10,7 @@ from .locate import ROLES
 
 
 class View:
-    """Reads as `base`, except for the attributes given. Writes stay on the view."""
+    """Reads as `base`, except for the attributes given. Writes to any other go to `base`."""
 
     def __init__(self, base: Any, /, **attributes: Any) -> None:
         vars(self).update(attributes, _viewed=base)
@@ -19,6 +19,12 @@ class View:
         if name == "_viewed":  # not yet set, while being copied or unpickled
             raise AttributeError(name)
         return getattr(self._viewed, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in vars(self):
+            vars(self)[name] = value
+        else:
+            setattr(self._viewed, name, value)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ import numpy as np
 from ..engine.bound import NotCovered
 from ..engine.eta import Components
 from .call import Call, View, viewed
-from .fingerprint import is_known
+from .fingerprint import has_side_effects, is_known
 from .locate import KERNEL, SUMS
 from .loops import run_with_components
 from .sums import Sums
@@ -44,11 +44,18 @@ def _private(value: Any) -> Any:
     return value.copy() if isinstance(value, np.ndarray) else value
 
 
-class _Copying(View):
-    """Hands out copies of arrays, so that the code under check cannot change the user's."""
+class _Sealed(View):
+    """Keeps the code under check from changing the user's objects: an attempt fails, or stays here."""
 
     def __getattr__(self, name: str) -> Any:
-        return _private(super().__getattr__(name))
+        value = super().__getattr__(name)
+        if isinstance(value, np.ndarray):
+            value = value.view()
+            value.flags.writeable = False
+        return value
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        vars(self)[name] = value
 
 
 class Sample(NamedTuple):
@@ -74,7 +81,10 @@ def _samples(sums: Sums, thorough: bool) -> Iterator[Sample]:
 
 def _thinned(sums: Sums, sample: Sample) -> Sums:
     """A copy of the run that holds only `sample`, and shares none of those arrays with the original."""
-    inputs, shells, block = sums.inputs, np.ix_(sample.z, sample.R), np.ix_(sample.R, sample.R, sample.r)
+    inputs = sums.inputs
+    # Two of the radii that Zeus21 treats as linear stay too, so that an edit that reaches them shows.
+    radii = np.append(sample.R, np.arange(len(inputs.tables.xi_RR_CF))[inputs.cosmo.indexmaxNL :][:2])
+    shells, block = np.ix_(sample.z, radii), np.ix_(radii, radii, sample.r)
     t21: dict[str, Any] = {"Rtabsmoo": inputs.cosmo._Rtabsmoo[sample.r]}
     for names, index in ((_BY_REDSHIFT, sample.z), (_BY_SHELL, shells)):
         found: dict[str, Any] = {name: getattr(inputs.t21, name, None) for name in names}
@@ -82,7 +92,7 @@ def _thinned(sums: Sums, sample: Sample) -> Sums:
     start = np.searchsorted(sample.R, inputs.cosmo.indexminNL)
     thin = viewed(
         inputs,
-        _Copying,
+        _Sealed,
         t21=t21,
         cosmo={"_Rtabsmoo": t21["Rtabsmoo"], "indexminNL": start, "indexmaxNL": len(sample.R)},
         tables={name: getattr(inputs.tables, name)[block] for name in ("xi_RR_CF", "xiEta_RR_CF")},
@@ -95,7 +105,7 @@ def _thinned(sums: Sums, sample: Sample) -> Sums:
         if name not in shadowed:
             vars(spectra)[name] = _private(value)
     if hasattr(spectra, "_corrdNL"):
-        spectra._corrdNL = sums.xi[block][None]
+        spectra._corrdNL = sums.xi[np.ix_(sample.R, sample.R, sample.r)][None]
         spectra._zGreaterMatrix100 = spectra._zGreaterMatrix100[shells]
         spectra._iRnonlinear = np.arange(len(sample.R))
     return Sums(sums.host, thin, spectra)
@@ -152,6 +162,11 @@ def check(sums: Sums, name: str, call: Call, xi_eta: Components | None, mode: st
     """Raise `NotCovered` unless the series reproduces `call`, which is Zeus21's sum `name`."""
     functions = (call.function, *([getattr(type(sums.spectra), KERNEL)] if name == "III" else []))
     known = is_known(*functions)
+    radii = np.arange(sums.inputs.cosmo.indexmaxNL)
+    if not np.array_equal(getattr(sums.spectra, "_iRnonlinear", radii), radii):
+        raise NotCovered("this Zeus21 sums over another range of radii")
+    if any(map(has_side_effects, functions)):
+        raise NotCovered(f"this Zeus21's {SUMS[name]} writes a file or a global variable")
     user, astro = sums.inputs.user, sums.inputs.astro
     switches = (
         bool(user.FLAG_DO_DENS_NL),

@@ -4,6 +4,7 @@ A match only saves time: a known sum is checked against the series once, an unkn
 """
 
 import ast
+import dis
 import hashlib
 import inspect
 from functools import lru_cache
@@ -24,6 +25,7 @@ KNOWN = {
     "7f32aaef2325fa96",  # get_list_PS: e7e6ef2
     "788caab83b1a4941",  # get_xi_Sum_2ExpEta: 8e8bfad, 9f2d210, e7e6ef2
 }
+_WRITERS = {"open", "write", "dump", "save", "savez", "savez_compressed", "savetxt", "savefig", "tofile"}
 
 
 def _outline(node: object) -> object:
@@ -52,6 +54,18 @@ def _of_code(code: CodeType) -> str:
 
 def fingerprint(function: object) -> str:
     return _of_code(function.__code__) if inspect.isfunction(function) else "no source"
+
+
+@lru_cache(maxsize=16)
+def writes_globals(code: CodeType) -> bool:
+    return dis.opmap["STORE_GLOBAL"] in code.co_code[::2]
+
+
+def has_side_effects(function: object) -> bool:
+    """Whether `function` shows signs of writing a file or a global variable."""
+    if not inspect.isfunction(function):
+        return False
+    return writes_globals(function.__code__) or not _WRITERS.isdisjoint(function.__code__.co_names)
 
 
 def is_known(*functions: object) -> bool:

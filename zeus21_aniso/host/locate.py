@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import inspect
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -65,6 +66,15 @@ class Host:
             state.update(path.read_bytes().replace(b"\r\n", b"\n"))
         source = state.hexdigest()[:12]
         return f"{self.api} {_COMMITS.get(source, f'(source digest {source})')}"
+
+    @property
+    def zmax(self) -> float:
+        return getattr(self.module, "ZMAX_INTEGRAL", np.inf)
+
+    def quoted_words(self) -> frozenset[str]:
+        """Every short string in the source. An option such as HMF_CHOICE must be one of them."""
+        source = "".join(path.read_text("utf-8", "replace") for path in self.folder.glob("*.py"))
+        return frozenset(re.findall(r"""["']([\w.+-]+)(?=["'])""", source))
 
     def check_numpy(self) -> None:
         """Raise if this Zeus21 needs the trapezoid rule under a name that this NumPy lacks."""

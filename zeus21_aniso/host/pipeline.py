@@ -84,15 +84,14 @@ def as_model_errors(step: str) -> Iterator[None]:
 class _Watched(View):
     """Astrophysics that stops Zeus21's Lyman-Werner iteration, which never ends once it meets NaN."""
 
-    iterations = 0
-
     @property
     def N_LW_III(self) -> float:
         self.iterations += 1
         if self.iterations > _MAX_LW_ITERATIONS:
             raise ModelError(
                 "Zeus21's Lyman-Werner iteration does not converge. The Pop III star-formation rate is "
-                "probably zero or NaN at some redshift: raise its efficiency or weaken the feedback."
+                "probably zero or NaN at some redshift: raise its efficiency or precisionboost, or "
+                "weaken the feedback."
             )
         return self._viewed.N_LW_III
 
@@ -164,9 +163,11 @@ class Pipeline:
             if self.host.api == "main":
                 astro = zeus21.Astro_Parameters(c.user, c.cosmo, **steps["astro"])
                 t21 = zeus21.get_T21_coefficients(
-                    c.user, c.cosmo, c.solver, _Watched(astro), c.halos, **steps["t21"]
+                    c.user, c.cosmo, c.solver, _Watched(astro, iterations=0), c.halos, **steps["t21"]
                 )
                 return (c.user, c.cosmo, astro, c.solver, c.tables, t21), steps["spectra"]
             astro = zeus21.Astro_Parameters(CosmoParams=c.cosmo, **steps["astro"])
-            t21 = zeus21.get_T21_coefficients(c.user, c.cosmo, _Watched(astro), c.halos, **steps["t21"])
+            t21 = zeus21.get_T21_coefficients(
+                c.user, c.cosmo, _Watched(astro, iterations=0), c.halos, **steps["t21"]
+            )
             return (c.user, c.cosmo, astro, t21), steps["spectra"]

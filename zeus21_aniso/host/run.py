@@ -130,7 +130,7 @@ def construct(host: Host, spectra: Any, call: Call, requested: str, fast: bool) 
     if run.reasons:
         notes.append(
             f"Using Zeus21's own, slower loops (the host engine) in mode '{run.mode}'. "
-            f"{'; '.join(run.reasons)}. Pass fast=False to choose them without this notice."
+            f"{'; '.join(run.reasons)}. With enable(fast=False) they run without this notice."
         )
     engine = "series" if set(run.engines.values()) == {"series"} else "host"
     spectra.aniso = AnisoInfo(

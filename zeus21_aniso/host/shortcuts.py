@@ -4,11 +4,10 @@ Zeus21 sets up a new FFTLog transform for every redshift, and zeus21_hack fits t
 cosmology on every call. Both are avoided for the one object under construction: nothing global changes.
 """
 
-import dis
 from collections.abc import Callable
 from copy import copy
-from functools import lru_cache, partial
-from types import CodeType, FunctionType
+from functools import partial
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from scipy.interpolate import RegularGridInterpolator
 from ..arrays import Array
 from ..engine.cache import Cache, digest
 from .call import View
-from .fingerprint import is_known
+from .fingerprint import is_known, writes_globals
 
 _splines: Cache[RegularGridInterpolator] = Cache(8)
 
@@ -50,14 +49,9 @@ def methods(spectra: Any) -> dict[str, Callable[..., Any]]:
     }
 
 
-@lru_cache(maxsize=16)
-def _writes_globals(code: CodeType) -> bool:
-    return dis.opmap["STORE_GLOBAL"] in code.co_code[::2]
-
-
 def constructor(init: Callable[..., None]) -> Callable[..., None]:
     """`init`, run with faster stand-ins for the module-level names that it looks up."""
-    if not isinstance(init, FunctionType) or _writes_globals(init.__code__):
+    if not isinstance(init, FunctionType) or writes_globals(init.__code__):
         return init
     names: dict[str, Any] = {}
     if init.__globals__.get("RegularGridInterpolator") is RegularGridInterpolator:
