@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import MODES, reference_error
 
-from zeus21_aniso import load_snapshot
+from zeus21_aniso import InputError, load_snapshot
 from zeus21_aniso.engine.cache import Cache, digest
 from zeus21_aniso.engine.eta import Components, EtaSpectra, eta_spectra, smoothed_components
 from zeus21_aniso.engine.transforms import smooth
@@ -24,6 +24,11 @@ def test_isotropic_gives_stock_zeus21(name):
     snapshot = load_snapshot(name)
     error = np.abs(snapshot.signal.power("isotropic") - snapshot.stock)
     assert np.all(error <= 1e-7 * np.abs(snapshot.stock).max(axis=1, keepdims=True))
+
+
+def test_an_unknown_mode_is_refused(paper):
+    with pytest.raises(InputError, match="Unknown xi_U mode"):
+        paper.signal.power("Isotropic")
 
 
 def error_of_exact(signal):

@@ -103,6 +103,11 @@ def test_clipped_without_a_value_leaves_the_other_two(standin, tmp_path, capsys)
     assert (list(summary["peak"]), list(summary["undefined"])) == (["exact"], ["clipped"])
 
 
+def test_a_very_coarse_grid_gets_a_notice(standin, tmp_path, capsys):
+    assert main(["compare", "--set", "precisionboost=0.2", "-o", str(tmp_path)]) == 0
+    assert "note: Below precisionboost 0.5" in capsys.readouterr().err
+
+
 def test_figures(no_zeus21, tmp_path):
     assert main(["figures", "-o", str(tmp_path)]) == 0
     assert sorted(path.name for path in tmp_path.iterdir()) == [

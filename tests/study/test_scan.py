@@ -79,7 +79,7 @@ def test_mpi_reports_an_error_once_and_ends(standin, tmp_path):
 
 def test_failures_become_rows(standin, tmp_path):
     table = (
-        "epsstar,L40_xray,fstar_III,A_vcb\n2,3,1e-3,1\n.1,-1,1e-3,1\n.1,3,0,1\n.1,3,1e-3,20\n.1,3,1e-3,1\n"
+        "epsstar,L40_xray,fstar_III,A_vcb\n2,3,1e-3,1\n.1,1e4,1e-3,1\n.1,3,0,1\n.1,3,1e-3,20\n.1,3,1e-3,1\n"
     )
     (tmp_path / "points.csv").write_text(table)
     rows = scan({"points": tmp_path / "points.csv"}, tmp_path / "out")
@@ -133,6 +133,13 @@ def test_a_damaged_result_is_computed_again(standin, tmp_path):
     (tmp_path / "scan.csv").unlink()
     assert scan(source, tmp_path) == rows
     assert file.stat().st_size > 500 and len(read_csv(tmp_path / "scan.csv")) == 2
+
+
+def test_resuming_after_an_upgrade_says_so(standin, tmp_path, monkeypatch):
+    rows = scan({"grid": {"A_vcb": [1]}}, tmp_path)
+    monkeypatch.setattr("zeus21_aniso.host.environment.__version__", "99")
+    with pytest.warns(za.AnisoWarning, match=f"zeus21-aniso {za.__version__} to 99"):
+        assert scan({"grid": {"A_vcb": [1]}}, tmp_path) == rows
 
 
 def test_a_folder_that_holds_something_else_is_refused(standin, tmp_path):

@@ -53,7 +53,7 @@ class EtaSpectra:
 
     def on_grid(self, mode: str, k: Array, P_eta: Array) -> Components:
         """P_η,∥ and P_η,⊥ at `k`, where Zeus21's own spectrum is `P_eta`."""
-        if mode == "clipped":
+        if check_mode(mode) == "clipped":
             return Components(*(self.positive_part(power, k) for power in self.signed))
         if mode == "isotropic":
             return Components(P_eta.copy(), P_eta.copy())

@@ -15,6 +15,12 @@ from .reading.values import Value
 
 _OTHER_NAME = dict(RENAMED) | {new: old for old, new in RENAMED}
 _CHOICES = {"RSD_MODE": (0, 1, 2)}
+_OPTIONS = {
+    "HMF_CHOICE",
+    "accretion_model",
+    "SEDMODEL",
+}  # with an unknown word, Zeus21 may carry on regardless
+_NOT_NEGATIVE = {"epsstar", "fstar_III", "epsstar_III", "Mc", "Mc_III", "L40_xray", "L40_xray_III"}
 _POSITIVE = {
     "precisionboost",
     "zmin",
@@ -33,12 +39,15 @@ class Catalogue:
     """Parameter names, with the defaults that tell their types."""
 
     defaults: Mapping[str, Any]
+    words: frozenset[str] | None = None  # those that this Zeus21's source knows
+    zmax: float = math.inf
 
     @classmethod
     def of(cls, host: Host) -> "Catalogue":
-        return cls(
-            {name: default for group in parameter_groups(host).values() for name, default in group.items()}
-        )
+        defaults = {
+            name: default for group in parameter_groups(host).values() for name, default in group.items()
+        }
+        return cls(defaults, host.quoted_words(), host.zmax)
 
     def name(self, name: str, where: str) -> str:
         """This Zeus21's name for the parameter."""
@@ -61,6 +70,10 @@ class Catalogue:
             return bool(value)
         if isinstance(self.defaults[name], str):
             if isinstance(value, str):
+                if name in _OPTIONS and self.words is not None and value not in self.words:
+                    raise InputError(
+                        f"{where}: Zeus21 has no {name} '{value}'. Its default is '{self.defaults[name]}'."
+                    )
                 return value
             if name not in _NUMBER_OR_WORD:
                 raise InputError(
@@ -72,6 +85,10 @@ class Catalogue:
             raise InputError(f"{where}: {name} must be finite, not {value}.")
         if name in _POSITIVE and value <= 0:
             raise InputError(f"{where}: {name} must be positive, not {value}.")
+        if name in _NOT_NEGATIVE and value < 0:
+            raise InputError(f"{where}: {name} cannot be negative. Give the value, not its logarithm.")
+        if name == "zmin" and value >= self.zmax:
+            raise InputError(f"{where}: zmin must be below {self.zmax:g}, where Zeus21's integrals start.")
         if value not in _CHOICES.get(name, (value,)):
             raise InputError(f"{where}: {name} must be one of {_CHOICES[name]}, not {value}.")
         # One type for each number, so that 2 and 2.0 are the same model. Only small ones can be options.

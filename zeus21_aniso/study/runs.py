@@ -23,6 +23,9 @@ from .progress import steps
 from .snapshot import Snapshot, is_snapshot, load_snapshot
 
 _SNAPSHOT_ACCURACY = 1e-7
+_COARSE = (
+    "Below precisionboost 0.5, aliasing on Zeus21's grid can be larger than the correction. Use 1 or more."
+)
 
 
 def _live(
@@ -44,7 +47,7 @@ def _live(
     about = {
         "source": "live",
         "engine": noted.engine,
-        "notes": list(noted.notes),
+        "notes": [*noted.notes, *([_COARSE] if inputs.user.precisionboost < 0.5 else [])],
         "parameters": export.parameters(host, inputs, exact),
         "versions": versions() | {"zeus21": host.version()},
     }
@@ -140,7 +143,7 @@ def compare_model(
 
 
 def take_snapshot(pipeline: Pipeline, parameters: Parameters, report: Progress = silent) -> Snapshot:
-    """Run stock Zeus21, keep its tables, and prove that they give its Δ²21 back."""
+    """Run stock Zeus21, keep its tables, and prove that they give Δ²21 back in each mode."""
     host = pipeline.host
     args, kwargs = pipeline.arguments(parameters, report)
     report("Running Zeus21's own Power_Spectra (about a minute at precisionboost 1.2)")
@@ -152,12 +155,15 @@ def take_snapshot(pipeline: Pipeline, parameters: Parameters, report: Progress =
         "versions": versions() | {"zeus21": host.version()},
     }
     snapshot = Snapshot(signal, stock, provenance)
-    isotropic = compare_snapshot(snapshot, "of this model").power["isotropic"]
-    if not np.all(np.abs(isotropic - stock) <= _SNAPSHOT_ACCURACY * np.abs(stock).max(axis=1, keepdims=True)):
-        raise ModelError(
-            "A snapshot would not reproduce this run: this Zeus21 has an edited Pop III sum or window. "
-            "Run compare on the model itself, which keeps the edits."
-        )
+    stored = compare_snapshot(snapshot, "of this model").power
+    for mode, expected in (_live(host, args, kwargs, True, silent).power | {"isotropic": stock}).items():
+        if np.any(
+            np.abs(stored[mode] - expected) > _SNAPSHOT_ACCURACY * np.abs(expected).max(axis=1)[:, None]
+        ):
+            raise ModelError(
+                "A snapshot would not reproduce this run, because this Zeus21 has been edited in how Pop III "
+                "enters the power spectrum. Run compare on the model itself, which keeps the edits."
+            )
     return snapshot
 
 

@@ -43,15 +43,14 @@ class Verification:
         return {"k": self.k, "measured": self.samples.mean(axis=0), "error": error, **self.predicted}
 
     def chi2(self, mode: str) -> float:
-        table = self.columns
-        return float(np.sum(((table["measured"] - table[mode]) / table["error"]) ** 2))
+        """With the covariance between realisations: the bins of one box rise and fall together."""
+        residual = self.samples.mean(axis=0) - self.predicted[mode]
+        return float(len(self.samples) * residual @ np.linalg.solve(np.cov(self.samples.T), residual))
 
     def p_value(self, mode: str) -> float:
-        """By Hotelling's test, which allows for correlated bins and for estimated errors."""
+        """By Hotelling's test, which allows for the covariance being itself an estimate."""
         n, bins = self.samples.shape
-        residual = self.samples.mean(axis=0) - self.predicted[mode]
-        t2 = n * residual @ np.linalg.solve(np.cov(self.samples.T), residual)
-        return float(stats.f.sf(t2 * (n - bins) / (bins * (n - 1)), bins, n - bins))
+        return float(stats.f.sf(self.chi2(mode) * (n - bins) / (bins * (n - 1)), bins, n - bins))
 
     def fits(self, mode: str) -> bool:
         return self.p_value(mode) >= SIGNIFICANCE

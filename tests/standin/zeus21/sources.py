@@ -38,5 +38,7 @@ class get_T21_coefficients:
         ):
             vars(self)[f"gamma_{name}_index2D"] = bias * slope * cosmo.omegac / 0.12
             vars(self)[f"coeff2LyAzpRR_{name}"] = efficiency * TABLES.lyman[rows]
-            vars(self)[f"coeff2XzpRR_{name}"] = efficiency * TABLES.xray[rows] * np.sqrt(astro.L40_xray)
+            vars(self)[f"coeff2XzpRR_{name}"] = (
+                efficiency * TABLES.xray[rows] * np.sqrt(astro.L40_xray * (1 - astro.L40_xray / 1e3))
+            )
             vars(self)[f"coeff_Gammah_Tx_{name}"] = TABLES.heating[rows]

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from ..comparison import Comparison
 
 _TITLES = {
-    "clipped": r"clipped: $P_{\eta,\parallel}$ and $P_{\eta,\perp}$ masked where negative",
+    "clipped": r"clipped: negative $P_{\eta,\parallel}$ masked",
     "exact": "exact",
 }
 _MARKERS = "os^vDP"

@@ -10,13 +10,14 @@ from .values import Value, decimal_marks, parse_value
 
 Row = tuple[str, list[Value]]  # where it stands, and its values
 
-_BLANK = re.compile(r'[\s,;"]*|\s*"?#.*|"?sep=."?\s*')
+_COMMENT = re.compile(r'"?#(?!N/?[AV]\b|[A-Z/0]+[!?]).*')  # but not a spreadsheet's #N/A or #DIV/0!
+_BLANK = re.compile(r'[\s,;"]*|"?sep=."?\s*')
 
 
 def read_lines(path: Path) -> list[tuple[int, str]]:
     """The numbered lines that hold the header and the points."""
-    numbered = enumerate(read_text(path).split("\n"), 1)
-    lines = [(number, line.partition("#")[0]) for number, line in numbered if not _BLANK.fullmatch(line)]
+    numbered = enumerate(_COMMENT.sub("", read_text(path)).split("\n"), 1)
+    lines = [(number, line) for number, line in numbered if not _BLANK.fullmatch(line)]
     if len(lines) < 2:
         raise InputError(
             f"{path} has no points. It needs a header of parameter names, then a row for each model."

@@ -58,8 +58,9 @@ def _check_commas(value: str, where: str, marks: set[str]) -> None:
     tight = re.search(r"(?<![\d.])\d+,\d+(?![\d.])", value)
     if ";" in value or tight is None or len(_items(value)) == 1:
         return
-    spaced = re.split(r",\s+", value[1:-1].strip())
-    if "," in marks or re.search(r"\d,0\d", value) or (len(spaced) > 1 and "," in decimal_marks(spaced)):
+    spaced = re.split(r",\s+", value[1:-1].strip().removesuffix(","))
+    pairs = len(spaced) > 1 and any(part.count(",") == 1 and "." not in part for part in spaced)
+    if pairs or "," in marks or re.search(r"\d,0\d", value):
         raise InputError(
             f"{where}: '{tight[0]}' is ambiguous: it may be one number or two. Put a space after every "
             "comma of the list, or use semicolons between numbers that have decimal commas."

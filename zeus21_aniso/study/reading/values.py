@@ -8,7 +8,7 @@ from .text import plain
 
 Value = bool | int | float | str
 
-_INTEGER = re.compile(r"[+-]?[0-9]{1,30}(_[0-9]{1,30})*")
+_INTEGER = re.compile(r"[+-]?[0-9]{1,30}")
 _REAL = re.compile(r"[+-]?(?=[.,]?[0-9])[0-9]*(?P<mark>[.,])?[0-9]*([eEdD][+-]?[0-9]+)?")
 _LIKE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}(?P<mark>[.,])[0-9]{3}")
 _WORDS: dict[str, Value] = {"true": True, "false": False, ".true.": True, ".false.": False}
@@ -34,10 +34,11 @@ def parse_value(text: str, where: str, marks: Set[str] = frozenset()) -> Value:
         raise InputError(
             f"{where}: '{text}' is ambiguous: it may mean {decimal} or {whole}. Write {decimal}0 or {whole}."
         )
-    if _INTEGER.fullmatch(text):
-        return int(text)
-    if _REAL.fullmatch(text) or _NOT_FINITE.fullmatch(text):
-        return float(text.lower().replace(",", ".").replace("d", "e"))
+    number = re.sub(r"(?<=[0-9])_(?=[0-9])", "", text)
+    if _INTEGER.fullmatch(number):
+        return int(number)
+    if _REAL.fullmatch(number) or _NOT_FINITE.fullmatch(number):
+        return float(number.lower().replace(",", ".").replace("d", "e"))
     return _WORDS.get(text.lower(), text)
 
 

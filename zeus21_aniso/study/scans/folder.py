@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, notify
 from ...host.environment import versions
 from ..files import PARTIAL, PathLike, writable_folder, write_arrays, write_csv, write_json
 from .spec import ScanSpec
@@ -65,6 +65,14 @@ class ScanFolder:
             raise InputError(
                 f"{self.path} holds a different scan: see {', '.join(differing)} in {manifest}. {other}"
             )
+        before = stored.get("versions", {})
+        changed = [
+            f"{name} {before.get(name)} to {now}"
+            for name, now in versions().items()
+            if before.get(name) != now
+        ]
+        if changed:
+            notify(f"Versions have changed since this scan began: {', '.join(changed)}.")
 
     def _file(self, index: int) -> Path:
         return self.path / "models" / f"{index:06d}.npz"

@@ -50,6 +50,8 @@ def _lists(
             f"{document.where(table)}: [{table}] needs at least one line such as A_vcb = [0.5, 2]."
         )
     given = [(name, document.where(table, name)) for name in entries if name not in skip]
+    if "base" in entries:
+        raise InputError(f"{document.where(table, 'base')}: move base above [{table}].")
     found = []
     for name, (written, where) in zip(catalogue.names(given), given, strict=True):
         values = entries[written]
