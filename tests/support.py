@@ -12,6 +12,7 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import zeus21_aniso
 from zeus21_aniso.host.locate import find
@@ -22,6 +23,9 @@ from zeus21_aniso.study.parameters import Catalogue
 TESTS = Path(__file__).parent
 ROOT = TESTS.parent
 MODES = ("isotropic", "exact", "clipped")
+SEARCH_PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+MPIEXEC = shutil.which("mpiexec", path=SEARCH_PATH)
+needs_mpi = pytest.mark.skipif(not (MPIEXEC and importlib.util.find_spec("mpi4py")), reason="no MPI")
 SMALL = {"precisionboost": 0.6, "zmin": 14.0}
 
 

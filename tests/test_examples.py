@@ -2,11 +2,10 @@
 
 import os
 import re
-import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, read_csv
+from support import ROOT, SEARCH_PATH, needs_mpi, read_csv
 
 EXAMPLES = ROOT / "examples"
 
@@ -52,7 +51,7 @@ def test_why_modes_differ(no_zeus21, tmp_path):
     assert all(any(float(low) < k < float(high) for low, high in bands) for k in (0.033, 0.075))
 
 
-@pytest.mark.skipif(not Path(sys.executable).with_name("mpiexec").exists(), reason="no mpiexec")
+@needs_mpi
 def test_the_scan_through_the_slurm_script(one_host, tmp_path):
     """`srun` is played by mpiexec with local ranks."""
     small = (
@@ -64,7 +63,7 @@ def test_the_scan_through_the_slurm_script(one_host, tmp_path):
     (tmp_path / "scan.toml").write_text(small)
     (tmp_path / "srun").write_text('#!/bin/sh\nexec mpiexec -n 2 "$@"\n')
     (tmp_path / "srun").chmod(0o755)
-    path = os.pathsep.join([str(tmp_path), str(Path(sys.executable).parent), os.environ["PATH"]])
+    path = os.pathsep.join([str(tmp_path), SEARCH_PATH])
     result = one_host.python(
         EXAMPLES / "scan.slurm", "scan.toml", "out", executable="bash", cwd=tmp_path, PATH=path
     )

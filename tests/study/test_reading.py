@@ -122,6 +122,7 @@ def test_every_float_comes_back(number):
         ("A_vcb = 1\nA_vcb = 2", "line 2"),
         ("fstar_III = 1\nepsstar_III = 2", "line 2: .*given twice"),
         ("A_vcb 1", "line 1"),
+        ("# empty", "sets nothing"),
         ('base = "papr"', "line 1: There is no model 'papr'"),
         ('base = "model.toml"', "its own base"),
         ("[grid]\nA_vcb = [1]", "describes a scan"),

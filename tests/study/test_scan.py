@@ -1,26 +1,20 @@
 import json
 import os
-import shutil
 import signal
 import subprocess
 import sys
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
-from support import assert_clean_failure, read_csv
+from support import MPIEXEC, assert_clean_failure, needs_mpi, read_csv
 
 import zeus21_aniso as za
 
 SCAN = "[grid]\nA_vcb = [0.5, 1, 2]\nomegac = [0.11, 0.12, 0.13]\n"
 LONG = f"[grid]\nA_vcb = {[1 + i / 10 for i in range(14)]}\n"
-MPIEXEC = shutil.which(
-    "mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-)
-needs_mpi = pytest.mark.skipif(MPIEXEC is None, reason="no mpiexec")
 
 
 def scan(source, folder, **options):

@@ -98,6 +98,8 @@ def _key_lines(text: str) -> dict[tuple[str, ...], int]:
 
 def read_toml(path: Path) -> Document:
     text = _COMMENT.sub(lambda match: match[1] or "", read_text(path))
+    if not text.strip():
+        raise InputError(f"{path} sets nothing. Write NAME = VALUE lines in it, such as A_vcb = 2.")
     marks = decimal_marks(item for match in _ASSIGNMENT.finditer(text) for item in _items(match[2]))
 
     def rewrite(match: re.Match[str]) -> str:
