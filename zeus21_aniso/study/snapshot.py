@@ -32,7 +32,11 @@ class Snapshot:
         return self.provenance["defaults"] | self.provenance["parameters"]
 
     def save(self, path: Path) -> None:
-        header = {"format": FORMAT, "version": VERSION, "provenance": json.dumps(self.provenance)}
+        header = {
+            "format": FORMAT,
+            "version": VERSION,
+            "provenance": json.dumps(self.provenance, default=repr),
+        }
         write_arrays(path, header | {"stock": self.stock} | vars(self.signal))
 
 
