@@ -104,6 +104,14 @@ def test_more_redshifts_than_fit_in_one_block():
     assert weighted_error(random_case(1, "velocity", (230, 2, 2)), np.ones(2), 1e-9) <= 1e-9
 
 
+@pytest.mark.parametrize("kind", ["cross", "quadratic", "velocity"])
+def test_more_radii_than_fit_in_one_block(kind):
+    a, b, xi, xi_eta = random_case(1, kind, (3, 47, 2))
+    level = np.random.default_rng(1).uniform(0, 0.5, xi.shape)  # so that distant radii matter too
+    case = a, b, xi + level + level.swapaxes(0, 1), xi_eta
+    assert weighted_error(case, np.ones(2), 1e-9) <= 1e-9
+
+
 def test_terms_follow_the_tolerance_and_the_coupling():
     a, _, xi, xi_eta = random_case(2, "velocity", (3, 5, 5))
 

@@ -9,6 +9,7 @@ in 1 + ξ_U. The sums over redshift then act on each factor alone. docs/algorith
 """
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from .source import Source
 
 TOLERANCE = 1e-9
 _REDSHIFTS_AT_ONCE = 100  # keeps the intermediate product small, so that time stays linear in z
+_RADII_AT_ONCE = 20
 
 
 def _check_table(table: Array) -> None:
@@ -41,18 +43,30 @@ def _velocity_coefficients(rho2: tuple[Array, ...], terms: Plan, shape: tuple[in
         yield c
 
 
-def _add_term(total: Array, left: Array, table: Array, right: Array) -> None:
+def _blocks(length: int, most: int) -> list[slice]:
+    """range(length) in nearly equal parts of at most `most`."""
+    parts = -(-length // most)
+    return [slice(length * i // parts, length * (i + 1) // parts) for i in range(parts)]
+
+
+def _add_term(total: Array, left: Array, table: Array, right: Array, triangle: bool) -> None:
     """total (z, 2, 2, r) += left (z, 2, R1) · table (R1, R2, r) · right (z, 2, R2), for a symmetric table.
+
+    With `triangle` the blocks of radii above the diagonal are skipped and those on it count half. If
+    both sides are one source, the whole sum is that plus the same with its two channels swapped.
 
     One small product for each radius is as fast as a single large one on one core, and BLAS does not
     spread it over threads, which at this size would slow it down.
     """
     radii, _, separations = table.shape
-    for start in range(0, len(total), _REDSHIFTS_AT_ONCE):
-        z = slice(start, start + _REDSHIFTS_AT_ONCE)
-        half = left[z].reshape(-1, left.shape[-1])[:, :radii] @ table
-        half = half.reshape(radii, -1, 2, separations).transpose(1, 2, 0, 3)  # (z, 2, R2, r)
-        total[z, ..., :separations] += right[z, None, :, :radii] @ half
+    for z, block in product(_blocks(len(total), _REDSHIFTS_AT_ONCE), _blocks(radii, _RADII_AT_ONCE)):
+        stop = block.stop if triangle else radii
+        rows = left[z, :, :stop].copy()
+        if triangle:
+            rows[..., block] /= 2
+        half = rows.reshape(-1, stop) @ table[block, :stop]
+        half = half.reshape(len(half), -1, 2, separations).transpose(1, 2, 0, 3)  # (z, 2, R2, r)
+        total[z, ..., :separations] += right[z, None, :, block] @ half
 
 
 def pair_sums(
@@ -88,7 +102,9 @@ def pair_sums(
                 box = np.s_[: terms.radii[m, n], : terms.radii[m, n], : terms.separations[m, n]]
                 table = table[box] * xi[box]
             if m or n > 1:
-                _add_term(total, left[n], table, right[n])
+                _add_term(total, left[n], table, right[n], triangle=same)
+    if same:
+        total = total + total.swapaxes(1, 2)
 
     spoilt = spoilt_a[:, :, None, None] | spoilt_b[:, None, :, None]
     return np.ascontiguousarray(np.where(spoilt, np.nan, total).transpose(1, 2, 0, 3))
