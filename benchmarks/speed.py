@@ -1,7 +1,7 @@
 """Times the whole Power_Spectra call: stock Zeus21, the host engine and the series, in one process.
 
-    python benchmarks/speed.py                 # everything, on two cores and on one: about 25 minutes
-    python benchmarks/speed.py --cores 1 --only ratios --precisionboost 0.6     # about two minutes
+    python benchmarks/speed.py                 # everything, on two cores and on one: about 20 minutes
+    python benchmarks/speed.py --cores 1 --only ratios --precisionboost 0.6     # a shorter run
 
 It uses each Zeus21 source tree given with --zeus21, or else the newest of each branch in $ZEUS21_HOSTS
 (default ~/zeus21-hosts), or else the Zeus21 that is installed.
