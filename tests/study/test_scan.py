@@ -12,6 +12,7 @@ import pytest
 from support import MPIEXEC, assert_clean_failure, needs_mpi, read_csv
 
 import zeus21_aniso as za
+from zeus21_aniso.study.plots.scan import scan_figure
 
 SCAN = "[grid]\nA_vcb = [0.5, 1, 2]\nomegac = [0.11, 0.12, 0.13]\n"
 LONG = f"[grid]\nA_vcb = {[1 + i / 10 for i in range(14)]}\n"
@@ -171,3 +172,17 @@ def test_with_a_real_zeus21(one_host, tmp_path):
     assert float(rows[4]["peak"]) == pytest.approx(
         za.compare(*one_host.arguments(A_vcb=2, fstar_III=1e-3)).peak().value, rel=1e-7
     )
+
+
+@pytest.mark.parametrize("ends", [(0.03, 0.3), (1.1, 40), (1e-4, 3e-3), (0.3, 30), (1e-6, 1e6)])
+def test_tick_labels_of_the_plot_do_not_overlap(ends):
+    rows = [dict.fromkeys("abcd", value) | {"peak": 0.01} for value in ends]
+    figure = scan_figure("abcd", rows)
+    figure.draw_without_rendering()
+    axes = figure.axes[0]
+    low, high = axes.get_xlim()
+    shown = [
+        t for t in axes.get_xticklabels(which="both") if t.get_text() and low <= t.get_position()[0] <= high
+    ]
+    boxes = [label.get_window_extent() for label in shown]
+    assert len(boxes) >= 2 and all(box.count_overlaps(boxes) == 1 for box in boxes)

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from .style import COLOURS, GREY, styled
 
 _LEVELS = (1, 5)  # per cent
 _LOG_SPAN = 9  # a positive parameter that spans more than this factor gets a log axis
+_DECADES_SPAN = 40  # below this factor, a log axis is labelled at 1 and 3 in each decade
 
 
 @styled
@@ -27,6 +29,10 @@ def scan_figure(names: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> Figu
             values = [str(value) for value in values]
         elif values and min(values) > 0 and max(values) > _LOG_SPAN * min(values):
             axes.set_xscale("log")
+            if max(values) < _DECADES_SPAN * min(values):  # Matplotlib's own labels would overlap
+                axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+                axes.xaxis.set_major_formatter("{x:g}")
+            axes.xaxis.set_minor_formatter(NullFormatter())
         axes.scatter(values, size, s=10, color=COLOURS[0], linewidths=0, rasterized=True)
         axes.set_xlabel(name)
         for level in _LEVELS:
