@@ -13,6 +13,8 @@ from zeus21_aniso.host.locate import KERNEL, SUMS
 from zeus21_aniso.study.runs import compare_parameters, compare_snapshot, take_snapshot
 
 PEAKS = {"paper": (-0.009590, -0.652495), "tutorial": (-0.008061, -0.601273)}
+# 8e8bfad's own spectra differ slightly from 9f2d210's. This clipped peak is from its loops (fast=False).
+OTHER_PEAKS = {("main 8e8bfad", "tutorial"): (-0.008061, -0.601276)}
 
 
 def check_engines(arguments, **keywords):
@@ -32,13 +34,14 @@ def check_engines(arguments, **keywords):
 def test_named_models(host, name):
     result = compare_parameters(host.pipeline, host.parameters(name))
     assert (result.about["source"], result.about["engine"]) == ("live", "series")
-    if host.pipeline.host.version() == "main 9f2d210":  # the version that the tables are from
+    version = host.pipeline.host.version()
+    if version == "main 9f2d210":  # the version that the tables are from
         assert (
             max(reference_error(name, result.z, result.k, result.power[mode], mode) for mode in MODES) < 1e-5
         )
     if host.is_main:
         assert (result.peak("exact").value, result.peak("clipped").value) == pytest.approx(
-            PEAKS[name], abs=1e-6
+            OTHER_PEAKS.get((version, name), PEAKS[name]), abs=1e-6
         )
     else:  # other physics, for which there is no reference table
         assert 1e-3 < -result.peak("exact").value < 0.1 * -result.peak("clipped").value
