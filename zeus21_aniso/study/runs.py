@@ -157,9 +157,8 @@ def take_snapshot(pipeline: Pipeline, parameters: Parameters, report: Progress =
     snapshot = Snapshot(signal, stock, provenance)
     stored = compare_snapshot(snapshot, "of this model").power
     for mode, expected in (_live(host, args, kwargs, True, silent).power | {"isotropic": stock}).items():
-        if np.any(
-            np.abs(stored[mode] - expected) > _SNAPSHOT_ACCURACY * np.abs(expected).max(axis=1)[:, None]
-        ):
+        allowed = _SNAPSHOT_ACCURACY * np.abs(expected).max(axis=1, keepdims=True)
+        if not np.all(np.abs(stored[mode] - expected) <= allowed):  # NaN fails too
             raise ModelError(
                 "A snapshot would not reproduce this run, because this Zeus21 has been edited in how Pop III "
                 "enters the power spectrum. Run compare on the model itself, which keeps the edits."
