@@ -71,14 +71,16 @@ class Host:
     def zmax(self) -> float:
         return getattr(self.module, "ZMAX_INTEGRAL", np.inf)
 
+    def _source(self, pattern: str) -> str:
+        return "".join(path.read_text("utf-8", "replace") for path in self.folder.glob(pattern))
+
     def quoted_words(self) -> frozenset[str]:
         """Every short string in the source. An option such as HMF_CHOICE must be one of them."""
-        source = "".join(path.read_text("utf-8", "replace") for path in self.folder.glob("*.py"))
-        return frozenset(re.findall(r"""["']([\w.+-]+)(?=["'])""", source))
+        return frozenset(re.findall(r"""["']([\w.+-]+)(?=["'])""", self._source("*.py")))
 
     def check_numpy(self) -> None:
         """Raise if this Zeus21 needs the trapezoid rule under a name that this NumPy lacks."""
-        source = "".join(path.read_text("utf-8", "replace") for path in self.folder.glob("cosmology.py"))
+        source = self._source("cosmology.py")
         for name, wanted in (("trapz", "numpy<2.4"), ("trapezoid", "numpy>=2")):
             if f"np.{name}(" in source and not hasattr(np, name):
                 raise HostError(

@@ -15,11 +15,8 @@ from .reading.values import Value
 
 _OTHER_NAME = dict(RENAMED) | {new: old for old, new in RENAMED}
 _CHOICES = {"RSD_MODE": (0, 1, 2)}
-_OPTIONS = {
-    "HMF_CHOICE",
-    "accretion_model",
-    "SEDMODEL",
-}  # with an unknown word, Zeus21 may carry on regardless
+# Given an unknown word for one of these, Zeus21 may carry on regardless.
+_OPTIONS = {"HMF_CHOICE", "accretion_model", "SEDMODEL"}
 _NOT_NEGATIVE = {"epsstar", "fstar_III", "epsstar_III", "Mc", "Mc_III", "L40_xray", "L40_xray_III"}
 _POSITIVE = {
     "precisionboost",

@@ -47,9 +47,8 @@ def _items(value: str) -> list[str]:
     if not _is_list(value):
         return [value.strip().removesuffix(";").strip()]
     inner = value[1:-1].strip()
-    separator = (
-        ";" if ";" in inner or re.fullmatch(r"[+-]?\d+,0\d\w*", inner) else ","
-    )  # [0,01] is one number
+    one_number = re.fullmatch(r"[+-]?\d+,0\d\w*", inner)  # such as [0,01]
+    separator = ";" if ";" in inner or one_number else ","
     return [item.strip() for item in inner.removesuffix(separator).split(separator)] if inner else []
 
 
