@@ -12,6 +12,8 @@ STANDIN = Tree(TESTS / "standin")
 NO_HOST = pytest.mark.skip(reason="no Zeus21 is installed or in $ZEUS21_HOSTS")
 REAL = [pytest.param(tree, id=name, marks=pytest.mark.host) for name, tree in TREES.items()]
 REAL = REAL or [pytest.param(None, id="none", marks=[pytest.mark.host, NO_HOST])]
+NO_REFERENCE = pytest.mark.skip(reason="Zeus21 9f2d210 is not in $ZEUS21_HOSTS")
+REFERENCE = [param for param in REAL if param.id == "9f2d210"]
 
 
 def pytest_terminal_summary(terminalreporter):
@@ -40,7 +42,13 @@ def any_host(request):
     yield from activated(request.param)
 
 
-@pytest.fixture(params=REAL[len(REAL) // 2 :][:1])
+@pytest.fixture(params=REFERENCE or [pytest.param(None, id="none", marks=[pytest.mark.host, NO_REFERENCE])])
+def reference_host(request):
+    """Zeus21 9f2d210, which the reference numbers are from."""
+    yield from activated(request.param)
+
+
+@pytest.fixture(params=REFERENCE or REAL[:1])
 def one_host(request):
     """One real Zeus21, for slow tests of code that does not depend on its version."""
     yield from activated(request.param)

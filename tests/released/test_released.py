@@ -1,0 +1,137 @@
+"""What a release wrote still opens, and what it offered can still be called."""
+
+import argparse
+import hashlib
+import importlib
+import inspect
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import MODES, read_csv
+
+import zeus21_aniso as za
+from zeus21_aniso.cli.arguments import parser
+
+FROZEN = Path(__file__).with_name("0.1.0")
+API, COMMANDS, SUMMARY = (
+    json.loads((FROZEN / f"{name}.json").read_text()) for name in ("api", "commands", "summary")
+)
+pytestmark = pytest.mark.filterwarnings("ignore:Versions have changed")
+
+
+def unpickled(name):
+    return pickle.loads((FROZEN / f"{name}.pickle").read_bytes())
+
+
+def assert_takes(function, released):
+    """Every call that fitted the released signature fits this one, and means the same."""
+    now = inspect.signature(function).parameters
+    for place, old in enumerate(released):
+        new = now[old["name"]]
+        assert new.kind.name == old["kind"]
+        assert old["kind"] != "POSITIONAL_OR_KEYWORD" or list(now).index(new.name) == place
+        assert "default" not in old or repr(new.default) == old["default"]
+    added = now.keys() - {old["name"] for old in released}
+    assert all(now[name].default is not inspect.Parameter.empty for name in added)
+
+
+def assert_same_power(result, released):
+    for mode in MODES:
+        assert np.allclose(result.power[mode], released.power[mode], rtol=1e-9, atol=0)
+
+
+@pytest.mark.parametrize("name", API)
+def test_public_names(name):
+    released, now = API[name], getattr(za, name)
+    assert name in za.__all__ and getattr(importlib.import_module(released["module"]), name) is now
+    if "parameters" in released:
+        assert_takes(now, released["parameters"])
+    if "bases" in released:
+        assert set(released["bases"]) <= {base.__name__ for base in now.__mro__}
+    for method, parameters in released.get("methods", {}).items():
+        assert_takes(getattr(now, method), parameters)
+    assert all(isinstance(getattr(now, item), property) for item in released.get("properties", ()))
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_flags(command):
+    commands = next(item for item in parser()._actions if isinstance(item, argparse._SubParsersAction))
+    actions = commands.choices[command]._actions
+    now = {flag: action for action in actions for flag in action.option_strings or [action.dest]}
+    for old in COMMANDS[command]:
+        for action in (now[flag] for flag in old["flags"]):
+            assert (action.nargs, str(action.default)) == (old["nargs"], str(old["default"]))
+            assert set(old["choices"] or ()) <= set(action.choices or ())
+    required = {old["flags"][0] for old in COMMANDS[command] if old["required"]}
+    assert {(action.option_strings or [action.dest])[0] for action in actions if action.required} <= required
+
+
+def test_the_snapshot_gives_the_released_numbers(no_zeus21):
+    assert_same_power(za.compare_model(FROZEN / "snapshot.npz"), unpickled("comparison"))
+
+
+def test_a_live_run_gives_the_released_numbers(reference_host):
+    assert_same_power(za.compare(*reference_host.arguments(zmin=22.0)), unpickled("comparison"))
+
+
+def test_a_pickled_comparison(tmp_path):
+    result = unpickled("comparison")
+    assert type(result) is za.Comparison and "exact, over all" in result.table() and repr(result)
+    summary = json.loads((result.save(tmp_path) / "summary.json").read_text())
+
+    def assert_holds(new, old):
+        if isinstance(old, dict):
+            for key in old:
+                assert_holds(new[key], old[key])
+        elif isinstance(old, list):
+            for pair in zip(new, old, strict=True):
+                assert_holds(*pair)
+        else:
+            assert new == old
+
+    assert_holds(summary, SUMMARY)
+
+
+def test_a_pickled_info():
+    info = unpickled("info")
+    assert type(info) is za.AnisoInfo and repr(info)
+    assert (info.xi_U, info.engine, info.requested, info.notes) == ("exact", "series", "exact", ())
+    signal = za.load_snapshot(FROZEN / "snapshot.npz").signal
+    assert np.array_equal(info.k, signal.k)
+    assert np.allclose((info.P_eta_para + 2 * info.P_eta_perp) / 3, signal.P_eta, rtol=1e-12, atol=0)
+
+
+def test_a_pickled_snapshot(tmp_path):
+    snapshot, peak = unpickled("snapshot")
+    snapshot.save(tmp_path / "again.npz")
+    assert za.compare_model(tmp_path / "again.npz").peak() == pytest.approx(peak, rel=1e-7)
+    assert peak._asdict() == SUMMARY["peak"]["exact"]
+
+
+def resumed(folder):
+    before = {path: path.read_bytes() for path in folder.glob("models/*")}
+    za.scan(FROZEN / "scan.toml", folder, progress=False)
+    assert len(before) == 2 and all(path.read_bytes() == content for path, content in before.items())
+    return read_csv(folder / "scan.csv"), read_csv(FROZEN / "finished.csv")
+
+
+def test_the_scan_resumes(reference_host, tmp_path):
+    rows, finished = resumed(shutil.copytree(FROZEN / "scan", tmp_path / "scan"))
+    assert rows[:2] == finished[:2] and rows[3]["status"].startswith("failed: Zeus21's Lyman-Werner")
+    assert float(rows[2]["peak"]) == pytest.approx(float(finished[2]["peak"]), abs=1e-9)
+
+
+def test_the_scan_of_an_edited_zeus21_resumes(standin, tmp_path):
+    """The release named such a Zeus21 by a digest of its files."""
+    folder = shutil.copytree(FROZEN / "scan", tmp_path / "scan")
+    with pytest.raises(za.InputError, match="different scan: see zeus21"):
+        za.scan(FROZEN / "scan.toml", folder)
+    source = b"".join(path.read_bytes() for path in sorted(standin.folder.glob("zeus21/*.py")))
+    name = f"(source digest {hashlib.sha256(source).hexdigest()[:12]})"
+    (folder / "scan.json").write_text((folder / "scan.json").read_text().replace("9f2d210", name))
+    rows, finished = resumed(folder)
+    assert rows[:2] == finished[:2] and rows[2]["status"] == "ok"
