@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import zeus21_aniso
-from zeus21_aniso.host.locate import find
+from zeus21_aniso.host.find import find
 from zeus21_aniso.host.pipeline import Pipeline
 from zeus21_aniso.study.models import load_model
 from zeus21_aniso.study.parameters import Catalogue

@@ -3,6 +3,8 @@
 The other examples share it. It works on both of Zeus21's branches.
 """
 
+import inspect
+
 import zeus21
 
 ON_MAIN = hasattr(zeus21, "Cosmo_Parameters_Input")
@@ -19,7 +21,8 @@ def cosmology(precisionboost):
         tables = zeus21.Correlations(user, cosmo, solver)
         halos = zeus21.HMF_interpolator(user, cosmo, solver)
     else:
-        user = zeus21.User_Parameters(precisionboost=precisionboost, zmin=10.0)
+        zmin = "zmin" if "zmin" in inspect.signature(zeus21.User_Parameters).parameters else "zmin_T21"
+        user = zeus21.User_Parameters(precisionboost=precisionboost, **{zmin: 10.0})
         cosmo = zeus21.Cosmo_Parameters(UserParams=user, **flags)
         halos = zeus21.HMF_interpolator(user, cosmo)
 

@@ -1,6 +1,9 @@
+import os
+
 import pytest
 from hypothesis import settings
 from support import TESTS, Tree, real_trees
+from threadpoolctl import threadpool_limits
 
 import zeus21_aniso
 
@@ -10,10 +13,21 @@ settings.load_profile("seeded")
 TREES = real_trees()
 STANDIN = Tree(TESTS / "standin")
 NO_HOST = pytest.mark.skip(reason="no Zeus21 is installed or in $ZEUS21_HOSTS")
-REAL = [pytest.param(tree, id=name, marks=pytest.mark.host) for name, tree in TREES.items()]
+REAL = [
+    pytest.param(tree, id=name, marks=[pytest.mark.host, pytest.mark.xdist_group(name)])
+    for name, tree in TREES.items()
+]
 REAL = REAL or [pytest.param(None, id="none", marks=[pytest.mark.host, NO_HOST])]
 NO_REFERENCE = pytest.mark.skip(reason="Zeus21 9f2d210 is not in $ZEUS21_HOSTS")
+NO_PULL = pytest.mark.skip(reason="Zeus21 ba86876 is not in $ZEUS21_HOSTS")
+PULL = [param for param in REAL if param.id == "ba86876"]
 REFERENCE = [param for param in REAL if param.id == "9f2d210"]
+
+
+def pytest_configure(config):
+    if hasattr(config, "workerinput"):  # one of several processes, each of which should keep to its core
+        os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMEXPR_NUM_THREADS="1")
+        threadpool_limits(1)
 
 
 def pytest_terminal_summary(terminalreporter):
@@ -51,6 +65,11 @@ def reference_host(request):
 @pytest.fixture(params=REFERENCE or REAL[:1])
 def one_host(request):
     """One real Zeus21, for slow tests of code that does not depend on its version."""
+    yield from activated(request.param)
+
+
+@pytest.fixture(params=PULL or [pytest.param(None, id="none", marks=[pytest.mark.host, NO_PULL])])
+def pull44(request):
     yield from activated(request.param)
 
 

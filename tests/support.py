@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import zeus21_aniso
-from zeus21_aniso.host.locate import find
+from zeus21_aniso.host.find import find
 from zeus21_aniso.host.pipeline import Pipeline
 from zeus21_aniso.study.models import load_model
 from zeus21_aniso.study.parameters import Catalogue
@@ -30,7 +30,8 @@ SMALL = {"precisionboost": 0.6, "zmin": 14.0}
 
 
 def _take_modules():
-    return {name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] == "zeus21"}
+    names = [name for name in sys.modules if name.partition(".")[0] == "zeus21" or name.startswith("group_")]
+    return {name: sys.modules.pop(name) for name in names}
 
 
 class Tree:
@@ -66,17 +67,32 @@ class Tree:
     def is_main(self):
         return self.pipeline.host.api == "main"
 
+    @property
+    def has_own_flag(self):
+        return "USE_ANISO_XI_ETA" in Catalogue.of(self.pipeline.host).defaults
+
+    @property
+    def small(self):
+        """Pull request 44 starts its radii at 0.05 Mpc, where a grid this coarse leaves Pop II no mean."""
+        return SMALL | ({"Rs_min": 0.5} if self.has_own_flag else {})
+
     def parameters(self, model="paper", **changes):
         return load_model(model, changes, Catalogue.of(self.pipeline.host))
 
     def arguments(self, **changes):
         """The positional arguments of Power_Spectra for a small version of `paper`."""
-        return self.pipeline.arguments(self.parameters(**SMALL | changes))[0]
+        return self.pipeline.arguments(self.parameters(**self.small | changes))[0]
 
     def copy(self, folder):
         shutil.copytree(
             self.folder / "zeus21", folder / "zeus21", ignore=shutil.ignore_patterns("__pycache__")
         )
+        return Tree(folder)
+
+    def nested(self, folder, name):
+        """A copy as the package `name`.zeus21, whose names the outer package takes over."""
+        self.copy(folder / name)
+        (folder / name / "__init__.py").write_text("from .zeus21 import *\n")
         return Tree(folder)
 
     def edited(self, folder, method, statement, at_start=False):
@@ -139,6 +155,13 @@ def assert_identical(ours, theirs):
 def change(ours, theirs):
     """The largest difference in Δ²21, relative to that redshift's largest value."""
     return np.max(np.abs(ours.Deltasq_T21 - theirs.Deltasq_T21).T / np.abs(theirs.Deltasq_T21).max(axis=1))
+
+
+def one_notice(call, match):
+    with pytest.warns(zeus21_aniso.AnisoWarning, match=match) as caught:
+        result = call()
+    assert sum(notice.category is zeus21_aniso.AnisoWarning for notice in caught) == 1
+    return result
 
 
 def reference_error(name, z, k, power, mode):

@@ -1,6 +1,7 @@
 """The package as it is shipped."""
 
 import ast
+import re
 import shutil
 import subprocess
 import sys
@@ -8,7 +9,6 @@ import sys
 import pytest
 from support import ROOT
 
-LAYERS = ["stats", "engine", "host", "study", "cli"]
 PACKAGE = ROOT / "zeus21_aniso"
 
 
@@ -22,11 +22,10 @@ def imports(path):
             yield ".".join(filter(None, [*start, node.module]))
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_run_one_way(layer):
-    used = {name.partition(".")[0] for path in (PACKAGE / layer).rglob("*.py") for name in imports(path)}
-    assert "errors" in used
-    assert not used & {*LAYERS[LAYERS.index(layer) + 1 :], "zeus21"}
+def test_only_the_adapters_ask_which_zeus21_this_is():
+    outside = [path for layer in ("plugin", "study", "cli") for path in (PACKAGE / layer).rglob("*.py")]
+    asking = [path.name for path in outside if re.search(r"\.api\b|inspect\.signature", path.read_text())]
+    assert outside and not asking
 
 
 def test_the_simulation_imports_no_formula():
@@ -78,7 +77,7 @@ def test_installed_without_zeus21(installed, no_zeus21, tmp_path):
     assert (installed / "bin" / "zeus21-aniso").exists() and (
         installed / "zeus21_aniso" / "py.typed"
     ).exists()
-    assert (installed / "zeus21_aniso" / "host" / "startup" / "sitecustomize.py").exists()
+    assert (installed / "zeus21_aniso" / "plugin" / "startup" / "sitecustomize.py").exists()
     assert "-0.009590" in run_installed(no_zeus21, installed, tmp_path, "compare")
     assert "fig3.pdf" in run_installed(no_zeus21, installed, tmp_path, "figures")
 

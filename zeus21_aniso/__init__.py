@@ -13,17 +13,22 @@ from .errors import (
     SnapshotError,
     UndefinedCorrelationError,
 )
-from .host.run import AnisoInfo, Power_Spectra
-from .host.switch import accept_flag, disable, enable, is_enabled, using
+from .files.snapshot import load_snapshot
+from .plugin.dispatch import Power_Spectra
+from .plugin.info import AnisoInfo
+from .plugin.switch import accept_flag, disable, enable, is_enabled, using
+from .released import keep_old_modules
 from .stats.correlations import velocity_correlations
 from .stats.exponential import coupling, mean_U, xi_U, xi_U_isotropic, xi_Y
 from .stats.pdf import joint_pdf, joint_pdf_isotropic, sample_joint
 from .stats.spectrum import relative_velocity_spectrum
+from .study.compare import compare, compare_model
 from .study.comparison import Comparison
-from .study.runs import compare, compare_model, save_snapshot
 from .study.scans.driver import scan
-from .study.snapshot import load_snapshot
+from .study.snapshots import save_snapshot
 from .version import __version__
+
+keep_old_modules()
 
 __all__ = [
     "AnisoError",

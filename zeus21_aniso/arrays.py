@@ -19,3 +19,8 @@ def finite(name: str, value: ArrayLike) -> Array:
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinity; pass finite numbers.")
     return array
+
+
+def fraction(part: Array, whole: Array) -> Array:
+    """part/whole, and 0 where there is no whole, as with the 21-cm power after reionisation."""
+    return np.divide(part, whole, out=np.zeros_like(whole), where=whole != 0)

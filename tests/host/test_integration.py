@@ -69,6 +69,9 @@ def test_patches_only_add_lines():
 
 
 def test_patch_applies_works_and_reverses(host, tmp_path, monkeypatch):
+    if host.has_own_flag:
+        pytest.skip("this Zeus21 takes the flag without a patch")
+
     def git_apply(*options):
         subprocess.run(
             ["git", "apply", *options, ROOT / "patches" / f"{host.pipeline.host.api}.patch"],

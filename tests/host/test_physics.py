@@ -8,9 +8,9 @@ import pytest
 from support import MODES, assert_agree, assert_identical, change, reference_error
 
 import zeus21_aniso as za
-from zeus21_aniso.host.fingerprint import is_known
-from zeus21_aniso.host.locate import KERNEL, SUMS
-from zeus21_aniso.study.runs import compare_parameters, compare_snapshot, take_snapshot
+from zeus21_aniso.host.adapter import KERNEL, SUMS
+from zeus21_aniso.study.compare import compare_parameters, compare_snapshot
+from zeus21_aniso.study.snapshots import take_snapshot
 
 PEAKS = {"paper": (-0.009590, -0.652495), "tutorial": (-0.008061, -0.601273)}
 # 8e8bfad's own spectra differ slightly from 9f2d210's. This clipped peak is from its loops (fast=False).
@@ -130,7 +130,7 @@ def test_another_window_is_never_served_the_old_tables(host, monkeypatch, kind):
 
 
 def test_cosmologies_do_not_share_tables(host):
-    tutorial = host.pipeline.arguments(host.parameters("tutorial", precisionboost=0.6, zmin=20.0))[0]
+    tutorial = host.pipeline.arguments(host.parameters("tutorial", **host.small | {"zmin": 20.0}))[0]
     first, second, again = (
         za.Power_Spectra(*a) for a in (host.arguments(zmin=20.0), tutorial, host.arguments(zmin=20.0))
     )
@@ -163,7 +163,7 @@ def test_a_model_on_which_zeus21_never_returns(host):
 
 
 def test_a_snapshot_repeats_the_live_run(host, tmp_path):
-    parameters = host.parameters(precisionboost=0.6, zmin=14.0, FLAG_DO_DENS_NL=True, RSD_MODE=2)
+    parameters = host.parameters(**host.small, FLAG_DO_DENS_NL=True, RSD_MODE=2)
     take_snapshot(host.pipeline, parameters).save(tmp_path / "model.npz")
     stored, live = (
         compare_snapshot(za.load_snapshot(tmp_path / "model.npz"), ""),
@@ -188,9 +188,9 @@ def test_a_snapshot_that_would_lose_an_edit_is_refused(one_host, monkeypatch):
 
 
 def test_the_class_helper_agrees(host):
-    pars = host.pipeline.cosmology(host.parameters(precisionboost=0.6, zmin=14.0)).solver.pars
+    pars = host.pipeline.cosmology(host.parameters(**host.small)).solver.pars
     k, P_v, sigma = za.relative_velocity_spectrum(
-        omegac=0.12, **({} if host.is_main else {"z": 50, "k_max": 100})
+        omegac=0.12, **({} if host.is_main or host.has_own_flag else {"z": 50, "k_max": 100})
     )
     assert np.allclose([k, P_v], [pars["k_vcb"], pars["P_vcb"]], rtol=1e-6, atol=0)
     assert sigma == pytest.approx(pars["sigma_vcb"], rel=1e-8)
@@ -199,4 +199,6 @@ def test_the_class_helper_agrees(host):
 def test_supported_versions_are_recognised(host):
     if "digest" in host.pipeline.host.version():
         pytest.skip("not one of the supported commits")
-    assert is_known(*(getattr(host.zeus21.Power_Spectra, name) for name in (*SUMS.values(), KERNEL)))
+    assert host.pipeline.host.is_tested(
+        *(getattr(host.zeus21.Power_Spectra, name) for name in (*SUMS.values(), KERNEL))
+    )

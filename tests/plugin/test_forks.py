@@ -2,15 +2,17 @@
 
 import copy
 import re
+from types import MethodType
 
 import numpy as np
 import pytest
-from support import assert_agree, assert_identical, change
+from support import assert_agree, assert_identical, change, one_notice
 
 import zeus21_aniso as za
 from zeus21_aniso.host.call import View
 
 T21 = "t21 = locals().get('T21_coefficients') or locals()['T21coeffs']; "
+KERNEL_EDIT = "xi = xiEta = xiEtaPara = 0.9 * list(locals().values())[1]"
 SWAP_TABLE = """
 holder = {holder}
 holder = type('Edited', (), {{'__getattr__': lambda _, name, base=holder: getattr(base, name)}})()
@@ -21,13 +23,6 @@ holder.xiEta_RR_CF = {expression}
 
 def with_table(tree, expression):
     return SWAP_TABLE.format(holder="Correlations" if tree.is_main else "CosmoParams", expression=expression)
-
-
-def one_notice(call, match):
-    with pytest.warns(za.AnisoWarning, match=match) as caught:
-        result = call()
-    assert sum(notice.category is za.AnisoWarning for notice in caught) == 1
-    return result
 
 
 @pytest.mark.parametrize("name", ["II", "IIxIII", "III"])
@@ -111,6 +106,117 @@ def test_a_subclass_keeps_its_override(any_host):
     assert np.array_equal(mine._III_deltaxi_xa, 2 * za.Power_Spectra(*arguments, fast=False)._III_deltaxi_xa)
 
 
+@pytest.mark.parametrize("style", ["closure", "method"])
+@pytest.mark.parametrize("name", ["II", "III"])
+def test_an_override_on_the_instance_is_kept(any_host, name, style):
+    method, attribute = f"get_all_corrs_{name}", f"_{name}_deltaxi_xa"
+
+    class Mine(any_host.zeus21.Power_Spectra):
+        def __init__(self, *arguments):
+            inner = getattr(self, method)
+
+            def doubled(spectra, *given):
+                inner(*given)
+                vars(spectra)[attribute] *= 2
+
+            self.mine = MethodType(doubled, self) if style == "method" else lambda *a: doubled(self, *a)
+            setattr(self, method, self.mine)
+            super().__init__(*arguments)
+
+    arguments = any_host.arguments(zmin=25.0)
+    with za.using():
+        mine = one_notice(lambda: Mine(*arguments), f"has its own {method}")
+    assert getattr(mine, method) is mine.mine and (mine.aniso.xi_U, mine.aniso.engine) == ("exact", "host")
+    assert np.array_equal(
+        getattr(mine, attribute), 2 * getattr(za.Power_Spectra(*arguments, fast=False), attribute)
+    )
+
+
+@pytest.mark.parametrize("name", ["get_list_PS", "get_Pk_from_xi"])
+@pytest.mark.parametrize("when", ["before", "during"])
+def test_a_transform_on_the_instance_is_kept(host, name, when):
+    cls, arguments = host.zeus21.Power_Spectra, host.arguments(zmin=25.0)
+    if not hasattr(cls, name):
+        pytest.skip("this Zeus21's transforms are not methods")
+
+    class Mine(cls):
+        def double(self):
+            inner = getattr(cls, name).__get__(self)
+            listed = name == "get_list_PS"
+            setattr(self, name, lambda a, b: inner(2 * a, b) if listed else inner(a, 2 * b))
+
+        def __init__(self):
+            if when == "before":
+                self.double()
+            super().__init__(*arguments)
+
+        def get_Tx_window(self, *given, **more):
+            if when == "during":
+                self.double()
+            return super().get_Tx_window(*given, **more)
+
+    stock = Mine()
+    with za.using("isotropic"):
+        assert_agree(Mine(), stock)
+    assert change(stock, za.Power_Spectra(*arguments, xi_U="isotropic")) > 0.1
+
+
+@pytest.mark.parametrize("fast", [True, False])
+@pytest.mark.parametrize("way", ["edited", "another method", "on the instance"])
+def test_a_forks_own_kernel_is_labelled_as_the_forks(any_host, tmp_path, way, fast):
+    arguments = any_host.arguments(zmin=25.0)
+    plain = za.Power_Spectra(*arguments, xi_U="isotropic", fast=fast)
+    fork = any_host.edited(tmp_path, "get_xi_Sum_2ExpEta", KERNEL_EDIT if way == "edited" else "pass", True)
+    own = "(lambda *given: 0.8 * type(self).get_xi_Sum_2ExpEta(self, *given))"
+    if way == "another method":
+        path = tmp_path / "zeus21" / "correlations.py"
+        path.write_text(path.read_text().replace("self.get_xi_Sum_2ExpEta(", f"{own}("))
+    with fork.active():
+
+        class Mine(fork.zeus21.Power_Spectra):
+            def __init__(self):
+                if way == "on the instance":
+                    self.get_xi_Sum_2ExpEta = eval(own, {"self": self})
+                super().__init__(*arguments)
+
+        stock = Mine()
+        with za.using("isotropic", fast=fast):
+            spectra = one_notice(Mine, "kernel is this fork's own")
+        with za.using(fast=fast), pytest.raises(za.HostError, match="too changed to hook"):
+            Mine()
+    assert (plain.aniso.xi_U, spectra.aniso.xi_U, spectra.aniso.requested) == (
+        "isotropic",
+        "fork",
+        "isotropic",
+    )
+    assert_agree(spectra, stock)
+    assert change(spectra, plain) > 1e-3
+
+
+def test_a_constructor_that_goes_round_the_plugin_is_refused(any_host):
+    cls, arguments = any_host.zeus21.Power_Spectra, any_host.arguments(zmin=25.0)
+
+    class Pasted(cls):
+        __init__ = cls.__init__
+
+    with za.using(), pytest.raises(za.HostError, match="outside the constructor"):
+        Pasted(*arguments)
+
+
+def test_without_class(any_host):
+    arguments = list(any_host.arguments(zmin=25.0))
+    expected = za.Power_Spectra(*arguments, xi_U="isotropic")
+    if any_host.is_main:
+        arguments[3] = None
+    elif any_host.has_own_flag:
+        arguments[1] = View(arguments[1], ClassCosmo=None)
+    else:
+        pytest.skip("this Zeus21's own Power_Spectra needs CLASS")
+    assert_identical(za.Power_Spectra(*arguments, xi_U="isotropic"), expected)
+    with pytest.raises(za.HostError, match=r"ClassCosmo is None.*Pass the CLASS run"):
+        za.Power_Spectra(*arguments)
+
+
 def test_a_scaled_velocity_table_scales_both_components(any_host, tmp_path):
     arguments = any_host.arguments()
     with any_host.edited(
@@ -122,20 +228,20 @@ def test_a_scaled_velocity_table_scales_both_components(any_host, tmp_path):
         )
 
 
-@pytest.mark.filterwarnings("ignore:Using Zeus21's own")
+@pytest.mark.filterwarnings("ignore:.*(Using Zeus21's own|kernel is this fork's)")
 @pytest.mark.parametrize("fast", [True, False])
 @pytest.mark.parametrize("edit", ["kernel", "arithmetic", "bypass", "other caller"])
 def test_edits_that_leave_no_place_for_the_exact_form_are_refused(any_host, tmp_path, edit, fast):
     method, statement = {
         "kernel": (
             "get_xi_Sum_2ExpEta",
-            "xi = xiEta = 0.9 * (locals()['xi'] if 'xi' in locals() else xiEta)",
+            KERNEL_EDIT,
         ),
         "arithmetic": ("get_all_corrs_III", with_table(any_host, "np.abs(holder.xiEta_RR_CF)")),
         "bypass": ("__init__", "self.get_all_corrs_III = type(self).get_all_corrs_III.__get__(self)"),
         "other caller": (
             "__init__",
-            "self.get_xi_Sum_2ExpEta(np.ones(1) / 9, np.ones((4, 1)), np.ones((4, 1)))",
+            f"self.get_xi_Sum_2ExpEta(np.ones(1) / 9, {'None, ' * any_host.has_own_flag}*np.ones((2, 4, 1)))",
         ),
     }[edit]
     arguments = any_host.arguments(zmin=25.0)

@@ -104,6 +104,9 @@ def test_the_keyword_decides_then_the_flag_then_enable(any_host, monkeypatch, fl
     given = {"omegac": 0.12, "USE_RELATIVE_VELOCITIES": True} | (
         {} if flag is None else {"USE_ANISO_XI_ETA": flag}
     )
+    if flag and any_host.has_own_flag:
+        pytest.skip("test_pull44.py has this case")
+    given |= {"Rs_min": 0.5} if any_host.has_own_flag else {}
     za.enable("clipped")
     if any_host.is_main:
         flagged = zeus21.Cosmo_Parameters(user, zeus21.Cosmo_Parameters_Input(**given), others[1])

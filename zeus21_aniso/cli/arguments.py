@@ -95,4 +95,6 @@ def parser() -> argparse.ArgumentParser:
 
     doctor = add(commands.doctor)
     doctor.add_argument("--quick", action="store_true", help="skip the trial run, which needs CLASS")
+    for command in (compare, run, snapshot, scan, doctor):
+        command.add_argument("--host", metavar="NAME", help="the package of your Zeus21, if not zeus21")
     return top

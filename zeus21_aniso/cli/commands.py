@@ -8,12 +8,14 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..errors import AnisoWarning
-from ..host.script import run_script
+from ..files.values import parse_assignment
+from ..files.writing import check_writable
+from ..plugin.script import run_script
+from ..plugin.settings import Settings
+from ..study.compare import compare_model
 from ..study.doctor import diagnose
-from ..study.files import check_writable
-from ..study.reading.values import parse_assignment
-from ..study.runs import compare_model, save_snapshot
 from ..study.scans import driver, pools
+from ..study.snapshots import save_snapshot
 
 
 @contextmanager
@@ -37,7 +39,7 @@ def compare(options: Namespace) -> None:
     """Compare the 21-cm power spectrum of one model in the three modes."""
     changes = dict(map(parse_assignment, options.set))
     check_writable(options.output)
-    result = compare_model(options.model, changes, fast=options.engine == "series")
+    result = compare_model(options.model, changes, fast=options.engine == "series", host=options.host)
     about = result.about
     if about["source"] == "live":
         print(f"From Zeus21 {about['versions']['zeus21']}, with the {about['engine']} engine.")
@@ -62,12 +64,14 @@ def figures(options: Namespace) -> None:
 
 def run(options: Namespace) -> None:
     """Run an unchanged Zeus21 script with the plugin on."""
-    run_script(options.script, options.arguments, options.xi_u, options.engine == "series")
+    run_script(
+        options.script, options.arguments, Settings(options.xi_u, options.engine == "series"), options.host
+    )
 
 
 def snapshot(options: Namespace) -> None:
     """Save the tables of a Zeus21 run, for compare without Zeus21 or CLASS."""
-    save_snapshot(options.model, options.output, dict(map(parse_assignment, options.set)))
+    save_snapshot(options.model, options.output, dict(map(parse_assignment, options.set)), host=options.host)
     print(f"Wrote {options.output} ({options.output.stat().st_size / 1000:.0f} kB)")
 
 
@@ -78,7 +82,7 @@ def scan(options: Namespace) -> int:
     with pools.mpi_pool() if options.mpi else pools.local_pool(workers) as executor:
         if options.mpi and executor is None:  # a worker rank, whose work is over
             return 0
-        rows = driver.scan(options.file, options.output, executor=executor)
+        rows = driver.scan(options.file, options.output, executor=executor, host=options.host)
     good = [row for row in rows if row["status"].startswith("ok")]
     print(f"{len(rows)} models, of which {len(rows) - len(good)} failed.")
     print(f"Wrote scan.csv, scan.png and models/ in {options.output}")
@@ -106,5 +110,5 @@ def verify(options: Namespace) -> int:
 
 def doctor(options: Namespace) -> None:
     """Report which Zeus21 was found, which engine it gets and why, and what is missing."""
-    for line in diagnose(trial=not options.quick):
+    for line in diagnose(not options.quick, options.host):
         print(line, flush=True)

@@ -22,6 +22,11 @@ def gain(r: Array) -> Array:
     return np.abs(matrix * k**3).max(axis=1) / (2 * np.pi**2)
 
 
+def to_power(r: Array, xi: Array) -> Array:
+    """P(k) for ξ(r) along the last axis."""
+    return xi @ _matrix(power_from_correlation, r)[1]
+
+
 def smooth(k: Array, window: Array, power: Array) -> Array:
     """ξ (R1, R2, r) of a field with spectrum `power` (k), seen through `window` (R, k) at each end."""
     return (window[:, None] * window[None, :] * power) @ _matrix(correlation_from_power, k)[1]

@@ -1,1 +1,1 @@
-"""The only code that imports Zeus21 or knows its names."""
+"""What Zeus21 looks like: one adapter interface, finding it, and its identity."""

@@ -1,12 +1,8 @@
 """One call into Zeus21: its arguments by role, and the same call with some of them swapped."""
 
-import inspect
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
 from typing import Any
-
-from .locate import ROLES
 
 
 class View:
@@ -27,19 +23,6 @@ class View:
             setattr(self._viewed, name, value)
 
 
-@contextmanager
-def overriding(instance: Any, methods: dict[str, Any]) -> Iterator[None]:
-    """Shadow methods on one instance, leaving its class alone."""
-    before = {name: vars(instance)[name] for name in methods if name in vars(instance)}
-    vars(instance).update(methods)
-    try:
-        yield
-    finally:
-        for name in methods:
-            del vars(instance)[name]
-        vars(instance).update(before)
-
-
 @dataclass(frozen=True)
 class Inputs:
     """The Zeus21 objects that a power spectrum is made from."""
@@ -48,13 +31,13 @@ class Inputs:
     cosmo: Any
     astro: Any
     t21: Any
-    tables: Any  # holds the correlation tables: Correlations on main, the cosmology on zeus21_hack
-    solver: Any  # CLASS
+    tables: Any  # holds the correlation tables; on some branches this is the cosmology
+    solver: Any  # CLASS, or None
 
 
 @dataclass(frozen=True)
 class Call:
-    """A call of `function(self, *args, **kwargs)` that has not been made yet."""
+    """A call of `function(spectra, *args, **kwargs)` that has not been made yet."""
 
     function: Callable[..., Any]
     args: tuple[Any, ...]
@@ -62,24 +45,6 @@ class Call:
 
     def __call__(self, spectra: Any) -> Any:
         return self.function(spectra, *self.args, **self.kwargs)
-
-    def roles(self) -> dict[str, Any]:
-        try:
-            bound = inspect.signature(self.function).bind(None, *self.args, **self.kwargs)
-        except TypeError as error:
-            raise TypeError(f"{self.function.__qualname__}(): {error}") from None
-        return {ROLES[name]: value for name, value in bound.arguments.items() if name in ROLES}
-
-    def inputs(self, outer: Inputs | None = None) -> Inputs:
-        """The inputs of this call. Those that it does not take are the ones of the `outer` call."""
-        roles = self.roles()
-        if outer is None:
-            if "tables" not in roles:
-                roles |= {"tables": roles["cosmo"], "solver": roles["cosmo"].ClassCosmo}
-            return Inputs(**roles)
-        if outer.tables is outer.cosmo and "cosmo" in roles:
-            roles["tables"] = roles["cosmo"]
-        return replace(outer, **roles)
 
     def with_inputs(self, old: Inputs, new: Inputs) -> "Call":
         swaps = {id(getattr(old, role.name)): getattr(new, role.name) for role in fields(Inputs)}

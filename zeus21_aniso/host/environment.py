@@ -6,8 +6,8 @@ import platform
 from collections.abc import Iterator
 
 from ..version import __version__
-from .fingerprint import fingerprint, is_known
-from .locate import KERNEL, SUMS, Host
+from .adapter import KERNEL, SUMS, Host
+from .source import fingerprint
 
 _EXTRAS = {
     "classy": ("running Zeus21, and relative_velocity_spectrum", "class"),
@@ -36,6 +36,6 @@ def describe_environment() -> Iterator[str]:
 def describe_host(host: Host) -> Iterator[str]:
     yield f"Zeus21: {host.version()}, at {host.folder}"
     for name in (*SUMS.values(), KERNEL):
-        function = getattr(host.spectra_class, name)
-        state = "a tested version" if is_known(function) else "edited or new, so checked on every call"
+        function = host.method(name)
+        state = "a tested version" if host.is_tested(function) else "edited or new, so checked on every call"
         yield f"  {name}: {state} ({fingerprint(function)})"

@@ -1,12 +1,10 @@
 """Savings outside the three sums, which matter once those are fast.
 
-Zeus21 sets up a new FFTLog transform for every redshift, and zeus21_hack fits two splines of the
-cosmology on every call. Both are avoided for the one object under construction: nothing global changes.
+They act on the one object under construction: nothing global changes.
 """
 
 from collections.abc import Callable
 from copy import copy
-from functools import partial
 from types import FunctionType
 from typing import Any
 
@@ -15,57 +13,51 @@ from scipy.interpolate import RegularGridInterpolator
 
 from ..arrays import Array
 from ..engine.cache import Cache, digest
-from .call import View
-from .fingerprint import is_known, writes_globals
+from ..engine.transforms import to_power
+from .code import globals_written
+from .identity import Namespace
+
+TRANSFORMS = ("get_list_PS", "get_Pk_from_xi")
 
 _splines: Cache[RegularGridInterpolator] = Cache(8)
 
 
-def _shared_spline(points: Any, values: Any, **options: Any) -> RegularGridInterpolator:
-    key = digest(*points, values), repr(options)
-    return copy(
-        _splines.get(
-            key, lambda: RegularGridInterpolator([np.array(p) for p in points], np.array(values), **options)
-        )
-    )
+def shared_spline(points: Any, values: Any, **options: Any) -> RegularGridInterpolator:
+    """SciPy's own spline, fitted once for these very numbers."""
+
+    def fit() -> RegularGridInterpolator:
+        return RegularGridInterpolator([np.array(axis) for axis in points], np.array(values), **options)
+
+    return copy(_splines.get((digest(*points, values), repr(options)), fit))
 
 
-def _all_redshifts(
-    transform: Callable[[Array, Array], tuple[Array, Array]], r: Array, xi: Array, z: Array
-) -> Array:
-    return transform(r, xi[: len(z)])[1]
+class AllRedshifts:
+    """Zeus21's get_list_PS, which sets up an FFTLog for every redshift, as one matrix product.
+
+    The first table of a run that is not all zero is checked against Zeus21's, which is used if they differ.
+    """
+
+    def __init__(self) -> None:
+        self.agrees: bool | None = None
+
+    def __call__(self, theirs: Callable[[Array, Array], Array], r: Array, xi: Array, z: Array) -> Array:
+        ours = to_power(r, np.asarray(xi)[: len(z)])
+        if self.agrees is None and np.any(ours):
+            row = int(np.nan_to_num(np.abs(ours)).max(axis=1).argmax())
+            rows = np.s_[row : row + 1]
+            expected = theirs(xi[rows], z[rows])
+            self.agrees = bool(np.abs(ours[rows] - expected).max() <= 1e-10 * np.abs(expected).max())
+        return theirs(xi, z) if self.agrees is False else ours
 
 
-def _can_batch(owner: Any) -> bool:
-    return is_known(*(getattr(owner, name, None) for name in ("get_list_PS", "get_Pk_from_xi")))
-
-
-def methods(spectra: Any) -> dict[str, Callable[..., Any]]:
-    """Faster stand-ins for methods of `spectra`, on the branch where the transforms are methods."""
-    if not _can_batch(type(spectra)):
-        return {}
-    return {
-        "get_list_PS": lambda xi, z: _all_redshifts(spectra.get_Pk_from_xi, spectra._rs_input_mcfit, xi, z)
-    }
-
-
-def constructor(init: Callable[..., None]) -> Callable[..., None]:
-    """`init`, run with faster stand-ins for the module-level names that it looks up."""
-    if not isinstance(init, FunctionType) or writes_globals(init.__code__):
-        return init
-    names: dict[str, Any] = {}
-    if init.__globals__.get("RegularGridInterpolator") is RegularGridInterpolator:
-        names["RegularGridInterpolator"] = _shared_spline
-    utilities: Any = init.__globals__.get("z21_utilities")
-    if _can_batch(utilities):
-        batched = partial(_all_redshifts, utilities.get_Pk_from_xi)
-        names["z21_utilities"] = View(
-            utilities, get_list_PS=lambda cosmo, xi, z: batched(cosmo.rlist_CF, xi, z)
-        )
-    if not names:
-        return init
+def with_globals(function: Any, namespace: Namespace, names: Namespace) -> Any:
+    """A copy of `function` that sees `names` in place of those in `namespace`, where that is safe."""
+    if not names or not isinstance(function, FunctionType) or function.__globals__ is not namespace:
+        return function
+    if globals_written(function.__code__):
+        return function
     clone = FunctionType(
-        init.__code__, init.__globals__ | names, init.__name__, init.__defaults__, init.__closure__
+        function.__code__, namespace | names, function.__name__, function.__defaults__, function.__closure__
     )
-    clone.__kwdefaults__ = init.__kwdefaults__
+    clone.__kwdefaults__ = function.__kwdefaults__
     return clone

@@ -1,6 +1,5 @@
 """The series engine: Zeus21's three sums, read from its tables and returned under its names."""
 
-import inspect
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,10 +13,8 @@ from ..engine.eta import Components
 from ..engine.series import pair_sums
 from ..engine.source import Source
 from ..engine.transforms import clamp
+from .adapter import SUMS, Host
 from .call import Inputs
-from .locate import ROLES, SUMS, Host
-
-_FAR_PAST = 100.0  # the redshift that Zeus21 gives to shells beyond the start of star formation
 
 
 @dataclass(frozen=True)
@@ -41,22 +38,29 @@ class Sums:
     @cached_property
     def xi(self) -> Array:
         """(R1, R2, r) density correlation at z = 0."""
-        if hasattr(self.spectra, "_corrdNL"):
-            return self.spectra._corrdNL[0]
-        return self.clamped(self.inputs.tables.xi_RR_CF)
+        return self.host.density_table(self.inputs, self.spectra)
 
     @cached_property
     def _growth(self) -> Array:
         """(z, R) growth factor at the redshift of each shell."""
-        if hasattr(self.spectra, "_zGreaterMatrix100"):
-            redshift = self.spectra._zGreaterMatrix100[:, : self._radii]
-        else:
-            redshift = np.nan_to_num(self._shells("zGreaterMatrix"), nan=_FAR_PAST)
-        return self.host.module.cosmology.growth(self.inputs.cosmo, redshift)
+        redshift = self.host.shell_redshifts(self.inputs, self.spectra)[:, : self._radii]
+        return self.host.growth(self.inputs.cosmo, redshift)
 
     @property
     def _is_quadratic(self) -> bool:
         return bool(getattr(self.inputs.astro, "quadratic_SFRD_lognormal", False))
+
+    @property
+    def switches(self) -> tuple[object, ...]:
+        """The options that choose between branches of the sums."""
+        user, cosmo = self.inputs.user, self.inputs.cosmo
+        options = user.FLAG_DO_DENS_NL, self._is_quadratic, cosmo.USE_RELATIVE_VELOCITIES
+        return *map(bool, options), self.host.component_slots(self.inputs)
+
+    @property
+    def has_usual_radii(self) -> bool:
+        usual = np.arange(self._radii)
+        return np.array_equal(self.host.prepared(self.spectra).get("radii", usual), usual)
 
     def _quadratic_terms(self) -> tuple[Array, Array]:
         """γ₂ and 1 − 2γ₂σ² of Pop II, each (z, R)."""
@@ -98,8 +102,7 @@ class Sums:
     def _with_density(self, name: str) -> Array:
         """(channel, z, r) for FLAG_DO_DENS_NL. Each version of Zeus21 has its own exponent for Pop II."""
         source, xi, growth = self.population(name), self.xi[0], self._growth[:, 0]
-        arguments = inspect.signature(getattr(self.host.spectra_class, SUMS["II"])).parameters
-        if name == "III" or "astro" not in map(ROLES.get, arguments):
+        if name == "III" or "astro" not in self.host.roles_taken(self.host.method(SUMS["II"])):
             return density_sums(source, xi, growth)
         gamma = self._shells("gamma_II_index2D")
         if not self._is_quadratic:

@@ -1,1 +1,1 @@
-"""Models, snapshots, comparisons, scans and plots."""
+"""The questions that users ask, a file each."""

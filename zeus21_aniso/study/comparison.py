@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, fraction
 from ..engine.eta import MODES, check_mode
 from ..errors import ModelError, UndefinedCorrelationError
-from .files import PathLike, writable_folder, write_columns, write_json
+from ..files.writing import PathLike, writable_folder, write_columns, write_json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,9 +52,7 @@ class Comparison:
         if check_mode(mode) in self.undefined:
             raise UndefinedCorrelationError(self.undefined[mode])
         isotropic = self.power["isotropic"]
-        return np.divide(
-            isotropic - self.power[mode], isotropic, out=np.zeros_like(isotropic), where=isotropic != 0
-        )
+        return fraction(isotropic - self.power[mode], isotropic)
 
     def peak(self, mode: str = "exact", z: float | None = None) -> Peak:
         """The largest difference for 0.01 ≤ k ≤ 1/Mpc, over all redshifts or at the one nearest to `z`."""
@@ -100,13 +98,15 @@ class Comparison:
 
     def plot(self) -> "Figure":
         """The paper's Fig. 3, for `clipped` and `exact` side by side."""
-        from .plots.power import power_figure  # Matplotlib is slow to import, and chains do not need it
+        from ..plots.power import power_figure  # Matplotlib is slow to import, and chains do not need it
 
-        return power_figure(self)
+        block = np.ix_(self.shown, self.in_range)
+        power = {mode: values[block] for mode, values in self.power.items()}
+        return power_figure(self.z[self.shown], self.k[self.in_range], power, self.undefined)
 
     def save(self, folder: PathLike) -> Path:
         """Write power.csv, summary.json and power.png into `folder`."""
-        from .plots.style import save_figure
+        from ..plots.style import save_figure
 
         path = writable_folder(folder)
         write_columns(path / "power.csv", self.columns())

@@ -3,20 +3,20 @@
 from collections.abc import Iterator
 
 from ..host.environment import describe_environment, describe_host
-from ..host.locate import find_if_present, missing
+from ..host.find import HostLike, find_if_present, missing
 from ..host.pipeline import Pipeline
+from .compare import compare_parameters
 from .models import load_model
 from .parameters import Catalogue
 from .progress import steps
-from .runs import compare_parameters
 
 _TRIAL = {"precisionboost": 0.6, "zmin": 20.0}
 
 
-def diagnose(trial: bool = True) -> Iterator[str]:
+def diagnose(trial: bool = True, name: HostLike = None) -> Iterator[str]:
     """The lines of the report. A Zeus21 that is present but cannot run raises the error that says why."""
     yield from describe_environment()
-    host = find_if_present()
+    host = find_if_present(name)
     if host is None:
         yield str(missing())
         yield "Engine: series. Without Zeus21, compare, figures and verify use the bundled snapshots."

@@ -5,14 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
+from ..files.snapshot import load_snapshot
+from ..files.writing import PathLike, writable_folder, write_columns
+from ..plots.statistics import correlation_figure, xi_U_figure
+from ..plots.style import save_figure
 from ..stats.correlations import velocity_correlations
 from ..stats.exponential import xi_U, xi_U_isotropic
-from .files import PathLike, writable_folder, write_columns
-from .plots.power import power_figure
-from .plots.statistics import correlation_figure, xi_U_figure
-from .plots.style import save_figure
-from .runs import compare_snapshot
-from .snapshot import load_snapshot
+from .compare import compare_snapshot
 
 COUPLINGS = (0.33, 0.67, 1.0)
 _R = np.geomspace(1, 1000, 301)  # Mpc; r = 0 is left out, because ξ_U diverges there for K = 1
@@ -42,7 +41,7 @@ def write_figures(folder: PathLike, source: PathLike = "paper") -> list[Path]:
     figures = {
         "fig1": (correlation_figure(rho), rho),
         "fig2": (xi_U_figure(xi, COUPLINGS), xi),
-        "fig3": (power_figure(comparison), comparison.columns(comparison.shown, comparison.in_range)),
+        "fig3": (comparison.plot(), comparison.columns(comparison.shown, comparison.in_range)),
     }
     written = []
     for name, (figure, table) in figures.items():

@@ -5,13 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .files import PathLike
+from ..files.bundled import DATA, NAMED
+from ..files.tomlfile import Document, read_toml
+from ..files.values import Value
+from ..files.writing import PathLike
 from .parameters import Catalogue
-from .reading.tomlfile import Document, read_toml
-from .reading.values import Value
 
-DATA = Path(__file__).parents[1] / "data"
-NAMED = ("paper", "tutorial")
 # Every model starts from these, because there is nothing to compare without them.
 _STARTING_POINT: dict[str, Value] = {"USE_RELATIVE_VELOCITIES": True, "USE_POPIII": True}
 

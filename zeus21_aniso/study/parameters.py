@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..host.locate import Host
-from ..host.pipeline import RENAMED, parameter_groups
-from .reading.values import Value
+from ..files.values import Value
+from ..host.adapter import Host
+from ..host.apis import renamed
 
-_OTHER_NAME = dict(RENAMED) | {new: old for old, new in RENAMED}
 _CHOICES = {"RSD_MODE": (0, 1, 2)}
 # Given an unknown word for one of these, Zeus21 may carry on regardless.
 _OPTIONS = {"HMF_CHOICE", "accretion_model", "SEDMODEL"}
-_NOT_NEGATIVE = {"epsstar", "fstar_III", "epsstar_III", "Mc", "Mc_III", "L40_xray", "L40_xray_III"}
+_NOT_NEGATIVE = {"epsstar", "fstar_III", "Mc", "Mc_III", "L40_xray", "L40_xray_III"}
 _POSITIVE = {
     "precisionboost",
     "zmin",
@@ -31,6 +30,11 @@ _POSITIVE = {
 _NUMBER_OR_WORD = {"Mup_III"}
 
 
+def common_name(name: str) -> str:
+    """What Zeus21's main branch calls a parameter."""
+    return renamed().get(name, name)
+
+
 @dataclass(frozen=True)
 class Catalogue:
     """Parameter names, with the defaults that tell their types."""
@@ -42,14 +46,14 @@ class Catalogue:
     @classmethod
     def of(cls, host: Host) -> "Catalogue":
         defaults = {
-            name: default for group in parameter_groups(host).values() for name, default in group.items()
+            name: default for group in host.parameter_groups().values() for name, default in group.items()
         }
-        return cls(defaults, host.quoted_words(), host.zmax)
+        return cls(defaults, host.words, host.zmax)
 
     def name(self, name: str, where: str) -> str:
         """This Zeus21's name for the parameter."""
-        for candidate in (name, _OTHER_NAME.get(name, name)):
-            if candidate in self.defaults:
+        for candidate in (name, *self.defaults):
+            if candidate in self.defaults and common_name(candidate) == common_name(name):
                 return candidate
         known = {other.lower(): other for other in self.defaults}
         nearest = known[difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0)[0]]
@@ -80,11 +84,11 @@ class Catalogue:
             raise InputError(f"{where}: {name} must be a single number such as 1e-3, not {value!r}.")
         if not math.isfinite(value):
             raise InputError(f"{where}: {name} must be finite, not {value}.")
-        if name in _POSITIVE and value <= 0:
+        if common_name(name) in _POSITIVE and value <= 0:
             raise InputError(f"{where}: {name} must be positive, not {value}.")
-        if name in _NOT_NEGATIVE and value < 0:
+        if common_name(name) in _NOT_NEGATIVE and value < 0:
             raise InputError(f"{where}: {name} cannot be negative. Give the value, not its logarithm.")
-        if name == "zmin" and value >= self.zmax:
+        if common_name(name) == "zmin" and value >= self.zmax:
             raise InputError(f"{where}: zmin must be below {self.zmax:g}, where Zeus21's integrals start.")
         if value not in _CHOICES.get(name, (value,)):
             raise InputError(f"{where}: {name} must be one of {_CHOICES[name]}, not {value}.")

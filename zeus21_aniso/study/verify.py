@@ -17,12 +17,12 @@ from tqdm import tqdm
 from ..arrays import Array
 from ..engine.eta import MODES, Components, eta_spectra
 from ..errors import InputError
+from ..files.snapshot import load_snapshot
+from ..files.writing import PathLike, writable_folder, write_columns
 from ..stats.correlations import velocity_correlations
 from ..stats.exponential import coupling, xi_U_from_squares
 from ..stats.fftlog import correlation_from_power, power_from_correlation
 from ..stats.field import Box
-from .files import PathLike, writable_folder, write_columns
-from .snapshot import load_snapshot
 
 CELL = 8.0  # Mpc; also the scale on which the velocity spectrum is cut off, so that the grid resolves it
 LAMBDA = 1.0
@@ -70,8 +70,8 @@ class Verification:
 
     def save(self, folder: PathLike) -> Path:
         """Write verify.csv and verify.png into `folder`."""
-        from .plots.statistics import simulation_figure
-        from .plots.style import save_figure
+        from ..plots.statistics import simulation_figure
+        from ..plots.style import save_figure
 
         path = writable_folder(folder)
         write_columns(path / "verify.csv", self.columns)

@@ -3,6 +3,7 @@
 import itertools
 import queue
 import time
+import uuid
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import closing
@@ -11,13 +12,13 @@ from typing import Any
 from tqdm import tqdm
 
 from ...errors import AnisoError, notify
-from ...host.locate import Host, find
-from ...host.pipeline import parameter_groups
-from ..files import PathLike
+from ...files.writing import PathLike
+from ...host.adapter import Host
+from ...host.find import HostLike, find
 from ..parameters import Catalogue
 from .folder import Row, ScanFolder
 from .spec import ScanSpec, load_scan
-from .worker import Outcome, evaluate, this_process
+from .worker import Order, Outcome, evaluate, this_process
 
 _QUEUED = 4096  # models handed to the executor at one time
 _TABLE_SHARE = 0.02  # of the running time, at most, goes into rewriting scan.csv
@@ -27,8 +28,8 @@ Job = Callable[[int], tuple[Any, ...]]  # a model's index → the arguments of `
 
 def _by_cosmology(host: Host, spec: ScanSpec, indices: list[int]) -> list[int]:
     """Models that share a cosmology follow one another, so that no worker solves one twice."""
-    groups = parameter_groups(host)
-    slow = [*groups["cosmo"], "zmin", *groups["user"]]
+    groups = host.parameter_groups()
+    slow = [*groups["cosmo"], *groups["t21"], *groups["user"]]
     columns = [spec.names.index(name) for name in slow if name in spec.names]
     return sorted(indices, key=lambda index: [repr(spec.points[index][column]) for column in columns])
 
@@ -70,21 +71,23 @@ def scan(
     *,
     executor: Executor | None = None,
     progress: bool = True,
+    host: HostLike = None,
 ) -> list[Row]:
     """Compare the modes for every model of a scan, and return the rows of scan.csv.
 
     `source` is a scan file, or a dictionary with the same content. Models that `folder` already holds
     are not run again. Without an `executor`, the models run in this process.
     """
-    from ..plots.scan import scan_figure
-    from ..plots.style import save_figure
+    from ...plots.scan import scan_figure
+    from ...plots.style import save_figure
 
-    host = find()
-    host.check_numpy()
-    spec, version = load_scan(source, Catalogue.of(host)), host.version()
-    store = ScanFolder(folder, spec, version)
-    todo = _by_cosmology(host, spec, [index for index in range(len(spec.points)) if index not in store.done])
-    outcomes = _outcomes(executor, lambda index: (spec.parameters(index), version, this_process()), todo)
+    found = find(host)
+    found.check_numpy()
+    spec = load_scan(source, Catalogue.of(found))
+    store = ScanFolder(folder, spec, found)
+    todo = _by_cosmology(found, spec, [index for index in range(len(spec.points)) if index not in store.done])
+    order = Order(uuid.uuid4().hex, found.package, found.identity, found.version(), this_process())
+    outcomes = _outcomes(executor, lambda index: (spec.parameters(index), order), todo)
     bar = tqdm(
         desc="Scanning",
         total=len(spec.points),

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import sys
 import zipfile
 import zlib
 from pathlib import Path
@@ -10,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, notify
+from ...files.writing import PARTIAL, PathLike, writable_folder, write_arrays, write_csv, write_json
+from ...host.adapter import Host
 from ...host.environment import versions
-from ..files import PARTIAL, PathLike, writable_folder, write_arrays, write_csv, write_json
 from .spec import ScanSpec
 from .worker import Outcome
 
@@ -24,7 +26,7 @@ Row = dict[str, Any]
 class ScanFolder:
     """Opens `folder` for `spec`: a new one, or one that holds an earlier run of the same scan."""
 
-    def __init__(self, folder: PathLike, spec: ScanSpec, zeus21_version: str) -> None:
+    def __init__(self, folder: PathLike, spec: ScanSpec, host: Host) -> None:
         self.path, self.spec = writable_folder(folder), spec
         self._claim(
             {
@@ -32,8 +34,9 @@ class ScanFolder:
                 "varied": spec.names,
                 "size": len(spec.points),
                 "points_sha256": hashlib.sha256(json.dumps(spec.points).encode()).hexdigest(),
-                "zeus21": zeus21_version,
-            }
+                "zeus21": host.version(),
+            },
+            {sys.implementation.cache_tag: host.identity},
         )
         models = writable_folder(self.path / "models")
         for leftover in (*models.glob(f".*{PARTIAL}"), *self.path.glob(f".scan.*{PARTIAL}")):
@@ -42,14 +45,18 @@ class ScanFolder:
         for file in models.glob("*.npz"):
             self._recall(file)
 
-    def _claim(self, identity: dict[str, Any]) -> None:
+    def _claim(self, identity: dict[str, Any], code: dict[str, str]) -> None:
+        """`code` is the host's identity, under the name of this Python: no other can compare it."""
         manifest, other = self.path / "scan.json", "Choose another folder with -o."
         if not manifest.exists():
             if any((self.path / name).exists() for name in ("scan.csv", "scan.png", "models")):
                 raise InputError(
                     f"{self.path} holds results that may be of a different scan: it has no scan.json. {other}"
                 )
-            write_json(manifest, {"format_version": VERSION, "scan": identity, "versions": versions()})
+            write_json(
+                manifest,
+                {"format_version": VERSION, "scan": identity, "zeus21_code": code, "versions": versions()},
+            )
             return
         try:
             stored = json.loads(manifest.read_bytes())
@@ -57,7 +64,9 @@ class ScanFolder:
             differing = (
                 [] if newer else [key for key, value in identity.items() if stored["scan"][key] != value]
             )
-        except (OSError, ValueError, KeyError, TypeError):
+            if any(code.get(python, then) != then for python, then in stored.get("zeus21_code", {}).items()):
+                differing.append("zeus21_code")
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
             raise InputError(f"{manifest} is damaged, or belongs to something else. {other}") from None
         if newer:
             raise InputError(f"{self.path} was written by a newer release. Update zeus21-aniso.")

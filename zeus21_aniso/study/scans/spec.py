@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ..files import PathLike
+from ...files.table import parse_table, read_lines
+from ...files.tomlfile import Document, read_toml
+from ...files.values import Value
+from ...files.writing import PathLike
 from ..models import parameters_of
 from ..parameters import Catalogue
-from ..reading.table import parse_table, read_lines
-from ..reading.tomlfile import Document, read_toml
-from ..reading.values import Value
 
 MAX_POINTS = 1_000_000
 

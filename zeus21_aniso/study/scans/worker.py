@@ -12,10 +12,10 @@ from threadpoolctl import threadpool_limits
 
 from ...arrays import Array
 from ...errors import HostError, ModelError, UndefinedCorrelationError
-from ...host.locate import Host, find
+from ...host.find import find
 from ...host.pipeline import Parameters, Pipeline
+from ..compare import compare_parameters
 from ..comparison import Peak
-from ..runs import compare_parameters
 
 _one_at_a_time = threading.Lock()  # threads of one process share its cosmology and its thread limits
 
@@ -28,13 +28,24 @@ class Outcome:
     notes: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class Order:
+    """What all the models of one run of a scan share."""
+
+    run: str  # unique, so that no run is served the cosmologies of another
+    package: str
+    identity: str
+    version: str
+    parent: tuple[str, int]
+
+
 def this_process() -> tuple[str, int]:
     return socket.gethostname(), os.getpid()
 
 
 @lru_cache(maxsize=1)
-def _pipeline(host: Host) -> Pipeline:
-    return Pipeline(host)
+def _pipeline(order: Order) -> Pipeline:
+    return Pipeline(find(order.package))
 
 
 @contextmanager
@@ -49,17 +60,18 @@ def _one_thread(parent: tuple[str, int]) -> Iterator[None]:
         yield
 
 
-def evaluate(parameters: Parameters, zeus21_version: str, parent: tuple[str, int]) -> Outcome:
+def evaluate(parameters: Parameters, order: Order) -> Outcome:
     """Compare the modes for one model. A failure of the model is an outcome; any other is raised."""
-    host = find()
-    if host.version() != zeus21_version:
+    host = find(order.package)
+    if host.identity != order.identity:
         raise HostError(
-            f"A worker found Zeus21 {host.version()}, but the scan uses {zeus21_version}. "
-            "Give every worker the same Zeus21, and do not edit it during a scan."
+            f"A worker has loaded Zeus21 {host.version()}, which is not the code of the scan's "
+            f"{order.version}. Give every worker the same Zeus21 and Python, start the workers anew after an "
+            "edit, and do not edit Zeus21 during a scan."
         )
     try:
-        with _one_thread(parent):
-            result = compare_parameters(_pipeline(host), parameters)
+        with _one_thread(order.parent):
+            result = compare_parameters(_pipeline(order), parameters)
     except (ModelError, UndefinedCorrelationError) as error:
         return Outcome(f"failed: {error}")
     status = "ok" + "".join(f" ({mode} has no value)" for mode in result.undefined)

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+
+import zeus21_aniso as za
+from zeus21_aniso.files.bundled import DATA, NAMED
+from zeus21_aniso.files.writing import atomic
+from zeus21_aniso.study.models import load_model
+from zeus21_aniso.study.parameters import Catalogue
+
+
+@pytest.mark.parametrize("name", NAMED)
+def test_bundled_snapshots_are_small_and_of_their_models(name):
+    snapshot = za.load_snapshot(name)
+    assert (DATA / f"{name}.npz").stat().st_size < 500_000
+    assert snapshot.provenance["parameters"] == load_model(
+        name, {}, Catalogue(snapshot.provenance["defaults"])
+    )
+
+
+def test_round_trip_under_any_name(paper, tmp_path, no_zeus21):
+    paper.save(tmp_path / "mine.dat")
+    result = za.compare_model(tmp_path / "mine.dat")
+    assert result.about["snapshot"]["name"] == "mine.dat"
+    assert np.array_equal(result.power["exact"], paper.signal.power("exact"))
+    with pytest.raises(za.InputError, match="parameters are fixed"):
+        za.compare_model(tmp_path / "mine.dat", {"A_vcb": 2})
+
+
+@pytest.mark.parametrize("keep", [0, 3, 1000, 100_000, -10])
+def test_truncated(tmp_path, keep):
+    (tmp_path / "cut.npz").write_bytes((DATA / "paper.npz").read_bytes()[:keep])
+    with pytest.raises(za.SnapshotError, match=r"cut.npz is truncated.*Make a new one"):
+        za.compare_model(tmp_path / "cut.npz")
+
+
+def test_a_flipped_byte(tmp_path):
+    data = bytearray((DATA / "paper.npz").read_bytes())
+    data[len(data) // 2] ^= 1
+    (tmp_path / "bad.npz").write_bytes(data)
+    with pytest.raises(za.SnapshotError, match="damaged"):
+        za.load_snapshot(tmp_path / "bad.npz")
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"format": None}, "not a zeus21-aniso snapshot"),
+        ({"version": 2, "rest": None}, "newer format version 2.*Update"),
+        ({"rest": None}, "'rest' is missing"),
+        ({"heating": np.ones(3)}, "heating has the wrong shape"),
+        ({"variance": np.nan}, "variance does not hold finite"),
+        ({"clamp_below": 99}, "not the index"),
+        ({"provenance": "[]"}, "damaged"),
+        ({"provenance": np.array([{}])}, "not a snapshot"),  # would need pickle
+    ],
+)
+def test_foreign_newer_and_damaged(tmp_path, changes, message):
+    with np.load(DATA / "paper.npz") as archive:
+        arrays = {name: value for name, value in (dict(archive) | changes).items() if value is not None}
+    np.savez(tmp_path / "other.npz", **arrays)
+    with pytest.raises(za.SnapshotError, match=message):
+        za.load_snapshot(tmp_path / "other.npz")
+
+
+def test_a_snapshot_does_not_replace_another_kind_of_file(standin, tmp_path):
+    (tmp_path / "model.toml").write_text("A_vcb = 2")
+    with pytest.raises(za.InputError, match="exists and is not a snapshot"):
+        za.save_snapshot(tmp_path / "model.toml", tmp_path / "model.toml")
+    assert (tmp_path / "model.toml").read_text() == "A_vcb = 2"
+
+
+def test_an_interrupted_write_leaves_the_old_file(tmp_path):
+    (tmp_path / "result").write_text("old")
+    with pytest.raises(KeyboardInterrupt), atomic(tmp_path / "result") as stream:
+        stream.write(b"ne")
+        raise KeyboardInterrupt
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

@@ -1,0 +1,1 @@
+"""Text, tables, TOML, snapshots and atomic writes. Nothing in a file is ever evaluated."""

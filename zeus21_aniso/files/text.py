@@ -1,0 +1,50 @@
+"""From the bytes of a file to clean lines."""
+
+import codecs
+from pathlib import Path
+
+from ..errors import InputError
+
+# UTF-32 first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What word processors and spreadsheets put in place of spaces, minus signs and quotes.
+_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("\u00a0\u2009\u202f", " ")
+    | dict.fromkeys("\ufeff\u200b\x1a")
+    | dict.fromkeys("\u2212\u2013", "-")
+    | dict.fromkeys("\u201c\u201d", '"')
+    | dict.fromkeys("\u2018\u2019", "'")
+)
+
+
+def plain(text: str) -> str:
+    return text.translate(_TYPOGRAPHY).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    if b"\0" in data:
+        return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")  # names and numbers are ASCII in every code page
+
+
+def read_text(path: Path) -> str:
+    try:
+        text = _decode(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file, or is cut short. Save it as plain text in UTF-8.")
+    return plain(text)

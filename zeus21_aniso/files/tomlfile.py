@@ -1,0 +1,114 @@
+"""TOML, with the values that people bring from Python, Fortran and spreadsheets.
+
+Each value is rewritten as strict TOML on its own line, and the TOML parser does the rest.
+"""
+
+import json
+import re
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from .text import read_text
+from .values import decimal_marks, parse_value
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+_STRING = r"""(?:"(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
+_COMMENT = re.compile(rf"({_STRING})|#.*")
+_ASSIGNMENT = re.compile(r"^([^=\n]*=[ \t]*)(\[[^\]]*\]|.*)", re.MULTILINE)
+_HEADER = re.compile(r"\s*\[\s*(\w+)\s*\]\s*")
+
+
+@dataclass(frozen=True)
+class Document:
+    """Nested settings, and where each came from."""
+
+    data: dict[str, Any]
+    origin: str
+    folder: Path = Path()  # what relative paths in it start from
+    lines: dict[tuple[str, ...], int] = field(default_factory=dict)
+
+    def where(self, *keys: str) -> str:
+        return f"{self.origin}, line {self.lines[keys]}" if keys in self.lines else self.origin
+
+
+def _is_list(value: str) -> bool:
+    return value.startswith("[") and value.endswith("]")
+
+
+def _items(value: str) -> list[str]:
+    """The texts of the items of a list, or of a single value."""
+    if not _is_list(value):
+        return [value.strip().removesuffix(";").strip()]
+    inner = value[1:-1].strip()
+    one_number = re.fullmatch(r"[+-]?\d+,0\d\w*", inner)  # such as [0,01]
+    separator = ";" if ";" in inner or one_number else ","
+    return [item.strip() for item in inner.removesuffix(separator).split(separator)] if inner else []
+
+
+def _check_commas(value: str, where: str, marks: set[str]) -> None:
+    """Refuse a list in which a comma between two digits shows signs of being a decimal comma."""
+    tight = re.search(r"(?<![\d.])\d+,\d+(?![\d.])", value)
+    if ";" in value or tight is None or len(_items(value)) == 1:
+        return
+    spaced = re.split(r",\s+", value[1:-1].strip().removesuffix(","))
+    pairs = len(spaced) > 1 and any(part.count(",") == 1 and "." not in part for part in spaced)
+    if pairs or "," in marks or re.search(r"\d,0\d", value):
+        raise InputError(
+            f"{where}: '{tight[0]}' is ambiguous: it may be one number or two. Put a space after every "
+            "comma of the list, or use semicolons between numbers that have decimal commas."
+        )
+
+
+def _strict(value: str, where: str, marks: set[str]) -> str:
+    if value.startswith("{"):
+        return value
+    if _is_list(value):
+        _check_commas(value, where, marks)
+    literals = []
+    for item in _items(value):
+        if re.fullmatch(_STRING, item):
+            literals.append(item)
+        else:
+            parsed = parse_value(item, where, marks)
+            literals.append(
+                repr(parsed) if isinstance(parsed, float) else json.dumps(parsed, ensure_ascii=False)
+            )
+    return f"[{', '.join(literals)}" + "\n" * value.count("\n") + "]" if _is_list(value) else literals[0]
+
+
+def _key_lines(text: str) -> dict[tuple[str, ...], int]:
+    lines: dict[tuple[str, ...], int] = {}
+    table: tuple[str, ...] = ()
+    for number, line in enumerate(text.split("\n"), 1):
+        if header := _HEADER.fullmatch(line):
+            table = (header[1],)
+            lines[table] = number
+        elif "=" in line:
+            lines[(*table, line.partition("=")[0].strip().strip("\"'"))] = number
+    return lines
+
+
+def read_toml(path: Path) -> Document:
+    text = _COMMENT.sub(lambda match: match[1] or "", read_text(path))
+    if not text.strip():
+        raise InputError(f"{path} sets nothing. Write NAME = VALUE lines in it, such as A_vcb = 2.")
+    marks = decimal_marks(item for match in _ASSIGNMENT.finditer(text) for item in _items(match[2]))
+
+    def rewrite(match: re.Match[str]) -> str:
+        line = text.count("\n", 0, match.start()) + 1
+        return match[1] + _strict(match[2], f"{path}, line {line}", marks)
+
+    try:
+        data = tomllib.loads(_ASSIGNMENT.sub(rewrite, text) + "\n")
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: {error}. Write one NAME = VALUE on each line, and each name once."
+        ) from None
+    return Document(data, str(path), path.parent, _key_lines(text))

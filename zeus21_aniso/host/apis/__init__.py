@@ -1,0 +1,26 @@
+"""One file for each API of Zeus21. Every adapter in this folder is found without being listed."""
+
+import importlib
+import pkgutil
+from functools import cache
+
+from ..adapter import Host
+
+
+@cache
+def adapters() -> tuple[type[Host], ...]:
+    """Each one comes before the adapter that it extends."""
+    modules = [importlib.import_module(f"{__name__}.{item.name}") for item in pkgutil.iter_modules(__path__)]
+    found = [
+        value
+        for module in modules
+        for value in vars(module).values()
+        if isinstance(value, type) and issubclass(value, Host) and value.__module__ == module.__name__
+    ]
+    return tuple(sorted(found, key=lambda adapter: -len(adapter.__mro__)))
+
+
+@cache
+def renamed() -> dict[str, str]:
+    """Every other name that a parameter has in some Zeus21 → its name on main."""
+    return {new: old for adapter in adapters() for new, old in adapter.renamed.items()}

@@ -1,0 +1,94 @@
+"""The branch zeus21_hack: dataclasses, and a cosmology that runs CLASS and holds the correlation tables."""
+
+from collections.abc import Callable
+from copy import copy
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.interpolate import RegularGridInterpolator
+
+from ...arrays import Array
+from ..adapter import Cosmology, Host, Solve, Steps
+from ..call import Inputs, View
+from ..shortcuts import AllRedshifts, shared_spline, with_globals
+
+_PREPARED = {"xi": "_corrdNL", "redshift": "_zGreaterMatrix100", "radii": "_iRnonlinear"}
+
+
+def underlying(cosmo: Any) -> Any:
+    """Zeus21's own object, from under any views of it."""
+    return underlying(cosmo._viewed) if isinstance(cosmo, View) else cosmo
+
+
+class Hack(Host):
+    api = "zeus21_hack"
+    commits: ClassVar = {"a2753a8bac3e": "e7e6ef2"}
+    renamed: ClassVar = {
+        "epsstar_III": "fstar_III",
+        "N_alpha_perbaryon_II": "Nalpha_lyA_II",
+        "N_alpha_perbaryon_III": "Nalpha_lyA_III",
+        "zmin_T21": "zmin",  # before July 2026
+    }
+    tested = frozenset(
+        {
+            "8bf0c11750b1b779",  # get_Pk_from_xi
+            "d2deec47222dd2d0",  # get_all_corrs_II
+            "c3f64cfe53d4da55",  # get_all_corrs_III
+            "5ac90c077c46ebc7",  # get_all_corrs_IIxIII
+            "7f32aaef2325fa96",  # get_list_PS
+            "788caab83b1a4941",  # get_xi_Sum_2ExpEta
+        }
+    )
+
+    @classmethod
+    def recognises(cls, spectra_class: Any) -> bool:
+        return cls.roles_taken(spectra_class.__init__) == {"user", "cosmo", "astro", "t21"}
+
+    def gather(self, roles: dict[str, Any], outer: Inputs | None) -> dict[str, Any]:
+        if "cosmo" not in roles:
+            return roles
+        return roles | {"tables": roles["cosmo"], "solver": getattr(roles["cosmo"], "ClassCosmo", None)}
+
+    def cosmology(self, steps: Steps, solve: Solve) -> Cosmology:
+        cls, user = self.named("Cosmo_Parameters"), self.named("User_Parameters")(**steps["user"])
+        sharing = type(cls.__name__, (cls,), {"runclass": lambda cosmo: solve(lambda: cls.runclass(cosmo))})
+        cosmo = sharing(UserParams=user, **steps["cosmo"])
+        cosmo.__class__ = cls
+        return Cosmology(user, cosmo, cosmo.ClassCosmo, cosmo, self.named("HMF_interpolator")(user, cosmo))
+
+    def arguments(self, c: Cosmology, steps: Steps, watched: Callable[[Any], Any]) -> tuple[Any, ...]:
+        astro = self.named("Astro_Parameters")(CosmoParams=c.cosmo, **steps["astro"])
+        t21 = self.named("get_T21_coefficients")(c.user, c.cosmo, watched(astro), c.halos, **steps["t21"])
+        return c.user, c.cosmo, astro, t21
+
+    def window(self, inputs: Inputs, kind: str) -> Array:
+        utilities = self.namespace.get("z21_utilities") or self.module.z21_utilities
+        return utilities.Window(inputs.tables._klistCF[None, :], inputs.cosmo._Rtabsmoo[:, None], kind)
+
+    def smoothed(self, inputs: Inputs, power: Array) -> Array:
+        cosmo = copy(underlying(inputs.tables))
+        cosmo._PkEtaCF = power
+        return cosmo.get_xi_R1R2(field="vcb")
+
+    def prepared(self, spectra: Any) -> dict[str, Any]:
+        found = {role: vars(spectra)[name] for role, name in _PREPARED.items() if name in vars(spectra)}
+        return found | ({"xi": found["xi"][0]} if "xi" in found else {})
+
+    def set_prepared(self, spectra: Any, xi: Array, redshift: Array) -> None:
+        tables = {"xi": xi[None], "redshift": redshift, "radii": np.arange(len(xi))}
+        vars(spectra).update({_PREPARED[role]: tables[role] for role in self.prepared(spectra)})
+
+    def constructor(self, init: Any) -> Any:
+        """It fits two splines of the cosmology on every call, and transforms each redshift apart."""
+        names: dict[str, Any] = {}
+        if self.namespace.get("RegularGridInterpolator") is RegularGridInterpolator:
+            names["RegularGridInterpolator"] = shared_spline
+        utilities: Any = self.namespace.get("z21_utilities")
+        if self.is_tested(*(getattr(utilities, name, None) for name in ("get_list_PS", "get_Pk_from_xi"))):
+            batch = AllRedshifts()
+
+            def get_list_PS(cosmo: Any, xi: Array, z: Array) -> Array:
+                return batch(lambda *rest: utilities.get_list_PS(cosmo, *rest), cosmo.rlist_CF, xi, z)
+
+            names["z21_utilities"] = View(utilities, get_list_PS=get_list_PS)
+        return with_globals(init, self.namespace, names)

@@ -1,0 +1,84 @@
+"""Reading the Python code that is loaded, as opposed to the files that it once came from."""
+
+import dis
+import hashlib
+from collections.abc import Iterator
+from functools import lru_cache
+from types import CodeType, FunctionType
+from typing import Any
+
+_WRITERS = {"open", "write", "dump", "save", "savez", "savez_compressed", "savetxt", "savefig", "tofile"}
+
+
+class Transparent:
+    """A stand-in for the function `__wrapped__` that is no part of Zeus21: the plugin's hooks are these."""
+
+    __slots__ = ("__wrapped__",)
+    __wrapped__: Any
+
+
+def unhooked(function: Any) -> Any:
+    """`function` from under this package's hooks. Wrappers that others put on it stay."""
+    while isinstance(function, Transparent):
+        function = function.__wrapped__
+    return function
+
+
+def nested(code: CodeType) -> Iterator[CodeType]:
+    """`code`, and that of every function, class and comprehension inside it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from nested(constant)
+
+
+def short_digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:16]
+
+
+@lru_cache(maxsize=4096)
+def code_digest(code: CodeType) -> str:
+    """Of what `code` does, wherever it stands in its file. It depends on the version of Python."""
+
+    def constant(value: object) -> str:
+        if isinstance(value, CodeType):
+            return code_digest(value)
+        return repr(sorted(map(repr, value)) if isinstance(value, frozenset) else value)
+
+    names = code.co_names, code.co_varnames, code.co_freevars, code.co_argcount, code.co_kwonlyargcount
+    return short_digest(repr((code.co_code, names, [constant(value) for value in code.co_consts])))
+
+
+@lru_cache(maxsize=4096)
+def _operands(code: CodeType, operation: str) -> frozenset[str]:
+    found: set[str] = set()
+    for part in nested(code):
+        if dis.opmap[operation] in part.co_code[::2]:
+            found |= {item.argval for item in dis.get_instructions(part) if item.opname == operation}
+    return frozenset(found)
+
+
+def globals_written(code: CodeType) -> frozenset[str]:
+    return _operands(code, "STORE_GLOBAL")
+
+
+def names_imported(code: CodeType) -> frozenset[str]:
+    """The modules and names in the import statements inside a function."""
+    return _operands(code, "IMPORT_NAME") | _operands(code, "IMPORT_FROM")
+
+
+def mentions(function: Any, name: str, as_argument: bool = False) -> bool:
+    """Whether `function` has an argument `name` or, unless `as_argument`, uses an attribute of that name."""
+    function = unhooked(function)
+    if not isinstance(function, FunctionType):
+        return False
+    code = function.__code__
+    own = name in code.co_varnames or (name in code.co_names and not as_argument)
+    return own or mentions(vars(function).get("__wrapped__"), name, as_argument)
+
+
+def has_side_effects(function: object) -> bool:
+    """Whether `function` shows signs of writing a file or a global variable."""
+    if not isinstance(function, FunctionType):
+        return False
+    return bool(globals_written(function.__code__)) or not _WRITERS.isdisjoint(function.__code__.co_names)

@@ -1,0 +1,173 @@
+"""Finding Zeus21, whatever its package is called, and choosing its adapter."""
+
+import importlib
+import sys
+from collections.abc import Iterable
+from types import ModuleType
+from typing import Any
+
+from ..errors import HostError, HostMissingError, InputError
+from .adapter import KERNEL, SUMS, Host, argument_names, namespace_of, package_of
+from .apis import adapters
+
+ZEUS21_URL = "https://github.com/ZeusCosmo/Zeus21"
+SUPPORTED = "Supported are Zeus21's main branch since it has had User_Parameters, and its zeus21_hack branch."
+
+HostLike = ModuleType | str | None
+
+
+def all_classes() -> list[type]:
+    """Every class in this process. One that a reload has replaced lives on under the names that it had."""
+    found, waiting = {}, [object]
+    while waiting:
+        for cls in type.__subclasses__(waiting.pop()):
+            if id(cls) not in found:
+                found[id(cls)] = cls
+                waiting.append(cls)
+    return list(found.values())
+
+
+def _has_pop_iii(cls: type) -> bool:
+    return any(SUMS["III"] in vars(base) or KERNEL in vars(base) for base in cls.__mro__)
+
+
+def spectra_classes(classes: Iterable[type]) -> list[type]:
+    """Those that are a Zeus21's Power_Spectra, under any name, and not a subclass of one."""
+
+    def constructors(cls: type) -> list[type]:
+        if "__init__" in vars(cls):
+            return [cls]
+        children: list[type] = type.__subclasses__(cls)  # it is a mixin
+        return [found for child in children for found in constructors(child)]
+
+    names = SUMS["III"], KERNEL
+    owners = (cls for cls in classes if names[0] in cls.__dict__ or names[1] in cls.__dict__)
+    first = (cls for cls in owners if not any(map(_has_pop_iii, cls.__bases__)))
+    return [found for cls in first for found in constructors(cls)]
+
+
+def cosmology_classes(classes: Iterable[type], packages: Iterable[str]) -> list[type]:
+    """Those that hold the cosmological parameters of one of `packages`."""
+    names = {name for adapter in adapters() for name in adapter.cosmology_classes}
+    homes = tuple(f"{package}." for package in packages)
+    named = (cls for cls in classes if cls.__name__ in names and "__init__" in vars(cls))
+    return [cls for cls in named if f"{cls.__module__}.".startswith(homes)]
+
+
+def loaded_packages() -> list[str]:
+    """The names of the Zeus21s that are imported."""
+
+    def is_imported(cls: type) -> bool:
+        return getattr(sys.modules.get(cls.__module__), "__dict__", None) is namespace_of(cls)
+
+    return sorted({package_of(cls) for cls in spectra_classes(all_classes()) if is_imported(cls)})
+
+
+def missing() -> HostMissingError:
+    return HostMissingError(
+        f"Zeus21 is not installed in this environment. Get it from {ZEUS21_URL} and follow its README "
+        "(it is not on PyPI), or put your checkout on PYTHONPATH. For a copy inside another package, import "
+        "that first, or name it with host= or --host."
+    )
+
+
+def import_failure(error: ImportError, name: str = "zeus21") -> HostError:
+    """What to tell the user when importing `name` has raised `error`."""
+    lacking = error.name if isinstance(error, ModuleNotFoundError) else None
+    if lacking and f"{name}.".startswith(f"{lacking}."):
+        if name == "zeus21":
+            return missing()
+        return HostError(f"There is no module '{name}' to use as the host. Check its name, and PYTHONPATH.")
+    if lacking and lacking.partition(".")[0] != name.partition(".")[0]:
+        package = lacking.partition(".")[0]
+        return HostError(
+            f"Zeus21 was found, but it needs '{package}', which is missing: pip install {package}"
+        )
+    return HostError(f"Zeus21 was found, but importing it fails: {error}. Check its installation.")
+
+
+def _unusable(where: object, reason: str) -> HostError:
+    return HostError(
+        f"The Zeus21 at {where} is too old or too changed to hook: {reason}. "
+        f"Update it from {ZEUS21_URL}. {SUPPORTED}"
+    )
+
+
+def adapt(cls: Any) -> Host:
+    """The adapter for a Power_Spectra class."""
+    absent = [name for name in (*SUMS.values(), KERNEL) if not hasattr(cls, name)]
+    for adapter in () if absent else adapters():
+        if adapter.recognises(cls):
+            return adapter(cls)
+    where = namespace_of(cls).get("__file__", cls.__module__)
+    if absent:
+        raise _unusable(where, f"it has no Power_Spectra.{absent[0]}")
+    raise _unusable(where, f"its Power_Spectra takes ({', '.join(argument_names(cls.__init__))})")
+
+
+def _import(name: str) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        raise import_failure(error, name) from error
+    except (SyntaxError, AttributeError, NameError) as error:
+        raise HostError(
+            f"Zeus21 was found, but importing it fails: {error!r}. Check your edits to it."
+        ) from error
+
+
+def host_name(host: HostLike) -> str | None:
+    name = host.__name__ if isinstance(host, ModuleType) else host
+    if name is not None and not (isinstance(name, str) and name and name[0] != "." and "/" not in name):
+        raise InputError(f"host must be a module or its name, such as 'mypackage.zeus21', not {host!r}.")
+    return name
+
+
+def _only(packages: list[str]) -> ModuleType:
+    if len(packages) > 1:
+        raise HostError(f"Several Zeus21s are loaded: {', '.join(packages)}. Pick one with host= or --host.")
+    return sys.modules[packages[0]]
+
+
+def _within(module: ModuleType) -> Host:
+    """The Zeus21 that `module` is, or holds."""
+    cls = getattr(getattr(module, "correlations", None), "Power_Spectra", None)
+    cls = cls or getattr(module, "Power_Spectra", None)
+    if cls is not None:
+        return adapt(cls)
+    inside = [name for name in loaded_packages() if name.startswith(f"{module.__name__}.")]
+    if inside:
+        return _within(_only(inside))
+    if module.__name__ != "zeus21":
+        raise HostError(
+            f"'{module.__name__}' neither is a Zeus21 nor imports one of its own. Name the package that "
+            "holds correlations.py, such as 'mypackage.zeus21'."
+        )
+    if getattr(module, "__file__", None) is None:  # a folder named zeus21 with no package in it
+        raise missing()
+    raise _unusable(module.__file__, f"it has no Power_Spectra.{SUMS['II']}")
+
+
+def find(host: HostLike = None, arguments: Iterable[Any] = ()) -> Host:
+    """The Zeus21 that is named, or that made `arguments`, or the one that is loaded, or else `zeus21`."""
+    name = host_name(host)
+    if name is not None:
+        return _within(host if isinstance(host, ModuleType) else _import(name))
+    for cls in (base for value in arguments for base in type(value).__mro__):
+        package = sys.modules.get(cls.__module__.rpartition(".")[0])
+        if cls.__name__ == "Astro_Parameters" and package is not None and hasattr(package, "correlations"):
+            return _within(package)
+    others = [] if "zeus21" in sys.modules else loaded_packages()
+    if others:
+        return _within(_only(others))
+    return _within(_import("zeus21"))
+
+
+def find_if_present(host: HostLike = None) -> Host | None:
+    """As `find`, but None if none is named and there is none. One that is broken is still an error."""
+    try:
+        return find(host)
+    except HostMissingError:
+        if host is not None:
+            raise
+        return None

@@ -1,0 +1,1 @@
+"""Arrays in, figures out. Importing a module of this package imports Matplotlib."""

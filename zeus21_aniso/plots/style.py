@@ -1,0 +1,62 @@
+"""One look for every figure: colour-blind safe, with no LaTeX, and leaving pyplot's state alone."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import wraps
+from pathlib import Path
+from typing import Any, ParamSpec
+
+import matplotlib.style
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ..files.writing import atomic
+
+P = ParamSpec("P")
+
+# Okabe and Ito's palette, without its yellow.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+GREY = "#555555"
+K_LABEL = r"$k$ [Mpc$^{-1}$]"
+_SETTINGS = {
+    "font.size": 10,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.linewidth": 1.4,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "figure.constrained_layout.use": True,
+    "pdf.fonttype": 42,
+}
+
+
+def _style() -> AbstractContextManager[Any]:
+    return matplotlib.style.context(["default", _SETTINGS])
+
+
+def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
+    @wraps(draw)
+    def in_style(*args: P.args, **kwargs: P.kwargs) -> Figure:
+        with _style():
+            return draw(*args, **kwargs)
+
+    return in_style
+
+
+def line_kinds(dashed: str) -> list[Line2D]:
+    """Legend entries for the solid isotropic curves and the dashed ones."""
+    return [
+        Line2D([], [], color=GREY, label="isotropic"),
+        Line2D([], [], color=GREY, linestyle="--", label=dashed),
+    ]
+
+
+def zero_line(axes: Any) -> None:
+    axes.axhline(0, color=GREY, linewidth=0.5, zorder=0)
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    with _style(), atomic(path) as stream:
+        figure.savefig(stream, format=path.suffix[1:], dpi=170)

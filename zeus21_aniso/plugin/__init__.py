@@ -1,0 +1,1 @@
+"""What is done to Zeus21: the switch, the dispatcher, the checks and the script runner."""

@@ -1,0 +1,98 @@
+"""The host check: the series may replace a sum only where it gives what Zeus21's own code gives.
+
+Both run on thinned copies of the run's inputs. Code that the tests cover is checked once for each identity
+of the host and set of switches. Any other is checked on every call, and more thoroughly, because an edit
+may depend on the parameters.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..engine.bound import NotCovered
+from ..engine.cache import Cache
+from ..engine.eta import Components
+from ..host.adapter import KERNEL, SUMS
+from ..host.call import Call
+from ..host.code import has_side_effects, unhooked
+from ..host.sums import Sums
+from ..host.thinning import Sample, private, samples, thinned
+from .loops import run_with_components
+
+_RELATIVE, _FLOOR = 1e-9, 1e-12  # allowed mismatch: of the value, and of the product of the means
+_GAIN = 1e4  # makes the series' own error a tenth of that floor
+
+_passed: Cache[None] = Cache(256)
+
+
+def _state(sums: Sums) -> dict[str, Any]:
+    """What a sum could change: the attributes of the result and of the thinned inputs."""
+    inputs = sums.inputs
+    owners = {"": sums.spectra} | {
+        f"{role}.": getattr(inputs, role) for role in ("user", "cosmo", "astro", "t21", "tables")
+    }
+    return {
+        prefix + name: private(value)
+        for prefix, owner in owners.items()
+        for name, value in vars(owner).items()
+    }
+
+
+def _same(old: Any, new: Any) -> bool:
+    if isinstance(old, np.ndarray) and isinstance(new, np.ndarray):
+        return old.shape == new.shape and old.tobytes() == new.tobytes()
+    return old is new
+
+
+def _compare(sums: Sums, name: str, call: Call, xi_eta: Components | None, mode: str, sample: Sample) -> None:
+    thin = thinned(sums, sample)
+    if xi_eta is not None:
+        xi_eta = Components(*(table[sample.block] for table in xi_eta))
+    ours, scales = thin.compute(name, xi_eta, np.full(len(sample.r), _GAIN)), thin.scales(name)
+
+    before, call = _state(thin), call.with_inputs(sums.inputs, thin.inputs)
+    if xi_eta is None or mode == "isotropic":
+        call(thin.spectra)
+    else:
+        run_with_components(thin, call, xi_eta)
+    theirs = _state(thin)
+
+    for attribute, value in theirs.items():
+        if attribute not in ours and not (attribute in before and _same(before[attribute], value)):
+            raise NotCovered(f"this Zeus21's {SUMS[name]} also sets {attribute}")
+    for attribute, value in ours.items():
+        other = theirs.get(attribute)
+        floor = _FLOOR * np.nan_to_num(scales[attribute], posinf=0)[:, None]
+        if other is None or other.shape != value.shape:
+            raise NotCovered(f"this Zeus21's {SUMS[name]} does not set {attribute} as the series does")
+        if not np.all(
+            (np.abs(other - value) <= _RELATIVE * np.abs(value) + floor)
+            | (np.isnan(value) & ~np.isfinite(other))
+        ):
+            raise NotCovered(f"this Zeus21's {SUMS[name]} gives a different {attribute} from the series")
+
+
+def check(sums: Sums, name: str, call: Call, xi_eta: Components | None, mode: str) -> None:
+    """Raise `NotCovered` unless the series reproduces `call`, which is Zeus21's sum `name`."""
+    functions = (call.function, *([unhooked(getattr(type(sums.spectra), KERNEL))] if name == "III" else []))
+    known = sums.host.is_tested(*functions)
+    if not sums.has_usual_radii:
+        raise NotCovered("this Zeus21 sums over another range of radii")
+    if any(map(has_side_effects, functions)):
+        raise NotCovered(f"this Zeus21's {SUMS[name]} writes a file or a global variable")
+
+    def compare() -> None:
+        try:
+            for sample in samples(sums, thorough=not known):
+                _compare(sums, name, call, xi_eta, mode, sample)
+        except NotCovered:
+            raise
+        except Exception as error:  # edited code may fail in any way on a thin copy; the full run will tell
+            raise NotCovered(
+                f"this Zeus21's {SUMS[name]} cannot be checked against the series ({error})"
+            ) from error
+
+    if known:
+        _passed.get((sums.host.identity, name, sums.switches), compare)
+    else:
+        compare()

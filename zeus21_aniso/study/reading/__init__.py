@@ -1,1 +1,0 @@
-"""Reading input as people write it. Nothing in a file is ever evaluated."""
