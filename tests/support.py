@@ -13,12 +13,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.integrate import simpson, trapezoid
+from scipy.special import spherical_jn
 
 import zeus21_aniso
 from zeus21_aniso.host.find import find
 from zeus21_aniso.host.pipeline import Pipeline
+from zeus21_aniso.study.compare import comparison_of
 from zeus21_aniso.study.models import load_model
 from zeus21_aniso.study.parameters import Catalogue
+from zeus21_aniso.study.sources import LiveModel
 
 TESTS = Path(__file__).parent
 ROOT = TESTS.parent
@@ -78,6 +82,13 @@ class Tree:
 
     def parameters(self, model="paper", **changes):
         return load_model(model, changes, Catalogue.of(self.pipeline.host))
+
+    def model(self, **changes):
+        """A small version of `paper`, as the studies take it."""
+        return LiveModel(self.pipeline, self.parameters(**self.small | changes))
+
+    def compare(self, parameters, window="tophat"):
+        return comparison_of(LiveModel(self.pipeline, parameters), window)
 
     def arguments(self, **changes):
         """The positional arguments of Power_Spectra for a small version of `paper`."""
@@ -184,3 +195,35 @@ def assert_clean_failure(result, *words):
     assert "Traceback" not in result.stderr
     for word in words:
         assert word in result.stderr
+
+
+def shells_by_quadrature(shells, k_v, P_v, row, k, mode="exact"):
+    """P of x_α on shells at one redshift, with no series and no FFTLog: ξ_U in closed form for each pair."""
+    q = np.concatenate(
+        [np.geomspace(k_v[0], 0.01, 100), np.arange(0.0102, 1, 2e-4), np.geomspace(1, k_v[-1], 600)]
+    )
+    r = np.concatenate([np.geomspace(1e-3, 10, 300), np.arange(10.25, 600, 0.25), np.arange(600, 2500, 4.0)])
+    weight = np.gradient(q) * q**2 * np.interp(np.log(q), np.log(k_v), P_v)
+    x = np.outer(r, q)
+    weight = (
+        weight / weight.sum() * np.exp(-((np.outer(r, np.gradient(q)) / 2) ** 8))
+    )  # unresolved: averages out
+    j0, j2 = ((spherical_jn(order, x) * weight).sum(axis=1) for order in (0, 2))
+    para, perp = (j0 - 2 * j2) ** 2, (j0 + j2) ** 2
+    if mode == "isotropic":
+        para = perp = (para + 2 * perp) / 3
+
+    emits = shells.fit[:, row].any(axis=0)
+    A, b = shells.fit[0::2, row, emits], shells.fit[1::2, row, emits]
+    share = A / (1 + 2 * b) ** 1.5
+    share, kappa = shells.lyman[row, emits] * share / share.sum(axis=0), (2 * b / (1 + 2 * b)).ravel()
+    half = np.sqrt(shells.radii[1] / shells.radii[0])
+    distances = np.outer(shells.radii[emits], np.linspace(1 / half, half, 2001))
+    found = []
+    for one in k:
+        window = trapezoid(np.sinc(one * distances / np.pi), dx=1 / 2000)
+        seen, xi = (share * window).ravel(), 0
+        for first, K in zip(seen, np.outer(kappa, kappa)[..., None], strict=True):
+            xi = xi + first * seen @ (1 / (np.sqrt(1 - K * para) * (1 - K * perp)) - 1)
+        found.append(simpson(4 * np.pi * r**2 * np.sinc(one * r / np.pi) * xi, x=r))
+    return np.array(found)

@@ -22,6 +22,7 @@ from .stats.correlations import velocity_correlations
 from .stats.exponential import coupling, mean_U, xi_U, xi_U_isotropic, xi_Y
 from .stats.pdf import joint_pdf, joint_pdf_isotropic, sample_joint
 from .stats.spectrum import relative_velocity_spectrum
+from .study.budget import Budget, budget
 from .study.compare import compare, compare_model
 from .study.comparison import Comparison
 from .study.scans.driver import scan
@@ -34,6 +35,7 @@ __all__ = [
     "AnisoError",
     "AnisoInfo",
     "AnisoWarning",
+    "Budget",
     "Comparison",
     "HostError",
     "HostMissingError",
@@ -44,6 +46,7 @@ __all__ = [
     "UndefinedCorrelationError",
     "__version__",
     "accept_flag",
+    "budget",
     "compare",
     "compare_model",
     "coupling",

@@ -7,7 +7,7 @@ from types import ModuleType
 _MOVED = {
     "host.run": ("plugin.dispatch", "plugin.info"),
     "host.switch": ("plugin.switch",),
-    "study.runs": ("study.compare", "study.snapshots"),
+    "study.runs": ("study.compare", "study.snapshots", "study.sources"),
     "study.snapshot": ("files.snapshot",),
 }
 

@@ -125,15 +125,26 @@ def test_figures(no_zeus21, tmp_path):
 
 def test_the_simulation_picks_exact(tmp_path, capsys, monkeypatch):
     arguments = ["verify", "--cells", "128", "--realisations", "40", "-o", str(tmp_path)]
+    results, on_shells = [], verify._on_shells
+    monkeypatch.setattr(verify, "_on_shells", lambda *given: results.append(on_shells(*given)) or results[0])
     assert main(arguments) == 0
     verdicts = {
         line.split(":")[0].strip(): line.split(": ")[-1]
         for line in capsys.readouterr().out.splitlines()
         if "chi2" in line
     }
-    assert verdicts == {"exact": "fits", "isotropic": "does not fit", "clipped": "does not fit"}
+    assert verdicts == {
+        "exact": "fits",
+        "isotropic": "does not fit",
+        "clipped": "does not fit",
+        "shells": "fits",
+        "spheres": "does not fit",
+    }
     first = columns(tmp_path / "verify.csv")["measured"]
 
+    assert len(columns(tmp_path / "verify-shells.csv")) == 8
+
+    monkeypatch.setattr(verify, "_on_shells", lambda *given: results[0])  # these fit
     right = verify.xi_U_from_squares
     monkeypatch.setattr(verify, "xi_U_from_squares", lambda para, perp, K: right(perp, para, K))
     assert main(arguments) == 1

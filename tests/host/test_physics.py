@@ -9,7 +9,6 @@ from support import MODES, assert_agree, assert_identical, change, reference_err
 
 import zeus21_aniso as za
 from zeus21_aniso.host.adapter import KERNEL, SUMS
-from zeus21_aniso.study.compare import compare_parameters, compare_snapshot
 from zeus21_aniso.study.snapshots import take_snapshot
 
 PEAKS = {"paper": (-0.009590, -0.652495), "tutorial": (-0.008061, -0.601273)}
@@ -32,12 +31,17 @@ def check_engines(arguments, **keywords):
 
 @pytest.mark.parametrize("name", PEAKS)
 def test_named_models(host, name):
-    result = compare_parameters(host.pipeline, host.parameters(name))
+    result = host.compare(host.parameters(name))
     assert (result.about["source"], result.about["engine"]) == ("live", "series")
     version = host.pipeline.host.version()
     if version == "main 9f2d210":  # the version that the tables are from
         assert (
             max(reference_error(name, result.z, result.k, result.power[mode], mode) for mode in MODES) < 1e-5
+        )
+        shells = host.compare(host.parameters("paper"), "shell")
+        assert (
+            max(reference_error("paper-shell", shells.z, shells.k, shells.power[m], m) for m in MODES[:2])
+            < 1e-4
         )
     if host.is_main:
         assert (result.peak("exact").value, result.peak("clipped").value) == pytest.approx(
@@ -165,12 +169,11 @@ def test_a_model_on_which_zeus21_never_returns(host):
 def test_a_snapshot_repeats_the_live_run(host, tmp_path):
     parameters = host.parameters(**host.small, FLAG_DO_DENS_NL=True, RSD_MODE=2)
     take_snapshot(host.pipeline, parameters).save(tmp_path / "model.npz")
-    stored, live = (
-        compare_snapshot(za.load_snapshot(tmp_path / "model.npz"), ""),
-        compare_parameters(host.pipeline, parameters),
-    )
-    for mode in MODES:
-        assert np.allclose(stored.power[mode], live.power[mode], rtol=1e-7, atol=0)
+    for window, modes in (("tophat", MODES), ("shell", MODES[:2])):
+        stored = za.compare_model(tmp_path / "model.npz", velocity_window=window)
+        live = host.compare(parameters, window)
+        for mode in modes:
+            assert np.allclose(stored.power[mode], live.power[mode], rtol=1e-7, atol=0)
 
 
 def test_a_snapshot_that_would_lose_an_edit_is_refused(one_host, monkeypatch):

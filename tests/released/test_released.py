@@ -74,6 +74,12 @@ def test_the_snapshot_gives_the_released_numbers(no_zeus21):
     assert_same_power(za.compare_model(FROZEN / "snapshot.npz"), unpickled("comparison"))
 
 
+def test_the_snapshot_says_how_to_get_shells(no_zeus21):
+    for call in (za.budget, lambda path: za.compare_model(path, velocity_window="shell")):
+        with pytest.raises(za.SnapshotError, match=r"format version 1.*zeus21-aniso snapshot MODEL"):
+            call(FROZEN / "snapshot.npz")
+
+
 def test_a_live_run_gives_the_released_numbers(reference_host):
     assert_same_power(za.compare(*reference_host.arguments(zmin=22.0)), unpickled("comparison"))
 
@@ -100,6 +106,7 @@ def test_a_pickled_info():
     info = unpickled("info")
     assert type(info) is za.AnisoInfo and repr(info)
     assert (info.xi_U, info.engine, info.requested, info.notes) == ("exact", "series", "exact", ())
+    assert info.velocity_window == "tophat"
     signal = za.load_snapshot(FROZEN / "snapshot.npz").signal
     assert np.array_equal(info.k, signal.k)
     assert np.allclose((info.P_eta_para + 2 * info.P_eta_perp) / 3, signal.P_eta, rtol=1e-12, atol=0)

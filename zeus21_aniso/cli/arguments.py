@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ..engine.eta import MODES
+from ..engine.shells import WINDOWS
 from ..version import __version__
 from . import commands
 
@@ -23,6 +24,17 @@ def _changes(command: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="change a Zeus21 parameter; may be repeated",
     )
+
+
+def _model(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "model",
+        nargs="?",
+        default="paper",
+        metavar="MODEL",
+        help="paper (default), tutorial, a TOML file or a snapshot",
+    )
+    _changes(command)
 
 
 def _engine(command: argparse.ArgumentParser) -> None:
@@ -45,16 +57,22 @@ def parser() -> argparse.ArgumentParser:
         return command
 
     compare = add(commands.compare)
-    compare.add_argument(
-        "model",
-        nargs="?",
-        default="paper",
-        metavar="MODEL",
-        help="paper (default), tutorial, a TOML file or a snapshot",
-    )
-    _changes(compare)
+    _model(compare)
     _engine(compare)
     _output(compare, "aniso-compare")
+
+    budget = add(commands.budget)
+    _model(budget)
+    budget.add_argument(
+        "--grid-error",
+        nargs="?",
+        type=float,
+        const=True,
+        default=False,
+        metavar="BOOST",
+        help="also the error of Zeus21's grid, from a second precisionboost (default: 5/3 of the model's)",
+    )
+    _output(budget, "aniso-budget")
 
     figures = add(commands.figures)
     figures.add_argument(
@@ -95,6 +113,13 @@ def parser() -> argparse.ArgumentParser:
 
     doctor = add(commands.doctor)
     doctor.add_argument("--quick", action="store_true", help="skip the trial run, which needs CLASS")
-    for command in (compare, run, snapshot, scan, doctor):
+    for command in (compare, run, scan):
+        command.add_argument(
+            "--velocity-window",
+            choices=WINDOWS,
+            default="tophat",
+            help="shell: the velocity term on shells, which goes beyond the paper; default: Zeus21's tophat",
+        )
+    for command in (compare, budget, run, snapshot, scan, doctor):
         command.add_argument("--host", metavar="NAME", help="the package of your Zeus21, if not zeus21")
     return top

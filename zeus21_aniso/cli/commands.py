@@ -5,6 +5,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from ..errors import AnisoWarning
@@ -12,6 +13,7 @@ from ..files.values import parse_assignment
 from ..files.writing import check_writable
 from ..plugin.script import run_script
 from ..plugin.settings import Settings
+from ..study.budget import budget as make_budget
 from ..study.compare import compare_model
 from ..study.doctor import diagnose
 from ..study.scans import driver, pools
@@ -34,12 +36,8 @@ def _plain_notices() -> Iterator[None]:
         yield
 
 
-@_plain_notices()
-def compare(options: Namespace) -> None:
-    """Compare the 21-cm power spectrum of one model in the three modes."""
-    changes = dict(map(parse_assignment, options.set))
-    check_writable(options.output)
-    result = compare_model(options.model, changes, fast=options.engine == "series", host=options.host)
+def _report(result: Any, files: str, folder: Path) -> None:
+    """Print where a study's numbers came from and its table, and write its files."""
     about = result.about
     if about["source"] == "live":
         print(f"From Zeus21 {about['versions']['zeus21']}, with the {about['engine']} engine.")
@@ -50,7 +48,33 @@ def compare(options: Namespace) -> None:
         )
         print(f"{bundled} snapshot '{name}', made with Zeus21 {version}.")
     print(result.table())
-    print(f"Wrote power.csv, summary.json and power.png in {result.save(options.output)}")
+    print(f"Wrote {files} in {result.save(folder)}")
+
+
+def _changes(options: Namespace) -> dict[str, Any]:
+    return dict(map(parse_assignment, options.set))
+
+
+@_plain_notices()
+def compare(options: Namespace) -> None:
+    """Compare the 21-cm power spectrum of one model in the three modes."""
+    changes, fast = _changes(options), options.engine == "series"
+    check_writable(options.output)
+    result = compare_model(
+        options.model, changes, fast=fast, velocity_window=options.velocity_window, host=options.host
+    )
+    _report(result, "power.csv, summary.json and power.png", options.output)
+
+
+@_plain_notices()
+def budget(options: Namespace) -> None:
+    """Show what each approximation in Zeus21's velocity term does to the 21-cm power spectrum."""
+    changes = _changes(options)
+    check_writable(options.output)
+    result = make_budget(options.model, changes, grid_error=options.grid_error, host=options.host)
+    _report(result, "budget.csv, budget.json and budget.png", options.output)
+    if result.grid is None and result.about["source"] == "live":
+        print("Zeus21's grid has an error of its own: --grid-error measures it.")
 
 
 def figures(options: Namespace) -> None:
@@ -65,13 +89,16 @@ def figures(options: Namespace) -> None:
 def run(options: Namespace) -> None:
     """Run an unchanged Zeus21 script with the plugin on."""
     run_script(
-        options.script, options.arguments, Settings(options.xi_u, options.engine == "series"), options.host
+        options.script,
+        options.arguments,
+        Settings(options.xi_u, options.engine == "series", options.velocity_window),
+        options.host,
     )
 
 
 def snapshot(options: Namespace) -> None:
     """Save the tables of a Zeus21 run, for compare without Zeus21 or CLASS."""
-    save_snapshot(options.model, options.output, dict(map(parse_assignment, options.set)), host=options.host)
+    save_snapshot(options.model, options.output, _changes(options), host=options.host)
     print(f"Wrote {options.output} ({options.output.stat().st_size / 1000:.0f} kB)")
 
 
@@ -82,7 +109,13 @@ def scan(options: Namespace) -> int:
     with pools.mpi_pool() if options.mpi else pools.local_pool(workers) as executor:
         if options.mpi and executor is None:  # a worker rank, whose work is over
             return 0
-        rows = driver.scan(options.file, options.output, executor=executor, host=options.host)
+        rows = driver.scan(
+            options.file,
+            options.output,
+            executor=executor,
+            velocity_window=options.velocity_window,
+            host=options.host,
+        )
     good = [row for row in rows if row["status"].startswith("ok")]
     print(f"{len(rows)} models, of which {len(rows) - len(good)} failed.")
     print(f"Wrote scan.csv, scan.png and models/ in {options.output}")
@@ -98,14 +131,14 @@ def scan(options: Namespace) -> int:
 
 
 def verify(options: Namespace) -> int:
-    """Test the three modes against a 3-D simulation."""
+    """Test the three modes, and the shells, against 3-D simulations."""
     from ..study.verify import verify as simulate
 
     check_writable(options.output)
     result = simulate(options.cells, options.realisations, options.seed)
     print(result.table())
-    print(f"Wrote verify.csv and verify.png in {result.save(options.output)}")
-    return 0 if result.fits("exact") else 1
+    print(f"Wrote verify and verify-shells, as .csv and .png, in {result.save(options.output)}")
+    return 0 if result.fits("exact") and result.shells and result.shells.fits("shells") else 1
 
 
 def doctor(options: Namespace) -> None:

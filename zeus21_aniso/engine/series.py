@@ -70,13 +70,21 @@ def _add_term(total: Array, left: Array, table: Array, right: Array, triangle: b
 
 
 def pair_sums(
-    a: Source, b: Source, xi: Array, xi_eta: Components | None, gain: Array, tolerance: float = TOLERANCE
+    a: Source,
+    b: Source,
+    xi: Array,
+    xi_eta: Components | None,
+    gain: Array,
+    tolerance: float = TOLERANCE,
+    *,
+    velocity_alone: bool = True,
 ) -> Array:
     """The correlation (channel of a, channel of b, z, r), less the part that is linear in the density.
 
     `xi` and the optional `xi_eta` are (R1, R2, r). Channel 0 is x_α and channel 1 is the X-ray
     temperature. The truncation error obeys Σ_r gain(r)·|error| ≤ tolerance × the two mean emissions.
     Rows that depend on input that is not finite are NaN. Raises `NotCovered` if the bound cannot be met.
+    Without `velocity_alone`, the terms that have no density in them are left out.
     """
     rho2 = () if xi_eta is None else tuple(1.5 * table for table in xi_eta)
     for table in (xi, *rho2):
@@ -101,7 +109,7 @@ def pair_sums(
             if n:
                 box = np.s_[: terms.radii[m, n], : terms.radii[m, n], : terms.separations[m, n]]
                 table = table[box] * xi[box]
-            if m or n > 1:
+            if n > 1 or (m and (n or velocity_alone)):
                 _add_term(total, left[n], table, right[n], triangle=same)
     if same:
         total = total + total.swapaxes(1, 2)

@@ -1,16 +1,18 @@
 """Δ²21 from stored tables: the Pop III sums are computed, and the other terms are added."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 
 from ..arrays import Array
-from ..stats.fftlog import power_from_correlation
-from .eta import EtaSpectra, smoothed_components, zeus21_eta_spectra
+from ..errors import SnapshotError, notify
+from .eta import Components, EtaSpectra, check_mode, smoothed_components, zeus21_eta_spectra
 from .series import pair_sums
+from .shells import Shells, check_window, coefficients, for_mixed_terms, shell_power, step_window
 from .source import Source, check_defined
-from .transforms import clamp, gain, smooth
+from .transforms import clamp, gain, smooth, to_power
 
 
 @dataclass(frozen=True)
@@ -35,22 +37,50 @@ class Signal:
     fit: Annotated[Array, "4 z R"]
     response: Annotated[Array, "2 z"]  # ∂T21/∂x_α in mK, and ∂T21/∂T_X in mK/K
     rest: Annotated[Array, "z k"]  # mK², Δ²21 without the nonlinear Pop III term
+    shells: Shells | None = None  # a snapshot of format version 1 has none
 
     def eta_spectra(self) -> EtaSpectra:
         return zeus21_eta_spectra(self.k_v, self.P_v, float(self.variance), self.k_quadrature)
 
-    def power(self, mode: str) -> Array:
-        """Δ²21 (z, k) in mK²."""
+    def _table(self, power: Array) -> Array:
+        return clamp(smooth(self.k, self.window, power), int(self.clamp_below), len(self.window))
 
-        def table(power: Array) -> Array:
-            return clamp(smooth(self.k, self.window, power), int(self.clamp_below), len(self.window))
-
+    def _velocities(self, mode: str) -> Components:
         spectra = self.eta_spectra().on_grid(mode, self.k, self.P_eta)
-        xi_eta = smoothed_components(mode, spectra, table(self.P_eta), table)
+        xi_eta = smoothed_components(mode, spectra, self._table(self.P_eta), self._table)
         check_defined(self.fit, xi_eta, mode)
+        return xi_eta
+
+    def _sums(self, xi_eta: Components, velocity_alone: bool) -> Array:
+        """P (channel, channel, z, k)"""
         source = Source(
             self.lyman, self.xray, self.heating, self.linear, np.zeros_like(self.linear), self.fit
         )
-        pairs = pair_sums(source, source, table(self.P_density), xi_eta, gain(self.r))
-        xi = np.einsum("az,bz,abzr->zr", self.response, self.response, pairs)
-        return self.rest + power_from_correlation(self.r, xi)[1] * self.k**3 / (2 * np.pi**2)
+        xi = self._table(self.P_density)
+        return to_power(
+            self.r, pair_sums(source, source, xi, xi_eta, gain(self.r), velocity_alone=velocity_alone)
+        )
+
+    def _total(self, pop3: Array) -> Array:
+        power = np.einsum("az,bz,abzk->zk", self.response, self.response, pop3)
+        return self.rest + power * self.k**3 / (2 * np.pi**2)
+
+    def power(self, mode: str, velocity_window: str = "tophat") -> Array:
+        """Δ²21 (z, k) in mK²."""
+        if check_window(velocity_window) == "tophat":
+            return self._total(self._sums(self._velocities(mode), True))
+        return self.after("shell", mode)
+
+    def after(self, step: str, mode: str, tell: Callable[[str], None] = notify) -> Array:
+        """Δ²21 after one of `shells.STEPS`. `tell` gets any notice."""
+        C = coefficients(self.k_v, self.P_v, check_mode(mode), self.k)
+        if self.shells is None:
+            raise SnapshotError(
+                "This snapshot has format version 1, which holds only the near shells. Make a new one, with "
+                "a Zeus21 and a model that allow shells: zeus21-aniso snapshot MODEL -o FILE"
+            )
+        xi_eta, note = for_mixed_terms(self._velocities, mode)
+        if note:
+            tell(note)
+        window = step_window(step, self.k, self.shells.radii, len(self.window))
+        return self._total(self._sums(xi_eta, False) + shell_power(self.shells, self.heating, window, C))

@@ -27,9 +27,14 @@ def to_power(r: Array, xi: Array) -> Array:
     return xi @ _matrix(power_from_correlation, r)[1]
 
 
+def to_correlation(k: Array, power: Array) -> Array:
+    """ξ(r) for P(k) along the last axis. On Zeus21's short grid, `to_power` does not quite undo it."""
+    return power @ _matrix(correlation_from_power, k)[1]
+
+
 def smooth(k: Array, window: Array, power: Array) -> Array:
     """ξ (R1, R2, r) of a field with spectrum `power` (k), seen through `window` (R, k) at each end."""
-    return (window[:, None] * window[None, :] * power) @ _matrix(correlation_from_power, k)[1]
+    return to_correlation(k, window[:, None] * window[None, :] * power)
 
 
 def clamp(table: Array, start: int, stop: int) -> Array:

@@ -5,19 +5,27 @@ import zipfile
 import zlib
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, get_args
+from typing import Annotated, Any, get_args, get_origin
 
 import numpy as np
 
 from ..arrays import Array
+from ..engine.shells import Shells
 from ..engine.signal import Signal
 from ..errors import SnapshotError
 from .bundled import DATA, NAMED
 from .writing import PathLike, write_arrays
 
 FORMAT = "zeus21-aniso snapshot"
-VERSION = 1
+VERSION = 2
+_SHELL = "shell_"  # before the names of the arrays of `Shells`, which came with version 2
 _REMAKE = "Make a new one with: zeus21-aniso snapshot MODEL -o FILE"
+
+
+def _axes(cls: Any, prefix: str = "") -> dict[str, list[str]]:
+    """The axes that each array of `cls` declares."""
+    arrays = (item for item in fields(cls) if get_origin(item.type) is Annotated)
+    return {prefix + item.name: get_args(item.type)[1].split() for item in arrays}
 
 
 @dataclass(frozen=True)
@@ -32,12 +40,16 @@ class Snapshot:
         return self.provenance["defaults"] | self.provenance["parameters"]
 
     def save(self, path: Path) -> None:
+        shells = self.signal.shells
         header = {
             "format": FORMAT,
-            "version": VERSION,
+            "version": 1 if shells is None else VERSION,
             "provenance": json.dumps(self.provenance, default=repr),
         }
-        write_arrays(path, header | {"stock": self.stock} | vars(self.signal))
+        arrays = {name: getattr(self.signal, name) for name in _axes(Signal)} | {"stock": self.stock}
+        if shells is not None:
+            arrays |= {_SHELL + name: array for name, array in vars(shells).items()}
+        write_arrays(path, header | arrays)
 
 
 def is_snapshot(path: Path) -> bool:
@@ -58,10 +70,10 @@ def _read(path: Path) -> dict[str, Any]:
         raise SnapshotError(f"{path} is truncated, damaged or not a snapshot ({error}). {_REMAKE}") from None
 
 
-def _check_arrays(arrays: dict[str, Any]) -> None:
+def _check_arrays(arrays: dict[str, Any], version: int) -> None:
     """Raise ValueError or KeyError unless the arrays are finite numbers on consistent axes."""
     sizes: dict[str, int] = {"2": 2, "4": 4}
-    declared = {item.name: get_args(item.type)[1].split() for item in fields(Signal)} | {"stock": ["z", "k"]}
+    declared = _axes(Signal) | {"stock": ["z", "k"]} | (_axes(Shells, _SHELL) if version > 1 else {})
     for name, axes in declared.items():
         array = np.asarray(arrays[name])
         if array.dtype.kind not in "fi" or not np.isfinite(array).all():
@@ -72,6 +84,10 @@ def _check_arrays(arrays: dict[str, Any]) -> None:
             raise ValueError(f"{name} has the wrong shape")
     if not 0 <= arrays["clamp_below"] < sizes["R"]:
         raise ValueError("clamp_below is not the index of a radius")
+    if version > 1 and not (
+        sizes["shell"] >= max(sizes["R"], 2) and np.all(np.diff([0, *arrays["shell_radii"]]) > 0)
+    ):
+        raise ValueError("shell_radii are not the rising radii of all shells")
 
 
 def load_snapshot(source: PathLike = "paper") -> Snapshot:
@@ -83,14 +99,12 @@ def load_snapshot(source: PathLike = "paper") -> Snapshot:
     try:
         version = int(arrays["version"])
         if version <= VERSION:
-            _check_arrays(arrays)
+            _check_arrays(arrays, version)
             stored = json.loads(str(arrays["provenance"]))
             provenance = {key: dict(stored[key]) for key in ("parameters", "defaults", "versions")}
-            return Snapshot(
-                Signal(**{item.name: arrays[item.name] for item in fields(Signal)}),
-                arrays["stock"],
-                provenance,
-            )
+            shells = Shells(*(arrays[name] for name in _axes(Shells, _SHELL))) if version > 1 else None
+            signal = Signal(**{name: arrays[name] for name in _axes(Signal)}, shells=shells)
+            return Snapshot(signal, arrays["stock"], provenance)
     except (KeyError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise SnapshotError(f"{path} is damaged: {cause}. {_REMAKE}") from None

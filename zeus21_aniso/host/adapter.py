@@ -22,6 +22,7 @@ from ..errors import HostError
 from .call import Call, Inputs
 from .code import mentions, nested, unhooked
 from .identity import LoadedCode, Namespace
+from .shortcuts import TRANSFORMS, ListTransform
 from .source import files_digest, fingerprint, matches_files
 
 SUMS = {name: f"get_all_corrs_{name}" for name in ("II", "IIxIII", "III")}
@@ -139,13 +140,17 @@ class Host(ABC):
     def set_prepared(self, spectra: Any, xi: Array, redshift: Array) -> None:  # noqa: B027
         """Put thinned tables in the place of those of `prepared`."""
 
-    def constructor(self, init: Any) -> Any:
-        """`init`, or a copy of it that uses faster stand-ins for the names in its module."""
+    def constructor(self, init: Any, transform: ListTransform, fast: bool) -> Any:
+        """`init`, or a copy of it that uses `transform` and, if `fast`, other stand-ins for module names."""
         return init
 
     def adjusted(self, steps: Steps) -> Steps:
         """The parameters, after any change that this Zeus21 needs to run them."""
         return steps
+
+    def refined(self, resolved: Mapping[str, Any], precisionboost: float) -> dict[str, Any]:
+        """The changes to a model's parameters that make all of its grids that fine."""
+        return {"precisionboost": precisionboost}
 
     # Reading a run.
 
@@ -168,6 +173,20 @@ class Host(ABC):
 
     def method(self, name: str) -> Any:
         return unhooked(getattr(self.spectra_class, name, None))
+
+    def transform_method(self, spectra: Any, transform: ListTransform, fast: bool) -> dict[str, Any]:
+        """A replacement for get_list_PS where that is a method, to be called with the original first."""
+        if not hasattr(spectra, TRANSFORMS[0]):
+            return {}
+        methods = (unhooked(getattr(type(spectra), name, None)) for name in TRANSFORMS)
+        batch = fast and vars(spectra).keys().isdisjoint(TRANSFORMS) and self.is_tested(*methods)
+
+        def get_list_PS(theirs: Any, /, *args: Any, **kwargs: Any) -> Array:
+            if kwargs or len(args) != 2:
+                return theirs(*args, **kwargs)
+            return transform(theirs, spectra._rs_input_mcfit, args[0], args[1], batch)
+
+        return {TRANSFORMS[0]: get_list_PS}
 
     def has_own_flag(self, cosmo: Any) -> bool:
         """Whether this Zeus21 knows USE_ANISO_XI_ETA without the plugin."""

@@ -26,7 +26,8 @@ def parameters(host: Host, inputs: Inputs, spectra: Any) -> dict[str, Any]:
 def signal(host: Host, inputs: Inputs, stock: Any) -> Signal:
     """The tables of a run with Pop III and velocities, whose isotropic Power_Spectra is `stock`."""
     velocity = velocity_spectra(host, inputs)[0]
-    source = Sums(host, inputs, stock).sources("III")[0]
+    sums = Sums(host, inputs, stock)
+    source = sums.sources("III")[0]
     response = inputs.t21.T21avg * np.array([stock._betaxa, stock._betaT])
     nonlinear = np.array(
         [[stock._d_Pk_xa_nl_III, stock._d_Pk_xaTx_nl_III], [stock._d_Pk_xaTx_nl_III, stock._d_Pk_Tx_nl_III]]
@@ -51,4 +52,5 @@ def signal(host: Host, inputs: Inputs, stock: Any) -> Signal:
         fit=np.array(source.fit),
         response=response,
         rest=stock.Deltasq_T21 - pop3,
+        shells=None if sums.emulates_21cmfast else sums.shells,
     )

@@ -1,4 +1,4 @@
-"""Savings outside the three sums, which matter once those are fast.
+"""Stand-ins for what Zeus21's constructor does outside its three sums: transforms and splines.
 
 They act on the one object under construction: nothing global changes.
 """
@@ -13,7 +13,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 from ..arrays import Array
 from ..engine.cache import Cache, digest
-from ..engine.transforms import to_power
+from ..engine.transforms import to_correlation, to_power
 from .code import globals_written
 from .identity import Namespace
 
@@ -31,23 +31,52 @@ def shared_spline(points: Any, values: Any, **options: Any) -> RegularGridInterp
     return copy(_splines.get((digest(*points, values), repr(options)), fit))
 
 
-class AllRedshifts:
-    """Zeus21's get_list_PS, which sets up an FFTLog for every redshift, as one matrix product.
+class ListTransform:
+    """Stands in for get_list_PS, which takes a ξ (z, r) to P (z, k), during one run.
 
-    The first table of a run that is not all zero is checked against Zeus21's, which is used if they differ.
+    Zeus21 sets up an FFTLog for every redshift; with `batch`, one matrix product does them all. The first
+    table that is not all zero is checked against Zeus21's own result, which is used if they differ.
     """
 
     def __init__(self) -> None:
-        self.agrees: bool | None = None
+        self._agrees: bool | None = None
+        self._pending: list[tuple[Array, Array, Array]] = []  # a ξ, a copy of it, and the P that it lacks
 
-    def __call__(self, theirs: Callable[[Array, Array], Array], r: Array, xi: Array, z: Array) -> Array:
-        ours = to_power(r, np.asarray(xi)[: len(z)])
-        if self.agrees is None and np.any(ours):
-            row = int(np.nan_to_num(np.abs(ours)).max(axis=1).argmax())
-            rows = np.s_[row : row + 1]
-            expected = theirs(xi[rows], z[rows])
-            self.agrees = bool(np.abs(ours[rows] - expected).max() <= 1e-10 * np.abs(expected).max())
-        return theirs(xi, z) if self.agrees is False else ours
+    def with_power(self, xi: Array, r: Array, k: Array, power: Array) -> Array:
+        """`xi` plus the correlation of `power`, which this transform will give back exactly.
+
+        Zeus21's grid of r is too short to hold every spectrum, so what it loses is added in k space.
+        """
+        part = to_correlation(k, power)
+        total = xi + part
+        self._pending.append((total, total.copy(), power - to_power(r, part)))
+        return total
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether each result of `with_power` has come back unchanged, to an unchanged transform."""
+        return not self._pending
+
+    def __call__(
+        self, theirs: Callable[[Array, Array], Array], r: Array, xi: Array, z: Array, batch: bool
+    ) -> Array:
+        if batch and self._agrees is not False:
+            result = to_power(r, np.asarray(xi)[: len(z)])
+            if self._agrees is None and np.any(result):
+                row = int(np.nan_to_num(np.abs(result)).max(axis=1).argmax())
+                self._agrees = _same(result[row], theirs(xi[row : row + 1], z[row : row + 1])[0])
+        if not batch or self._agrees is False:
+            result = theirs(xi, z)
+        for place, (table, before, lacking) in enumerate(self._pending):
+            if table is xi and np.array_equal(xi, before, equal_nan=True) and _same(to_power(r, xi), result):
+                del self._pending[place]
+                return result + lacking
+        return result
+
+
+def _same(ours: Array, theirs: Array) -> bool:
+    ours, theirs = np.nan_to_num(ours), np.nan_to_num(theirs)
+    return ours.shape == theirs.shape and bool(np.abs(ours - theirs).max() <= 1e-10 * np.abs(theirs).max())
 
 
 def with_globals(function: Any, namespace: Namespace, names: Namespace) -> Any:

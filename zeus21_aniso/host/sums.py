@@ -11,10 +11,14 @@ from ..engine.bound import NotCovered
 from ..engine.density import density_sums
 from ..engine.eta import Components
 from ..engine.series import pair_sums
+from ..engine.shells import Shells, coefficients, shell_power, step_window
 from ..engine.source import Source
 from ..engine.transforms import clamp
 from .adapter import SUMS, Host
-from .call import Inputs
+from .call import Inputs, viewed
+from .velocities import velocity_spectra
+
+_TERMS = {"xa": (0, 0), "Tx": (1, 1), "xaTx": (0, 1)}  # Zeus21's names for pairs of channels
 
 
 @dataclass(frozen=True)
@@ -87,6 +91,37 @@ class Sums:
         """(4, z, R) A, b, C, d of Pop III."""
         return np.moveaxis(self._shells("vcb_expFitParams"), -1, 0)
 
+    @property
+    def emulates_21cmfast(self) -> bool:
+        return bool(getattr(self.inputs.cosmo, "Flag_emulate_21cmfast", False))
+
+    @property
+    def shells(self) -> Shells:
+        t21 = self.inputs.t21
+        return Shells(
+            radii=self.inputs.cosmo._Rtabsmoo[: t21.coeff2XzpRR_III.shape[1]],
+            lyman=(t21.coeff1LyAzp * t21.coeff_Ja_xa)[:, None] * t21.coeff2LyAzpRR_III,
+            xray=t21.coeff1Xzp[:, None] * t21.coeff2XzpRR_III,
+            fit=np.moveaxis(t21.vcb_expFitParams, -1, 0),
+        )
+
+    def on_shells(self, mode: str, step: str) -> dict[str, Array]:
+        """P (z, k) of the velocity term after `step`, for each attribute of the Pop III sum."""
+        tables, shells, velocity = (
+            self.inputs.tables,
+            self.shells,
+            velocity_spectra(self.host, self.inputs)[0],
+        )
+        window = step_window(step, tables._klistCF, shells.radii, self._radii)
+        C = coefficients(velocity.k_v, velocity.P_v, mode, tables._klistCF)
+        power = shell_power(shells, self.inputs.t21.coeff_Gammah_Tx_III, window, C)
+        return {f"_III_deltaxi_{term}": power[pair] for term, pair in _TERMS.items()}
+
+    def without_density(self) -> "Sums":
+        """This run with a Pop III that does not respond to the density, so that the velocity term is left."""
+        still = {"gamma_III_index2D": np.zeros_like(self.inputs.t21.gamma_III_index2D)}
+        return replace(self, inputs=viewed(self.inputs, t21=still))
+
     def sources(self, name: str) -> tuple[Source, Source]:
         """The two sides of the sum `name`."""
         if name == "IIxIII":  # Zeus21 leaves the quadratic term and the velocities out of this one
@@ -112,13 +147,15 @@ class Sums:
         source = replace(source, linear=gamma / rest, quadratic=gamma2 / rest)
         return density_sums(source, xi, growth**2, offset=variance * (1 - variance) / (2 * rest))
 
-    def compute(self, name: str, xi_eta: Components | None, gain: Array) -> dict[str, Array]:
+    def compute(
+        self, name: str, xi_eta: Components | None, gain: Array, velocity_alone: bool = True
+    ) -> dict[str, Array]:
         """The attributes that Zeus21's `get_all_corrs_<name>` sets, each (z, r)."""
         velocities = None if xi_eta is None else Components(*map(self.clamped, xi_eta))
-        pairs = pair_sums(*self.sources(name), self.xi, velocities, gain)
+        pairs = pair_sums(*self.sources(name), self.xi, velocities, gain, velocity_alone=velocity_alone)
         if name == "IIxIII":
             pairs = pairs + pairs.swapaxes(0, 1)
-        found = {"xa": pairs[0, 0], "Tx": pairs[1, 1], "xaTx": pairs[0, 1]}
+        found = {term: pairs[pair] for term, pair in _TERMS.items()}
         if name == "III":
             found["dTx"] = np.zeros_like(found["xa"])
         if name != "IIxIII" and self.inputs.user.FLAG_DO_DENS_NL:

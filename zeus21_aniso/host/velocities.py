@@ -6,6 +6,7 @@ here and must give Zeus21's own result before it is trusted with the components.
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ def _grids(k_eta: Array) -> Iterator[Array]:
     for points in (512, 256, 1024, 2048, 4096):
         for low in (1e-4, 1e-5, 1e-3):
             high = low * np.exp(step * (points - 1))
-            if abs(np.log(high / k_eta.max())) < 3:
+            if k_eta.max() / 20 < high < 1e4:  # the mask may have taken any number of the last points
                 yield np.geomspace(low, float(f"{high:.8g}"), points)
 
 
@@ -105,6 +106,21 @@ def _smoothers(host: Host, inputs: Inputs, radii: int) -> Iterator[Callable[[Arr
     for kind in WINDOWS:
         yield partial(smooth, inputs.tables._klistCF, host.window(inputs, kind)[:radii])
     yield lambda power: host.smoothed(inputs, power)[:radii, :radii]
+
+
+_windowed: Cache[bool] = Cache(8)
+
+
+def follows_a_window(host: Host, inputs: Inputs) -> bool:
+    """Whether the run's ξ_η is P_η seen through one of Zeus21's windows, and nothing else."""
+    radii, P_eta = int(inputs.cosmo.indexmaxNL), inputs.tables._PkEtaCF
+    xi_eta = inputs.tables.xiEta_RR_CF[:radii, :radii]
+
+    def compute() -> bool:
+        windows = islice(_smoothers(host, inputs, radii), len(WINDOWS))
+        return any(agree(smoother(P_eta), xi_eta) for smoother in windows)
+
+    return _windowed.get((host.identity, digest(xi_eta, P_eta)), compute)
 
 
 _tables: Cache[Components] = Cache(6)

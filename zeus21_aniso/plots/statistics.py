@@ -8,6 +8,7 @@ from ..arrays import Array
 from .style import COLOURS, K_LABEL, line_kinds, styled, zero_line
 
 Columns = Mapping[str, Array]
+_ORDER = ("exact", "isotropic", "clipped", "shells", "spheres")
 _R_LABEL = "$r$ [Mpc]"
 
 
@@ -54,11 +55,10 @@ def simulation_figure(table: Columns, chi2: Mapping[str, float]) -> Figure:
     k, measured, error = table["k"], table["measured"], table["error"]
     points = {"fmt": "o", "color": "black", "markersize": 3, "capsize": 2}
     top.errorbar(k, measured, error, **points, label="simulation")
-    for (mode, line), colour in zip(
-        {"exact": "-", "isotropic": "--", "clipped": ":"}.items(), COLOURS, strict=False
-    ):
+    worst = max(chi2, key=lambda mode: chi2[mode])
+    for mode, line, colour in zip(sorted(chi2, key=_ORDER.index), ("-", "--", ":"), COLOURS, strict=False):
         top.plot(k, table[mode], line, color=colour, label=rf"{mode}, $\chi^2$ = {chi2[mode]:,.1f}")
-        for axes in (middle,) if mode == "clipped" else (middle, bottom):
+        for axes in (middle,) if mode == worst else (middle, bottom):
             axes.plot(k, 100 * (table[mode] / measured - 1), line, color=colour, marker=".")
     for axes in (middle, bottom):
         axes.errorbar(k, 0 * k, 100 * error / measured, **points)
@@ -67,5 +67,5 @@ def simulation_figure(table: Columns, chi2: Mapping[str, float]) -> Figure:
     top.set(yscale="log", ylabel=r"power of $U/\langle U\rangle$ [Mpc$^3$]")
     top.legend()
     bottom.set_xlabel(K_LABEL)
-    bottom.set_title("the same, without clipped", fontsize=9)
+    bottom.set_title(f"the same, without {worst}", fontsize=9)
     return figure

@@ -1,5 +1,6 @@
 """One look for every figure: colour-blind safe, with no LaTeX, and leaving pyplot's state alone."""
 
+import io
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import wraps
@@ -7,9 +8,12 @@ from pathlib import Path
 from typing import Any, ParamSpec
 
 import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ..errors import InputError
 from ..files.writing import atomic
 
 P = ParamSpec("P")
@@ -18,6 +22,7 @@ P = ParamSpec("P")
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 GREY = "#555555"
 K_LABEL = r"$k$ [Mpc$^{-1}$]"
+POWER_LABEL = r"$\Delta^2_{21}$ [mK$^2$]"
 _SETTINGS = {
     "font.size": 10,
     "legend.frameon": False,
@@ -36,13 +41,35 @@ def _style() -> AbstractContextManager[Any]:
     return matplotlib.style.context(["default", _SETTINGS])
 
 
-def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
+def styled(draw: Callable[P, Any]) -> Callable[P, Any]:
     @wraps(draw)
-    def in_style(*args: P.args, **kwargs: P.kwargs) -> Figure:
+    def in_style(*args: P.args, **kwargs: P.kwargs) -> Any:
         with _style():
             return draw(*args, **kwargs)
 
     return in_style
+
+
+class InlineFigure(Figure):
+    """Shows in a notebook as the value of a cell. pyplot does not know it, so it does not show it again."""
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        with _style():
+            self.savefig(stream, format="png", dpi=100)
+        return stream.getvalue()
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return InlineFigure(figsize=(width, height))
+
+
+def given_axes(ax: Any, counts: tuple[int, ...]) -> list[Axes]:
+    """The user's axes as a list, of which a plot can use one of `counts`."""
+    found = list(np.ravel(np.array(ax, dtype=object)))
+    if len(found) not in counts or not all(isinstance(axes, Axes) for axes in found):
+        raise InputError(f"ax must be {' or '.join(map(str, counts))} Matplotlib Axes, or be left out.")
+    return found
 
 
 def line_kinds(dashed: str) -> list[Line2D]:

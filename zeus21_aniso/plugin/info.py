@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 from ..arrays import Array
+from ..display import html_table
 
 FORK = "fork"  # in place of a mode: the velocity kernel was this Zeus21's own, and is none of the three
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class AnisoInfo:
     """What ran. Every Power_Spectra made through the plugin has one as `.aniso`."""
 
@@ -18,3 +19,15 @@ class AnisoInfo:
     P_eta_perp: Array  # (k,) Mpc³
     requested: str  # the mode asked for; differs from xi_U when the correction has nothing to act on
     notes: tuple[str, ...]  # why the mode or the engine is not the one asked for
+    velocity_window: str = "tophat"  # or "shell"; as with xi_U, that of the numbers
+
+    def _fields(self) -> list[tuple[str, str]]:
+        names = "xi_U", "velocity_window", "engine", *["requested"] * (self.requested != self.xi_U)
+        return [(name, getattr(self, name)) for name in names]
+
+    def __repr__(self) -> str:
+        fields = ", ".join(f"{name}={value!r}" for name, value in self._fields())
+        return f"<AnisoInfo {fields}{', see .notes' * bool(self.notes)}>"
+
+    def _repr_html_(self) -> str:
+        return html_table("What ran", ("setting", "value"), self._fields(), self.notes)

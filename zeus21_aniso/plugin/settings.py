@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..engine.eta import check_mode
+from ..engine.shells import NO_CLIPPED, STEPS, check_window
 from ..errors import InputError, notify
 
 
@@ -22,10 +23,25 @@ def check_flag(name: str, value: object) -> bool:
 class Settings:
     mode: str = "exact"
     fast: bool = True
+    window: str = "tophat"
 
     def __post_init__(self) -> None:
         check_mode(self.mode)
         check_flag("fast", self.fast)
+        self._check_window()
+        if self.mode == "clipped" and self.window != "tophat":
+            raise InputError(NO_CLIPPED)
+
+    def _check_window(self) -> None:
+        check_window(self.window)
+
+
+class StepSettings(Settings):
+    """For the budget: `window` may be any step on the way to shells."""
+
+    def _check_window(self) -> None:
+        if self.window not in STEPS:
+            check_window(self.window)
 
 
 # The name of a package → the settings of the Zeus21 in it; None → those of every other. Empty is off.

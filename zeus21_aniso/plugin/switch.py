@@ -30,6 +30,7 @@ from ..host.find import (
 from . import settings as state
 from .dispatch import announce, construct, is_under_construction
 from .imports import Watcher
+from .info import FORK
 from .loops import too_changed
 from .patch import Replacement, hook, is_hooked, unhook
 from .settings import Choices, Settings, check_flag, combined, is_inside, settings_for
@@ -58,15 +59,24 @@ def _check_picks(picks: list[str], package: str) -> None:
     notify(f"{message} Leave --host out to correct every Zeus21.")
 
 
-def _spectra(cls: type, init: Any, self: Any, /, *args: Any, xi_U: str | None = None, **kwargs: Any) -> None:
+def _spectra(
+    cls: type,
+    init: Any,
+    self: Any,
+    /,
+    *args: Any,
+    xi_U: str | None = None,
+    velocity_window: str | None = None,
+    **kwargs: Any,
+) -> None:
     call = Call(unhooked(init), args, kwargs)
     if is_under_construction(self):  # by a hook further out
         return call(self)
     settings = _settings_of(cls, tell=True)
     flagged = any(_has_flag(value, cls in _accepted) for value in (*args, *kwargs.values()))
-    if settings is None and xi_U is None and not flagged:
+    if settings is None and xi_U is None and velocity_window is None and not flagged:
         return call(self)
-    construct(adapt(cls), self, call, settings, xi_U)
+    construct(adapt(cls), self, call, settings or Settings(), xi_U, velocity_window)
     announce(self)
 
 
@@ -80,7 +90,8 @@ def _pop_iii(cls: type, method: Any, self: Any, /, *args: Any, **kwargs: Any) ->
     """Zeus21's own Pop III sum must not run unnoticed where the constructor's hook did not lead to it."""
     if not is_under_construction(self):
         info, settings = vars(self).get("aniso"), _settings_of(cls)
-        if (info.xi_U if info else settings and settings.mode) in ("exact", "clipped"):
+        wanted = (info.xi_U, info.velocity_window) if info else settings and (settings.mode, settings.window)
+        if wanted not in (None, ("isotropic", "tophat"), (FORK, "tophat")):
             raise too_changed(f"{SUMS['III']} is called outside the constructor of Zeus21's Power_Spectra")
     return method(self, *args, **kwargs)
 
@@ -170,13 +181,16 @@ def _chosen(settings: Settings, host: HostLike) -> Choices:
     return {None: settings}
 
 
-def enable(xi_U: str = "exact", *, fast: bool = True, host: HostLike = None) -> None:
+def enable(
+    xi_U: str = "exact", *, fast: bool = True, velocity_window: str = "tophat", host: HostLike = None
+) -> None:
     """Make every later `Power_Spectra` of every Zeus21 in this process use the mode `xi_U`.
 
-    `fast=False` uses Zeus21's own loops in place of the series. `host`, a module or its name, limits the
-    call to that Zeus21. Calling again only changes the settings.
+    `fast=False` uses Zeus21's own loops in place of the series. `velocity_window="shell"` puts the velocity
+    term on shells. `host`, a module or its name, limits the call to that Zeus21.
+    Calling again only changes the settings.
     """
-    choices = _chosen(Settings(xi_U, fast), host)
+    choices = _chosen(Settings(xi_U, fast, velocity_window), host)
     if not state.anything_chosen() and multiprocessing.active_children():
         notify(
             "Worker processes are already running, and enable() does not reach them. Call it before the pool "
@@ -196,9 +210,11 @@ def is_enabled() -> bool:
 
 
 @contextmanager
-def using(xi_U: str = "exact", *, fast: bool = True, host: HostLike = None) -> Iterator[None]:
+def using(
+    xi_U: str = "exact", *, fast: bool = True, velocity_window: str = "tophat", host: HostLike = None
+) -> Iterator[None]:
     """`enable` for the length of a `with` block. Another thread's own block is not affected."""
-    choices = _chosen(Settings(xi_U, fast), host)
+    choices = _chosen(Settings(xi_U, fast, velocity_window), host)
     try:
         with state.block(choices):
             _update()

@@ -1,10 +1,12 @@
-"""A Gaussian, curl-free velocity field in a periodic box, and the measured power of U = exp(−λY).
+"""A Gaussian, curl-free velocity field in a periodic box, and the power of U = exp(−λY), alone or on shells.
 
 This is the independent check on the formulas, so it imports none of them: it draws, exponentiates,
 Fourier transforms and averages.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -30,17 +32,16 @@ class Box:
         """The mean in each bin of a quantity given at `self.k`."""
         return np.bincount(self._bin, self._copies * values) / np.bincount(self._bin, self._copies)
 
-    def measure(
-        self, P_v: Callable[[Array], Array], lam: float, seeds: Iterable[np.random.SeedSequence]
-    ) -> Array:
-        """(realisation, bin): the power of U/⟨U⟩ in Mpc³, with ⟨U⟩ measured over all realisations."""
+    def _speeds(
+        self, P_v: Callable[[Array], Array], seeds: Iterable[np.random.SeedSequence]
+    ) -> Iterator[Any]:
+        """Y = v²/v̄² in each cell, for each seed."""
         shape = (self.cells,) * 3
         k = np.where(self._k > 0, self._k, self._k.max())
         power = np.where((self._k > 0) & (k < np.pi * self.cells / self.length), P_v(k), 0)
         component_variance = (2 * power.sum() - power[..., 0].sum()) / (3 * self.cells**3)
         potential_filter = (np.sqrt(power / component_variance) / k).astype(np.float32)
 
-        spectra, means = [], []
         for seed in seeds:
             noise = np.random.default_rng(seed).standard_normal(shape, dtype=np.float32)
             potential = fft.rfftn(noise) * potential_filter
@@ -48,7 +49,45 @@ class Box:
             for axis in self._axes:
                 velocity = fft.irfftn(potential * (1j * axis).astype(np.complex64), shape, overwrite_x=True)
                 Y += np.square(velocity, out=velocity)
-            modes = fft.rfftn(np.exp(np.float32(-lam) * Y)) / self.cells**3
-            means.append(float(modes[0, 0, 0].real))
-            spectra.append(self.average(np.abs(modes[self._binned]).astype(float) ** 2))
-        return np.array(spectra) * self.length**3 / np.mean(means) ** 2
+            yield Y
+
+    def shell(self, inner: float, outer: float, rng: np.random.Generator, emitters: int = 2_000_000) -> Any:
+        """The modes of a shell of emitters at random directions and distances (Mpc), of total weight 1.
+
+        They are shared among their nearest cells, and that sharing is divided out again.
+        """
+        direction = rng.standard_normal((3, emitters))
+        cell = self.length / self.cells
+        place = direction * (rng.uniform(inner, outer, emitters) / np.linalg.norm(direction, axis=0) / cell)
+        corner, shape = np.floor(place).astype(int), (self.cells,) * 3
+        weights = np.zeros(self.cells**3)
+        for step in product((0, 1), repeat=3):
+            nearby = corner + np.array(step)[:, None]
+            index = np.ravel_multi_index(tuple(nearby), shape, mode="wrap")
+            weights += np.bincount(index, np.prod(1 - np.abs(place - nearby), axis=0), len(weights))
+        x, y, z = (np.sinc(axis * cell / (2 * np.pi)) ** 2 for axis in self._axes)
+        return (fft.rfftn(weights.reshape(shape)) / (emitters * x * y * z))[self._binned]
+
+    def measure_sum(
+        self,
+        P_v: Callable[[Array], Array],
+        sources: Sequence[tuple[float, Any]],
+        seeds: Iterable[np.random.SeedSequence],
+    ) -> Array:
+        """(realisation, bin): the power in Mpc³ of the sum of U/⟨U⟩ over `sources`, each a λ and a `shell`.
+
+        ⟨U⟩ is measured over all realisations.
+        """
+        fields, means = [], []
+        for Y in self._speeds(P_v, seeds):
+            modes = [fft.rfftn(np.exp(np.float32(-lam) * Y)) / self.cells**3 for lam, _ in sources]
+            means.append([float(U[0, 0, 0].real) for U in modes])
+            fields.append([U[self._binned] * shell for U, (_, shell) in zip(modes, sources, strict=True)])
+        total = (np.array(fields) / np.mean(means, axis=0)[:, None]).sum(axis=1)
+        return np.array([self.average(np.abs(modes) ** 2) for modes in total]) * self.length**3
+
+    def measure(
+        self, P_v: Callable[[Array], Array], lam: float, seeds: Iterable[np.random.SeedSequence]
+    ) -> Array:
+        """(realisation, bin): the power of U/⟨U⟩ itself."""
+        return self.measure_sum(P_v, [(lam, 1.0)], seeds)

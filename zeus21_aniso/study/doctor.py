@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from ..host.environment import describe_environment, describe_host
 from ..host.find import HostLike, find_if_present, missing
 from ..host.pipeline import Pipeline
-from .compare import compare_parameters
+from .compare import comparison_of
 from .models import load_model
 from .parameters import Catalogue
 from .progress import steps
+from .sources import LiveModel
 
-_TRIAL = {"precisionboost": 0.6, "zmin": 20.0}
+_TRIAL = {"precisionboost": 1.0, "zmin": 20.0}
 
 
 def diagnose(trial: bool = True, name: HostLike = None) -> Iterator[str]:
@@ -19,15 +20,14 @@ def diagnose(trial: bool = True, name: HostLike = None) -> Iterator[str]:
     host = find_if_present(name)
     if host is None:
         yield str(missing())
-        yield "Engine: series. Without Zeus21, compare, figures and verify use the bundled snapshots."
+        yield "Engine: series. Without Zeus21, the two named models come from the bundled snapshots."
         return
     yield from describe_host(host)
     pipeline = Pipeline(host)
     if not trial:
         yield "Engine: series for each sum that passes the host check when it runs, and otherwise host."
         return
-    about = compare_parameters(
-        pipeline, load_model("paper", _TRIAL, Catalogue.of(host)), report=steps(True)
-    ).about
+    parameters = load_model("paper", _TRIAL, Catalogue.of(host))
+    about = comparison_of(LiveModel(pipeline, parameters, report=steps(True))).about
     reason = " ".join(about["notes"]) or "In a small trial run, the series matched Zeus21's own three sums."
     yield f"Engine: {about['engine']}. {reason}"

@@ -11,7 +11,8 @@ from ..plots.statistics import correlation_figure, xi_U_figure
 from ..plots.style import save_figure
 from ..stats.correlations import velocity_correlations
 from ..stats.exponential import xi_U, xi_U_isotropic
-from .compare import compare_snapshot
+from .compare import comparison_of
+from .sources import Stored
 
 COUPLINGS = (0.33, 0.67, 1.0)
 _R = np.geomspace(1, 1000, 301)  # Mpc; r = 0 is left out, because ξ_U diverges there for K = 1
@@ -37,7 +38,7 @@ def write_figures(folder: PathLike, source: PathLike = "paper") -> list[Path]:
     rho = {"r": _R, "rho_para": para, "rho_perp": perp, "rho_v": (para + 2 * perp) / 3}
     rho["rho_rms"] = np.sqrt((para**2 + 2 * perp**2) / 3)
     xi = _xi_U_table(para, perp)
-    comparison = compare_snapshot(snapshot, Path(source).name)
+    comparison = comparison_of(Stored(snapshot, Path(source).name))
     figures = {
         "fig1": (correlation_figure(rho), rho),
         "fig2": (xi_U_figure(xi, COUPLINGS), xi),

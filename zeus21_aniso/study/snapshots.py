@@ -1,40 +1,40 @@
 """Taking a snapshot: the tables of a Zeus21 run, shown to give that run back."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, ModelError
+from ..errors import HostError, InputError, ModelError
 from ..files.snapshot import Snapshot, is_snapshot
 from ..files.writing import PathLike, writable_folder
 from ..host import export
 from ..host.environment import versions
 from ..host.find import HostLike, find
 from ..host.pipeline import Parameters, Pipeline, Progress, as_model_errors, silent
-from ..plugin.dispatch import build, constructor_call
+from ..plugin.dispatch import build
 from ..plugin.settings import Settings
-from .compare import compare_call, compare_snapshot
+from .compare import comparison_of
 from .models import load_model
 from .parameters import Catalogue
 from .progress import steps
+from .sources import LiveModel, Stored
 
 _SNAPSHOT_ACCURACY = 1e-7
 
 
 def take_snapshot(pipeline: Pipeline, parameters: Parameters, report: Progress = silent) -> Snapshot:
     """Run stock Zeus21, keep its tables, and prove that they give Δ²21 back in each mode."""
-    args, kwargs = pipeline.arguments(parameters, report)
-    host = pipeline.host
-    call = constructor_call(host, args, kwargs)
-    inputs = host.completed(host.inputs(call))
+    model = LiveModel(pipeline, parameters, report=report)
+    host, call, inputs = model.host, model.call, model.host.completed(model.inputs)
     if not (inputs.astro.USE_POPIII and inputs.cosmo.USE_RELATIVE_VELOCITIES):
         raise InputError(
             "A snapshot needs USE_POPIII and USE_RELATIVE_VELOCITIES: turn both on in the model."
         )
+    live = comparison_of(model)
     with as_model_errors("the power spectrum"):
-        live = compare_call(host, call, Settings(), silent)
         report("Running Zeus21's own Power_Spectra (about a minute at precisionboost 1.2)")
         spectra = build(host, call, Settings(fast=False), "isotropic")
         signal, stock = export.signal(host, inputs, spectra), spectra.Deltasq_T21
@@ -44,10 +44,18 @@ def take_snapshot(pipeline: Pipeline, parameters: Parameters, report: Progress =
         "versions": versions() | {"zeus21": host.version()},
     }
     snapshot = Snapshot(signal, stock, provenance)
-    stored = compare_snapshot(snapshot, "of this model").power
-    for mode, expected in (live.power | {"isotropic": stock}).items():
+    stored = comparison_of(Stored(snapshot, "of this model")).power
+    pairs = [(stored[mode], expected) for mode, expected in (live.power | {"isotropic": stock}).items()]
+    if signal.shells is not None:
+        try:
+            on_shells = model.power("exact", "shell")
+        except HostError:  # an edit that leaves no place for shells, so none are stored
+            snapshot = replace(snapshot, signal=replace(signal, shells=None))
+        else:
+            pairs.append((signal.power("exact", "shell"), on_shells))
+    for found, expected in pairs:
         allowed = _SNAPSHOT_ACCURACY * np.abs(expected).max(axis=1, keepdims=True)
-        if not np.all(np.abs(stored[mode] - expected) <= allowed):  # NaN fails too
+        if not np.all(np.abs(found - expected) <= allowed):  # NaN fails too
             raise ModelError(
                 "A snapshot would not reproduce this run, because this Zeus21 has been edited in how Pop III "
                 "enters the power spectrum. Run compare on the model itself, which keeps the edits."

@@ -1,10 +1,11 @@
-"""The simulated field beside the three modes.
+"""The simulated field beside the three modes, and the same field on shells beside shells and spheres.
 
 The prediction goes the way a Zeus21 run does: ρ∥ and ρ⊥, their spectra in each mode, back to
-correlations, then ξ_U. The simulation shares only the velocity spectrum with it.
+correlations, then ξ_U. The simulation shares only the velocity spectrum with it. On shells, the
+prediction is that of `velocity_window="shell"`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from tqdm import tqdm
 
 from ..arrays import Array
 from ..engine.eta import MODES, Components, eta_spectra
+from ..engine.shells import Coefficients, Shells, shell_power, step_window
 from ..errors import InputError
 from ..files.snapshot import load_snapshot
 from ..files.writing import PathLike, writable_folder, write_columns
@@ -28,6 +30,9 @@ CELL = 8.0  # Mpc; also the scale on which the velocity spectrum is cut off, so 
 LAMBDA = 1.0
 EDGES = np.linspace(0.01, 0.11, 9)  # 1/Mpc
 SIGNIFICANCE = 1e-3
+SHELL_CELLS, SHELL_LENGTH, SHELL_CUT = 128, 1280.0, 16.0  # Mpc
+SHELL_RADII, SHELL_LAMBDAS = np.array([30.0, 60.0, 120.0]), np.array([0.4, 1.0, 0.7])
+SHELL_EDGES = np.linspace(0.01, 0.07, 9)
 _MIN_CELLS, _MAX_CELLS = 96, 1024
 
 
@@ -36,6 +41,7 @@ class Verification:
     k: Array  # (bin,) mean wavenumber, 1/Mpc
     samples: Array  # (realisation, bin) measured power of U/⟨U⟩, Mpc³
     predicted: dict[str, Array]  # mode → (bin,)
+    shells: "Verification | None" = None  # the simulation on shells, with "shells" and "spheres" as its modes
 
     @property
     def columns(self) -> dict[str, Array]:
@@ -55,35 +61,52 @@ class Verification:
     def fits(self, mode: str) -> bool:
         return self.p_value(mode) >= SIGNIFICANCE
 
-    def table(self) -> str:
+    def _lines(self, what: str) -> list[str]:
         columns = self.columns
-        lines = [
-            "Power of U = exp(-Y) in Mpc^3, against k in 1/Mpc",
-            "".join(f"{name:>12}" for name in columns),
-        ]
+        lines = [f"Power of {what} in Mpc^3, against k in 1/Mpc", "".join(f"{name:>12}" for name in columns)]
         lines += ["".join(f"{value:12.5g}" for value in row) for row in zip(*columns.values(), strict=True)]
-        for mode in MODES:
+        for mode in self.predicted:
             verdict = "fits" if self.fits(mode) else "does not fit"
             chi2, p = self.chi2(mode), self.p_value(mode)
             lines.append(f"{mode:>9}: chi2 = {chi2:.1f} in {len(self.k)} bins, p = {p:.2g}: {verdict}")
-        return "\n".join(lines)
+        return lines
+
+    def table(self) -> str:
+        shells = [] if self.shells is None else ["", *self.shells._lines("U summed over three shells")]
+        return "\n".join([*self._lines("U = exp(-Y)"), *shells])
 
     def save(self, folder: PathLike) -> Path:
-        """Write verify.csv and verify.png into `folder`."""
+        """Write verify.csv, verify.png, and verify-shells.csv and .png into `folder`."""
         from ..plots.statistics import simulation_figure
         from ..plots.style import save_figure
 
         path = writable_folder(folder)
-        write_columns(path / "verify.csv", self.columns)
-        save_figure(
-            simulation_figure(self.columns, {mode: self.chi2(mode) for mode in MODES}), path / "verify.png"
-        )
+        for name, result in (("verify", self), ("verify-shells", self.shells)):
+            if result is not None:
+                write_columns(path / f"{name}.csv", result.columns)
+                chi2 = {mode: result.chi2(mode) for mode in result.predicted}
+                save_figure(simulation_figure(result.columns, chi2), path / f"{name}.png")
         return path
 
 
-def _velocity_spectrum() -> Callable[[Array], Array]:
+def _velocity_spectrum(cut: float) -> Callable[[Array], Array]:
     signal = load_snapshot("paper").signal
-    return lambda k: np.interp(k, signal.k_v, signal.P_v) * np.exp(-((CELL * k) ** 2))
+    return lambda k: np.interp(k, signal.k_v, signal.P_v) * np.exp(-((cut * k) ** 2))
+
+
+def _on_shells(seeds: Iterable[np.random.SeedSequence], rng: np.random.Generator) -> Verification:
+    P_v, box = _velocity_spectrum(SHELL_CUT), Box(SHELL_CELLS, SHELL_LENGTH, SHELL_EDGES)
+    emitters = [box.shell(radius / np.sqrt(2), radius * np.sqrt(2), rng) for radius in SHELL_RADII]
+    samples = box.measure_sum(P_v, list(zip(SHELL_LAMBDAS, emitters, strict=True)), seeds)
+
+    k_v, (k, modes) = np.geomspace(1e-4, 0.5, 4000), np.unique(box.k.round(12), return_inverse=True)
+    ones, C = np.ones((1, len(SHELL_RADII))), Coefficients(k_v, P_v(k_v), "exact", k)
+    shells = Shells(SHELL_RADII, ones, ones, np.array([ones, SHELL_LAMBDAS * ones, 0 * ones, 0 * ones]))
+    predicted = {}
+    for name, step in (("shells", "shell"), ("spheres", "unsmoothed")):
+        window = step_window(step, k, SHELL_RADII, len(SHELL_RADII))
+        predicted[name] = box.average(shell_power(shells, np.ones(1), window, C)[0, 0, 0][modes])
+    return Verification(box.average(box.k), samples, predicted)
 
 
 def _predicted(P_v: Callable[[Array], Array], box: Box, mode: str) -> Array:
@@ -97,7 +120,10 @@ def _predicted(P_v: Callable[[Array], Array], box: Box, mode: str) -> Array:
 
 
 def verify(cells: int = 256, realisations: int = 24, seed: int = 0, *, progress: bool = True) -> Verification:
-    """Simulate U = exp(−Y) in boxes of `cells`³ cells of 8 Mpc, and predict its power in each mode."""
+    """Simulate U = exp(−Y) in boxes of `cells`³ cells of 8 Mpc, and predict its power in each mode.
+
+    Then do the same for U on three thick shells, in three times as many boxes of 128³ cells.
+    """
     if not _MIN_CELLS <= cells <= _MAX_CELLS:
         raise InputError(
             f"cells must be from {_MIN_CELLS} (to hold the largest scales) to {_MAX_CELLS}, not {cells}."
@@ -108,10 +134,14 @@ def verify(cells: int = 256, realisations: int = 24, seed: int = 0, *, progress:
         )
     if seed < 0:
         raise InputError(f"The seed must be 0 or more, not {seed}.")
-    P_v, box = _velocity_spectrum(), Box(cells, CELL * cells, EDGES)
-    seeds = tqdm(
-        np.random.SeedSequence(seed).spawn(realisations), "Simulating", unit="box", disable=not progress
-    )
+    P_v, box = _velocity_spectrum(CELL), Box(cells, CELL * cells, EDGES)
+    sequence = np.random.SeedSequence(seed)
+
+    def seeds(what: str, boxes: int) -> Iterable[np.random.SeedSequence]:
+        return tqdm(sequence.spawn(boxes), what, unit="box", disable=not progress)
+
     with fft.set_workers(min((pool["num_threads"] for pool in threadpool_info()), default=1)):
-        samples = box.measure(P_v, LAMBDA, seeds)
-    return Verification(box.average(box.k), samples, {mode: _predicted(P_v, box, mode) for mode in MODES})
+        samples = box.measure(P_v, LAMBDA, seeds("Simulating", realisations))
+        shells = _on_shells(seeds("On shells", 3 * realisations), np.random.default_rng(seed))
+    predicted = {mode: _predicted(P_v, box, mode) for mode in MODES}
+    return Verification(box.average(box.k), samples, predicted, shells)

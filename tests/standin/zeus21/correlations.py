@@ -72,13 +72,16 @@ class Power_Spectra:
             self.get_all_corrs_III(*given)
         xa, heat = t21.response[:, :, None]
         factors = {"xa": xa**2, "Tx": heat**2, "xaTx": 2 * xa * heat}
-        xi = sum(
-            factor * vars(self)[f"_{name}_deltaxi_{term}"]
+        self._rs_input_mcfit = Correlations.rlist_CF
+        power = sum(
+            factor * self.get_list_PS(vars(self)[f"_{name}_deltaxi_{term}"], t21.zintegral)
             for name in names
             for term, factor in factors.items()
         )
-        power = mcfit.xi2P(Correlations.rlist_CF, lowring=True)(xi, extrap=False)[1]
         self.Deltasq_T21 = power * self.klist_PS**3 / (2 * np.pi**2) + self.klist_PS
+
+    def get_list_PS(self, xi, z):
+        return mcfit.xi2P(self._rs_input_mcfit, lowring=True)(xi, extrap=False)[1]
 
     def keep(self, name, pairs):
         for term, index in {"xa": (0, 0), "Tx": (1, 1), "xaTx": (0, 1)}.items():

@@ -1,7 +1,8 @@
 """The branch zeus21_hack: dataclasses, and a cosmology that runs CLASS and holds the correlation tables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import copy
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.interpolate import RegularGridInterpolator
 from ...arrays import Array
 from ..adapter import Cosmology, Host, Solve, Steps
 from ..call import Inputs, View
-from ..shortcuts import AllRedshifts, shared_spline, with_globals
+from ..shortcuts import TRANSFORMS, ListTransform, shared_spline, with_globals
 
 _PREPARED = {"xi": "_corrdNL", "redshift": "_zGreaterMatrix100", "radii": "_iRnonlinear"}
 
@@ -70,6 +71,11 @@ class Hack(Host):
         cosmo._PkEtaCF = power
         return cosmo.get_xi_R1R2(field="vcb")
 
+    def refined(self, resolved: Mapping[str, Any], precisionboost: float) -> dict[str, Any]:
+        """Here precisionboost leaves the redshifts alone."""
+        step = resolved["dlogzint_target"] * resolved["precisionboost"] / precisionboost
+        return {"precisionboost": precisionboost, "dlogzint_target": step}
+
     def prepared(self, spectra: Any) -> dict[str, Any]:
         found = {role: vars(spectra)[name] for role, name in _PREPARED.items() if name in vars(spectra)}
         return found | ({"xi": found["xi"][0]} if "xi" in found else {})
@@ -78,17 +84,20 @@ class Hack(Host):
         tables = {"xi": xi[None], "redshift": redshift, "radii": np.arange(len(xi))}
         vars(spectra).update({_PREPARED[role]: tables[role] for role in self.prepared(spectra)})
 
-    def constructor(self, init: Any) -> Any:
+    def constructor(self, init: Any, transform: ListTransform, fast: bool) -> Any:
         """It fits two splines of the cosmology on every call, and transforms each redshift apart."""
         names: dict[str, Any] = {}
-        if self.namespace.get("RegularGridInterpolator") is RegularGridInterpolator:
+        if fast and self.namespace.get("RegularGridInterpolator") is RegularGridInterpolator:
             names["RegularGridInterpolator"] = shared_spline
         utilities: Any = self.namespace.get("z21_utilities")
-        if self.is_tested(*(getattr(utilities, name, None) for name in ("get_list_PS", "get_Pk_from_xi"))):
-            batch = AllRedshifts()
+        if hasattr(utilities, TRANSFORMS[0]):
+            batch = fast and self.is_tested(*(getattr(utilities, name, None) for name in TRANSFORMS))
 
-            def get_list_PS(cosmo: Any, xi: Array, z: Array) -> Array:
-                return batch(lambda *rest: utilities.get_list_PS(cosmo, *rest), cosmo.rlist_CF, xi, z)
+            def get_list_PS(*args: Any, **kwargs: Any) -> Array:
+                if kwargs or len(args) != 3:
+                    return utilities.get_list_PS(*args, **kwargs)
+                cosmo, xi, z = args
+                return transform(partial(utilities.get_list_PS, cosmo), cosmo.rlist_CF, xi, z, batch)
 
             names["z21_utilities"] = View(utilities, get_list_PS=get_list_PS)
         return with_globals(init, self.namespace, names)

@@ -11,6 +11,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from ...engine.shells import check_window
 from ...errors import AnisoError, notify
 from ...files.writing import PathLike
 from ...host.adapter import Host
@@ -71,6 +72,7 @@ def scan(
     *,
     executor: Executor | None = None,
     progress: bool = True,
+    velocity_window: str = "tophat",
     host: HostLike = None,
 ) -> list[Row]:
     """Compare the modes for every model of a scan, and return the rows of scan.csv.
@@ -81,12 +83,15 @@ def scan(
     from ...plots.scan import scan_figure
     from ...plots.style import save_figure
 
+    check_window(velocity_window)
     found = find(host)
     found.check_numpy()
     spec = load_scan(source, Catalogue.of(found))
-    store = ScanFolder(folder, spec, found)
+    store = ScanFolder(folder, spec, found, velocity_window)
     todo = _by_cosmology(found, spec, [index for index in range(len(spec.points)) if index not in store.done])
-    order = Order(uuid.uuid4().hex, found.package, found.identity, found.version(), this_process())
+    order = Order(
+        uuid.uuid4().hex, found.package, found.identity, found.version(), this_process(), velocity_window
+    )
     outcomes = _outcomes(executor, lambda index: (spec.parameters(index), order), todo)
     bar = tqdm(
         desc="Scanning",

@@ -26,7 +26,7 @@ Row = dict[str, Any]
 class ScanFolder:
     """Opens `folder` for `spec`: a new one, or one that holds an earlier run of the same scan."""
 
-    def __init__(self, folder: PathLike, spec: ScanSpec, host: Host) -> None:
+    def __init__(self, folder: PathLike, spec: ScanSpec, host: Host, window: str) -> None:
         self.path, self.spec = writable_folder(folder), spec
         self._claim(
             {
@@ -35,6 +35,7 @@ class ScanFolder:
                 "size": len(spec.points),
                 "points_sha256": hashlib.sha256(json.dumps(spec.points).encode()).hexdigest(),
                 "zeus21": host.version(),
+                "velocity_window": window,
             },
             {sys.implementation.cache_tag: host.identity},
         )
@@ -61,9 +62,8 @@ class ScanFolder:
         try:
             stored = json.loads(manifest.read_bytes())
             newer = stored["format_version"] > VERSION
-            differing = (
-                [] if newer else [key for key, value in identity.items() if stored["scan"][key] != value]
-            )
+            began = identity if newer else {"velocity_window": "tophat"} | stored["scan"]
+            differing = [key for key, value in identity.items() if began[key] != value]
             if any(code.get(python, then) != then for python, then in stored.get("zeus21_code", {}).items()):
                 differing.append("zeus21_code")
         except (OSError, ValueError, KeyError, TypeError, AttributeError):

@@ -14,8 +14,9 @@ from ...arrays import Array
 from ...errors import HostError, ModelError, UndefinedCorrelationError
 from ...host.find import find
 from ...host.pipeline import Parameters, Pipeline
-from ..compare import compare_parameters
+from ..compare import comparison_of
 from ..comparison import Peak
+from ..sources import LiveModel
 
 _one_at_a_time = threading.Lock()  # threads of one process share its cosmology and its thread limits
 
@@ -37,6 +38,7 @@ class Order:
     identity: str
     version: str
     parent: tuple[str, int]
+    window: str
 
 
 def this_process() -> tuple[str, int]:
@@ -71,7 +73,7 @@ def evaluate(parameters: Parameters, order: Order) -> Outcome:
         )
     try:
         with _one_thread(order.parent):
-            result = compare_parameters(_pipeline(order), parameters)
+            result = comparison_of(LiveModel(_pipeline(order), parameters), order.window)
     except (ModelError, UndefinedCorrelationError) as error:
         return Outcome(f"failed: {error}")
     status = "ok" + "".join(f" ({mode} has no value)" for mode in result.undefined)

@@ -1,0 +1,142 @@
+"""`velocity_window="shell"` in live runs."""
+
+import json
+
+import numpy as np
+import pytest
+from support import assert_agree, assert_identical, change, one_notice, read_csv, shells_by_quadrature
+
+import zeus21_aniso as za
+from zeus21_aniso.cli import main
+from zeus21_aniso.engine.shells import coefficients, shell_power, step_window
+from zeus21_aniso.host.sums import Sums
+
+SHELL = {"velocity_window": "shell"}
+
+
+def test_every_way_to_ask(any_host):
+    cls, arguments = any_host.zeus21.Power_Spectra, any_host.arguments(zmin=20.0)
+    expected, default = za.Power_Spectra(*arguments, **SHELL), za.Power_Spectra(*arguments)
+    assert (expected.aniso.velocity_window, default.aniso.velocity_window) == ("shell", "tophat")
+    assert expected.aniso.engine == "series" and change(expected, default) > 1e-3
+    with za.using(**SHELL):
+        assert_identical(cls(*arguments), expected)
+        assert_identical(cls(*arguments, velocity_window="tophat"), default)
+    za.enable()
+    assert_identical(cls(*arguments, **SHELL), expected)
+    assert np.array_equal(za.compare(*arguments, **SHELL).power["exact"], expected.Deltasq_T21)
+
+
+@pytest.mark.parametrize("mode", ["exact", "isotropic"])
+def test_the_engines_agree_on_shells(any_host, mode):
+    arguments = any_host.arguments(zmin=20.0)
+    series, host = (za.Power_Spectra(*arguments, xi_U=mode, fast=fast, **SHELL) for fast in (True, False))
+    assert (series.aniso.engine, host.aniso.engine, host.aniso.xi_U) == ("series", "host", mode)
+    assert_agree(series, host, 1e-8)
+
+
+@pytest.mark.parametrize("rsd", [0, 1, 2])
+def test_each_spectrum_gets_the_term(host, rsd):
+    """Without a response to the density, the nonlinear Pop III spectra are the term alone."""
+    model = host.model(zmin=20.0, RSD_MODE=rsd)
+    t21, pars = model.inputs.t21, model.inputs.solver.pars
+    t21.gamma_III_index2D = 0 * t21.gamma_III_index2D
+    ours, default = (za.Power_Spectra(*model.call.args, RSD_MODE=rsd, **more) for more in (SHELL, {}))
+    shells = Sums(model.host, model.inputs, ours).shells
+    C = coefficients(pars["k_vcb"], pars["P_vcb"], "exact", model.k)
+    term = shell_power(shells, t21.coeff_Gammah_Tx_III, step_window("shell", model.k, shells.radii, 0), C)
+    term *= model.k**3 / (2 * np.pi**2)
+    beta, total = (t21.T21avg * np.array([ours._betaxa, ours._betaT]))[..., None], 0
+    for name, (a, b) in {"xa": (0, 0), "Tx": (1, 1), "xaTx": (0, 1)}.items():
+        found = getattr(ours, f"Deltasq_{name}_III")
+        assert np.all(np.abs(found - term[a, b]) <= 1e-9 * np.abs(found).max(axis=1, keepdims=True))
+        step = getattr(ours, f"Deltasq_{name}") - getattr(default, f"Deltasq_{name}")
+        total += (1 + (a != b)) * beta[a] * beta[b] * step
+    assert np.allclose(ours.Deltasq_T21, default.Deltasq_T21 + total, rtol=1e-8, atol=0)
+    assert change(ours, default) > 1e-3
+
+
+def test_another_cosmology_feedback_and_grid_against_quadrature(host):
+    changes = host.small | {"precisionboost": 0.7, "zmin": 20.0, "A_vcb": 3.0, "beta_vcb": 3.0}
+    arguments = host.pipeline.arguments(host.parameters("tutorial", **changes))[0]
+    t21, pars = arguments[-1], (arguments[3] if host.is_main else arguments[1].ClassCosmo).pars
+    t21.gamma_III_index2D = 0 * t21.gamma_III_index2D
+    spectra, model = za.Power_Spectra(*arguments, **SHELL), host.model(zmin=20.0)
+    inputs = model.host.inputs(type(model.call)(model.call.function, arguments))
+    ks = np.flatnonzero((spectra.klist_PS > 0.01) & (spectra.klist_PS < 0.3))[::3]
+    shells = Sums(model.host, inputs, spectra).shells
+    expected = shells_by_quadrature(shells, pars["k_vcb"], pars["P_vcb"], 2, spectra.klist_PS[ks])
+    assert np.allclose(spectra._d_Pk_xa_nl_III[2, ks], expected, rtol=1e-3, atol=0)
+
+
+@pytest.mark.parametrize(("A", "beta"), [(4.0, 3.5), (5.0, 4.0)])
+def test_strong_feedback_on_a_coarse_grid(reference_host, A, beta):
+    arguments = reference_host.arguments(precisionboost=0.55, A_vcb=A, beta_vcb=beta, zmin=20.0)
+    with pytest.raises(za.UndefinedCorrelationError):
+        za.Power_Spectra(*arguments)
+    spectra = one_notice(lambda: za.Power_Spectra(*arguments, **SHELL), "mix density and velocity")
+    assert (spectra.aniso.xi_U, spectra.aniso.engine) == ("exact", "series")
+    assert_agree(
+        spectra, one_notice(lambda: za.Power_Spectra(*arguments, fast=False, **SHELL), "coarse"), 1e-8
+    )
+    assert 1e-4 < change(spectra, za.Power_Spectra(*arguments, xi_U="isotropic", **SHELL)) < 0.1
+
+
+def test_clipped_and_unknown_windows_are_refused(standin):
+    arguments = standin.arguments()
+    with pytest.raises(za.InputError, match="Unknown velocity_window 'unsmoothed'"):
+        za.enable(velocity_window="unsmoothed")
+    with pytest.raises(za.InputError, match="no meaning on shells"):
+        za.enable("clipped", **SHELL)
+    assert not za.is_enabled()
+    with za.using(**SHELL), pytest.raises(za.InputError, match="no meaning on shells"):
+        standin.zeus21.Power_Spectra(*arguments, xi_U="clipped")
+    assert "no meaning on shells" in za.compare(*arguments, **SHELL).undefined["clipped"]
+
+
+@pytest.mark.parametrize("fast", [True, False])
+@pytest.mark.parametrize("mode", ["exact", "isotropic"])
+def test_an_edited_pop_iii_sum_is_refused(any_host, tmp_path, mode, fast):
+    arguments = any_host.arguments(zmin=25.0)
+    with (
+        any_host.edited(tmp_path, "get_all_corrs_III", "self._III_deltaxi_Tx *= 1.001").active(),
+        pytest.raises(za.HostError, match=r"cannot be put on shells.*different _III_deltaxi_Tx"),
+    ):
+        za.Power_Spectra(*arguments, xi_U=mode, fast=fast, **SHELL)
+
+
+def test_an_edit_between_the_sum_and_its_transform_is_refused(standin):
+    class Mine(standin.zeus21.Power_Spectra):
+        def get_list_PS(self, xi, z):
+            return 2 * super().get_list_PS(xi, z)
+
+    with za.using(**SHELL), pytest.raises(za.HostError, match="usual get_list_PS"):
+        Mine(*standin.arguments())
+
+
+def test_emulation_is_refused(standin):
+    user, cosmo, *others = standin.arguments()
+    emulating = type("Emulating", (), vars(cosmo) | {"Flag_emulate_21cmfast": True})()
+    with pytest.raises(za.InputError, match="filled spheres on purpose"):
+        za.Power_Spectra(user, emulating, *others, **SHELL)
+
+
+def test_nothing_to_put_on_shells(standin):
+    arguments = standin.arguments(USE_POPIII=False)
+    spectra = one_notice(lambda: za.Power_Spectra(*arguments, xi_U="isotropic", **SHELL), "nothing to act on")
+    assert spectra.aniso.velocity_window == "tophat"
+
+
+def test_the_commands_record_it(standin, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    option, scan = ["--velocity-window", "shell"], ["scan", "scan.toml", "-o", "scan"]
+    assert main(["compare", *option, "-o", "out"]) == 0
+    assert "clipped has no value" in capsys.readouterr().out
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    (tmp_path / "scan.toml").write_text('base = "paper"\n[grid]\nA_vcb = [1]')
+    assert main([*scan, *option]) == 0
+    manifest = json.loads((tmp_path / "scan" / "scan.json").read_text())
+    assert summary["velocity_window"] == manifest["scan"]["velocity_window"] == "shell"
+    peak = float(read_csv(tmp_path / "scan" / "scan.csv")[0]["peak"])
+    assert peak == pytest.approx(summary["peak"]["exact"]["value"], rel=1e-8)
+    assert main(scan) == 1 and "see velocity_window" in capsys.readouterr().err

@@ -1,0 +1,70 @@
+import json
+
+import numpy as np
+import pytest
+from support import reference_error
+
+import zeus21_aniso as za
+from zeus21_aniso.cli import main
+from zeus21_aniso.study.budget import STEPS, _grid_error, budget_of
+
+PAPER = {  # effect, z, k
+    "exact": (0.0096, 18.71, 0.0402),
+    "unsmoothed": (0.024, 30.68, 0.0343),
+    "shell_window": (-0.252, 17.81, 0.0878),
+    "all_shells": (0.877, 21.00, 0.0115),
+    "total": (0.847, 20.65, 0.0115),
+}
+
+
+def test_the_command_without_zeus21(no_zeus21, tmp_path, capsys):
+    assert main(["budget", "-o", str(tmp_path)]) == 0
+    output = capsys.readouterr().out
+    assert "+87.71%" in output and "two-exponential fit stay as Zeus21 has them" in output
+    peaks = json.loads((tmp_path / "budget.json").read_text())["peak"]
+    for step, expected in PAPER.items():
+        assert list(peaks[step].values()) == pytest.approx(expected, rel=5e-3)
+    table = np.genfromtxt(tmp_path / "budget.csv", delimiter=",", names=True)
+    assert table.dtype.names == ("z", "k", "stock", "exact", "unsmoothed", "shell_window", "all_shells")
+    z, k = np.unique(table["z"]), np.unique(table["k"])
+    for column, reference, mode in (("stock", "paper", "isotropic"), ("all_shells", "paper-shell", "exact")):
+        assert reference_error(reference, z, k, table[column].reshape(len(z), -1), mode) < 1e-5
+    assert (tmp_path / "budget.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_what_needs_zeus21(no_zeus21):
+    assert 0.5 < za.budget("tutorial").peak().value < 1.5
+    with pytest.raises(za.HostMissingError, match="own error needs Zeus21"):
+        za.budget(grid_error=True)
+    with pytest.raises(za.HostMissingError, match="need Zeus21"):
+        za.budget(changes={"A_vcb": 2})
+
+
+def test_a_live_budget_is_the_snapshots(reference_host, paper):
+    result = budget_of(reference_host.model(precisionboost=1.2, zmin=10.0))
+    for step in ("unsmoothed", "shell_window"):
+        assert np.allclose(result.power[step], paper.signal.after(step, "exact"), rtol=1e-7, atol=0)
+
+
+def test_its_ends_are_the_plugins_modes(host):
+    model = host.model(zmin=20.0)
+    result = budget_of(model)
+    assert list(result.power) == list(STEPS) and result.peak("shell_window").value < -0.05
+    assert np.array_equal(
+        result.power["stock"], za.Power_Spectra(*model.call.args, xi_U="isotropic").Deltasq_T21
+    )
+    shells = za.Power_Spectra(*model.call.args, velocity_window="shell")
+    assert np.array_equal(result.power["all_shells"], shells.Deltasq_T21)
+
+
+def test_the_grids_error_does_not_depend_on_the_second_grid(reference_host):
+    model = reference_host.model(precisionboost=1.0, zmin=20.0)
+    first, second = (_grid_error(model, {"precisionboost": boost}) for boost in (1.5, 2.0))
+    assert 0.01 < first.median < 0.2 and first.median == pytest.approx(second.median, rel=0.2)
+
+
+def test_the_option_for_the_grids_error(standin, tmp_path, capsys):
+    assert main(["budget", "--grid-error", "-o", str(tmp_path)]) == 0
+    assert "extrapolated from 1.2 and 2" in capsys.readouterr().out
+    assert main(["budget", "--grid-error", "1", "-o", str(tmp_path)]) == 1
+    assert "at least 1.44" in capsys.readouterr().err

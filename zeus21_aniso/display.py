@@ -1,0 +1,26 @@
+"""How results show themselves: a line at the prompt, and a table in a notebook."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+
+def html_table(
+    caption: str, header: Sequence[str], rows: Iterable[Sequence[str]], notes: Iterable[str] = ()
+) -> str:
+    def line(tag: str, cells: Sequence[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    body = "".join(line("td", row) for row in rows)
+    table = f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
+    return f"<p><b>{escape(caption)}</b></p>{table}" + "".join(f"<p>{escape(note)}</p>" for note in notes)
+
+
+def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
+    """The first column to the left, and the others to the right."""
+    lines = [header, *rows]
+    first, *others = (max(map(len, column)) for column in zip(*lines, strict=True))
+    return [
+        cells[0].ljust(first)
+        + "".join(c.rjust(width + 3) for c, width in zip(cells[1:], others, strict=True))
+        for cells in lines
+    ]

@@ -1,0 +1,18 @@
+"""A spectrum between the points of its grid."""
+
+import numpy as np
+from scipy.interpolate import RectBivariateSpline
+
+from ..arrays import Array
+
+_ROUNDING = 1e-6  # a point that was printed from the end of a grid still lies on it
+
+
+def within(grid: Array, points: Array) -> np.ndarray:
+    return (points >= grid[0] * (1 - _ROUNDING)) & (points <= grid[-1] * (1 + _ROUNDING))
+
+
+def interpolate(z: Array, k: Array, power: Array, at_z: Array, at_k: Array) -> Array:
+    """`power` (z, k) at points `within` the grid, which broadcast, by a cubic spline in ln z and ln k."""
+    spline = RectBivariateSpline(np.log(z), np.log(k), power, kx=min(3, len(z) - 1), ky=min(3, len(k) - 1))
+    return spline.ev(*np.broadcast_arrays(np.log(at_z), np.log(at_k)))

@@ -1,0 +1,187 @@
+"""The velocity term on shells: the part of the Pop III term that has no density in it, in k space.
+
+    P(k, z) = Σ_{m≥1} [Σ_R L_m(z, R) W(k, R)]² C_m(k)
+
+L_m is the emission of each shell times M_m = Σ w κ^m, W is its window, and C_m is the transform of the
+coefficient c_m(r) of K^m in 1 + ξ_U, from the unsmoothed ρ∥ and ρ⊥. docs/velocity-term.md has the details.
+"""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.special import sici
+
+from ..arrays import Array
+from ..errors import InputError, UndefinedCorrelationError
+from ..stats.correlations import velocity_correlations
+from ..stats.fftlog import power_from_correlation
+from .cache import Cache, digest
+from .eta import Components
+from .source import from_above, velocity_mixture
+
+WINDOWS = ("tophat", "shell")
+# From Zeus21's treatment to shells, an approximation at a time: U is averaged in place of ρ², then over
+# shells in place of spheres, then over the shells beyond MAX_R_NONLINEAR too.
+STEPS = ("unsmoothed", "shell_window", "shell")
+NO_CLIPPED = (
+    "The mode 'clipped' has no meaning on shells. Its mask acts on the spectra that Zeus21 smooths, and "
+    "shells start from ρ∥ and ρ⊥ themselves: use xi_U='exact', or velocity_window='tophat'."
+)
+TOLERANCE = 1e-9
+MAX_ORDER = 20_000
+
+_R = np.geomspace(1e-4, 1e5, 4096)  # Mpc
+_ORDERS_AT_ONCE = 32
+
+
+def check_window(window: object) -> str:
+    if not isinstance(window, str) or window not in WINDOWS:
+        raise InputError(f"Unknown velocity_window {window!r}. Use 'tophat' or 'shell'.")
+    return window
+
+
+@dataclass(frozen=True)
+class Shells:
+    """The Pop III emission of every shell, as in `Source`. The radii are evenly spaced in their logarithm."""
+
+    radii: Annotated[Array, "shell"]  # Mpc
+    lyman: Annotated[Array, "z shell"]
+    xray: Annotated[Array, "z shell"]
+    fit: Annotated[Array, "4 z shell"]
+
+
+def for_mixed_terms(tables: Callable[[str], Components], mode: str) -> tuple[Components, str]:
+    """The smoothed tables for the terms that mix density and velocity, and a note if they are not `mode`'s.
+
+    `tables(mode)` raises where aliasing leaves ξ_U no value. Shells need no such check, so a run goes on
+    wherever Zeus21's own tables have one.
+    """
+    try:
+        return tables(mode), ""
+    except UndefinedCorrelationError:
+        if mode == "isotropic":
+            raise
+    return tables("isotropic"), (
+        "On this coarse grid the smoothed exact ξ_U has no value, so the terms that mix density and velocity "
+        "are Zeus21's isotropic ones. The term on shells is exact. Raise precisionboost to 1 to avoid this."
+    )
+
+
+def thick_shell(k: Array, inner: Array, outer: Array) -> Array:
+    """(R, k): sinc(kR), averaged over inner < R < outer."""
+    low, high = np.outer(inner, k), np.outer(outer, k)
+    return (sici(high)[0] - sici(low)[0]) / (high - low)
+
+
+def sphere(k: Array, radii: Array) -> Array:
+    """(R, k): the window of a filled sphere."""
+    x = np.outer(radii, k)
+    return np.where(x < 1e-2, 1 - x**2 / 10, 3 * (np.sin(x) - x * np.cos(x)) / x**3)
+
+
+_windows: Cache[Array] = Cache(8)
+
+
+def step_window(step: str, k: Array, radii: Array, near: int) -> Array:
+    """(R, k) for one of `STEPS`. Only the last has more than the `near` first radii."""
+
+    def compute() -> Array:
+        half = np.sqrt(radii[1] / radii[0])
+        window = sphere(k, radii) if step == "unsmoothed" else thick_shell(k, radii / half, radii * half)
+        return window if step == "shell" else window[:near]
+
+    return _windows.get((step, near, digest(k, radii)), compute)
+
+
+class Coefficients:
+    """C_m(k) of one velocity spectrum, computed as far in m as is asked for, and once."""
+
+    def __init__(self, k_v: Array, P_v: Array, mode: str, k: Array) -> None:
+        # P_v is linear in ln k between its points, as Zeus21 takes it.
+        fine = np.geomspace(k_v[0], k_v[-1], 2**14)
+        squares = np.square(velocity_correlations(fine, np.interp(np.log(fine), np.log(k_v), P_v), _R))
+        if mode == "isotropic":
+            squares[:] = (squares[0] + 2 * squares[1]) / 3
+        self.k, self._para, self._perp = k, squares[0], squares[1]
+        self._blocks: list[tuple[Array, Array, Array]] = []  # C_m, and the c and h of its last order
+        self._lock = threading.Lock()
+
+    def _extend(self) -> None:
+        _, c, h = self._blocks[-1] if self._blocks else (None, np.ones_like(_R), np.ones_like(_R))
+        rows, first = [], 1 + _ORDERS_AT_ONCE * len(self._blocks)
+        for m in range(first, first + _ORDERS_AT_ONCE):
+            h = h * self._para * ((m - 0.5) / m)
+            c = c * self._perp + h
+            c[c < 1e-100], h[h < 1e-100] = 0, 0  # subnormal numbers are slow
+            rows.append(c)
+        k, power = power_from_correlation(_R, np.array(rows))
+        self._blocks.append((CubicSpline(np.log(k), power, axis=1)(np.log(self.k)), c, h))
+
+    def first(self, orders: int) -> Array:
+        """(m, k) in Mpc³, for m = 1 to `orders`."""
+        with self._lock:
+            while len(self._blocks) * _ORDERS_AT_ONCE < max(orders, 1):
+                self._extend()
+            return np.concatenate([block[0] for block in self._blocks])[:orders]
+
+    @cached_property
+    def envelope(self) -> Array:
+        """(k,): Δ² of any c_m is at most this, times the coefficient of K^m in (1 − K)^(−3/2)."""
+        weight = _R**3 * np.log(_R[1] / _R[0]) * np.maximum(self._para, self._perp)
+        return 2 / np.pi * self.k**3 * (np.minimum(1, 1 / np.outer(self.k, _R)) @ weight)
+
+
+_coefficients: Cache[Coefficients] = Cache(8)
+
+
+def coefficients(k_v: Array, P_v: Array, mode: str, k: Array) -> Coefficients:
+    if mode == "clipped":
+        raise InputError(NO_CLIPPED)
+    return _coefficients.get((mode, digest(k_v, P_v, k)), lambda: Coefficients(k_v, P_v, mode, np.array(k)))
+
+
+def orders_needed(size: Array, K: float, tolerance: float) -> int:
+    """The first M for which size · Σ_{m>M} t_m K^m ≤ tolerance, where t_m is that of (1 − K)^(−3/2)."""
+    term = 1.5 * K * np.max(size)
+    for m in range(MAX_ORDER):
+        step = K * (m + 2.5) / (m + 2)  # no later term is more than this times the one before
+        if step < 1 and term / (1 - step) <= tolerance:
+            return m
+        term *= step
+    raise UndefinedCorrelationError(
+        f"ξ_U has no value on shells, or is too close to having none: K reaches {K:.5g}. "
+        "Weaken the velocity feedback (A_vcb, beta_vcb)."
+    )
+
+
+def shell_power(
+    shells: Shells, heating: Array, window: Array, C: Coefficients, tolerance: float = TOLERANCE
+) -> Array:
+    """P (channel, channel, z, k) of x_α and T_X, from the radii of `window` (R, k).
+
+    The truncation changes Δ² by at most `tolerance` × the two mean emissions.
+    """
+    near = np.s_[..., : len(window)]
+    lyman, xray = shells.lyman[near], shells.xray[near]
+    weight, kappa = velocity_mixture(shells.fit[near])
+    has_response = shells.fit[near].any(axis=0) & ((lyman != 0) | (xray != 0))
+    weight, kappa = np.where(has_response, weight, 0), np.where(has_response, kappa, 0)
+
+    largest = np.abs(np.nan_to_num(weight)).sum(axis=0).max() ** 2
+    size = largest * np.abs(window).max(axis=0) ** 2 * C.envelope
+    power = C.first(orders_needed(size, np.abs(np.nan_to_num(kappa)).max() ** 2, tolerance))
+
+    total = np.zeros((2, 2, len(heating), len(C.k)))
+    for row in power:
+        weight = weight * kappa
+        moment = weight.sum(axis=0)
+        fields = np.array(
+            [(lyman * moment) @ window, heating[:, None] * from_above((xray * moment) @ window)]
+        )
+        total += fields[:, None] * fields * row
+    return total

@@ -1,0 +1,147 @@
+"""One Power_Spectra under construction: stands in for its three sums, and chooses the engine for each."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from types import MethodType
+from typing import Any
+
+from ..engine.bound import NotCovered
+from ..engine.eta import Components
+from ..engine.shells import for_mixed_terms
+from ..engine.source import check_defined
+from ..engine.transforms import gain
+from ..errors import HostError, InputError
+from ..host.adapter import KERNEL, SUMS, Host
+from ..host.call import Call, Inputs
+from ..host.code import unhooked
+from ..host.shortcuts import ListTransform
+from ..host.sums import Sums
+from ..host.velocities import component_tables, follows_a_window
+from .check import check
+from .loops import KernelWatch, refuse_kernel, run_with_components, too_changed
+from .patch import Replacement, hooked, is_hooked
+from .settings import Settings
+
+
+def _no_shells(reason: object) -> HostError:
+    return HostError(
+        f"The velocity term cannot be put on shells, because {reason}: shells would drop that edit. "
+        "Undo it, or use velocity_window='tophat'."
+    )
+
+
+def _function(method: Any, spectra: Any) -> Callable[..., Any]:
+    """What `spectra` would call, as a function that takes it first."""
+    if isinstance(method, MethodType) and method.__self__ is spectra:
+        return unhooked(method.__func__)
+    return lambda _, *args, **kwargs: method(*args, **kwargs)
+
+
+class Run:
+    """Stands in for the three sums of one Power_Spectra while Zeus21's constructor runs."""
+
+    def __init__(self, host: Host, spectra: Any, inputs: Inputs, settings: Settings) -> None:
+        self.host, self.spectra, self.inputs = host, spectra, inputs
+        self.mode, self.fast, self.window = settings.mode, settings.fast, settings.window
+        self.own = {name for name in (*SUMS.values(), KERNEL) if name in vars(spectra)}
+        self.kernel = KernelWatch()
+        self.transform = ListTransform()
+        self.engines: dict[str, str] = {}
+        self.reasons: list[str] = []  # for the host engine
+        self.notes: list[str] = []
+
+    def _check(self, sums: Sums, name: str, call: Call, xi_eta: Components | None, mode: str) -> None:
+        for method in self.own & {SUMS[name], *([KERNEL] if xi_eta else [])}:
+            raise NotCovered(f"this object has its own {method}")
+        check(sums, name, call, xi_eta, mode)
+
+    def _tables(self, sums: Sums, mode: str) -> Components:
+        xi_eta = component_tables(self.host, sums.inputs, mode, int(sums.inputs.cosmo.indexmaxNL))
+        check_defined(sums.velocity_fit, Components(*map(sums.clamped, xi_eta)), mode)
+        return xi_eta
+
+    def _series(self, sums: Sums, name: str, call: Call, xi_eta: Components | None) -> bool:
+        """Do the sum with the series, if that is wanted and gives what Zeus21's own code would."""
+        on_shells = name == "III" and self.window != "tophat"
+        if self.fast:
+            try:
+                if not on_shells:
+                    self._check(sums, name, call, xi_eta, self.mode)
+                found = sums.compute(name, xi_eta, gain(sums.inputs.tables.rlist_CF), not on_shells)
+            except NotCovered as reason:
+                self.reasons.append(f"Pop {name}: {reason}")
+            else:
+                vars(self.spectra).update(found)
+                self.engines.setdefault(name, "series")
+                return True
+        self.engines[name] = "host"
+        return False
+
+    def _loops(self, sums: Sums, call: Call, mode: str) -> Any:
+        """Zeus21's own Pop III sum, with velocities."""
+        if self.mode == "isotropic":
+            return call(self.spectra)
+        radii = len(sums.inputs.tables.xiEta_RR_CF)
+        run_with_components(sums, call, component_tables(self.host, sums.inputs, mode, radii))
+        return 1
+
+    def _on_shells(self, sums: Sums, call: Call) -> None:
+        """The Pop III sum without its velocity term, and that term on shells."""
+        if sums.emulates_21cmfast:
+            raise InputError(
+                "With Flag_emulate_21cmfast, Zeus21 uses filled spheres on purpose, as 21cmFAST did, so "
+                "shells would no longer emulate it. Turn the flag off, or use velocity_window='tophat'."
+            )
+        shells = sums.on_shells(self.mode, self.window)
+        if not follows_a_window(self.host, sums.inputs):
+            raise _no_shells("this run's xiEta_RR_CF is not P_η smoothed by one of Zeus21's windows")
+        xi_eta, note = for_mixed_terms(partial(self._tables, sums), self.mode)
+        self.notes += [note] * bool(note)
+        try:
+            self._check(sums, "III", call, xi_eta, self.mode)
+        except NotCovered as reason:
+            raise _no_shells(reason) from None
+        result, tables = vars(self.spectra), sums.inputs.tables
+        alone: dict[str, Any] = dict.fromkeys(shells, 0.0)
+        if not self._series(sums, "III", call, xi_eta):
+            mode, still = "isotropic" if note else self.mode, sums.without_density()
+            self._loops(still, call.with_inputs(sums.inputs, still.inputs), mode)
+            alone = {name: result[name] for name in shells}
+            self._loops(sums, call, mode)
+        for name, power in shells.items():
+            mixed = result[name] - alone[name]
+            result[name] = self.transform.with_power(mixed, tables.rlist_CF, tables._klistCF, power)
+
+    def sum(self, name: str, method: Any, /, *args: Any, **kwargs: Any) -> Any:
+        call = Call(_function(method, self.spectra), args, kwargs)
+        given = self.host.inputs(call, self.inputs)
+        inputs = self.host.completed(given)
+        call, sums = call.with_inputs(given, inputs), Sums(self.host, inputs, self.spectra)
+        if name != "III" or not inputs.cosmo.USE_RELATIVE_VELOCITIES:
+            return 1 if self._series(sums, name, call, None) else call(self.spectra)  # Zeus21's sums return 1
+        if self.window != "tophat":
+            self._on_shells(sums, call)
+            return 1
+        is_stock = self.mode == "isotropic" and not self.fast
+        xi_eta = None if is_stock else self._tables(sums, self.mode)
+        return 1 if self._series(sums, name, call, xi_eta) else self._loops(sums, call, self.mode)
+
+    def construct(self, call: Call) -> None:
+        hooks: dict[str, Replacement] = {method: partial(self.sum, name) for name, method in SUMS.items()}
+        hooks[KERNEL] = self.kernel if self.mode == "isotropic" else refuse_kernel
+        if self.fast or self.window != "tophat":
+            hooks |= self.host.transform_method(self.spectra, self.transform, self.fast)
+            call = replace(call, function=self.host.constructor(call.function, self.transform, self.fast))
+        with hooked(self.spectra, hooks):
+            call(self.spectra)
+            if (self.mode, self.window) != ("isotropic", "tophat") and "III" not in self.engines:
+                raise too_changed(f"its Power_Spectra does not call self.{SUMS['III']}")
+            if not self.transform.is_complete:
+                raise _no_shells(
+                    "this Zeus21 does not hand its Pop III sum straight to its usual get_list_PS"
+                )
+            for name, method in SUMS.items():
+                if name not in self.engines and not is_hooked(self.spectra, method):
+                    self.engines[name] = "host"
+                    self.reasons += [f"Pop {name}: the constructor sets its own {method}"] * self.fast

@@ -1,0 +1,196 @@
+"""The budget of the velocity term: Δ²21 as each of Zeus21's approximations to it is removed in turn."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, finite, fraction
+from ..display import html_table, text_table
+from ..engine.interpolation import interpolate, within
+from ..errors import InputError
+from ..files.writing import PathLike, writable_folder, write_columns, write_json
+from ..host.find import HostLike
+from .parameters import Catalogue
+from .peaks import K_RANGE, Peak, away_from_zero, in_range, largest
+from .progress import steps
+from .sources import LiveModel, Request, Source, announce
+
+# The column → its mode, its window, and what the step to it does.
+STEPS = {
+    "stock": ("isotropic", "tophat", "stock Zeus21"),
+    "exact": ("exact", "tophat", "the exact xi_U"),
+    "unsmoothed": ("exact", "unsmoothed", "average U, not rho^2"),
+    "shell_window": ("exact", "shell_window", "shells, not spheres"),
+    "all_shells": ("exact", "shell", "the far shells too"),
+}
+TOTAL = "total"
+CAVEAT = (
+    "The mixed density-velocity terms and the two-exponential fit stay as Zeus21 has them. Only the first "
+    "step is the paper's; the others have not been compared with a full 21-cm simulation."
+)
+_EFFECTS = (*list(STEPS)[1:], TOTAL)
+_CAPTION = f"Largest (step - previous step)/previous step for {K_RANGE[0]:g} <= k <= {K_RANGE[1]:g} /Mpc"
+_FINER = 5 / 3
+
+
+@dataclass(frozen=True, eq=False)
+class GridError:
+    """Zeus21's own error, which is of first order in 1/precisionboost, from runs at two of them."""
+
+    precisionboost: tuple[float, float]
+    error: Array  # (z, k) stock/limit − 1; NaN outside the second run's grid
+    median: float  # of its size, within K_RANGE
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Budget:
+    z: Array  # (z,)
+    k: Array  # (k,) 1/Mpc
+    power: dict[str, Array]  # step → Δ²21 (z, k) in mK² after it
+    about: dict[str, Any]  # source, engine, parameters, versions, notes
+    grid: GridError | None = None
+
+    def _ends(self, step: str) -> tuple[Array, Array]:
+        if step not in _EFFECTS:
+            raise InputError(f"Unknown step {step!r}. Use one of {', '.join(_EFFECTS)}.")
+        if step == TOTAL:
+            return self.power["stock"], self.power["all_shells"]
+        return self.power[list(STEPS)[_EFFECTS.index(step)]], self.power[step]
+
+    def effect(self, step: str = TOTAL) -> Array:
+        """(step − previous step)/previous step, (z, k). For "total", all four against stock."""
+        before, after = self._ends(step)
+        return fraction(after - before, before)
+
+    def peak(self, step: str = TOTAL) -> Peak:
+        """The largest effect for 0.01 ≤ k ≤ 1/Mpc."""
+        return largest(self.effect(step), self.z, self.k)
+
+    def _away(self) -> dict[str, Peak]:
+        found = {
+            step: away_from_zero(self.effect(step), self._ends(step)[0], self.z, self.k) for step in _EFFECTS
+        }
+        return {step: peak for step, peak in found.items() if peak is not None}
+
+    def _rows(self) -> tuple[list[str], list[list[str]], list[str]]:
+        rows = []
+        for step in _EFFECTS:
+            value, z, k = self.peak(step)
+            what = "all four, against stock" if step == TOTAL else STEPS[step][2]
+            rows.append([f"{step}: {what}", f"{value:+.2%}", f"{z:.2f}", f"{k:.4f}"])
+        notes = [
+            f"{step} peaks where the power is near zero. "
+            f"Away from there: {value:+.2%} at z = {z:.2f}, k = {k:.4f}."
+            for step, (value, z, k) in self._away().items()
+        ]
+        if self.grid is not None:
+            first, second = self.grid.precisionboost
+            notes.append(
+                f"The grid's own error at precisionboost {first:g} has a median of {self.grid.median:.1%}, "
+                f"against the limit extrapolated from {first:g} and {second:g}."
+            )
+        return ["step", "effect", "z", "k"], rows, [*notes, CAVEAT]
+
+    def table(self) -> str:
+        """Each step's largest effect, with its z and k."""
+        header, rows, notes = self._rows()
+        return "\n".join([_CAPTION, *text_table(header, rows), *notes])
+
+    def __repr__(self) -> str:
+        effects = ", ".join(f"{step} {self.peak(step).value:+.2%}" for step in _EFFECTS)
+        return f"<Budget, largest effects: {effects}>"
+
+    def _repr_html_(self) -> str:
+        return html_table(_CAPTION, *self._rows())
+
+    def summary(self) -> dict[str, Any]:
+        """The content of budget.json."""
+        grid = self.grid and {"precisionboost": list(self.grid.precisionboost), "median": self.grid.median}
+        return {
+            "format_version": 1,
+            **self.about,
+            "k_range": list(K_RANGE),
+            "peak": {step: self.peak(step)._asdict() for step in _EFFECTS},
+            "peak_away_from_zero": {step: peak._asdict() for step, peak in self._away().items()},
+            "grid_error": grid,
+            "caveat": CAVEAT,
+        }
+
+    def plot(self, ax: Any = None) -> Any:
+        """A new figure; or, into `ax`, its spectra (one Axes) or all of it (six)."""
+        from ..plots.budget import budget_figure  # Matplotlib is slow to import, and chains do not need it
+
+        ks, row = in_range(self.k), int(np.abs(self.z - self.peak("shell_window").z).argmin())
+        power = {step: values[row, ks] for step, values in self.power.items()}
+        effects = {step: self.effect(step)[:, ks] for step in _EFFECTS}
+        return budget_figure(self.z, self.k[ks], effects, row, power, ax)
+
+    def save(self, folder: PathLike) -> Path:
+        """Write budget.csv, budget.json and budget.png into `folder`."""
+        from ..plots.style import save_figure
+
+        path = writable_folder(folder)
+        write_columns(path / "budget.csv", {"z": self.z[:, None], "k": self.k, **self.power})
+        write_json(path / "budget.json", self.summary())
+        save_figure(self.plot(), path / "budget.png")
+        return path
+
+
+def _grid_error(model: LiveModel, changes: dict[str, Any]) -> GridError:
+    first, second = model.inputs.user.precisionboost, changes["precisionboost"]
+    model.report(f"Running again at precisionboost {second:g}, for the grid's own error")
+    other, stock = model.changed(changes), model.power("isotropic")
+    z, k = model.z[:, None], model.k
+    again = interpolate(other.z, other.k, other.power("isotropic"), z, k)
+    limit = (second * again - first * stock) / (second - first)
+    error = np.where(within(other.z, z) & within(other.k, k), fraction(stock - limit, limit), np.nan)
+    has_signal = np.where(stock != 0, error, np.nan)[:, in_range(k)]
+    return GridError((first, second), error, float(np.nanmedian(np.abs(has_signal))))
+
+
+def _refined(request: Request, grid_error: float | bool) -> dict[str, Any]:
+    """The changes that give the second run of `grid_error`."""
+    host = request.need_host("The grid's own error")
+    catalogue = Catalogue.of(host)
+    resolved = {**catalogue.defaults, **request.parameters}
+    first = resolved["precisionboost"]
+    second = first * _FINER if grid_error is True else float(finite("grid_error", grid_error))
+    if second < 1.2 * first:
+        raise InputError(
+            f"The grid's error needs a second precisionboost of at least {1.2 * first:g}, well above the "
+            f"model's {first:g}, not {second:g}."
+        )
+    return host.refined(resolved, second)
+
+
+def budget_of(source: Source) -> Budget:
+    # The last step comes first: if it is refused, no time has been spent.
+    power = {step: source.power(mode, window) for step, (mode, window, _) in reversed(STEPS.items())}
+    return Budget(source.z, source.k, {step: power[step] for step in STEPS}, source.about())
+
+
+def budget(
+    model: PathLike = "paper",
+    changes: Mapping[str, Any] | None = None,
+    *,
+    grid_error: float | bool = False,
+    progress: bool = True,
+    host: HostLike = None,
+) -> Budget:
+    """Δ²21 of a model after each step from stock Zeus21 to the exact ξ_U on all shells.
+
+    `grid_error`, which needs Zeus21, adds the error of its grid: give a second precisionboost, or True for
+    5/3 of the model's.
+    """
+    request = Request(model, changes, host)
+    if grid_error is False:
+        result = budget_of(request.open(report=steps(progress)))
+    else:
+        refined = _refined(request, grid_error)
+        live = request.live(report=steps(progress))
+        result = replace(budget_of(live), grid=_grid_error(live, refined))
+    announce(result.about)
+    return result

@@ -1,0 +1,55 @@
+"""The largest of a table of fractional differences, and whether it means what it seems to."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter, minimum_filter
+
+from ..arrays import Array
+
+K_RANGE = (0.01, 1.0)  # 1/Mpc
+_NEAR_ZERO = 0.1  # of the spectrum on both sides
+
+
+class Peak(NamedTuple):
+    """The fractional difference of largest size, with its sign, and where it is."""
+
+    value: float
+    z: float
+    k: float
+
+
+def in_range(k: Array) -> np.ndarray:
+    """The indices of the k at which differences are reported."""
+    return np.flatnonzero((k >= K_RANGE[0]) & (k <= K_RANGE[1]))
+
+
+def largest(difference: Array, z: Array, k: Array) -> Peak:
+    """Of `difference` (z, k), within `K_RANGE`."""
+    block = difference[:, in_range(k)]
+    i, j = np.unravel_index(np.abs(block).argmax(), block.shape)
+    return Peak(float(block[i, j]), float(z[i]), float(k[in_range(k)[j]]))
+
+
+def near_zero(power: Array) -> np.ndarray:
+    """(z, k): where `power` crosses zero or all but touches it, so that a fraction of it says little.
+
+    That is where it has both signs within one step of the grid, or is under a tenth of what it reaches within
+    two steps on both sides, along either axis.
+    """
+    cross = np.array([[0, 1, 0], [1, 1, 1], [0, 1, 0]], dtype=bool)
+    low, high = (
+        extreme(power, footprint=cross, mode="nearest") for extreme in (minimum_filter, maximum_filter)
+    )
+    found, size = (low < 0) & (high > 0), np.abs(power)
+    for axis in (0, 1):
+        padded = np.moveaxis(np.pad(size, [(2, 2) if i == axis else (0, 0) for i in (0, 1)], "edge"), axis, 0)
+        sides = np.minimum(np.maximum(padded[:-4], padded[1:-3]), np.maximum(padded[3:-1], padded[4:]))
+        found |= size < _NEAR_ZERO * np.moveaxis(sides, 0, axis)
+    return found
+
+
+def away_from_zero(difference: Array, power: Array, z: Array, k: Array) -> Peak | None:
+    """If the largest `difference` sits where `power` is `near_zero`, the largest that does not."""
+    away = largest(np.where(near_zero(power), 0.0, difference), z, k)
+    return None if away == largest(difference, z, k) else away
