@@ -25,6 +25,8 @@ from .stats.spectrum import relative_velocity_spectrum
 from .study.budget import Budget, budget
 from .study.compare import compare, compare_model
 from .study.comparison import Comparison
+from .study.forecasts.driver import forecast
+from .study.forecasts.result import Forecast
 from .study.scans.driver import scan
 from .study.snapshots import save_snapshot
 from .version import __version__
@@ -37,6 +39,7 @@ __all__ = [
     "AnisoWarning",
     "Budget",
     "Comparison",
+    "Forecast",
     "HostError",
     "HostMissingError",
     "InputError",
@@ -52,6 +55,7 @@ __all__ = [
     "coupling",
     "disable",
     "enable",
+    "forecast",
     "is_enabled",
     "joint_pdf",
     "joint_pdf_isotropic",

@@ -37,6 +37,11 @@ class AnisoWarning(Warning):
     """A notice about what ran. Not a UserWarning, because importing Zeus21 silences those."""
 
 
+def out_of_memory(error: MemoryError) -> str:
+    detail = f" ({' '.join(str(error).split())})" if str(error) else ""
+    return f"Out of memory{detail}. Use a coarser grid, fewer workers, or a machine with more."
+
+
 def notify(message: str) -> None:
     """Issue an `AnisoWarning` that points at the first caller outside this package."""
     package, frame, level = str(Path(__file__).parent), sys._getframe(), 1

@@ -22,7 +22,8 @@ holder.xiEta_RR_CF = {expression}
 
 
 def with_table(tree, expression):
-    return SWAP_TABLE.format(holder="Correlations" if tree.is_main else "CosmoParams", expression=expression)
+    cosmo = "Cosmo_Parameters" if tree.has_own_flag else "CosmoParams"
+    return SWAP_TABLE.format(holder="Correlations" if tree.is_main else cosmo, expression=expression)
 
 
 @pytest.mark.parametrize("name", ["II", "IIxIII", "III"])

@@ -79,7 +79,8 @@ def test_strong_feedback_on_a_coarse_grid(reference_host, A, beta):
     assert_agree(
         spectra, one_notice(lambda: za.Power_Spectra(*arguments, fast=False, **SHELL), "coarse"), 1e-8
     )
-    assert 1e-4 < change(spectra, za.Power_Spectra(*arguments, xi_U="isotropic", **SHELL)) < 0.1
+    isotropic = za.Power_Spectra(*arguments, xi_U="isotropic", **SHELL).Deltasq_xa_III
+    assert 1e-4 < np.abs(spectra.Deltasq_xa_III - isotropic).max() / isotropic.max() < 0.1
 
 
 def test_clipped_and_unknown_windows_are_refused(standin):

@@ -4,7 +4,8 @@ import io
 import sys
 from collections.abc import Sequence
 
-from ..errors import AnisoError
+from ..errors import AnisoError, out_of_memory
+from . import commands
 from .arguments import parser
 
 
@@ -17,6 +18,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return options.command(options) or 0
     except AnisoError as error:
         print(f"zeus21-aniso: error: {error}", file=sys.stderr)
+        return 1
+    except MemoryError as error:
+        if options.command is commands.run:  # the script's own, which its traceback places
+            raise
+        print(f"zeus21-aniso: error: {out_of_memory(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print(f"\nzeus21-aniso: interrupted. {options.on_interrupt}".rstrip(), file=sys.stderr)

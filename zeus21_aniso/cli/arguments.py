@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..engine.eta import MODES
 from ..engine.shells import WINDOWS
+from ..files.bands import FOREGROUNDS
 from ..version import __version__
 from . import commands
 
@@ -39,7 +40,11 @@ def _model(command: argparse.ArgumentParser) -> None:
 
 def _engine(command: argparse.ArgumentParser) -> None:
     command.add_argument(
-        "--engine", choices=("series", "host"), default="series", help="host: Zeus21's own, slower loops"
+        "--engine",
+        choices=("series", "host"),
+        type=str.lower,
+        default="series",
+        help="host: Zeus21's own, slower loops",
     )
 
 
@@ -74,6 +79,22 @@ def parser() -> argparse.ArgumentParser:
     )
     _output(budget, "aniso-budget")
 
+    forecast = add(commands.forecast)
+    _model(forecast)
+    forecast.add_argument(
+        "--telescope", default="hera", metavar="hera|ska|FILE", help="default: hera; FILE is 21cmSense's YAML"
+    )
+    forecast.add_argument(
+        "--foregrounds", choices=FOREGROUNDS, type=str.lower, help="default: moderate, or FILE's own"
+    )
+    forecast.add_argument(
+        "--noise", type=Path, metavar="TABLE", help="your own z,k,sigma, in place of a telescope"
+    )
+    forecast.add_argument(
+        "--vary", action="append", default=[], metavar="NAME", help="a parameter of the fit; may be repeated"
+    )
+    _output(forecast, "aniso-forecast")
+
     figures = add(commands.figures)
     figures.add_argument(
         "snapshot",
@@ -85,7 +106,7 @@ def parser() -> argparse.ArgumentParser:
     _output(figures, "aniso-figures")
 
     run = add(commands.run)
-    run.add_argument("--xi-u", choices=MODES, default="exact", help="default: exact")
+    run.add_argument("--xi-u", choices=MODES, type=str.lower, default="exact", help="default: exact")
     _engine(run)
     run.add_argument("script", type=Path, metavar="SCRIPT")
     run.add_argument(
@@ -101,6 +122,7 @@ def parser() -> argparse.ArgumentParser:
     scan.set_defaults(on_interrupt="The finished models are kept: repeat the command to go on.")
     scan.add_argument("file", type=Path, metavar="FILE", help="TOML with [grid], [sample] or points")
     scan.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    scan.add_argument("--retry-failed", action="store_true", help="run the models that failed again")
     where = scan.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, metavar="N", help="processes on this machine; default: 1")
     where.add_argument("--mpi", action="store_true", help="use the ranks of mpiexec or srun; rank 0 directs")
@@ -117,9 +139,10 @@ def parser() -> argparse.ArgumentParser:
         command.add_argument(
             "--velocity-window",
             choices=WINDOWS,
+            type=str.lower,
             default="tophat",
             help="shell: the velocity term on shells, which goes beyond the paper; default: Zeus21's tophat",
         )
-    for command in (compare, budget, run, snapshot, scan, doctor):
+    for command in (compare, budget, forecast, run, snapshot, scan, doctor):
         command.add_argument("--host", metavar="NAME", help="the package of your Zeus21, if not zeus21")
     return top

@@ -16,6 +16,7 @@ from ..plugin.settings import Settings
 from ..study.budget import budget as make_budget
 from ..study.compare import compare_model
 from ..study.doctor import diagnose
+from ..study.forecasts.driver import forecast as make_forecast
 from ..study.scans import driver, pools
 from ..study.snapshots import save_snapshot
 
@@ -77,6 +78,24 @@ def budget(options: Namespace) -> None:
         print("Zeus21's grid has an error of its own: --grid-error measures it.")
 
 
+@_plain_notices()
+def forecast(options: Namespace) -> None:
+    """Tell whether a telescope would see the corrections, and how far they would move a fit."""
+    changes = _changes(options)
+    check_writable(options.output)
+    chosen = {} if options.foregrounds is None else {"foregrounds": options.foregrounds}
+    result = make_forecast(
+        options.model,
+        changes,
+        telescope=options.telescope,
+        noise=options.noise,
+        vary=options.vary,
+        host=options.host,
+        **chosen,
+    )
+    _report(result, "forecast.json and forecast.png", options.output)
+
+
 def figures(options: Namespace) -> None:
     """Draw the paper's three figures, as PNG, PDF and CSV."""
     from ..study.figures import write_figures
@@ -96,6 +115,7 @@ def run(options: Namespace) -> None:
     )
 
 
+@_plain_notices()
 def snapshot(options: Namespace) -> None:
     """Save the tables of a Zeus21 run, for compare without Zeus21 or CLASS."""
     save_snapshot(options.model, options.output, _changes(options), host=options.host)
@@ -113,6 +133,7 @@ def scan(options: Namespace) -> int:
             options.file,
             options.output,
             executor=executor,
+            retry_failed=options.retry_failed,
             velocity_window=options.velocity_window,
             host=options.host,
         )
@@ -126,6 +147,7 @@ def scan(options: Namespace) -> int:
     print(
         "Largest difference:",
         ", ".join(f"{name} = {value}" for name, value in largest.items() if name != "status"),
+        largest["status"].removeprefix("ok"),
     )
     return 0
 

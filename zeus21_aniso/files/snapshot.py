@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..engine.shells import Shells
 from ..engine.signal import Signal
 from ..errors import SnapshotError
-from .bundled import DATA, NAMED
+from .bundled import DATA, named
 from .writing import PathLike, write_arrays
 
 FORMAT = "zeus21-aniso snapshot"
@@ -92,7 +92,7 @@ def _check_arrays(arrays: dict[str, Any], version: int) -> None:
 
 def load_snapshot(source: PathLike = "paper") -> Snapshot:
     """Open a snapshot file, or the bundled one of "paper" or "tutorial"."""
-    path = DATA / f"{source}.npz" if source in NAMED else Path(source)
+    path = DATA / f"{named(source)}.npz" if named(source) else Path(source)
     arrays = _read(path)
     if str(arrays.get("format")) != FORMAT:
         raise SnapshotError(f"{path} is not a zeus21-aniso snapshot. {_REMAKE}")

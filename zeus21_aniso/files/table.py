@@ -1,65 +1,100 @@
-"""Tables of points, as spreadsheets and scripts save them."""
+"""Tables, as scripts, samplers and spreadsheets save them. What could mean two things is refused."""
 
-import csv
-import re
 from pathlib import Path
+from typing import NamedTuple
 
-from ..errors import InputError
-from .text import read_text
+from ..errors import InputError, notify
+from .header import ROW_NAMES, Knows, delimiter_of, find_header, is_extra, is_number, read_lines, split_cells
 from .values import Value, decimal_marks, parse_value
 
-Row = tuple[str, list[Value]]  # where it stands, and its values
 
-_COMMENT = re.compile(r'"?#(?!N/?[AV]\b|[A-Z/0]+[!?]).*')  # but not a spreadsheet's #N/A or #DIV/0!
-_BLANK = re.compile(r'[\s,;"]*|"?sep=."?\s*')
+class Table(NamedTuple):
+    where: str  # of the header
+    names: list[str]
+    rows: list[tuple[str, list[Value]]]  # where each stands, and its values; an empty cell is ""
 
 
-def read_lines(path: Path) -> list[tuple[int, str]]:
-    """The numbered lines that hold the header and the points."""
-    numbered = enumerate(_COMMENT.sub("", read_text(path)).split("\n"), 1)
-    lines = [(number, line) for number, line in numbered if not _BLANK.fullmatch(line)]
-    if len(lines) < 2:
-        raise InputError(
-            f"{path} has no points. It needs a header of parameter names, then a row for each model."
+def _are_row_names(column: list[str], certain: bool) -> bool:
+    """Whole numbers or words. Unless the header leaves them a place, they must all differ."""
+    whole = all(cell.isdigit() for cell in column)
+    if not whole and any(map(is_number, column)):
+        return False
+    if certain:
+        return True
+    counts = whole and [int(cell) for cell in column] in (
+        list(range(start, start + len(column))) for start in (0, 1)
+    )
+    return counts or (not whole and len(set(column)) == len(column))
+
+
+def read_table(path: Path, knows: Knows, limit: int) -> Table:
+    """The table in `path`, without its row names and a sampler's own columns. It may have `limit` rows."""
+    lines = list(read_lines(path))
+    where, header, names, start = find_header(path, lines, knows)
+    body = [line for line in lines[start:] if line.text]
+    if not body:
+        raise InputError(f"{path} has no points. It needs a header of names, then a row for each point.")
+    if len(body) > limit:
+        raise InputError(f"{path}: this table has {len(body):,} rows; the limit is {limit:,}. Use fewer.")
+
+    # The header decides the delimiter, unless it is a comment or has too few names to show it.
+    shown = header if len(names) > 1 or delimiter_of(header) != ";" else ""
+    delimiter = delimiter_of(shown or body[0].text)
+    if (
+        not shown
+        and delimiter == ","
+        and (len(names) == 1 or (len(body[0].text.split()) == len(names) > 1 and ", " not in body[0].text))
+    ):
+        delimiter = ";" if len(names) == 1 else " "
+    cells = [split_cells(line.where, line.text, delimiter) for line in body]
+    marks = decimal_marks(cell for row in cells for cell in row) or (
+        {","} if ";" in (shown or body[0].text) else set()
+    )
+
+    if all(len(row) == len(names) + 1 for row in cells) and names[0]:  # R gives row names no header
+        first = [row[0] for row in cells]
+        may_be_decimals = (
+            delimiter == "," and "." not in marks and '"' not in body[0].text and first[0].isdigit()
         )
-    return lines
-
-
-def _cells(where: str, line: str, delimiter: str) -> list[str]:
-    try:
-        cells = (
-            line.split()
-            if delimiter == " "
-            else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        )
-    except csv.Error as error:
-        raise InputError(f"{where}: {error}. Save the table as CSV.") from None
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def parse_table(path: Path, lines: list[tuple[int, str]]) -> tuple[Row, list[Row]]:
-    """The header and the rows. The header decides the delimiter; one column needs none."""
-    found = [mark for mark in ";\t,|" if mark in lines[0][1]]
-    delimiter = found[0] if found else " " if len(lines[0][1].split()) > 1 else ";"
-    places = [f"{path}, line {number}" for number, _ in lines]
-    names, *body = (_cells(where, line, delimiter) for where, (_, line) in zip(places, lines, strict=True))
-    if not all(name.isidentifier() for name in names):
-        raise InputError(
-            f"{places[0]}: expected a header with a parameter's name in every column, but found "
-            f"'{lines[0][1].strip()}'. Start titles and notes with #, and drop index columns."
-        )
-    marks = decimal_marks(cell for cells in body for cell in cells) or ({","} if ";" in found else set())
-    rows: list[Row] = []
-    for where, cells in zip(places[1:], body, strict=True):
-        if len(cells) != len(names):
+        if (
+            header
+            and not may_be_decimals
+            and _are_row_names(
+                first, certain=body[0].text.startswith('"') or (header[0] == " " and body[0].text[0] != " ")
+            )
+        ):
+            names = ["", *names]
+    for line, row in zip(body, cells, strict=True):
+        if len(row) < len(names) and delimiter != " " and line.text.count(delimiter) >= len(names) - 1:
+            row += [""] * (len(names) - len(row))
+        if len(row) != len(names):
             fix = (
                 "With decimal commas, put semicolons between columns"
-                if len(cells) > len(names)
+                if len(row) > len(names)
                 else "Fill every column"
             )
-            raise InputError(f"{where}: {len(cells)} values under {len(names)} names. {fix}.")
-        rows.append((where, [parse_value(cell, where, marks) for cell in cells]))
-    return (places[0], list(names)), rows
+            raise InputError(f"{line.where}: {len(row)} values under {len(names)} names. {fix}.")
+
+    kept, skipped = [], []
+    for column, name in enumerate(names):
+        if knows(name) or not (is_extra(name) or name.endswith("*")):  # GetDist stars what it derives
+            kept.append(column)
+        elif name and not ROW_NAMES.fullmatch(name):
+            skipped.append(name)
+        elif (
+            not name
+            and (kept or not _are_row_names([row[column] for row in cells], True))
+            and any(row[column] for row in cells)
+        ):
+            raise InputError(
+                f"{where}: column {column + 1} holds values but has no name. Name it, or remove it."
+            )
+    if not kept:
+        raise InputError(f"{where}: none of the columns ({', '.join(names)}) is one that can be used.")
+    if skipped:
+        notify(f"{where}: skipped a sampler's own columns: {', '.join(skipped)}. Each row counts once.")
+    rows = [
+        (line.where, [parse_value(row[column], line.where, marks) if row[column] else "" for column in kept])
+        for line, row in zip(body, cells, strict=True)
+    ]
+    return Table(where, [names[column] for column in kept], rows)

@@ -23,6 +23,11 @@ _STRING = r"""(?:"(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
 _COMMENT = re.compile(rf"({_STRING})|#.*")
 _ASSIGNMENT = re.compile(r"^([^=\n]*=[ \t]*)(\[[^\]]*\]|.*)", re.MULTILINE)
 _HEADER = re.compile(r"\s*\[\s*(\w+)\s*\]\s*")
+_OWN_WORDS = ("base", "grid", "sample", "points", "size", "seed")
+
+
+def _usual(key: str) -> str:
+    return key.lower() if str(key).lower() in _OWN_WORDS else key
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,20 @@ class Document:
     folder: Path = Path()  # what relative paths in it start from
     lines: dict[tuple[str, ...], int] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        """The words that are this package's own may be in any letter case."""
+        for table in (
+            self.data,
+            *(value for key, value in self.data.items() if str(key).lower() == "sample"),
+        ):
+            for key in list(table) if isinstance(table, dict) else ():
+                if _usual(key) != key:
+                    if key.lower() in table:
+                        raise InputError(f"{self.where(key)}: {key.lower()} is given twice. Keep one.")
+                    table[key.lower()] = table.pop(key)
+
     def where(self, *keys: str) -> str:
+        keys = tuple(map(_usual, keys))
         return f"{self.origin}, line {self.lines[keys]}" if keys in self.lines else self.origin
 
 
@@ -88,10 +106,10 @@ def _key_lines(text: str) -> dict[tuple[str, ...], int]:
     table: tuple[str, ...] = ()
     for number, line in enumerate(text.split("\n"), 1):
         if header := _HEADER.fullmatch(line):
-            table = (header[1],)
+            table = (_usual(header[1]),)
             lines[table] = number
         elif "=" in line:
-            lines[(*table, line.partition("=")[0].strip().strip("\"'"))] = number
+            lines[(*table, _usual(line.partition("=")[0].strip().strip("\"'")))] = number
     return lines
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Set
 from ..errors import InputError
 from .text import plain
 
-Value = bool | int | float | str
+Value = bool | int | float | str | None
 
 _INTEGER = re.compile(r"[+-]?[0-9]{1,30}")
 _REAL = re.compile(r"[+-]?(?=[.,]?[0-9])[0-9]*(?P<mark>[.,])?[0-9]*([eEdD][+-]?[0-9]+)?")

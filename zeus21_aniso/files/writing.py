@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import json
 import os
 import tempfile
@@ -9,7 +10,7 @@ import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -66,19 +67,32 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
         stream.write(json.dumps(content, indent=2, allow_nan=False).encode() + b"\n")
 
 
+def _cell(value: Any) -> Any:
+    """Text that a spreadsheet would take for a formula gets the apostrophe that keeps it text."""
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return "None" if value is None else value
+
+
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(header)
-    writer.writerows(rows)
+    writer.writerows(map(_cell, row) for row in itertools.chain([header], rows))
     with atomic(path) as stream:
         stream.write(text.getvalue().encode())
+
+
+class _Number(NamedTuple):
+    value: float
+
+    def __str__(self) -> str:
+        return f"{self.value:.10g}"
 
 
 def write_columns(path: Path, columns: Mapping[str, ArrayLike]) -> None:
     """A CSV of arrays that broadcast together, to ten significant digits."""
     flat = (array.ravel() for array in np.broadcast_arrays(*columns.values()))
-    write_csv(path, list(columns), ([f"{value:.10g}" for value in row] for row in zip(*flat, strict=True)))
+    write_csv(path, list(columns), (map(_Number, row) for row in zip(*flat, strict=True)))
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:

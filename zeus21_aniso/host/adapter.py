@@ -4,6 +4,7 @@
 """
 
 import inspect
+import math
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -11,7 +12,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -46,6 +47,18 @@ class Cosmology:
     solver: Any
     tables: Any
     halos: Any
+
+
+class Grid(NamedTuple):
+    """The sizes of a run's tables."""
+
+    redshifts: int
+    radii: int
+    clamped: int  # radii below MIN_R_NONLINEAR
+    near: int  # radii up to MAX_R_NONLINEAR
+    masses: int
+    depths: int  # steps of the X-rays' optical depth
+    span: tuple[float, float]  # of the radii, Mpc
 
 
 def namespace_of(cls: type) -> Namespace:
@@ -147,6 +160,30 @@ class Host(ABC):
     def adjusted(self, steps: Steps) -> Steps:
         """The parameters, after any change that this Zeus21 needs to run them."""
         return steps
+
+    def redshift_step(self, model: Mapping[str, Any]) -> float:
+        """In ln z. `model` has every parameter, by its name on main."""
+        return 0.02 / model["precisionboost"]
+
+    def grid(self, model: Mapping[str, Any]) -> Grid | None:
+        """Foreseen from the parameters alone; None if this Zeus21 lacks the usual ones."""
+        try:
+            boost, span = (
+                min(model["precisionboost"], 1e9),
+                (model.get("Rs_min", 0.5), model.get("Rs_max", 2000.0)),
+            )
+            span = (0.93, 500.0) if model.get("Flag_emulate_21cmfast") else span
+            radii = int(45 * boost)
+            step = math.log(span[1] / span[0]) / (radii - 1)
+            clamped, near = (
+                int(math.log(model[f"{end}_R_NONLINEAR"] / span[0]) / step) for end in ("MIN", "MAX")
+            )
+            redshifts = math.ceil(
+                1 + math.log(self.zmax / model["zmin"]) / max(self.redshift_step(model), 1e-15)
+            )
+        except (KeyError, OverflowError):
+            return None
+        return Grid(redshifts, radii, clamped, near + 1, int(35 * boost), int(10 * boost), span)
 
     def refined(self, resolved: Mapping[str, Any], precisionboost: float) -> dict[str, Any]:
         """The changes to a model's parameters that make all of its grids that fine."""

@@ -39,10 +39,12 @@ def as_model_errors(step: str) -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):  # Zeus21 passes through NaN on purpose; the results are checked
             yield
-    except AnisoError:
+    except (AnisoError, MemoryError):
         raise
     except Exception as error:
         detail = " ".join(str(error).split())
+        if "could not allocate" in detail or "bad_alloc" in detail:  # as CLASS and numexpr put it
+            raise MemoryError(detail[-200:]) from error
         raise ModelError(
             f"Zeus21 failed in {step} ({type(error).__name__}: {detail}). Check the parameters."
         ) from error

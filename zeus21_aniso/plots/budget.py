@@ -46,7 +46,7 @@ def _map(axes: Any, z: Array, k: Array, step: str, effect: Array) -> Any:
 def budget_figure(
     z: Array, k: Array, effects: Mapping[str, Array], row: int, power: Mapping[str, Array], ax: Any = None
 ) -> Any:
-    """`effects` holds each step's fractional change (z, k), and `power` its Δ²21 (k,) at the redshift `row`."""
+    """`effects` holds each step's fractional change (z, k), and `power` its Δ²21 (k,) at z[row]."""
     figure = new_figure(12, 6.8) if ax is None else None
     spectra, *maps = given_axes(ax, (1, 6)) if figure is None else figure.subplots(2, 3).ravel()
     _spectra(spectra, z[row], k, power)

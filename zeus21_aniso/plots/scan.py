@@ -25,7 +25,7 @@ def scan_figure(names: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> Figu
     panels = figure.subplots(lines, columns, sharey=True, squeeze=False).ravel()
     for axes, name in zip(panels, names, strict=False):
         values = [row[name] for row in good]
-        if any(isinstance(value, (bool, str)) for value in values):
+        if any(value is None or isinstance(value, (bool, str)) for value in values):
             values = [str(value) for value in values]
         elif values and min(values) > 0 and max(values) > _LOG_SPAN * min(values):
             axes.set_xscale("log")
@@ -33,7 +33,14 @@ def scan_figure(names: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> Figu
                 axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
                 axes.xaxis.set_major_formatter("{x:g}")
             axes.xaxis.set_minor_formatter(NullFormatter())
-        axes.scatter(values, size, s=10, color=COLOURS[0], linewidths=0, rasterized=True)
+        axes.scatter(
+            [value.replace("$", r"\$") if isinstance(value, str) else value for value in values],
+            size,
+            s=10,
+            color=COLOURS[0],
+            linewidths=0,
+            rasterized=True,
+        )
         axes.set_xlabel(name)
         for level in _LEVELS:
             axes.axhline(level, color=GREY, linewidth=0.6, linestyle="--")

@@ -13,6 +13,7 @@ from ..engine.interpolation import interpolate, within
 from ..errors import InputError
 from ..files.writing import PathLike, writable_folder, write_columns, write_json
 from ..host.find import HostLike
+from .limits import check_model
 from .parameters import Catalogue
 from .peaks import K_RANGE, Peak, away_from_zero, in_range, largest
 from .progress import steps
@@ -163,7 +164,9 @@ def _refined(request: Request, grid_error: float | bool) -> dict[str, Any]:
             f"The grid's error needs a second precisionboost of at least {1.2 * first:g}, well above the "
             f"model's {first:g}, not {second:g}."
         )
-    return host.refined(resolved, second)
+    changes = host.refined(resolved, second)
+    check_model(host, request.parameters | changes, "For the grid's own error")
+    return changes
 
 
 def budget_of(source: Source) -> Budget:

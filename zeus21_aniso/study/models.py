@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..files.bundled import DATA, NAMED
+from ..files.bundled import DATA, NAMED, named
 from ..files.tomlfile import Document, read_toml
 from ..files.values import Value
 from ..files.writing import PathLike
@@ -16,7 +16,7 @@ _STARTING_POINT: dict[str, Value] = {"USE_RELATIVE_VELOCITIES": True, "USE_POPII
 
 
 def model_path(model: PathLike, folder: Path = Path(), where: str = "") -> Path:
-    path = DATA / f"{model}.toml" if model in NAMED else folder / model
+    path = DATA / f"{named(model)}.toml" if named(model) else folder / model
     if not path.is_file():
         raise InputError(
             f"{where}There is no model '{model}'. Use {', '.join(NAMED)}, or the path of a file."

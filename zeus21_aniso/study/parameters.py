@@ -2,9 +2,10 @@
 
 import difflib
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,21 +14,49 @@ from ..files.values import Value
 from ..host.adapter import Host
 from ..host.apis import renamed
 
-_CHOICES = {"RSD_MODE": (0, 1, 2)}
+
+class Range(NamedTuple):
+    low: float
+    high: float = math.inf
+    low_is_allowed: bool = False
+    hint: str = ""
+
+    def holds(self, value: float) -> bool:
+        return self.low < value <= self.high or (self.low_is_allowed and value == self.low)
+
+    def __str__(self) -> str:
+        low = f"{self.low:g} or more" if self.low_is_allowed else f"above {self.low:g}"
+        low = "positive" if low == "above 0" else low
+        return low if self.high == math.inf else f"{low} and at most {self.high:g}"
+
+
+_LOG = "Give the value, not its logarithm."
+MASSES = r"Mc(_\w+)?|Mturn_fixed|Mup\w*|_Mh(min|max)"
+# By the name on main. Each is far wider than any prior: only what cannot be meant lies outside.
+_RANGES = {
+    "h_fid": Range(0, 3, hint="It is H0 / (100 km/s/Mpc)."),
+    "omega[bc]": Range(0, 1, hint="It is Ω h²."),
+    "As": Range(0, 1e-5, hint="Give the value, such as 2.1e-9, and not its logarithm or 1e9 times it."),
+    "ns": Range(0, 3),
+    "tau_fid": Range(0, 1),
+    "kmax_CLASS": Range(1, 1e5),
+    "precisionboost": Range(0.1, low_is_allowed=True),
+    "E0_xray|Emax_xray_norm": Range(10, hint="It is in eV."),
+    "zmin|zmax_CLASS|dlogzint_target|M(IN|AX)_R_NONLINEAR|Rs_m(in|ax)|Rbub_min|R_linear_\\w+": Range(0),
+    "max_iter|min_t_formation_Myr|tauPSD|_tcut_\\w+": Range(0),
+    f"(epsstar|fstar|fesc|L40|A_|Nalpha|N_|norm)\\w*|clumping|sigma(UV|PSD)|{MASSES}": Range(
+        0, math.inf, True, _LOG
+    ),
+    "zmin_CLASS|ZMAX_REION": Range(0, low_is_allowed=True),
+}
+_CHOICES = {"RSD_MODE": (0, 1, 2), "astromodel": (0, 1), "accretion_model": (0, 1)}
 # Given an unknown word for one of these, Zeus21 may carry on regardless.
 _OPTIONS = {"HMF_CHOICE", "accretion_model", "SEDMODEL"}
-_NOT_NEGATIVE = {"epsstar", "fstar_III", "Mc", "Mc_III", "L40_xray", "L40_xray_III"}
-_POSITIVE = {
-    "precisionboost",
-    "zmin",
-    "MIN_R_NONLINEAR",
-    "MAX_R_NONLINEAR",
-    "omegab",
-    "omegac",
-    "h_fid",
-    "As",
-}
 _NUMBER_OR_WORD = {"Mup_III"}
+_GRID = (
+    r"precisionboost|dlogzint_target|zmin|\w+_CLASS|M(IN|AX)_R_NONLINEAR|Rs_m(in|ax)|_Mh(min|max)|max_iter"
+)
+_NONE = ("none", "null", "")
 
 
 def common_name(name: str) -> str:
@@ -35,12 +64,23 @@ def common_name(name: str) -> str:
     return renamed().get(name, name)
 
 
+def _range(name: str) -> Range:
+    found = (limits for pattern, limits in _RANGES.items() if re.fullmatch(pattern, common_name(name)))
+    return next(found, Range(-math.inf))
+
+
+def _in_any_case(word: str, known: Iterable[str]) -> list[str]:
+    """`word` itself if it is known, or else all that differ from it in letter case alone."""
+    found = [other for other in known if other.lower() == word.lower()]
+    return [word] if word in found else found
+
+
 @dataclass(frozen=True)
 class Catalogue:
     """Parameter names, with the defaults that tell their types."""
 
     defaults: Mapping[str, Any]
-    words: frozenset[str] | None = None  # those that this Zeus21's source knows
+    words: frozenset[str] | None = None  # those that this Zeus21's code knows
     zmax: float = math.inf
 
     @classmethod
@@ -50,11 +90,24 @@ class Catalogue:
         }
         return cls(defaults, host.words, host.zmax)
 
+    def _meanings(self, name: object) -> list[str]:
+        """The parameters that `name` can stand for, in any letter case and under any branch's name."""
+        if name in self.defaults:
+            return [str(name)]
+        spellings = _in_any_case(str(name), {*self.defaults, *renamed(), *renamed().values()})
+        common = set(map(common_name, spellings))
+        return [known for known in self.defaults if common_name(known) in common]
+
+    def knows(self, name: str) -> bool:
+        return bool(self._meanings(name))
+
     def name(self, name: str, where: str) -> str:
         """This Zeus21's name for the parameter."""
-        for candidate in (name, *self.defaults):
-            if candidate in self.defaults and common_name(candidate) == common_name(name):
-                return candidate
+        found = self._meanings(name)
+        if len(found) > 1:
+            raise InputError(f"{where}: '{name}' may mean {' or '.join(found)}. Write it as Zeus21 does.")
+        if found:
+            return found[0]
         known = {other.lower(): other for other in self.defaults}
         nearest = known[difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0)[0]]
         raise InputError(f"{where}: Zeus21 has no parameter '{name}'. The nearest name is '{nearest}'.")
@@ -62,38 +115,50 @@ class Catalogue:
     def is_flag(self, name: str) -> bool:
         return isinstance(self.defaults[name], bool) or name.upper().startswith(("FLAG_", "USE_"))
 
+    def is_physical(self, name: str) -> bool:
+        """Whether it is a quantity that a fit could measure."""
+        is_option = self.is_flag(name) or name in _CHOICES or name in _OPTIONS
+        return not is_option and not re.fullmatch(_GRID, common_name(name))
+
+    def allows(self, name: str, value: float) -> bool:
+        return _range(name).holds(value)
+
+    def _word(self, name: str, word: str, where: str) -> str:
+        default = self.defaults[name]
+        found = _in_any_case(word, [default]) or _in_any_case(word, self.words or ())
+        if len(found) != 1 and name in _OPTIONS and self.words is not None:
+            raise InputError(f"{where}: Zeus21 has no {name} '{word}'. Its default is '{default}'.")
+        return found[0] if len(found) == 1 else word
+
     def value(self, name: str, value: Any, where: str) -> Value:
         """`value` in the type that the parameter `name` has."""
-        value = value.item() if isinstance(value, np.generic) else value
+        value, default = value.item() if isinstance(value, np.generic) else value, self.defaults[name]
+        says_none = value is None or (isinstance(value, str) and value.lower() in _NONE)
+        if says_none and (default is None or (name in _NUMBER_OR_WORD and value != "")):
+            return None
+        if isinstance(value, str) and not value:
+            raise InputError(f"{where}: the value is empty. Give one for {name}.")
         if self.is_flag(name):
-            if not isinstance(value, int) or value not in (0, 1):
+            if not isinstance(value, (int, float)) or value not in (0, 1):
                 raise InputError(f"{where}: {name} must be true or false, not {value!r}.")
             return bool(value)
-        if isinstance(self.defaults[name], str):
+        if isinstance(default, str):
             if isinstance(value, str):
-                if name in _OPTIONS and self.words is not None and value not in self.words:
-                    raise InputError(
-                        f"{where}: Zeus21 has no {name} '{value}'. Its default is '{self.defaults[name]}'."
-                    )
-                return value
+                return self._word(name, value, where)
             if name not in _NUMBER_OR_WORD:
-                raise InputError(
-                    f"{where}: {name} must be a word such as '{self.defaults[name]}', not {value!r}."
-                )
+                raise InputError(f"{where}: {name} must be a word such as '{default}', not {value!r}.")
         if isinstance(value, bool) or not isinstance(value, (int, float)):
             raise InputError(f"{where}: {name} must be a single number such as 1e-3, not {value!r}.")
         if not math.isfinite(value):
             raise InputError(f"{where}: {name} must be finite, not {value}.")
-        if common_name(name) in _POSITIVE and value <= 0:
-            raise InputError(f"{where}: {name} must be positive, not {value}.")
-        if common_name(name) in _NOT_NEGATIVE and value < 0:
-            raise InputError(f"{where}: {name} cannot be negative. Give the value, not its logarithm.")
+        if not (limits := _range(name)).holds(value):
+            raise InputError(f"{where}: {name} must be {limits}, not {value:g}. {limits.hint}".rstrip())
         if common_name(name) == "zmin" and value >= self.zmax:
-            raise InputError(f"{where}: zmin must be below {self.zmax:g}, where Zeus21's integrals start.")
+            raise InputError(f"{where}: {name} must be below {self.zmax:g}, where Zeus21's integrals start.")
         if value not in _CHOICES.get(name, (value,)):
             raise InputError(f"{where}: {name} must be one of {_CHOICES[name]}, not {value}.")
         # One type for each number, so that 2 and 2.0 are the same model. Only small ones can be options.
-        return int(value) if isinstance(self.defaults[name], int) and value in range(10) else float(value)
+        return int(value) if isinstance(default, int) and value in range(10) else float(value)
 
     def names(self, given: Iterable[tuple[str, str]]) -> list[str]:
         """The names in `given` (name, where), none of which may stand for the same parameter twice."""

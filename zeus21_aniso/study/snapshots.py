@@ -17,6 +17,7 @@ from ..host.pipeline import Parameters, Pipeline, Progress, as_model_errors, sil
 from ..plugin.dispatch import build
 from ..plugin.settings import Settings
 from .compare import comparison_of
+from .limits import check_model
 from .models import load_model
 from .parameters import Catalogue
 from .progress import steps
@@ -74,6 +75,7 @@ def save_snapshot(
     """Run a model in Zeus21, and save what `compare_model` needs to repeat it without Zeus21 or CLASS."""
     found, path = find(host), Path(path)
     parameters = load_model(model, changes or {}, Catalogue.of(found))
+    check_model(found, parameters, f"In the model {model}", fast=False)
     writable_folder(path.parent)
     if path.is_dir() or (path.exists() and not is_snapshot(path)):
         raise InputError(

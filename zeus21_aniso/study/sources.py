@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..engine.bound import NotCovered
 from ..errors import HostMissingError, InputError, ModelError, notify
-from ..files.bundled import NAMED
+from ..files.bundled import NAMED, named
 from ..files.snapshot import Snapshot, is_snapshot, load_snapshot
 from ..files.writing import PathLike
 from ..host import export
@@ -21,6 +21,7 @@ from ..host.find import ZEUS21_URL, HostLike, find_if_present
 from ..host.pipeline import Parameters, Pipeline, Progress, as_model_errors, silent
 from ..plugin.dispatch import build, constructor_call
 from ..plugin.settings import StepSettings
+from .limits import check_model
 from .models import load_model, overrides
 from .parameters import Catalogue
 
@@ -170,7 +171,7 @@ class Request:
 
     def __init__(self, model: PathLike, changes: Parameters | None, host: HostLike = None) -> None:
         self._model, self._changes = model, changes or {}
-        self._is_file = model not in NAMED and is_snapshot(Path(model))
+        self._is_file = not named(model) and is_snapshot(Path(model))
         self.host = None if self._is_file else find_if_present(host)
         self.parameters = (
             {} if self.host is None else load_model(model, self._changes, Catalogue.of(self.host))
@@ -183,7 +184,9 @@ class Request:
         return self.host
 
     def live(self, fast: bool = True, report: Progress = silent) -> LiveModel:
-        return LiveModel(Pipeline(self.need_host("This")), self.parameters, fast, report)
+        host = self.need_host("This")
+        check_model(host, self.parameters, f"In the model {self._model}", fast)
+        return LiveModel(Pipeline(host), self.parameters, fast, report)
 
     def open(self, fast: bool = True, report: Progress = silent) -> Source:
         if not fast:

@@ -25,6 +25,7 @@ from ..stats.correlations import velocity_correlations
 from ..stats.exponential import coupling, xi_U_from_squares
 from ..stats.fftlog import correlation_from_power, power_from_correlation
 from ..stats.field import Box
+from .memory import check_fits
 
 CELL = 8.0  # Mpc; also the scale on which the velocity spectrum is cut off, so that the grid resolves it
 LAMBDA = 1.0
@@ -34,6 +35,7 @@ SHELL_CELLS, SHELL_LENGTH, SHELL_CUT = 128, 1280.0, 16.0  # Mpc
 SHELL_RADII, SHELL_LAMBDAS = np.array([30.0, 60.0, 120.0]), np.array([0.4, 1.0, 0.7])
 SHELL_EDGES = np.linspace(0.01, 0.07, 9)
 _MIN_CELLS, _MAX_CELLS = 96, 1024
+_MAX_REALISATIONS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +134,13 @@ def verify(cells: int = 256, realisations: int = 24, seed: int = 0, *, progress:
         raise InputError(
             f"At least {len(EDGES) + 3} realisations are needed to estimate the errors, not {realisations}."
         )
+    if realisations > _MAX_REALISATIONS:
+        raise InputError(f"realisations must be at most {_MAX_REALISATIONS:,}, not {realisations:,}.")
+    check_fits(
+        0.6e9 + 44 * cells**3 + 2e6 * realisations,
+        f"A box of {cells}³ cells, {realisations} times,",
+        "Use fewer cells.",
+    )
     if seed < 0:
         raise InputError(f"The seed must be 0 or more, not {seed}.")
     P_v, box = _velocity_spectrum(CELL), Box(cells, CELL * cells, EDGES)

@@ -71,6 +71,9 @@ class Hack(Host):
         cosmo._PkEtaCF = power
         return cosmo.get_xi_R1R2(field="vcb")
 
+    def redshift_step(self, model: Mapping[str, Any]) -> float:
+        return model["dlogzint_target"]
+
     def refined(self, resolved: Mapping[str, Any], precisionboost: float) -> dict[str, Any]:
         """Here precisionboost leaves the redshifts alone."""
         step = resolved["dlogzint_target"] * resolved["precisionboost"] / precisionboost

@@ -13,13 +13,16 @@ from tqdm import tqdm
 
 from ...engine.shells import check_window
 from ...errors import AnisoError, notify
-from ...files.writing import PathLike
+from ...files.lock import locked
+from ...files.writing import PathLike, writable_folder
 from ...host.adapter import Host
 from ...host.find import HostLike, find
+from ..limits import ModelCheck
 from ..parameters import Catalogue
 from .folder import Row, ScanFolder
+from .pools import WorkerDied, Workers
 from .spec import ScanSpec, load_scan
-from .worker import Order, Outcome, evaluate, this_process
+from .worker import DIED, Order, Outcome, evaluate, this_process
 
 _QUEUED = 4096  # models handed to the executor at one time
 _TABLE_SHARE = 0.02  # of the running time, at most, goes into rewriting scan.csv
@@ -43,63 +46,50 @@ def _outcomes(
         return
     waiting = iter(indices)
     running: dict[Future[Outcome], int] = {}
+    died: set[int] = set()
     finished: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
+
+    def submit(index: int) -> None:
+        future = executor.submit(evaluate, *job(index))
+        running[future] = index
+        future.add_done_callback(finished.put)
+
     try:
         while True:
             for index in itertools.islice(waiting, _QUEUED - len(running)):
-                future = executor.submit(evaluate, *job(index))
-                running[future] = index
-                future.add_done_callback(finished.put)
+                submit(index)
                 if not finished.empty():
                     break
             if not running:
                 return
             future = finished.get()
-            yield running.pop(future), future.result()
+            index = running.pop(future)
+            if not isinstance(future.exception(), WorkerDied):
+                yield index, future.result()
+            elif index in died:
+                yield index, DIED
+            else:
+                died.add(index)
+                submit(index)
     except BrokenExecutor as error:
         raise AnisoError(
-            "A worker died, perhaps from lack of memory. The finished models are kept: repeat the command "
-            "to go on, with fewer workers if it happens again."
+            "A worker died, perhaps from lack of memory, and this executor cannot go on. The finished models "
+            "are kept: repeat the scan, which passes over a model that has ended it twice."
         ) from error
     finally:
         for future in running:
             future.cancel()
 
 
-def scan(
-    source: PathLike | Mapping[str, Any],
-    folder: PathLike,
-    *,
-    executor: Executor | None = None,
-    progress: bool = True,
-    velocity_window: str = "tophat",
-    host: HostLike = None,
-) -> list[Row]:
-    """Compare the modes for every model of a scan, and return the rows of scan.csv.
-
-    `source` is a scan file, or a dictionary with the same content. Models that `folder` already holds
-    are not run again. Without an `executor`, the models run in this process.
-    """
+def _keep(
+    store: ScanFolder, outcomes: Generator[tuple[int, Outcome], None, None], left: int, progress: bool
+) -> None:
     from ...plots.scan import scan_figure
     from ...plots.style import save_figure
 
-    check_window(velocity_window)
-    found = find(host)
-    found.check_numpy()
-    spec = load_scan(source, Catalogue.of(found))
-    store = ScanFolder(folder, spec, found, velocity_window)
-    todo = _by_cosmology(found, spec, [index for index in range(len(spec.points)) if index not in store.done])
-    order = Order(
-        uuid.uuid4().hex, found.package, found.identity, found.version(), this_process(), velocity_window
-    )
-    outcomes = _outcomes(executor, lambda index: (spec.parameters(index), order), todo)
+    total = len(store.spec.points)
     bar = tqdm(
-        desc="Scanning",
-        total=len(spec.points),
-        initial=len(store.done),
-        unit="model",
-        smoothing=0.05,
-        disable=not progress,
+        desc="Scanning", total=total, initial=total - left, unit="model", smoothing=0.05, disable=not progress
     )
     told, next_table = False, 0.0
     try:
@@ -113,7 +103,55 @@ def scan(
                 if (start := time.monotonic()) >= next_table:
                     store.write_table()
                     next_table = start + (time.monotonic() - start) / _TABLE_SHARE
+    except BaseException as error:
+        if not isinstance(error.__cause__, BrokenExecutor):  # no model is to blame
+            store.forget_markers()
+        raise
     finally:
         store.write_table()
-    save_figure(scan_figure(spec.columns, store.rows), store.path / "scan.png")
+    save_figure(scan_figure(store.spec.columns, store.rows), store.path / "scan.png")
+
+
+def scan(
+    source: PathLike | Mapping[str, Any],
+    folder: PathLike,
+    *,
+    executor: Executor | None = None,
+    progress: bool = True,
+    velocity_window: str = "tophat",
+    retry_failed: bool = False,
+    host: HostLike = None,
+) -> list[Row]:
+    """Compare the modes for every model of a scan, and return the rows of scan.csv.
+
+    `source` is a scan file, or a dictionary with the same content. Models that `folder` already holds
+    are not run again, unless the machine failed them or, with `retry_failed`, anything did. Without an
+    `executor`, the models run in this process.
+    """
+    check_window(velocity_window)
+    found = find(host)
+    found.check_numpy()
+    spec = load_scan(source, Catalogue.of(found))
+    check = ModelCheck(found)
+    for index in range(len(spec.points)):
+        check(spec.parameters(index), spec.where(index))
+    path, alone = writable_folder(folder), isinstance(executor, Workers) and executor.count == 1
+    order = Order(
+        uuid.uuid4().hex,
+        found.package,
+        found.identity,
+        found.version(),
+        this_process(),
+        velocity_window,
+        alone,
+    )
+    with locked(
+        path / ".lock", f"Another scan is running in {path}. This one waits, and then does what is left."
+    ):
+        store = ScanFolder(path, spec, found, velocity_window)
+        todo = _by_cosmology(found, spec, store.to_run(retry_failed))
+        outcomes = _outcomes(
+            executor, lambda index: (spec.parameters(index), order, store.marker(index)), todo
+        )
+        _keep(store, outcomes, len(todo), progress)
     return store.rows

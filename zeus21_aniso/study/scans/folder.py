@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, notify
-from ...files.writing import PARTIAL, PathLike, writable_folder, write_arrays, write_csv, write_json
+from ...files.writing import PARTIAL, writable_folder, write_arrays, write_csv, write_json
 from ...host.adapter import Host
 from ...host.environment import versions
 from .spec import ScanSpec
-from .worker import Outcome
+from .worker import DIED, MACHINE, Outcome
 
 VERSION = 1
 RESULTS = ("peak", "peak_z", "peak_k", "status")
@@ -24,10 +24,13 @@ Row = dict[str, Any]
 
 
 class ScanFolder:
-    """Opens `folder` for `spec`: a new one, or one that holds an earlier run of the same scan."""
+    """Opens `folder` for `spec`: a new one, or one that holds an earlier run of the same scan.
 
-    def __init__(self, folder: PathLike, spec: ScanSpec, host: Host, window: str) -> None:
-        self.path, self.spec = writable_folder(folder), spec
+    The caller holds its lock.
+    """
+
+    def __init__(self, folder: Path, spec: ScanSpec, host: Host, window: str) -> None:
+        self.path, self.spec = folder.absolute(), spec
         self._claim(
             {
                 "base": spec.base,
@@ -86,6 +89,31 @@ class ScanFolder:
     def _file(self, index: int) -> Path:
         return self.path / "models" / f"{index:06d}.npz"
 
+    def marker(self, index: int) -> Path:
+        """It has a byte for each time that the model was started, and goes when there is a result."""
+        return self.path / "models" / f".{index:06d}.started"
+
+    def forget_markers(self) -> None:
+        for marker in self.path.glob("models/.*.started"):
+            marker.unlink(missing_ok=True)
+
+    def to_run(self, retry_failed: bool) -> list[int]:
+        """The models with no result that stands. One that has twice ended the scan is given up for now."""
+        deaths = {
+            int(file.stem[1:]): file.stat().st_size for file in self.path.glob("models/.*[0-9].started")
+        }
+        given_up = {index for index, count in deaths.items() if count >= 2 and index < len(self.spec.points)}
+        for index in given_up:
+            self.add(index, DIED)
+
+        def stands(status: str) -> bool:
+            # Release 0.1.0 stored a lack of memory as the model's own failure.
+            is_machines = status.startswith(MACHINE) or "MemoryError:" in status
+            return status.startswith("ok") or not (retry_failed or is_machines)
+
+        kept = given_up | {index for index, row in self.done.items() if stands(row["status"])}
+        return [index for index in range(len(self.spec.points)) if index not in kept]
+
     def _recall(self, file: Path) -> None:
         try:
             index = int(file.stem)
@@ -107,6 +135,7 @@ class ScanFolder:
         }
         write_arrays(self._file(index), header | outcome.arrays)
         self.done[index] = self._row(index, outcome.status, peak)
+        self.marker(index).unlink(missing_ok=True)
 
     @property
     def rows(self) -> list[Row]:

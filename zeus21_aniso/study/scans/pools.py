@@ -2,17 +2,19 @@
 
 import multiprocessing
 import os
+import queue
 import signal
 import threading
-import time
-from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from ...errors import AnisoError, InputError
 
-_GRACE = 0.1  # seconds that workers get to stop by themselves
+
+class WorkerDied(Exception):
+    """The process that ran this job ended without a result. The executor goes on with a new one."""
 
 
 def _follow_parent() -> None:
@@ -28,26 +30,55 @@ def _follow_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _one_process() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
+
+
+class Workers(ThreadPoolExecutor):
+    """Processes that are each a pool of their own, so that a death fails one job, and is known to be its."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__(count)
+        self.count = count
+        self._idle: queue.SimpleQueue[ProcessPoolExecutor] = queue.SimpleQueue()
+        for _ in range(count):
+            self._idle.put(_one_process())
+
+    def _run(self, job: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
+        process = self._idle.get()
+        try:
+            return process.submit(job, *args, **kwargs).result()
+        except BrokenExecutor:
+            process.shutdown()
+            process = _one_process()
+            raise WorkerDied from None
+        finally:
+            self._idle.put(process)
+
+    def submit(self, job: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        return super().submit(self._run, job, *args, **kwargs)
+
+    def close(self) -> None:
+        self.shutdown()
+        while not self._idle.empty():
+            self._idle.get().shutdown()
+
+
 @contextmanager
-def local_pool(workers: int) -> Iterator[Executor | None]:
-    """`workers` processes on this machine; for one, no executor."""
+def local_pool(workers: int) -> Iterator[Executor]:
+    """`workers` processes on this machine. Even one is apart from the scan's, which outlives it."""
     if workers < 1:
         raise InputError(f"--workers must be 1 or more, not {workers}.")
-    if workers == 1:
-        yield None
-        return
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent)
+    before, pool = set(multiprocessing.active_children()), Workers(workers)
     try:
         yield pool
     except BaseException:
-        # The pool must drop its cancelled models before it sees a worker die, or it prints a traceback.
         pool.shutdown(wait=False, cancel_futures=True)
-        deadline = time.monotonic() + _GRACE
-        for child in multiprocessing.active_children():
-            child.join(max(deadline - time.monotonic(), 0))
+        for child in set(multiprocessing.active_children()) - before:
             child.terminate()
         raise
-    pool.shutdown()
+    finally:
+        pool.close()
 
 
 def mpi_pool() -> AbstractContextManager[Executor | None]:

@@ -3,7 +3,7 @@
 import itertools
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...files.table import parse_table, read_lines
+from ...files.table import read_table
 from ...files.tomlfile import Document, read_toml
 from ...files.values import Value
 from ...files.writing import PathLike
@@ -21,7 +21,8 @@ from ..parameters import Catalogue
 MAX_POINTS = 1_000_000
 
 Point = tuple[Value, ...]
-Points = tuple[list[str], list[Point]]  # the names as they were written, and a value of each for every model
+# The names as they were written, a value of each for every model, and the line of each model if it has one.
+Points = tuple[list[str], list[Point], list[str]]
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,11 @@ class ScanSpec:
     columns: list[str]  # the parameters that vary, as the user wrote them
     names: list[str]  # the same, as this Zeus21 calls them
     points: list[Point]
+    origin: str = ""
+    places: Sequence[str] = ()
+
+    def where(self, index: int) -> str:
+        return self.places[index] if self.places else f"{self.origin}, model {index}"
 
     def parameters(self, index: int) -> dict[str, Value]:
         return self.base | dict(zip(self.names, self.points[index], strict=True))
@@ -67,7 +73,7 @@ def _grid(document: Document, catalogue: Catalogue) -> Points:
     axes = _lists(document, "grid", catalogue)
     _check_size(math.prod(len(values) for _, _, values, _ in axes), document.where("grid"))
     checked = ([catalogue.value(name, value, where) for value in values] for _, name, values, where in axes)
-    return [written for written, *_ in axes], list(itertools.product(*checked))
+    return [written for written, *_ in axes], list(itertools.product(*checked)), []
 
 
 def _whole_number(document: Document, key: str, least: int, default: int | None) -> int:
@@ -98,33 +104,34 @@ def _sample(document: Document, catalogue: Catalogue) -> Points:
         unit = qmc.Sobol(len(ranges), seed=seed).random(size)
     columns = []
     for (written, name, values, where), fraction in zip(ranges, unit.T, strict=True):
-        ends, log = [catalogue.value(name, value, where) for value in values[:2]], list(values[2:]) == ["log"]
-        if len(values) != 2 + log or any(isinstance(end, (bool, str)) for end in ends):
+        ends, log = (
+            [catalogue.value(name, value, where) for value in values[:2]],
+            [str(word).lower() for word in values[2:]] == ["log"],
+        )
+        if len(values) != 2 + log or any(end is None or isinstance(end, (bool, str)) for end in ends):
             raise InputError(
                 f'{where}: {written} must be a range of numbers: [low, high], or [low, high, "log"].'
             )
-        low, high = map(float, ends)
+        low, high = np.array(ends, dtype=float)
         if low >= high or (log and low <= 0):
             raise InputError(f"{where}: the range of {written} needs {'0 < ' * log}low < high.")
         drawn = low * (high / low) ** fraction if log else low + (high - low) * fraction
         # Rounded, so that the same file gives the same points on a machine with another maths library.
         columns.append([catalogue.value(name, float(f"{value:.9g}"), where) for value in drawn])
-    return [written for written, *_ in ranges], list(zip(*columns, strict=True))
+    return [written for written, *_ in ranges], list(zip(*columns, strict=True)), []
 
 
 def _table(document: Document, catalogue: Catalogue) -> Points:
     if not isinstance(document.data["points"], (str, Path)):
         raise InputError(f'{document.where("points")}: points must name a file, as in points = "table.csv".')
     path = document.folder / document.data["points"]
-    lines = read_lines(path)
-    _check_size(len(lines) - 1, str(path))
-    (place, header), rows = parse_table(path, lines)
-    names = catalogue.names((str(name), place) for name in header)
+    place, header, rows = read_table(path, catalogue.knows, MAX_POINTS)
+    names = catalogue.names((name, place) for name in header)
     points = [
         tuple(catalogue.value(name, value, where) for name, value in zip(names, row, strict=True))
         for where, row in rows
     ]
-    return [str(name) for name in header], points
+    return header, points, [where for where, _ in rows]
 
 
 _KINDS = {"grid": _grid, "sample": _sample, "points": _table}
@@ -133,7 +140,12 @@ _KINDS = {"grid": _grid, "sample": _sample, "points": _table}
 def load_scan(source: PathLike | Mapping[str, Any], catalogue: Catalogue) -> ScanSpec:
     """Read and check a scan file, or a dictionary with the same content."""
     document = (
-        Document(dict(source), "In the scan") if isinstance(source, Mapping) else read_toml(Path(source))
+        Document(
+            {key: dict(value) if isinstance(value, Mapping) else value for key, value in source.items()},
+            "In the scan",
+        )
+        if isinstance(source, Mapping)
+        else read_toml(Path(source))
     )
     kinds = [kind for kind in _KINDS if kind in document.data]
     if len(kinds) != 1:
@@ -142,8 +154,13 @@ def load_scan(source: PathLike | Mapping[str, Any], catalogue: Catalogue) -> Sca
             f"and this has {' and '.join(kinds) or 'none'}."
         )
     base = parameters_of(document, catalogue, skip=kinds)
-    columns, points = _KINDS[kinds[0]](document, catalogue)
+    columns, points, places = _KINDS[kinds[0]](document, catalogue)
     names = [catalogue.name(column, document.origin) for column in columns]
     return ScanSpec(
-        {name: value for name, value in base.items() if name not in names}, columns, names, points
+        {name: value for name, value in base.items() if name not in names},
+        columns,
+        names,
+        points,
+        document.origin,
+        places,
     )

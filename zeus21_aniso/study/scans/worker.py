@@ -4,18 +4,19 @@ import os
 import socket
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from ...arrays import Array
-from ...errors import HostError, ModelError, UndefinedCorrelationError
+from ...errors import HostError, ModelError, UndefinedCorrelationError, out_of_memory
 from ...host.find import find
 from ...host.pipeline import Parameters, Pipeline
 from ..compare import comparison_of
-from ..comparison import Peak
+from ..peaks import Peak
 from ..sources import LiveModel
 
 _one_at_a_time = threading.Lock()  # threads of one process share its cosmology and its thread limits
@@ -29,6 +30,10 @@ class Outcome:
     notes: tuple[str, ...] = ()
 
 
+MACHINE = "failed: the machine, not the model, so a resume tries again. "
+DIED = Outcome(f"{MACHINE}Its process died twice, perhaps from lack of memory.")
+
+
 @dataclass(frozen=True)
 class Order:
     """What all the models of one run of a scan share."""
@@ -39,6 +44,7 @@ class Order:
     version: str
     parent: tuple[str, int]
     window: str
+    alone: bool  # there is one worker, which may use every core
 
 
 def this_process() -> tuple[str, int]:
@@ -51,9 +57,9 @@ def _pipeline(order: Order) -> Pipeline:
 
 
 @contextmanager
-def _one_thread(parent: tuple[str, int]) -> Iterator[None]:
-    """BLAS gets one thread everywhere, so that rows agree. In a worker process, so do CLASS and numexpr."""
-    if this_process() != parent:
+def _one_thread(order: Order) -> Iterator[None]:
+    """BLAS gets one thread, so that rows agree. In one of several workers, so do CLASS and numexpr."""
+    if this_process() != order.parent and not order.alone:
         import numexpr  # Zeus21 itself needs it
 
         os.environ["OMP_NUM_THREADS"] = "1"  # CLASS reads it each time it runs
@@ -62,8 +68,11 @@ def _one_thread(parent: tuple[str, int]) -> Iterator[None]:
         yield
 
 
-def evaluate(parameters: Parameters, order: Order) -> Outcome:
-    """Compare the modes for one model. A failure of the model is an outcome; any other is raised."""
+def evaluate(parameters: Parameters, order: Order, marker: Path) -> Outcome:
+    """Compare the modes for one model. A failure of the model or the machine is an outcome.
+
+    `marker` grows by a byte, so that a resume can tell how often this model was started in vain.
+    """
     host = find(order.package)
     if host.identity != order.identity:
         raise HostError(
@@ -72,11 +81,21 @@ def evaluate(parameters: Parameters, order: Order) -> Outcome:
             "edit, and do not edit Zeus21 during a scan."
         )
     try:
-        with _one_thread(order.parent):
+        with _one_thread(order):
+            with suppress(OSError), marker.open("ab") as stream:  # a worker may not see the folder
+                stream.write(b".")
             result = comparison_of(LiveModel(_pipeline(order), parameters), order.window)
     except (ModelError, UndefinedCorrelationError) as error:
         return Outcome(f"failed: {error}")
+    except MemoryError as error:
+        return Outcome(MACHINE + out_of_memory(error))
     status = "ok" + "".join(f" ({mode} has no value)" for mode in result.undefined)
+    if away := result.peak_away_from_zero():
+        status += (
+            " (the power is near zero at the peak; away from there {:.6g} at z = {:.3f}, k = {:.5f})".format(
+                *away
+            )
+        )
     return Outcome(
         status, result.peak(), {"z": result.z, "k": result.k, **result.power}, tuple(result.about["notes"])
     )

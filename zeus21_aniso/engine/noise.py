@@ -1,0 +1,45 @@
+"""The error on Δ²21 in the bins of a telescope, with sample variance for the model in hand.
+
+As in 21cmSense, each cell (k⊥, k∥) has the error thermal + sample · Δ²(|k|), and the cells of a bin of |k|
+add in inverse variance. So a bin's error is not that of its thermal noise plus that of its sample variance.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+
+from ..arrays import Array
+
+
+@dataclass(frozen=True)
+class Band:
+    """One band of frequency. Wavenumbers are in 1/Mpc."""
+
+    z: Annotated[Array, ""]
+    k: Annotated[Array, "bin"]  # evenly spaced centres
+    k_perp: Annotated[Array, "perp"]
+    k_para: Annotated[Array, "para"]
+    thermal: Annotated[Array, "perp"]  # mK² Mpc³: the thermal error of a cell over |k|³
+    sample: Annotated[Array, "perp"]  # its sample error over Δ²
+    clean: Annotated[np.ndarray, "perp para"]  # whether it is free of foregrounds
+
+    def cells(self) -> tuple[np.ndarray, Array, Array, Array]:
+        """For each cell that counts: its bin, its |k|, its thermal error and its sample error over Δ²."""
+        k = np.hypot(self.k_perp[:, None], self.k_para)
+        perp, para = np.nonzero(self.clean & (k >= self.k[0]) & (k < self.k[-1]))
+        k = k[perp, para]
+        return (
+            np.searchsorted((self.k[1:] + self.k[:-1]) / 2, k),
+            k,
+            self.thermal[perp] * k**3,
+            self.sample[perp],
+        )
+
+    def errors(self, power: Callable[[Array], Array]) -> Array:
+        """(bin,) in mK² for a model's Δ²(k): infinite for a bin with no cell, and NaN where `power` is."""
+        bins, k, thermal, sample = self.cells()
+        weight = np.bincount(bins, (thermal + sample * np.maximum(power(k), 0)) ** -2.0, len(self.k))
+        with np.errstate(divide="ignore"):
+            return np.asarray(weight**-0.5, dtype=float)

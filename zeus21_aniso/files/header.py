@@ -1,0 +1,150 @@
+"""Finding a table's header: on its first line, under a title, in a comment, or in a file beside it."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import InputError
+from .text import read_text
+
+Knows = Callable[[str], bool]  # whether the reader has a use for a column of this name
+
+_COMMENT = re.compile(r'"?#(?!N/?[AV]\b|[A-Z/0]+[!?])(.*)')  # but not a spreadsheet's #N/A or #DIV/0!
+_BLANK = re.compile(r'[\s,;|"]*|"?sep=."?\s*|[\s,;|:+=_-]*(---|===|___)[\s,;|:+=_-]*')
+ROW_NAMES = re.compile(r"unnamed:?[ _]?\d+|index|level_\d|row([ _.]?names?)?|id|name|label|model|run", re.I)
+_SAMPLERS = re.compile(
+    r"weights?|mult(iplicity)?|(minus|neg)?-?_?(log|ln)?_?(weights?|w|wt|vol|volume|z|zerr)"
+    r"(?<!^w)(?<!^z)|(minus|neg)?-?_?(log|ln)?_?(like(lihood)?|post(erior)?|prior|prob(ability)?)(__\w+)?"
+    r"|(minus|neg)?-?_?(log|ln)_?[lp]|logl_birth|lp_*|chi_?(2|sq|squared)(__\w+)?|nlive"
+    r"|chain|draw|walker|step|iter(ation)?|sample|accept(ed|ance)|energy|diverging|\w+__",
+    re.I,
+)
+
+
+class Line(NamedTuple):
+    where: str
+    text: str  # without its comment
+    comment: str
+
+
+def read_lines(path: Path) -> Iterator[Line]:
+    for number, whole in enumerate(read_text(path).split("\n"), 1):
+        comment = _COMMENT.search(whole)
+        text = whole[: comment.start()] if comment else whole
+        yield Line(
+            f"{path}, line {number}", "" if _BLANK.fullmatch(text) else text, comment[1] if comment else ""
+        )
+
+
+def delimiter_of(text: str) -> str:
+    """One column needs none; there a comma is a decimal mark."""
+    return next((mark for mark in ";\t,|" if mark in text), " " if len(text.split()) > 1 else ";")
+
+
+def split_cells(where: str, text: str, delimiter: str) -> list[str]:
+    try:
+        cells = next(
+            csv.reader(
+                [" ".join(text.split()) if delimiter == " " else text],
+                delimiter=delimiter,
+                skipinitialspace=True,
+            )
+        )
+    except csv.Error as error:
+        raise InputError(f"{where}: {error}. Save the table as CSV.") from None
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _names(where: str, text: str) -> list[str]:
+    """CosmoSIS writes section--name."""
+    return (
+        [cell.rpartition("--")[2] for cell in split_cells(where, text, delimiter_of(text))]
+        if text.strip()
+        else []
+    )
+
+
+def is_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[+-]?([.,]?\d[\d.,_]*([eEdD][+-]?\d+)?|nan|inf)", cell, re.I))
+
+
+def is_extra(name: str) -> bool:
+    return not name or bool(ROW_NAMES.fullmatch(name) or _SAMPLERS.fullmatch(name))
+
+
+def _from_paramnames(path: Path) -> tuple[str, list[str]] | None:
+    """GetDist, CosmoMC and MontePython keep the names of a chain's columns in a file beside it."""
+    for stem in (path.stem, re.sub(r"[_.]\d+$", "", path.stem)):
+        beside = path.with_name(f"{stem}.paramnames")
+        if beside.is_file():
+            return str(beside), [
+                "weight",
+                "minuslogpost",
+                *(row.split()[0] for row in read_text(beside).splitlines() if row.strip()),
+            ]
+    return None
+
+
+def find_header(path: Path, lines: list[Line], knows: Knows) -> tuple[str, str, list[str], int]:
+    """Where the header stands, its text, its names, and the index of the first line after it."""
+
+    def rank(names: list[str]) -> tuple[bool, bool]:
+        return any(map(knows, names)) and all(knows(name) or is_extra(name) for name in names), any(
+            map(knows, names)
+        )
+
+    # The header is above the first line that starts with a number, or is mostly numbers.
+    above: list[tuple[int, list[str]]] = []
+    for index, line in enumerate(lines):
+        cells = [cell for cell in _names(line.where, line.text) if cell]
+        if cells and 2 * sum(map(is_number, cells)) >= len(cells) and not _is_title(cells, above, knows):
+            break
+        above += [(index, _names(line.where, line.text))] * bool(cells)
+        if len(above) > 100:
+            break
+    best = max(reversed(above), key=lambda item: rank(item[1]), default=None)
+    if best is not None and rank(best[1])[1]:
+        for other, names in above:
+            if (
+                other < best[0]
+                and any(knows(name.rstrip(":=")) for name in names[:2])
+                and (rank(names)[0] or any(map(is_number, names)))
+            ):
+                raise InputError(
+                    f"{lines[other].where}: '{lines[other].text.strip()}' is above the header, and may be "
+                    f"meant "
+                    "as a header or a value. Remove it, or start it with #."
+                )
+        return lines[best[0]].where, lines[best[0]].text, best[1], best[0] + 1
+
+    first = next((index for index, line in enumerate(lines) if line.text), len(lines))
+    comments = [(line, _names(line.where, line.comment.strip('#" \t'))) for line in lines[:first]]
+    ranks = [rank(names) for _, names in comments]
+    if any(known for _, known in ranks):
+        found = [item for item, its in zip(comments, ranks, strict=True) if its == max(ranks)]
+        if max(ranks)[0] and any(names != found[-1][1] for _, names in found):
+            raise InputError(f"{found[-1][0].where}: several comments could be the header. Keep one.")
+        return found[-1][0].where, "", found[-1][1], first
+    if not above and (beside := _from_paramnames(path)):
+        return beside[0], "", beside[1], first
+    if above and all(name.isidentifier() or is_extra(name) for name in above[-1][1]):
+        place = above[-1][0] if index < len(lines) - 1 or len(above) == 1 else above[0][0]
+        return lines[place].where, lines[place].text, _names(lines[place].where, lines[place].text), place + 1
+    if not above and comments and comments[-1][1] and first < len(lines):
+        return comments[-1][0].where, "", comments[-1][1], first
+    if first == len(lines):
+        raise InputError(f"{path} has no points. It needs a header of names, then a row for each point.")
+    shown = lines[above[-1][0] if above else first]
+    raise InputError(
+        f"{shown.where}: expected a header with a name in every column, but found '{shown.text.strip()}'."
+    )
+
+
+def _is_title(cells: list[str], above: list[tuple[int, list[str]]], knows: Knows) -> bool:
+    """Such as "Run 3": it starts with a word, and no header has come yet."""
+    return not is_number(cells[0]) and not any(knows(name) for _, names in above for name in names)

@@ -1,0 +1,149 @@
+"""Running 21cmSense, which is optional, and reading its result cell by cell."""
+
+import importlib.metadata
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from ...engine.noise import Band
+from ...errors import AnisoError, InputError
+
+FREQUENCIES = tuple(range(54, 127, 8))  # MHz: the centres of ten bands of 8 MHz
+NU_21 = 1420.405751768  # MHz
+
+
+def _import() -> Any:
+    try:
+        import py21cmsense
+    except ImportError as error:
+        raise AnisoError(
+            f'A telescope file needs 21cmSense ({error}). In the checkout run: pip install ".[forecast]"'
+        ) from error
+    return py21cmsense
+
+
+@contextmanager
+def _quiet_and_offline() -> Iterator[Any]:
+    """astropy would download tables of the Earth's rotation, to a precision that is of no use here."""
+    sense = _import()
+    from astropy.utils import data, iers
+
+    logger = logging.getLogger("py21cmsense")
+    before, sense.config.PROGRESS = (sense.config.PROGRESS, logger.level), False
+    logger.setLevel(logging.WARNING)
+    try:
+        with (
+            iers.conf.set_temp("auto_download", False),
+            iers.conf.set_temp("auto_max_age", None),
+            iers.conf.set_temp("iers_degraded_accuracy", "ignore"),
+            data.conf.set_temp("allow_internet", False),
+        ):
+            yield sense
+    finally:
+        sense.config.PROGRESS = before[0]
+        logger.setLevel(before[1])
+
+
+@cache
+def _unit_power() -> Any:
+    """Δ² = 1 mK², with which the sample error is that of any model over its Δ²."""
+    from astropy import units
+
+    class UnitPower(_import().theory.TheoryModel):  # type: ignore[misc]
+        def delta_squared(self, z: float, k: Any) -> Any:
+            return np.ones(np.shape(k)) * units.mK**2
+
+    return UnitPower()
+
+
+def read_configuration(path: Path) -> Any:
+    """The PowerSpectrum of one of 21cmSense's files: a sensitivity, an observation or an observatory."""
+    with _quiet_and_offline() as sense:
+        from astropy.io.misc import yaml
+
+        try:
+            text = path.read_text(encoding="utf-8-sig")
+            keys = yaml.load(text.replace("{{ DATA_PATH }}", str(sense.data.PATH))).keys()
+            if "observation" in keys:
+                return sense.PowerSpectrum.from_yaml(str(path.absolute()))
+            if "observatory" in keys:
+                return sense.PowerSpectrum(observation=sense.Observation.from_yaml(str(path.absolute())))
+            observatory = sense.Observatory.from_yaml(str(path))
+            return sense.PowerSpectrum(observation=sense.Observation(observatory=observatory))
+        except MemoryError:
+            raise
+        except Exception as error:  # it raises whatever its parser, its files or its validators do
+            raise InputError(
+                f"21cmSense cannot read {path} ({type(error).__name__}: "
+                f"{' '.join(str(error).split())[:300]}). "
+                "Give its YAML file for a sensitivity, an observation or an observatory."
+            ) from error
+
+
+def frequency_of(spectrum: Any) -> float:
+    return float(spectrum.frequency.to_value("MHz"))
+
+
+def at_frequency(spectrum: Any, frequency: float) -> Any:
+    """An LST bin that was left to be the beam's crossing time follows the beam."""
+    from astropy import units
+
+    observation = spectrum.observation
+    moved = observation.clone(frequency=frequency * units.MHz)
+    if observation.track is None and observation.lst_bin_size == observation.observation_duration:
+        moved = moved.clone(lst_bin_size=min(moved.observation_duration, moved.time_per_day))
+    return spectrum.clone(observation=moved)
+
+
+def _band(spectrum: Any) -> Band:
+    spectrum = spectrum.clone(theory_model=_unit_power())
+    h = spectrum.cosmo.h  # 21cmSense gives k in h/Mpc
+    thermal, sample = (spectrum.calculate_sensitivity_2d(thermal=on, sample=not on) for on in (True, False))
+    k_perp, k_para = (h * np.array([k.value for k in ks]) for ks in (thermal, spectrum.kparallel))
+    thermal, sample = (
+        np.array([errors[key].to_value("mK2") for key in thermal]).reshape(-1, len(k_para))
+        for errors in (thermal, sample)
+    )
+    return Band(
+        z=np.array(spectrum.observation.redshift),
+        k=h * spectrum.k1d.value,
+        k_perp=k_perp,
+        k_para=k_para,
+        thermal=(thermal / np.hypot(k_perp[:, None], k_para) ** 3).min(axis=1),
+        sample=sample.min(axis=1),
+        clean=np.isfinite(thermal),
+    )
+
+
+def run_bands(spectrum: Any, frequencies: Sequence[float], progress: bool) -> list[Band]:
+    with _quiet_and_offline():
+        return [
+            _band(at_frequency(spectrum, frequency))
+            for frequency in tqdm(frequencies, "21cmSense", unit="band", disable=not progress)
+        ]
+
+
+def settings_of(spectrum: Any, frequencies: Sequence[float]) -> dict[str, Any]:
+    observation = spectrum.observation
+    observatory = observation.observatory
+    return {
+        "21cmSense": importlib.metadata.version("21cmSense"),
+        "frequencies_MHz": list(frequencies),
+        "bandwidth_MHz": float(observation.bandwidth.to_value("MHz")),
+        "channels": observation.n_channels,
+        "days": observation.n_days,
+        "hours_per_day": float(observation.time_per_day.to_value("hour")),
+        "antennas": len(observatory.antpos),
+        "beam": repr(observatory.beam),
+        "latitude_deg": float(observatory.latitude.to_value("deg")),
+        "Trcv_K": float(observation.Trcv.to_value("K")),
+        "foreground_model": spectrum.foreground_model,
+        "horizon_buffer": str(spectrum.horizon_buffer),
+        "h": float(spectrum.cosmo.h),
+    }

@@ -1,0 +1,95 @@
+"""Refusing, before CLASS starts, a model whose values contradict each other or that cannot fit in memory."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import InputError
+from ..host.adapter import Grid, Host
+from .memory import available, check_fits
+from .parameters import MASSES, common_name
+
+# The first of each pair must be below the second; or, with True, may equal it.
+_ORDERED = (
+    ("Rs_min", "Rs_max", False),
+    ("MIN_R_NONLINEAR", "MAX_R_NONLINEAR", True),
+    ("_Mhmin", "_Mhmax", False),
+    ("E0_xray", "Emax_xray_norm", False),
+    ("zmin_CLASS", "zmax_CLASS", False),
+)
+_SMALLEST_MASS = 100.0  # solar masses
+_PROGRAM = 0.9e9  # bytes for Python, the libraries and CLASS
+
+
+def memory_needed(grid: Grid, fast: bool) -> float:
+    """Bytes at the peak of a run. The factors count arrays, and are fitted to docs/limits.md."""
+    kept = 4 * grid.radii**3
+    astrophysics = grid.redshifts * grid.radii * max(45 * grid.masses, 150 * grid.depths)
+    sums = 14 * grid.near**2 * grid.radii if fast else 14 * (grid.redshifts * grid.near) ** 2
+    return _PROGRAM + 8 * (kept + max(astrophysics, sums))
+
+
+class ModelCheck:
+    """For many models of one Zeus21."""
+
+    def __init__(self, host: Host, fast: bool = True) -> None:
+        self.host, self.fast, self.memory = host, fast, available()
+        self.defaults = {
+            name: value for group in host.parameter_groups().values() for name, value in group.items()
+        }
+        self.masses = [name for name in self.defaults if re.fullmatch(MASSES, name)]
+
+    def __call__(self, parameters: Mapping[str, Any], where: str) -> None:
+        given = {common_name(name): value for name, value in parameters.items()}
+        model = {common_name(name): value for name, value in self.defaults.items()} | given
+        for name in self.masses:
+            if isinstance(given.get(name), (int, float)) and 0 < given[name] < _SMALLEST_MASS:
+                raise InputError(
+                    f"{where}: {name} must be {_SMALLEST_MASS:g} solar masses or more, not {given[name]:g}. "
+                    "Give the value, not its logarithm."
+                )
+        pairs = [*_ORDERED, *[("zmin_CLASS", "zmin", True)] * ("zmin_CLASS" in given)]
+        for low, high, may_equal in pairs:
+            if (
+                low in model
+                and high in model
+                and (model[low] > model[high] or (model[low] == model[high] and not may_equal))
+            ):
+                raise InputError(
+                    f"{where}: {low} ({model[low]:g}) must be {'at most' if may_equal else 'below'} "
+                    f"{high} ({model[high]:g}). Change one of them."
+                )
+        if math.isfinite(self.host.zmax) and model.get("zmax_CLASS", math.inf) < self.host.zmax:
+            raise InputError(
+                f"{where}: zmax_CLASS must be {self.host.zmax:g} or more, where Zeus21's integrals start."
+            )
+        self._check_grid(model, where)
+
+    def _check_grid(self, model: Mapping[str, Any], where: str) -> None:
+        grid = self.host.grid(model)
+        if grid is None:
+            return
+        for name, fits in (
+            ("MIN_R_NONLINEAR", grid.clamped >= 0),
+            ("MAX_R_NONLINEAR", 0 < grid.near <= grid.radii),
+        ):
+            if not fits:
+                raise InputError(
+                    f"{where}: {name} must lie within Zeus21's radii, from {grid.span[0]:g} to "
+                    f"{grid.span[1]:g} "
+                    f"Mpc, not at {model[name]:g}."
+                )
+        knobs = [
+            name for name in ("precisionboost", "MAX_R_NONLINEAR", "dlogzint_target", "zmin") if name in model
+        ]
+        check_fits(
+            memory_needed(grid, self.fast),
+            f"{where}: a run with {', '.join(f'{name} = {model[name]:g}' for name in knobs)}",
+            f"Lower precisionboost or MAX_R_NONLINEAR{'' if self.fast else ', or use the series engine'}.",
+            self.memory,
+        )
+
+
+def check_model(host: Host, parameters: Mapping[str, Any], where: str, fast: bool = True) -> None:
+    ModelCheck(host, fast)(parameters, where)
