@@ -1,4 +1,4 @@
-"""The measurements of speed.py, for one Zeus21 and one number of cores, in a fresh process."""
+"""The series beside Zeus21's own loops, and how it scales. speed.py starts this in a fresh process."""
 
 import gc
 import os
@@ -21,13 +21,8 @@ from zeus21_aniso.study.parameters import Catalogue
 LATER_CALLS = 9
 HOST = find()
 PIPELINE = Pipeline(HOST)
-MAIN = HOST.api == "main"
-NAME = "paper" if MAIN else "defaults"
-BASE = (
-    load_model("paper", {}, Catalogue.of(HOST))
-    if MAIN
-    else {"USE_POPIII": True, "USE_RELATIVE_VELOCITIES": True}
-)
+MAIN, HAS_FLAG = HOST.api == "main", "USE_ANISO_XI_ETA" in Catalogue.of(HOST).defaults
+BASE = load_model("paper", {}, Catalogue.of(HOST))
 
 
 def arguments(**changes: Any) -> tuple[Any, ...]:
@@ -65,38 +60,23 @@ def disagreement(series: Any, host: Any) -> float:
 
 
 def ratios(precision: dict[str, float]) -> None:
-    cases: dict[str, dict[str, Any]] = {NAME: {}}
-    if MAIN:
-        cases["Pop II only"] = {"USE_POPIII": False}
-        cases["A_vcb = beta_vcb = 3"] = {"A_vcb": 3.0, "beta_vcb": 3.0}
-        cases["A_vcb = 5, beta_vcb = 4"] = {"A_vcb": 5.0, "beta_vcb": 4.0}
+    """Stock's time does not depend on the feedback, so chain.py has the other models."""
+    args, series = arguments(**precision), later_calls(**precision)
+    stock, reference = timed(HOST.module.Power_Spectra, args)
+    agreement = disagreement(zeus21_aniso.Power_Spectra(*args, xi_U="isotropic"), reference)
     print(
-        f"{'case':<26}{'stock':>9}{'host':>9}{'series':>10}{'stock/host':>12}{'stock/series':>14}{'agreement':>11}"
+        f"stock {stock:.1f} s, series {series:.3f} s: {stock / series:.0f}x; isotropic agrees to "
+        f"{agreement:.0e}"
     )
-    first = series_time(arguments(**precision))
-    for name, changes in cases.items():
-        args = arguments(**changes, **precision)
-        times = {name: later_calls(**changes, **precision)} | (
-            {"  first call": first} if name == NAME else {}
-        )
-        stock, _ = timed(HOST.module.Power_Spectra, args)
+    if HAS_FLAG:
+        flag, reference = timed(HOST.module.Power_Spectra, arguments(**precision, USE_ANISO_XI_ETA=True))
+        agreement = disagreement(zeus21_aniso.Power_Spectra(*args, xi_U="clipped"), reference)
+        print(f"its own flag {flag:.1f} s: {flag / series:.0f}x; clipped agrees to {agreement:.0e}")
+    elif MAIN:
+        args = arguments(**precision, A_vcb=5.0, beta_vcb=4.0)
         host, reference = timed(zeus21_aniso.Power_Spectra, args, fast=False)
         agreement = disagreement(zeus21_aniso.Power_Spectra(*args), reference)
-        for label, series in times.items():
-            seconds = f"{stock:7.1f} s{host:7.1f} s{series:8.3f} s"
-            print(
-                f"{label:<26}{seconds}{stock / host:11.2f}x{stock / series:13.0f}x{agreement:11.0e}",
-                flush=True,
-            )
-
-
-def peak_memory(args: tuple[Any, ...]) -> float:
-    """MB allocated at the peak of one call, as tracemalloc sees it (it sees NumPy's arrays)."""
-    tracemalloc.start()
-    series_time(args)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
+        print(f"host engine at A_vcb = 5, beta_vcb = 4: {host:.1f} s; exact agrees to {agreement:.0e}")
 
 
 def growth(calls: int) -> float:
@@ -114,13 +94,7 @@ def growth(calls: int) -> float:
 
 
 def scaling() -> None:
-    print(f"{NAME}: the first call adds {peak_memory(arguments()):.0f} MB")
     if MAIN:
-        fine = arguments(precisionboost=3.6)
-        memory = peak_memory(fine)
-        print(
-            f"precisionboost 3.6: the first call adds {memory:.0f} MB; a call takes {series_time(fine):.1f} s"
-        )
         print(f"500 calls leave {growth(500):.3f} MB more than 10 do")
         return
     # Only this branch can refine its redshifts without its radii.

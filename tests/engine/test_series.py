@@ -7,9 +7,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from zeus21_aniso.engine.bound import NotCovered, plan
+from zeus21_aniso.engine import series
+from zeus21_aniso.engine.bound import Envelope, NotCovered, Tables
+from zeus21_aniso.engine.cache import Cache
+from zeus21_aniso.engine.compress import make_plan
 from zeus21_aniso.engine.density import density_sums
 from zeus21_aniso.engine.eta import Components
+from zeus21_aniso.engine.exponents import few_exponents
 from zeus21_aniso.engine.series import pair_sums
 from zeus21_aniso.engine.source import Source, check_defined
 from zeus21_aniso.errors import UndefinedCorrelationError
@@ -117,10 +121,50 @@ def test_terms_follow_the_tolerance_and_the_coupling():
 
     def work(rate, tolerance):
         source = replace(a, fit=np.ones_like(a.fit) * np.array([1, rate, 1, 0.1])[:, None, None])
-        terms = plan(source, source, xi, tuple(1.5 * t for t in xi_eta), np.ones(5), tolerance)
-        return np.sum(terms.radii**2 * terms.separations)
+        envelope = Envelope.of(source, source, Tables.of(xi, xi_eta))
+        return make_plan(xi, xi_eta, np.ones(5), envelope, tolerance, True, 1.0).nbytes
 
     assert work(1, 1e-3) < work(1, 1e-9) < work(10, 1e-9)
+
+
+@pytest.mark.parametrize("signed", [False, True])
+@pytest.mark.parametrize(("K", "orders"), [(0.5, 40), (0.93, 400), (0.99, 2500)])
+def test_a_few_exponents_stand_in_for_all(K, orders, signed):
+    m = np.arange(1, orders + 1)
+    sizes = np.sqrt(m) * K**m
+    exponents, weights = few_exponents(sizes, signed, 1e-10)
+    rng = np.random.default_rng(0)
+    x = np.concatenate([rng.uniform(0, 1, 500), 1 - 10 ** rng.uniform(-5, 0, 500)])[:, None]
+    x = np.concatenate([x, -x]) if signed else x
+    assert np.abs(x**exponents @ weights - x**m).max(axis=0) @ sizes <= 1e-10
+    assert len(exponents) < 8 * np.log(orders) * (1 + signed)
+
+
+def test_a_response_that_grows_where_the_correlation_is_small():
+    """As with strong feedback, at large radii."""
+    a, _, xi, xi_eta = random_case(5, "velocity", (4, 6, 3))
+    fall = 0.3 ** np.arange(6)
+    xi = (1 + 0.1 * np.tanh(xi)) * np.outer(fall, fall)[..., None]
+    a = replace(a, linear=np.abs(a.linear) / fall)
+    assert weighted_error((a, a, xi, xi_eta), np.ones(3), 1e-9) <= 1e-9
+
+
+def test_the_result_does_not_depend_on_what_was_kept(monkeypatch):
+    a, _, xi, xi_eta = random_case(6, "velocity", (4, 5, 4))
+    others = [replace(a, linear=factor * a.linear) for factor in (0.97, 1.3, 0.5)]
+    monkeypatch.setattr(series, "_plans", Cache(256))
+    first = pair_sums(a, a, xi, xi_eta, np.ones(4))
+    for capacity in (None, 1):
+        monkeypatch.setattr(series, "_plans", Cache(256, capacity))
+        for other in others:
+            pair_sums(other, other, xi, xi_eta, np.ones(4))
+        assert np.array_equal(pair_sums(a, a, xi, xi_eta, np.ones(4)), first)
+    assert not series._plans._entries
+
+
+def test_rows_that_were_not_stored_are_fetched_when_they_matter(monkeypatch):
+    monkeypatch.setattr(series, "_thrifts", lambda *given: (1e9, 1.0))
+    assert weighted_error(random_case(7, "velocity", (3, 6, 4)), np.ones(4), 1e-9) <= 1e-9
 
 
 @given(SEEDS)

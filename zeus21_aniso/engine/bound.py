@@ -1,169 +1,157 @@
-"""Which terms of the series are needed, and where. docs/algorithm.md derives the bound.
+"""How large each term of the series can be. docs/algorithm.md derives the bounds.
 
-Pairs of radii are grouped in shells j = max(R1, R2). On a shell, term (n, m) is at most
-
-    base(j, r) · density_n(j, r) · velocity_m(j, r)
-
-as a share of the product of the two mean emissions. The allowed error is spent in four equal parts:
-on the orders n and m that are never reached, and on the radii and separations left out of each term.
+They depend on the astrophysics only through an `Envelope` of a few numbers, each rounded up, so that all the
+models of a chain share a handful of them.
 """
 
-from dataclasses import dataclass
-from itertools import count
+import math
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..arrays import Array
+from .exponents import rounded_up
 from .source import Source
 
 MAX_DENSITY_ORDER = 400
-MAX_VELOCITY_ORDER = 3000
+MAX_VELOCITY_ORDER = 5000
 MAX_ROUNDING = 1e-8
-_ORDERS_AT_ONCE = 64
+_ZONES = np.array([1 / 3, 1 / 12, 1 / 48])
 
 
 class NotCovered(Exception):
     """The series cannot give this sum to the accuracy asked. The message says why."""
 
 
-@dataclass(frozen=True)
-class Plan:
-    """Term (n, m) is summed over the first radii[m, n] radii and separations[m, n] separations.
+def _up(value: float, steps: float) -> float:
+    """The next power of 2^(1/steps). One that is off by rounding alone counts as reached."""
+    return 2 ** (math.ceil(steps * math.log2(value) - 1e-9) / steps) if value > 0 else 0.0
 
-    Both fall with n and with m, so each term's box lies inside those of the terms before it.
+
+class Tables(NamedTuple):
+    """What an `Envelope` needs to know of the correlation tables."""
+
+    rho2: float  # the largest |ρ²|
+    zones: np.ndarray  # (R,): 0 where ξ is near its largest, and up to 3 where it is far smaller
+
+    @classmethod
+    def of(cls, xi: Array, xi_eta: tuple[Array, ...]) -> "Tables":
+        rho2, size = (
+            1.5 * np.max([0, *(np.abs(table).max() for table in xi_eta)]),
+            np.abs(xi).max(axis=(1, 2)),
+        )
+        if not np.isfinite(rho2 + size.sum()):
+            raise NotCovered("a correlation table is not finite")
+        return cls(float(rho2), np.sum(size[:, None] < size.max() * _ZONES, axis=1))
+
+
+def _profile(sources: tuple[Source, ...], zones: np.ndarray) -> Array:
+    """(R,): how many times the response to density exceeds its value at the small radii, in powers of 2.
+
+    With strong feedback it is large at large radii, where ξ is small. So this factor moves into ξ.
     """
-
-    radii: NDArray[np.intp]
-    separations: NDArray[np.intp]
-    density: tuple[Array, Array]  # u_n (n, z, R) of each source, for ξ in units of `xi_unit`
-    xi_unit: float
-
-
-def _shell_maximum(table: Array) -> Array:
-    """(j, r): the largest |table| over R1 ≤ R2 = j, for a symmetric table (R1, R2, r)."""
-    return np.array([np.abs(table[j, : j + 1]).max(axis=0) for j in range(len(table))])
+    profile = np.ones(len(zones))
+    for source in sources:
+        size = np.maximum(np.abs(source.linear), np.sqrt(np.abs(source.quadratic))).max(axis=0)
+        inner = _up(size[zones == 0].max(), 4)
+        for zone in set(zones.tolist()) - {0} if inner else ():
+            here = zones == zone
+            profile[here] = np.maximum(profile[here], _up(size[here].max() / inner, 1))
+    return profile
 
 
-def _on_shells(first: Array, second: Array) -> Array:
-    """(j,): the largest first(R1)·second(R2) on each shell."""
-    return np.maximum(first * np.maximum.accumulate(second), second * np.maximum.accumulate(first))
+class Side(NamedTuple):
+    """Upper limits for one source, over all redshifts and radii."""
+
+    linear: float
+    quadratic: float
+    mixture: float  # Σ|w| over the two exponentials
+    spread: float  # Σ_R (a shell's share of the emission)²
+
+    @classmethod
+    def of(cls, source: Source, profile: Array) -> "Side":
+        total = source.magnitude.sum(axis=-1, keepdims=True)
+        return cls(
+            _up(np.abs(source.linear / profile).max(), 4),
+            _up(np.abs(source.quadratic / profile**2).max(), 1),
+            _up(np.abs(source.mixture[0]).sum(axis=0).max(), 1),
+            _up(np.square(source.magnitude / np.where(total > 0, total, 1)).sum(axis=-1).max(), 1 / 3),
+        )
 
 
-def _share(source: Source) -> Array:
-    """(R,): the largest part that each radius has in the emission of any redshift and channel."""
-    total = source.magnitude.sum(axis=-1, keepdims=True)
-    return (source.magnitude / np.where(total > 0, total, 1)).max(axis=(0, 1))
+class Envelope(NamedTuple):
+    a: Side
+    b: Side
+    K: float  # 0 without velocities
+    signed: bool  # whether K can be negative
+    profile: tuple[float, ...]  # (R,) taken out of both sides
+
+    @classmethod
+    def of(cls, a: Source, b: Source, tables: Tables) -> "Envelope":
+        q = tables.rho2 * np.abs(a.mixture[1]).max() * np.abs(b.mixture[1]).max()
+        if q >= 1:
+            raise NotCovered(f"the velocity series does not converge (|Kρ²| may reach {q:.4f})")
+        K = rounded_up(max(q, 1e-3)) / tables.rho2 if q else 0.0
+        signed = bool(q and min(a.mixture[1].min(), b.mixture[1].min()) < 0)
+        profile = _profile((a,) if b is a else (a, b), tables.zones)
+        first = Side.of(a, profile)
+        return cls(first, first if b is a else Side.of(b, profile), K, signed, tuple(profile.tolist()))
 
 
-class _DensityFactors:
-    """u_n = √n! a_n, where Σ a_n tⁿ = exp(αt + βt²), with a geometric bound on those still to come."""
-
-    def __init__(self, source: Source, xi_unit: float) -> None:
-        self._alpha, self._beta = source.linear * np.sqrt(xi_unit), source.quadratic * xi_unit
-        self._alpha_max, self._beta_max = np.abs(self._alpha).max(axis=0), np.abs(self._beta).max(axis=0)
-        self.values = [np.ones_like(self._alpha), self._alpha]
-        self.largest = [np.ones_like(self._alpha_max), self._alpha_max]
-
-    def extend(self) -> None:
-        n = len(self.values)
-        before, last = self.values[-2:]
-        self.values.append((self._alpha * last + 2 * np.sqrt(n - 1) * self._beta * before) / np.sqrt(n))
-        self.largest.append(np.abs(self.values[-1]).max(axis=0))
-
-    def tail(self) -> tuple[Array, Array]:
-        """C and s, each (R,), such that |u_(N+i)| ≤ C·sⁱ beyond the last order N."""
-        half = self._alpha_max / (2 * np.sqrt(len(self.values)))
-        ratio = half + np.sqrt(half**2 + 2 * self._beta_max)
-        return np.maximum(self.largest[-1], ratio * self.largest[-2]), ratio
+def density_factors(alpha: Array, beta: Array, orders: int) -> Array:
+    """u_n = √n! a_n for n below `orders`, where Σ a_n tⁿ = exp(αt + βt²)."""
+    u = np.empty((max(orders, 2), *np.shape(alpha)))
+    u[0], u[1], is_quadratic = 1, alpha, np.any(beta)
+    for n in range(2, orders):
+        u[n] = alpha * u[n - 1] / math.sqrt(n)
+        if is_quadratic:
+            u[n] += 2 * math.sqrt((n - 1) / n) * beta * u[n - 2]
+    return u[:orders]
 
 
-def _density_orders(
-    a: Source, b: Source, xi: Array, xi_unit: float, weight: Array, allowed: float
-) -> tuple[tuple[Array, Array], Array]:
-    """The factors u_n of both sources, and the bounds (n, j, r), up to where the rest is `allowed`."""
-    first = _DensityFactors(a, xi_unit)
-    second = first if b is a else _DensityFactors(b, xi_unit)
-    for n in range(2, MAX_DENSITY_ORDER):
-        for factors in {first, second}:
-            factors.extend()
-        if n % 2:
-            continue
-        size, ratio = (_on_shells(*pair)[:, None] for pair in zip(first.tail(), second.tail(), strict=True))
-        ratio = ratio * xi
-        if ratio.max() < 1 and np.sum(weight * size * xi**n * ratio / (1 - ratio)) <= allowed:
-            sizes = np.array([_on_shells(*pair) for pair in zip(first.largest, second.largest, strict=True)])
-            bounds = sizes[:, :, None] * np.cumprod([np.ones_like(xi)] + [xi] * n, axis=0)
-            return (np.array(first.values), np.array(second.values)), bounds
+def density_limits(envelope: Envelope, unit: float, xi: Array, weight: Array, allowed: float) -> Array:
+    """(side, n): the most that u_n can be, up to the order that leaves a weighted rest of `allowed`.
+
+    `xi` (r,) is the largest correlation, in units of `unit`.
+    """
+    alpha = np.array([envelope.a.linear, envelope.b.linear]) * math.sqrt(unit)
+    beta = np.array([envelope.a.quadratic, envelope.b.quadratic]) * unit
+    with np.errstate(over="ignore", invalid="ignore"):
+        u = density_factors(alpha, beta, MAX_DENSITY_ORDER)
+        for n in range(2, MAX_DENSITY_ORDER):
+            # Beyond order n, the recurrence gives u_(n+i) ≤ size·sⁱ.
+            half = alpha / (2 * math.sqrt(n + 1))
+            s = half + np.sqrt(half**2 + 2 * beta)
+            size, ratio = np.maximum(u[n], s * u[n - 1]).prod(), s.prod() * xi
+            if ratio.max() < 1 and np.sum(weight * size * xi**n * ratio / (1 - ratio)) <= allowed:
+                return u[: n + 1].T
     raise NotCovered(f"the density series does not converge in {MAX_DENSITY_ORDER} orders")
 
 
-def _velocity_orders(q: Array, weight: Array, allowed: float) -> int:
-    """How many terms t_m of (1 − q)^(−3/2) leave a weighted rest of at most `allowed`."""
-    term = weight.copy()
-    for m in count(1):
-        term *= q * ((m + 0.5) / m)
+def velocity_terms(q: Array, weight: Array, allowed: float, most: int = MAX_VELOCITY_ORDER) -> Array:
+    """(m, ...): weight times the terms of (1 − q)^(−3/2) from m = 1, until the rest sums to `allowed`."""
+    terms, term, largest = [], weight, q.max()
+    for m in range(1, most + 1):
+        term = term * q * ((m + 0.5) / m)
         step = (m + 1.5) / (m + 1)  # no later term is more than step·q times the one before
-        if step * q.max() < 1 and np.sum(term / (1 - step * q)) <= allowed:
-            break
-        if m == MAX_VELOCITY_ORDER:
-            raise NotCovered(f"the velocity series needs over {m} orders (Kρ² reaches {q.max():.4f})")
-    return m
+        terms.append(term)
+        if step * largest < 1 and np.sum(term * step * q / (1 - step * q)) <= allowed:
+            return np.array(terms)
+    raise NotCovered(f"the velocity series needs over {most} orders (Kρ² reaches {largest:.4f})")
 
 
-def _check_rounding(a: Source, b: Source, xi: Array, weight: Array) -> None:
+def check_rounding(a: Source, b: Source, xi: Array, gain: Array) -> None:
     """Responses of opposite sign make an alternating series, which loses digits as exp(|exponent|)."""
-    up, down = ([np.maximum(sign * s.linear, 0).max(axis=0) for s in (a, b)] for sign in (1, -1))
-    exponent = np.maximum(_on_shells(up[0], down[1]), _on_shells(down[0], up[1]))[:, None] * xi
-    if np.finfo(float).eps * np.sum(weight * np.expm1(np.minimum(exponent, 200))) > MAX_ROUNDING:
-        raise NotCovered("the density series alternates too strongly to be summed accurately")
+    (up_a, down_a), (up_b, down_b) = (
+        [np.maximum(sign * s.linear, 0).max(axis=0) for sign in (1, -1)] for s in (a, b)
+    )
+    opposed = np.maximum(np.outer(up_a, down_b), np.outer(down_a, up_b))
+    if opposed.any():
+        exponent = (opposed[..., None] * np.abs(xi)).max(axis=(0, 1))
+        if np.finfo(float).eps * gain @ np.expm1(np.minimum(exponent, 200)) > MAX_ROUNDING:
+            raise NotCovered("the density series alternates too strongly to be summed accurately")
 
 
-def _needed(errors: Array, allowed: float) -> NDArray[np.intp]:
+def needed(errors: Array, allowed: float) -> np.ndarray:
     """How many leading entries of the last axis must stay for the rest to sum to at most `allowed`."""
     return np.count_nonzero(np.cumsum(errors[..., ::-1], axis=-1) > allowed, axis=-1)
-
-
-def _nested(sizes: NDArray[np.intp]) -> NDArray[np.intp]:
-    """The smallest table that is nowhere below `sizes` and falls along both axes."""
-    return np.maximum.accumulate(np.maximum.accumulate(sizes[::-1, ::-1], axis=0), axis=1)[::-1, ::-1]
-
-
-def plan(a: Source, b: Source, xi: Array, rho2: tuple[Array, ...], gain: Array, tolerance: float) -> Plan:
-    """Choose terms so that Σ_r gain(r)·|error(z, r)| ≤ tolerance × the two mean emissions, at every z."""
-    xi_max = _shell_maximum(xi)
-    xi_unit = float(xi_max.max()) or 1.0
-    share_a, share_b = _share(a), _share(b)
-    (weight_a, kappa_a), (weight_b, kappa_b) = a.mixture, b.mixture
-    mixture = _on_shells(*(np.abs(weight).sum(axis=0).max(axis=0) for weight in (weight_a, weight_b)))
-    base = np.outer(mixture * (share_a * np.cumsum(share_b) + share_b * np.cumsum(share_a)), gain)
-
-    q = np.zeros_like(xi_max)
-    if rho2:
-        coupling = _on_shells(*(np.abs(kappa).max(axis=(0, 1)) for kappa in (kappa_a, kappa_b)))
-        q = coupling[:, None] * np.max([_shell_maximum(table) for table in rho2], axis=0)
-    if q.max() >= 1:
-        raise NotCovered(f"the velocity series does not converge (|Kρ²| may reach {q.max():.4f})")
-
-    with_velocity = base * (1 - q) ** -1.5
-    _check_rounding(a, b, xi_max, with_velocity)
-    with np.errstate(over="ignore", invalid="ignore"):
-        factors, density = _density_orders(a, b, xi_max / xi_unit, xi_unit, with_velocity, tolerance / 4)
-    orders = _velocity_orders(q, base * density.sum(axis=0), tolerance / 4)
-
-    allowed = tolerance / (4 * orders * len(density))
-    by_shell, by_separation = (
-        np.ascontiguousarray(density.transpose(axes)) for axes in ((1, 2, 0), (2, 1, 0))
-    )
-    radii: list[NDArray[np.intp]] = []
-    separations: list[NDArray[np.intp]] = []
-    term = base
-    for start in range(0, orders, _ORDERS_AT_ONCE):
-        terms = []
-        for m in range(start, min(start + _ORDERS_AT_ONCE, orders)):
-            terms.append(term)
-            term = term * q * ((m + 1.5) / (m + 1))
-        for sizes, bounds, axes in ((radii, by_shell, (1, 0, 2)), (separations, by_separation, (2, 0, 1))):
-            errors = np.ascontiguousarray(np.transpose(terms, axes)) @ bounds  # (j or r, m, n)
-            sizes.append(_needed(np.moveaxis(errors, 0, -1), allowed))
-    return Plan(_nested(np.concatenate(radii)), _nested(np.concatenate(separations)), factors, xi_unit)

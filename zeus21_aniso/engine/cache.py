@@ -27,18 +27,24 @@ def digest(*arrays: ArrayLike) -> bytes:
 
 
 class Cache(Generic[T]):
-    """Keeps the `size` entries that were used last."""
+    """Keeps the `size` entries that were used last, as far as their `nbytes` fit in `capacity`."""
 
-    def __init__(self, size: int) -> None:
-        self._size = size
-        self._entries: OrderedDict[Hashable, T] = OrderedDict()
+    def __init__(self, size: int, capacity: float | None = None) -> None:
+        self._size, self._capacity = size, capacity
+        self._entries: OrderedDict[Hashable, tuple[T, int]] = OrderedDict()
         self._lock = threading.RLock()
+
+    def _is_over(self) -> bool:
+        held = sum(nbytes for _, nbytes in self._entries.values())
+        return len(self._entries) > self._size or (self._capacity is not None and held > self._capacity)
 
     def get(self, key: Hashable, compute: Callable[[], T]) -> T:
         with self._lock:
-            if key not in self._entries:
-                self._entries[key] = compute()
-                if len(self._entries) > self._size:
-                    self._entries.popitem(last=False)
-            self._entries.move_to_end(key)
-            return self._entries[key]
+            if key in self._entries:
+                self._entries.move_to_end(key)
+                return self._entries[key][0]
+            value = compute()
+            self._entries[key] = value, getattr(value, "nbytes", 0)
+            while self._is_over():
+                self._entries.popitem(last=False)
+            return value

@@ -5,68 +5,146 @@ For shells (z1, R1) and (z2, R2) a distance r apart the kernel separates,
     Σ_nm  u_n(1) M_m(1) · ξⁿ c_m · u_n(2) M_m(2),      (n, m) ≠ (0, 0), (1, 0),
 
 with u_n the density factors, M_m = Σ w κ^m over the two exponentials, and c_m the coefficient of K^m
-in 1 + ξ_U. The sums over redshift then act on each factor alone. docs/algorithm.md has the details.
+in 1 + ξ_U. The sums over redshift then act on each factor alone. The tables in the middle depend on the
+cosmology, and are kept compressed; the factors at the ends, the features, are all that a model computes.
+docs/algorithm.md has the details.
 """
 
 from collections.abc import Iterator
-from itertools import product
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from .bound import NotCovered, Plan, plan
+from .bound import Envelope, Tables, check_rounding, density_factors
+from .cache import Cache, digest
+from .compress import SINGLE_ERROR, SINGLE_UNIT, STATIC_SHARE, Block, Group, Plan, make_plan
 from .eta import Components
-from .source import Source
+from .source import Source, from_above
 
 TOLERANCE = 1e-9
-_REDSHIFTS_AT_ONCE = 100  # keeps the intermediate product small, so that time stays linear in z
-_RADII_AT_ONCE = 20
+CACHE_BYTES = 256e6
+_FINE = 64  # radii, from which memory matters more than a second try
+# Shares of the tolerance: for rows that are dropped, are put in single precision, or were not stored.
+_DROPPED, _SINGLE = 0.15, 0.01
+_UNSTORED = 1 - STATIC_SHARE - _DROPPED - _SINGLE
+
+_plans: Cache[Plan] = Cache(256, CACHE_BYTES)
+_tables: Cache[Tables] = Cache(32)
 
 
-def _check_table(table: Array) -> None:
-    if not np.isfinite(table).all():
-        raise NotCovered("a correlation table is not finite")
-    if np.abs(table - table.swapaxes(0, 1)).max() > 1e-10 * np.abs(table).max():
-        raise NotCovered("a correlation table is not symmetric in its two radii")
+def _features(
+    source: Source, plan: Plan, envelope: Envelope, side: int, kappa_unit: float
+) -> Iterator[Array]:
+    """For each group, (feature, channel, z) in units of the mean emission."""
+    limits = np.where(plan.limits[side] > 0, plan.limits[side], 1)[:, None, None]
+    scale = np.sqrt(plan.unit) / np.array(envelope.profile)[:, None]
+    density = density_factors(
+        source.linear.T * scale, source.quadratic.T * scale**2, len(limits)
+    )  # (n, R, z)
+    density = np.tile(density / limits, 2)  # for both channels
+    weight, kappa = (np.ascontiguousarray(part.transpose(0, 2, 1)) for part in source.mixture)
+    mean = np.where(source.mean > 0, source.mean, 1)
+    emission, heating = np.stack([source.lyman.T / mean[0], source.xray.T], axis=1), source.heating / mean[1]
+    for group in plan.groups:
+        power = (kappa / kappa_unit) ** group.exponent
+        moment = emission * np.where(np.abs(power) < 1e-100, 0, weight * power).sum(axis=0)[:, None]
+        moment, start = moment.reshape(len(moment), -1), 0
+        features = np.empty((sum(map(len, group.bases.values())), 2, len(heating)))
+        flat = features.reshape(len(features), -1)
+        for n, basis in group.bases.items():
+            count, radii = basis.shape
+            np.dot(basis, moment[:radii] * density[n, :radii], out=flat[start : start + count])
+            start += count
+        features[:, 1] = from_above(features[:, 1], axis=-1) * heating
+        yield features
 
 
-def _velocity_coefficients(rho2: tuple[Array, ...], terms: Plan, shape: tuple[int, ...]) -> Iterator[Array]:
-    """c_m (R1, R2, r) for m = 0, 1, ..., each on the box that order m needs."""
-    c = h = np.ones(shape)
-    for m, (radii, separations) in enumerate(zip(terms.radii[:, 0], terms.separations[:, 0], strict=True)):
-        if not (radii and separations):
-            return
-        box = np.s_[:radii, :radii, :separations]
-        if m:
-            h = h[box] * rho2[0][box] * ((m - 0.5) / m)
-            c = c[box] * rho2[1][box] + h
-        yield c
+def _bounds(group: Group, left: Array, right: Array) -> list[Array]:
+    """For these features, the most that each row of each block can add; last, those that are not stored."""
+    a = np.abs(left.reshape(len(left), -1)).max(axis=1)
+    b = a if right is left else np.abs(right.reshape(len(right), -1)).max(axis=1)
+
+    def bounds(block: Block) -> Array:
+        product = a.take(block.first) * b.take(block.second)
+        return block.size * (product if b is a else (product + a[block.second] * b[block.first]) / 2)
+
+    return [bounds(block) for block in (*group.blocks, group.unstored)]
 
 
-def _blocks(length: int, most: int) -> list[slice]:
-    """range(length) in nearly equal parts of at most `most`."""
-    parts = -(-length // most)
-    return [slice(length * i // parts, length * (i + 1) // parts) for i in range(parts)]
+def _thresholds(bounds: list[Array], allowed: list[float]) -> Array:
+    """For each allowance, the value below which `bounds` sum to no more than it."""
+    rising = np.sort(np.concatenate([[0.0], *bounds]))
+    return np.append(rising, np.inf)[np.searchsorted(np.cumsum(rising), allowed, side="right")]
 
 
-def _add_term(total: Array, left: Array, table: Array, right: Array, triangle: bool) -> None:
-    """total (z, 2, 2, r) += left (z, 2, R1) · table (R1, R2, r) · right (z, 2, R2), for a symmetric table.
+def _add_rows(total: Array, block: Block, chosen: np.ndarray, left: Array, right: Array) -> None:
+    """total (r, column) += Σ row(r) (left[first] right[second] + left[second] right[first])."""
+    first, second, rows = (part.take(chosen, 0) for part in (block.first, block.second, block.rows))
+    unit = 1.0 if left.dtype == np.float64 else SINGLE_UNIT
+    if rows.dtype != left.dtype:
+        rows = (rows / unit).astype(left.dtype)
+    product = left.take(first, 0)
+    product *= right.take(second, 0)
+    if right is not left:
+        other = left.take(second, 0)
+        other *= right.take(first, 0)
+        product += other
+    part = rows.T @ product
+    part *= unit * (2 if right is left else 1)
+    total[: len(part)] += part
 
-    With `triangle` the blocks of radii above the diagonal are skipped and those on it count half. If
-    both sides are one source, the whole sum is that plus the same with its two channels swapped.
 
-    One small product for each radius is as fast as a single large one on one core, and BLAS does not
-    spread it over threads, which at this size would slow it down.
-    """
-    radii, _, separations = table.shape
-    for z, block in product(_blocks(len(total), _REDSHIFTS_AT_ONCE), _blocks(radii, _RADII_AT_ONCE)):
-        stop = block.stop if triangle else radii
-        rows = left[z, :, :stop].copy()
-        if triangle:
-            rows[..., block] /= 2
-        half = rows.reshape(-1, stop) @ table[block, :stop]
-        half = half.reshape(len(half), -1, 2, separations).transpose(1, 2, 0, 3)  # (z, 2, R2, r)
-        total[z, ..., :separations] += right[z, None, :, block] @ half
+def _columns(left: Array, right: Array, dtype: type) -> tuple[Array, Array]:
+    """(feature, column) for each side. One source's cross term follows from the sum of its channels."""
+    if right is left:
+        sides: list[Any] = [np.empty((len(left), 3, left.shape[-1]), dtype)]
+        sides[0][:, :2] = left
+        np.add(sides[0][:, 0], sides[0][:, 1], out=sides[0][:, 2])
+    else:
+        sides = [left.astype(dtype)[:, [0, 0, 1, 1]], right.astype(dtype)[:, [0, 1, 0, 1]]]
+    sides = [np.ascontiguousarray(side).reshape(len(side), -1) for side in sides]
+    for side in sides if dtype is np.float32 else ():
+        side += 2.0**-26  # rounds what is below 2⁻⁵⁰ to zero: its products would be subnormal, which is slow
+        side -= 2.0**-26
+    return sides[0], sides[-1]
+
+
+def _contract(
+    a: Source, b: Source, plan: Plan, envelope: Envelope, tolerance: float, separations: int
+) -> tuple[Array, float]:
+    """(channel, channel, z, r) in units of the mean emissions, and a bound on what `plan` has not stored."""
+    kappa = np.array([np.abs(source.mixture[1]).max() for source in (a, b)])
+    units = kappa * np.sqrt(envelope.K / kappa.prod()) if envelope.K else np.ones(2)
+    others = None if b is a else _features(b, plan, envelope, 1, units[1])
+    total = np.zeros((separations, (3 if b is a else 4) * len(a.heating)))
+    lacking, allowed = 0.0, tolerance / max(len(plan.groups), 1)
+    for group, left in zip(plan.groups, _features(a, plan, envelope, 0, units[0]), strict=True):
+        right = left if others is None else next(others)
+        *sizes, unstored = _bounds(group, left, right)
+        least, double = _thresholds(sizes, [_DROPPED * allowed, _SINGLE * allowed / SINGLE_ERROR])
+        lacking += unstored.sum()
+        single, precise = _columns(left, right, np.float32), None
+        for block, size in zip(group.blocks, sizes, strict=True):
+            large = size >= (double if block.rows.dtype == np.float64 else np.inf)
+            lacking += SINGLE_ERROR * size[size >= double].sum() if block.rows.dtype == np.float32 else 0
+            if large.any():
+                precise = precise or _columns(left, right, np.float64)
+                _add_rows(total, block, np.flatnonzero(large), *precise)
+            if (small := np.flatnonzero((size >= least) & ~large)).size:
+                _add_rows(total, block, small, *single)
+    if b is not a:
+        return total.T.reshape(2, 2, -1, separations), lacking
+    lyman, heat, both = total.T.reshape(3, -1, separations)
+    cross = (both - lyman - heat) / 2
+    return np.array([[lyman, cross], [cross, heat]]), lacking
+
+
+def _thrifts(radii: int, envelope: Envelope) -> tuple[float, ...]:
+    """Of the plans that are tried in turn. The last stores every row. Velocities make the envelope looser."""
+    first = (5.0 if envelope.K else 1.0) * (8000 if radii >= _FINE else 300)
+    return first, first / 30, 1.0
 
 
 def pair_sums(
@@ -86,33 +164,18 @@ def pair_sums(
     Rows that depend on input that is not finite are NaN. Raises `NotCovered` if the bound cannot be met.
     Without `velocity_alone`, the terms that have no density in them are left out.
     """
-    rho2 = () if xi_eta is None else tuple(1.5 * table for table in xi_eta)
-    for table in (xi, *rho2):
-        _check_table(table)
-    same = b is a
+    same, velocities = b is a, xi_eta or ()
     a, spoilt_a = a.finite_part()
     b, spoilt_b = (a, spoilt_a) if same else b.finite_part()
-    terms = plan(a, b, xi, rho2, gain, tolerance)
+    tables = digest(xi, *velocities, gain)
+    envelope = Envelope.of(a, b, _tables.get(tables, lambda: Tables.of(xi, velocities)))
+    check_rounding(a, b, xi, gain)
 
-    xi = xi / terms.xi_unit
-    total = np.zeros((len(a.heating), 2, 2, xi.shape[-1]))  # (z, channel of a, channel of b, r)
-
-    def factors(source: Source, density: Array, m: int, orders: int) -> Array:
-        weight, kappa = (part[..., : terms.radii[m, 0]] for part in source.mixture)
-        return source.channels(density[:orders, :, : terms.radii[m, 0]] * (weight * kappa**m).sum(axis=0))
-
-    for m, table in enumerate(_velocity_coefficients(rho2, terms, xi.shape)):
-        orders = int(np.count_nonzero(terms.radii[m] * terms.separations[m]))
-        left = factors(a, terms.density[0], m, orders)
-        right = left if same else factors(b, terms.density[1], m, orders)
-        for n in range(orders):
-            if n:
-                box = np.s_[: terms.radii[m, n], : terms.radii[m, n], : terms.separations[m, n]]
-                table = table[box] * xi[box]
-            if n > 1 or (m and (n or velocity_alone)):
-                _add_term(total, left[n], table, right[n], triangle=same)
-    if same:
-        total = total + total.swapaxes(1, 2)
-
-    spoilt = spoilt_a[:, :, None, None] | spoilt_b[:, None, :, None]
-    return np.ascontiguousarray(np.where(spoilt, np.nan, total).transpose(1, 2, 0, 3))
+    for thrift in _thrifts(len(xi), envelope):
+        options = envelope, tolerance, velocity_alone, thrift
+        plan = _plans.get((tables, *options), partial(make_plan, xi, velocities, gain, *options))
+        total, lacking = _contract(a, b, plan, envelope, tolerance, len(gain))
+        if lacking <= _UNSTORED * tolerance:
+            break
+    spoilt = spoilt_a.T[:, None] | spoilt_b.T
+    return total * np.where(spoilt, np.nan, a.mean[:, None] * b.mean)[..., None]

@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -20,9 +20,12 @@ from ..arrays import Array
 from ..errors import InputError, UndefinedCorrelationError
 from ..stats.correlations import velocity_correlations
 from ..stats.fftlog import power_from_correlation
+from .bound import NotCovered, velocity_terms
 from .cache import Cache, digest
-from .eta import Components
+from .exponents import few_exponents, rounded_up
 from .source import from_above, velocity_mixture
+
+T = TypeVar("T")
 
 WINDOWS = ("tophat", "shell")
 # From Zeus21's treatment to shells, an approximation at a time: U is averaged in place of ρ², then over
@@ -33,7 +36,6 @@ NO_CLIPPED = (
     "shells start from ρ∥ and ρ⊥ themselves: use xi_U='exact', or velocity_window='tophat'."
 )
 TOLERANCE = 1e-9
-MAX_ORDER = 20_000
 
 _R = np.geomspace(1e-4, 1e5, 4096)  # Mpc
 _ORDERS_AT_ONCE = 32
@@ -55,7 +57,7 @@ class Shells:
     fit: Annotated[Array, "4 z shell"]
 
 
-def for_mixed_terms(tables: Callable[[str], Components], mode: str) -> tuple[Components, str]:
+def for_mixed_terms(tables: Callable[[str], T], mode: str) -> tuple[T, str]:
     """The smoothed tables for the terms that mix density and velocity, and a note if they are not `mode`'s.
 
     `tables(mode)` raises where aliasing leaves ξ_U no value. Shells need no such check, so a run goes on
@@ -110,6 +112,7 @@ class Coefficients:
         self.k, self._para, self._perp = k, squares[0], squares[1]
         self._blocks: list[tuple[Array, Array, Array]] = []  # C_m, and the c and h of its last order
         self._lock = threading.Lock()
+        self._few: Cache[tuple[np.ndarray, Array]] = Cache(32)
 
     def _extend(self) -> None:
         _, c, h = self._blocks[-1] if self._blocks else (None, np.ones_like(_R), np.ones_like(_R))
@@ -135,6 +138,22 @@ class Coefficients:
         weight = _R**3 * np.log(_R[1] / _R[0]) * np.maximum(self._para, self._perp)
         return 2 / np.pi * self.k**3 * (np.minimum(1, 1 / np.outer(self.k, _R)) @ weight)
 
+    def few(self, K: float, signed: bool, weight: Array, tolerance: float) -> tuple[np.ndarray, Array]:
+        """Exponents μ (j,) and C̃ (j, k) for which Σ_j x^μ C̃ is Σ_m (xK)^m C_m, for any x up to 1.
+
+        The error of Δ², times `weight` (k,), is at most `tolerance`.
+        """
+
+        def compute() -> tuple[np.ndarray, Array]:
+            size = np.max(weight * self.envelope, keepdims=True)
+            orders = len(velocity_terms(np.array([K]), size, tolerance / 2))
+            power = self.first(orders) * K ** np.arange(1, orders + 1)[:, None]
+            sizes = np.abs(power * weight * self.k**3).max(axis=1) / (2 * np.pi**2)
+            exponents, weights = few_exponents(sizes, signed, tolerance / 2)
+            return exponents, weights @ power
+
+        return self._few.get((K, signed, digest(weight), tolerance), compute)
+
 
 _coefficients: Cache[Coefficients] = Cache(8)
 
@@ -143,20 +162,6 @@ def coefficients(k_v: Array, P_v: Array, mode: str, k: Array) -> Coefficients:
     if mode == "clipped":
         raise InputError(NO_CLIPPED)
     return _coefficients.get((mode, digest(k_v, P_v, k)), lambda: Coefficients(k_v, P_v, mode, np.array(k)))
-
-
-def orders_needed(size: Array, K: float, tolerance: float) -> int:
-    """The first M for which size · Σ_{m>M} t_m K^m ≤ tolerance, where t_m is that of (1 − K)^(−3/2)."""
-    term = 1.5 * K * np.max(size)
-    for m in range(MAX_ORDER):
-        step = K * (m + 2.5) / (m + 2)  # no later term is more than this times the one before
-        if step < 1 and term / (1 - step) <= tolerance:
-            return m
-        term *= step
-    raise UndefinedCorrelationError(
-        f"ξ_U has no value on shells, or is too close to having none: K reaches {K:.5g}. "
-        "Weaken the velocity feedback (A_vcb, beta_vcb)."
-    )
 
 
 def shell_power(
@@ -172,16 +177,24 @@ def shell_power(
     has_response = shells.fit[near].any(axis=0) & ((lyman != 0) | (xray != 0))
     weight, kappa = np.where(has_response, weight, 0), np.where(has_response, kappa, 0)
 
-    largest = np.abs(np.nan_to_num(weight)).sum(axis=0).max() ** 2
-    size = largest * np.abs(window).max(axis=0) ** 2 * C.envelope
-    power = C.first(orders_needed(size, np.abs(np.nan_to_num(kappa)).max() ** 2, tolerance))
+    largest = np.abs(np.nan_to_num(kappa)).max() ** 2
+    mixture = 2.0 ** np.ceil(np.log2(np.abs(np.nan_to_num(weight)).sum(axis=0).max(initial=1)) - 1e-9)
+    K, most = rounded_up(max(largest, 1e-3)), (mixture * np.abs(window).max(axis=0)) ** 2
+    try:
+        if K >= 1:
+            raise NotCovered
+        exponents, power = C.few(K, bool(np.any(kappa < 0)), most, tolerance)
+    except NotCovered:
+        raise UndefinedCorrelationError(
+            f"ξ_U has no value on shells, or is too close to having none: K reaches {largest:.5g}. "
+            "Weaken the velocity feedback (A_vcb, beta_vcb)."
+        ) from None
 
-    total = np.zeros((2, 2, len(heating), len(C.k)))
-    for row in power:
-        weight = weight * kappa
-        moment = weight.sum(axis=0)
-        fields = np.array(
-            [(lyman * moment) @ window, heating[:, None] * from_above((xray * moment) @ window)]
-        )
-        total += fields[:, None] * fields * row
+    emission, total = np.array([lyman, xray]), np.zeros((2, 2, len(heating), len(C.k)))
+    for step, row in zip(np.diff(exponents, prepend=0), power, strict=True):
+        weight = weight * (kappa / np.sqrt(K)) ** step
+        weight[np.abs(weight) < 1e-100] = 0  # subnormal numbers are slow
+        fields = emission * weight.sum(axis=0) @ window
+        fields[1] = heating[:, None] * from_above(fields[1])
+        total += fields[:, None] * (fields * row)
     return total

@@ -12,7 +12,8 @@ from .eta import Components
 
 def from_above(values: Array, axis: int = 0) -> Array:
     """The sum over z' ≥ z, for every z along `axis`."""
-    return np.flip(np.cumsum(np.flip(values, axis), axis), axis)
+    back = (slice(None),) * (axis % values.ndim) + (slice(None, None, -1),)
+    return values[back].cumsum(axis)[back]
 
 
 def velocity_mixture(fit: Array) -> tuple[Array, Array]:
@@ -63,6 +64,11 @@ class Source:
         """(z, 2, R) emission with every sign made positive: the scale that errors are measured on."""
         positive = replace(self, lyman=abs(self.lyman), xray=abs(self.xray), heating=abs(self.heating))
         return positive.channels(np.ones_like(self.linear))
+
+    @cached_property
+    def mean(self) -> Array:
+        """(2, z): the sum of `magnitude` over the shells."""
+        return self.magnitude.sum(axis=-1).T
 
     def finite_part(self) -> tuple["Source", np.ndarray]:
         """This source without what is not finite or emits nothing, and the (z, 2) rows that were spoilt."""

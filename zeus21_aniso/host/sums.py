@@ -150,9 +150,8 @@ class Sums:
     def compute(
         self, name: str, xi_eta: Components | None, gain: Array, velocity_alone: bool = True
     ) -> dict[str, Array]:
-        """The attributes that Zeus21's `get_all_corrs_<name>` sets, each (z, r)."""
-        velocities = None if xi_eta is None else Components(*map(self.clamped, xi_eta))
-        pairs = pair_sums(*self.sources(name), self.xi, velocities, gain, velocity_alone=velocity_alone)
+        """The attributes that Zeus21's `get_all_corrs_<name>` sets, each (z, r). `xi_eta` is clamped."""
+        pairs = pair_sums(*self.sources(name), self.xi, xi_eta, gain, velocity_alone=velocity_alone)
         if name == "IIxIII":
             pairs = pairs + pairs.swapaxes(0, 1)
         found = {term: pairs[pair] for term, pair in _TERMS.items()}
@@ -167,7 +166,7 @@ class Sums:
 
     def scales(self, name: str) -> dict[str, Array]:
         """For each attribute, the (z,) product of the means of its two fields."""
-        (xa_a, heat_a), (xa_b, heat_b) = (source.magnitude.sum(axis=-1).T for source in self.sources(name))
+        (xa_a, heat_a), (xa_b, heat_b) = (source.mean for source in self.sources(name))
         means = {"xa": xa_a * xa_b, "Tx": heat_a * heat_b, "xaTx": xa_a * heat_b + heat_a * xa_b}
         means |= {"dxa": xa_a, "dTx": heat_a, "d": np.ones_like(xa_a)}
         return {f"_{name}_deltaxi_{term}": values for term, values in means.items()}

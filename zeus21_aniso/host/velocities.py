@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..engine.cache import Cache, digest
 from ..engine.eta import Components, EtaSpectra, smoothed_components, zeus21_eta_spectra
-from ..engine.transforms import smooth
+from ..engine.transforms import clamp, smooth
 from ..errors import HostError
 from ..stats.spectrum import C_KM_S
 from .adapter import Host
@@ -123,17 +123,28 @@ def follows_a_window(host: Host, inputs: Inputs) -> bool:
     return _windowed.get((host.identity, digest(xi_eta, P_eta)), compute)
 
 
-_tables: Cache[Components] = Cache(6)
+class VelocityTables(NamedTuple):
+    """ξ_η,∥ and ξ_η,⊥ (R1, R2, r), as the sums use them and, without a second copy, as Zeus21 keeps them."""
+
+    clamped: Components
+    corners: Components  # what the clamp has replaced
+
+    def whole(self) -> Components:
+        tables = Components(*map(np.copy, self.clamped))
+        for table, corner in zip(tables, self.corners, strict=True):
+            table[: len(corner), : len(corner)] = corner
+        return tables
 
 
-def component_tables(host: Host, inputs: Inputs, mode: str, radii: int) -> Components:
-    """ξ_η,∥ and ξ_η,⊥ (R1, R2, r) for the first `radii` radii, smoothed as the run's own ξ_η was."""
-    xi_eta = inputs.tables.xiEta_RR_CF[:radii, :radii]
-    if mode == "isotropic":
-        return Components(xi_eta, xi_eta)
+_tables: Cache[VelocityTables] = Cache(6)
+
+
+def component_tables(host: Host, inputs: Inputs, mode: str, radii: int) -> VelocityTables:
+    """For the first `radii` radii, smoothed as the run's own ξ_η was."""
+    xi_eta, start = inputs.tables.xiEta_RR_CF[:radii, :radii], int(inputs.cosmo.indexminNL)
     spectra = component_spectra(host, inputs, mode)
 
-    def compute() -> Components:
+    def split() -> Components:
         for smoother in _smoothers(host, inputs, radii):
             # With the sign reversed, a routine that clips or takes absolute values fails too.
             if agree(smoother(-inputs.tables._PkEtaCF), -xi_eta):
@@ -143,4 +154,10 @@ def component_tables(host: Host, inputs: Inputs, mode: str, radii: int) -> Compo
             f"windows, so its two components are unknown. {_REMEDY}"
         )
 
-    return _tables.get((host.identity, mode, digest(xi_eta, *spectra)), compute)
+    def compute() -> VelocityTables:
+        tables = (xi_eta,) if mode == "isotropic" else split()
+        clamped = [clamp(table, start, radii) for table in tables]
+        corners = [table[:start, :start].copy() for table in tables]
+        return VelocityTables(Components(clamped[0], clamped[-1]), Components(corners[0], corners[-1]))
+
+    return _tables.get((host.identity, mode, start, digest(xi_eta, *spectra)), compute)

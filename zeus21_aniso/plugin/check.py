@@ -17,6 +17,7 @@ from ..host.call import Call
 from ..host.code import has_side_effects, unhooked
 from ..host.sums import Sums
 from ..host.thinning import Sample, private, samples, thinned
+from ..host.velocities import VelocityTables
 from .loops import run_with_components
 
 _RELATIVE, _FLOOR = 1e-9, 1e-12  # allowed mismatch: of the value, and of the product of the means
@@ -46,9 +47,11 @@ def _same(old: Any, new: Any) -> bool:
 
 def _compare(sums: Sums, name: str, call: Call, xi_eta: Components | None, mode: str, sample: Sample) -> None:
     thin = thinned(sums, sample)
+    clamped = None
     if xi_eta is not None:
         xi_eta = Components(*(table[sample.block] for table in xi_eta))
-    ours, scales = thin.compute(name, xi_eta, np.full(len(sample.r), _GAIN)), thin.scales(name)
+        clamped = Components(*map(thin.clamped, xi_eta))
+    ours, scales = thin.compute(name, clamped, np.full(len(sample.r), _GAIN)), thin.scales(name)
 
     before, call = _state(thin), call.with_inputs(sums.inputs, thin.inputs)
     if xi_eta is None or mode == "isotropic":
@@ -72,7 +75,7 @@ def _compare(sums: Sums, name: str, call: Call, xi_eta: Components | None, mode:
             raise NotCovered(f"this Zeus21's {SUMS[name]} gives a different {attribute} from the series")
 
 
-def check(sums: Sums, name: str, call: Call, xi_eta: Components | None, mode: str) -> None:
+def check(sums: Sums, name: str, call: Call, xi_eta: VelocityTables | None, mode: str) -> None:
     """Raise `NotCovered` unless the series reproduces `call`, which is Zeus21's sum `name`."""
     functions = (call.function, *([unhooked(getattr(type(sums.spectra), KERNEL))] if name == "III" else []))
     known = sums.host.is_tested(*functions)
@@ -84,7 +87,7 @@ def check(sums: Sums, name: str, call: Call, xi_eta: Components | None, mode: st
     def compare() -> None:
         try:
             for sample in samples(sums, thorough=not known):
-                _compare(sums, name, call, xi_eta, mode, sample)
+                _compare(sums, name, call, xi_eta.whole() if xi_eta else None, mode, sample)
         except NotCovered:
             raise
         except Exception as error:  # edited code may fail in any way on a thin copy; the full run will tell

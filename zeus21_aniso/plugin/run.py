@@ -7,7 +7,6 @@ from types import MethodType
 from typing import Any
 
 from ..engine.bound import NotCovered
-from ..engine.eta import Components
 from ..engine.shells import for_mixed_terms
 from ..engine.source import check_defined
 from ..engine.transforms import gain
@@ -17,7 +16,7 @@ from ..host.call import Call, Inputs
 from ..host.code import unhooked
 from ..host.shortcuts import ListTransform
 from ..host.sums import Sums
-from ..host.velocities import component_tables, follows_a_window
+from ..host.velocities import VelocityTables, component_tables, follows_a_window
 from .check import check
 from .loops import KernelWatch, refuse_kernel, run_with_components, too_changed
 from .patch import Replacement, hooked, is_hooked
@@ -51,24 +50,26 @@ class Run:
         self.reasons: list[str] = []  # for the host engine
         self.notes: list[str] = []
 
-    def _check(self, sums: Sums, name: str, call: Call, xi_eta: Components | None, mode: str) -> None:
+    def _check(self, sums: Sums, name: str, call: Call, xi_eta: VelocityTables | None, mode: str) -> None:
         for method in self.own & {SUMS[name], *([KERNEL] if xi_eta else [])}:
             raise NotCovered(f"this object has its own {method}")
         check(sums, name, call, xi_eta, mode)
 
-    def _tables(self, sums: Sums, mode: str) -> Components:
+    def _tables(self, sums: Sums, mode: str) -> VelocityTables:
         xi_eta = component_tables(self.host, sums.inputs, mode, int(sums.inputs.cosmo.indexmaxNL))
-        check_defined(sums.velocity_fit, Components(*map(sums.clamped, xi_eta)), mode)
+        check_defined(sums.velocity_fit, xi_eta.clamped, mode)
         return xi_eta
 
-    def _series(self, sums: Sums, name: str, call: Call, xi_eta: Components | None) -> bool:
+    def _series(self, sums: Sums, name: str, call: Call, xi_eta: VelocityTables | None) -> bool:
         """Do the sum with the series, if that is wanted and gives what Zeus21's own code would."""
         on_shells = name == "III" and self.window != "tophat"
         if self.fast:
             try:
                 if not on_shells:
                     self._check(sums, name, call, xi_eta, self.mode)
-                found = sums.compute(name, xi_eta, gain(sums.inputs.tables.rlist_CF), not on_shells)
+                found = sums.compute(
+                    name, xi_eta.clamped if xi_eta else None, gain(sums.inputs.tables.rlist_CF), not on_shells
+                )
             except NotCovered as reason:
                 self.reasons.append(f"Pop {name}: {reason}")
             else:
@@ -83,7 +84,7 @@ class Run:
         if self.mode == "isotropic":
             return call(self.spectra)
         radii = len(sums.inputs.tables.xiEta_RR_CF)
-        run_with_components(sums, call, component_tables(self.host, sums.inputs, mode, radii))
+        run_with_components(sums, call, component_tables(self.host, sums.inputs, mode, radii).whole())
         return 1
 
     def _on_shells(self, sums: Sums, call: Call) -> None:
