@@ -4,8 +4,8 @@
     python benchmarks/speed.py --only chain             # the share of a chain's step
     python benchmarks/speed.py --only fine --release OLD_CHECKOUT
 
-Each job gets a fresh process on one core. It uses each Zeus21 source tree given with --zeus21, or else its own
-choice from $ZEUS21_HOSTS (default ~/zeus21-hosts), or else the Zeus21 that is installed.
+Each job gets a fresh process on one core. It uses each Zeus21 source tree given with --zeus21, or else its
+own choice from $ZEUS21_HOSTS (default ~/zeus21-hosts), or else the Zeus21 that is installed.
 """
 
 import argparse

@@ -15,6 +15,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ..arrays import Array
 from .bound import Envelope, Tables, check_rounding, density_factors
@@ -47,9 +48,11 @@ def _features(
     weight, kappa = (np.ascontiguousarray(part.transpose(0, 2, 1)) for part in source.mixture)
     mean = np.where(source.mean > 0, source.mean, 1)
     emission, heating = np.stack([source.lyman.T / mean[0], source.xray.T], axis=1), source.heating / mean[1]
+    kappa, exponent = kappa / kappa_unit, 0
     for group in plan.groups:
-        power = (kappa / kappa_unit) ** group.exponent
-        moment = emission * np.where(np.abs(power) < 1e-100, 0, weight * power).sum(axis=0)[:, None]
+        weight, exponent = weight * kappa ** (group.exponent - exponent), group.exponent
+        weight[np.abs(weight) < 1e-100] = 0  # subnormal numbers are slow
+        moment = emission * weight.sum(axis=0)[:, None]
         moment, start = moment.reshape(len(moment), -1), 0
         features = np.empty((sum(map(len, group.bases.values())), 2, len(heating)))
         flat = features.reshape(len(features), -1)
@@ -57,7 +60,7 @@ def _features(
             count, radii = basis.shape
             np.dot(basis, moment[:radii] * density[n, :radii], out=flat[start : start + count])
             start += count
-        features[:, 1] = from_above(features[:, 1], axis=-1) * heating
+        np.multiply(from_above(features[:, 1], axis=-1), heating, out=features[:, 1])
         yield features
 
 
@@ -96,19 +99,23 @@ def _add_rows(total: Array, block: Block, chosen: np.ndarray, left: Array, right
     total[: len(part)] += part
 
 
-def _columns(left: Array, right: Array, dtype: type) -> tuple[Array, Array]:
-    """(feature, column) for each side. One source's cross term follows from the sum of its channels."""
+def _columns(left: Array, right: Array, dtype: type, count: int) -> tuple[Array, Array]:
+    """(feature, column) for the first `count` features of each side.
+
+    One source has three columns for each z: its cross term follows from the sum of its channels.
+    """
+    sides = np.empty((1, count, 3, left.shape[-1]) if right is left else (2, count, 4, left.shape[-1]), dtype)
     if right is left:
-        sides: list[Any] = [np.empty((len(left), 3, left.shape[-1]), dtype)]
-        sides[0][:, :2] = left
-        np.add(sides[0][:, 0], sides[0][:, 1], out=sides[0][:, 2])
+        sides[0, :, :2] = left[:count]
+        np.add(sides[0, :, 0], sides[0, :, 1], out=sides[0, :, 2])
     else:
-        sides = [left.astype(dtype)[:, [0, 0, 1, 1]], right.astype(dtype)[:, [0, 1, 0, 1]]]
-    sides = [np.ascontiguousarray(side).reshape(len(side), -1) for side in sides]
-    for side in sides if dtype is np.float32 else ():
-        side += 2.0**-26  # rounds what is below 2⁻⁵⁰ to zero: its products would be subnormal, which is slow
-        side -= 2.0**-26
-    return sides[0], sides[-1]
+        pairs = sides.reshape(2, count, 2, 2, -1)
+        pairs[0], pairs[1] = left[:count, :, None], right[:count, None]
+    if dtype is np.float32:
+        sides += 2.0**-26  # rounds what is below 2⁻⁵⁰ to zero: its products would be subnormal, which is slow
+        sides -= 2.0**-26
+    flat = list(sides.reshape(len(sides), count, -1))
+    return flat[0], flat[-1]
 
 
 def _contract(
@@ -125,20 +132,37 @@ def _contract(
         *sizes, unstored = _bounds(group, left, right)
         least, double = _thresholds(sizes, [_DROPPED * allowed, _SINGLE * allowed / SINGLE_ERROR])
         lacking += unstored.sum()
-        single, precise = _columns(left, right, np.float32), None
-        for block, size in zip(group.blocks, sizes, strict=True):
-            large = size >= (double if block.rows.dtype == np.float64 else np.inf)
-            lacking += SINGLE_ERROR * size[size >= double].sum() if block.rows.dtype == np.float32 else 0
-            if large.any():
-                precise = precise or _columns(left, right, np.float64)
-                _add_rows(total, block, np.flatnonzero(large), *precise)
-            if (small := np.flatnonzero((size >= least) & ~large)).size:
-                _add_rows(total, block, small, *single)
+        large = [np.flatnonzero(size >= double) for size in sizes]
+        precise = [
+            (block, rows)
+            for block, rows in zip(group.blocks, large, strict=True)
+            if len(rows) and block.rows.dtype == np.float64
+        ]
+        if precise:  # these rows are of the first terms alone
+            count = 1 + max(block.first[rows].max() for block, rows in precise)
+            columns = _columns(left, right, np.float64, count)
+            for block, rows in precise:
+                _add_rows(total, block, rows, *columns)
+        columns = _columns(left, right, np.float32, len(left))
+        for block, size, rows in zip(group.blocks, sizes, large, strict=True):
+            chosen = size >= least
+            if block.rows.dtype == np.float64:
+                chosen[rows] = False
+            else:
+                lacking += SINGLE_ERROR * size[rows].sum()
+            if chosen.any():
+                _add_rows(total, block, np.flatnonzero(chosen), *columns)
     if b is not a:
         return total.T.reshape(2, 2, -1, separations), lacking
     lyman, heat, both = total.T.reshape(3, -1, separations)
     cross = (both - lyman - heat) / 2
     return np.array([[lyman, cross], [cross, heat]]), lacking
+
+
+def _on_one_thread(*arguments: Any) -> Plan:
+    """Its hundreds of small decompositions are slower on more, and far slower if the cores are busy."""
+    with threadpool_limits(1, user_api="blas"):
+        return make_plan(*arguments)
 
 
 def _thrifts(radii: int, envelope: Envelope) -> tuple[float, ...]:
@@ -173,7 +197,7 @@ def pair_sums(
 
     for thrift in _thrifts(len(xi), envelope):
         options = envelope, tolerance, velocity_alone, thrift
-        plan = _plans.get((tables, *options), partial(make_plan, xi, velocities, gain, *options))
+        plan = _plans.get((tables, *options), partial(_on_one_thread, xi, velocities, gain, *options))
         total, lacking = _contract(a, b, plan, envelope, tolerance, len(gain))
         if lacking <= _UNSTORED * tolerance:
             break

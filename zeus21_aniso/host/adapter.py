@@ -57,7 +57,6 @@ class Grid(NamedTuple):
     clamped: int  # radii below MIN_R_NONLINEAR
     near: int  # radii up to MAX_R_NONLINEAR
     masses: int
-    depths: int  # steps of the X-rays' optical depth
     span: tuple[float, float]  # of the radii, Mpc
 
 
@@ -183,7 +182,7 @@ class Host(ABC):
             )
         except (KeyError, OverflowError):
             return None
-        return Grid(redshifts, radii, clamped, near + 1, int(35 * boost), int(10 * boost), span)
+        return Grid(redshifts, radii, clamped, near + 1, int(35 * boost), span)
 
     def refined(self, resolved: Mapping[str, Any], precisionboost: float) -> dict[str, Any]:
         """The changes to a model's parameters that make all of its grids that fine."""

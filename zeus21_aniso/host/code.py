@@ -2,10 +2,12 @@
 
 import dis
 import hashlib
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from functools import wraps
 from types import CodeType, FunctionType
-from typing import Any
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 _WRITERS = {"open", "write", "dump", "save", "savez", "savez_compressed", "savetxt", "savefig", "tofile"}
 
@@ -36,7 +38,23 @@ def short_digest(text: str) -> str:
     return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:16]
 
 
-@lru_cache(maxsize=4096)
+def _once_for_each(function: Callable[[CodeType], T]) -> Callable[[CodeType], T]:
+    """A cache by address, because hashing a code object reads all of it. It holds the code, to keep that."""
+    found: dict[int, tuple[CodeType, T]] = {}
+
+    @wraps(function)
+    def cached(code: CodeType) -> T:
+        entry = found.get(id(code))
+        if entry is None:
+            if len(found) > 8192:
+                found.clear()
+            entry = found[id(code)] = code, function(code)
+        return entry[1]
+
+    return cached
+
+
+@_once_for_each
 def code_digest(code: CodeType) -> str:
     """Of what `code` does, wherever it stands in its file. It depends on the version of Python."""
 
@@ -49,7 +67,6 @@ def code_digest(code: CodeType) -> str:
     return short_digest(repr((code.co_code, names, [constant(value) for value in code.co_consts])))
 
 
-@lru_cache(maxsize=4096)
 def _operands(code: CodeType, operation: str) -> frozenset[str]:
     found: set[str] = set()
     for part in nested(code):
@@ -58,10 +75,12 @@ def _operands(code: CodeType, operation: str) -> frozenset[str]:
     return frozenset(found)
 
 
+@_once_for_each
 def globals_written(code: CodeType) -> frozenset[str]:
     return _operands(code, "STORE_GLOBAL")
 
 
+@_once_for_each
 def names_imported(code: CodeType) -> frozenset[str]:
     """The modules and names in the import statements inside a function."""
     return _operands(code, "IMPORT_NAME") | _operands(code, "IMPORT_FROM")

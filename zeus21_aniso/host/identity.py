@@ -31,6 +31,8 @@ def _is_library(filename: str) -> bool:
 
 def value_text(value: Any, depth: int = 4) -> str:
     """A constant as text that is the same in every process. Other objects count by their type."""
+    if type(value) in _PLAIN:
+        return repr(value)
     if isinstance(value, (np.generic, np.ndarray)) and value.dtype != object:
         return repr(value.item()) if value.ndim == 0 else short_digest(value.tobytes().hex())
     if isinstance(value, _PLAIN):
@@ -78,6 +80,8 @@ class LoadedCode:
         return found
 
     def _text(self, value: Any) -> str:
+        if type(value) in _PLAIN:
+            return repr(value)
         value = unhooked(value)
         if isinstance(value, (staticmethod, classmethod)):
             value = value.__func__

@@ -19,14 +19,14 @@ _ORDERED = (
     ("zmin_CLASS", "zmax_CLASS", False),
 )
 _SMALLEST_MASS = 100.0  # solar masses
-_PROGRAM = 0.9e9  # bytes for Python, the libraries and CLASS
+_PROGRAM = 0.6e9  # bytes for Python, the libraries and CLASS
 
 
 def memory_needed(grid: Grid, fast: bool) -> float:
-    """Bytes at the peak of a run. The factors count arrays, and are fitted to docs/limits.md."""
+    """Bytes at the peak of a run. Each factor is the measured number of arrays of that size."""
     kept = 4 * grid.radii**3
-    astrophysics = grid.redshifts * grid.radii * max(45 * grid.masses, 150 * grid.depths)
-    sums = 14 * grid.near**2 * grid.radii if fast else 14 * (grid.redshifts * grid.near) ** 2
+    astrophysics = 100 * grid.redshifts * grid.radii * grid.masses
+    sums = 15 * grid.near**2 * grid.radii if fast else 17 * (grid.redshifts * grid.near) ** 2
     return _PROGRAM + 8 * (kept + max(astrophysics, sums))
 
 
