@@ -18,7 +18,8 @@ def run(tree, folder, name, *arguments):
 
 def test_no_example_is_left_out():
     text = Path(__file__).read_text()
-    names = {path.name for path in EXAMPLES.glob("[a-z]*.*")} - {"plain_zeus21.py"}  # the others import it
+    names = {path.name for path in EXAMPLES.glob("[a-z]*.*")}
+    names -= {"plain_zeus21.py", "tutorial.ipynb"}  # the others import one; test_display.py runs the other
     assert names and all(f'"{name}"' in text for name in names)
 
 

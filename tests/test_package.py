@@ -5,10 +5,14 @@ import re
 import shutil
 import subprocess
 import sys
+import tarfile
 
 import pytest
 from support import ROOT
 
+import zeus21_aniso
+
+FOLDERS = ("zeus21_aniso", "tests", "examples", "patches", "scripts", "docs", "benchmarks")
 PACKAGE = ROOT / "zeus21_aniso"
 
 
@@ -28,8 +32,20 @@ def test_only_the_adapters_ask_which_zeus21_this_is():
     assert outside and not asking
 
 
+def test_the_citation_is_of_this_version():
+    text = (ROOT / "CITATION.cff").read_text()
+    assert f"\nversion: {zeus21_aniso.__version__}\n" in text and "arXiv:2605.15287" in text
+
+
 def test_the_simulation_imports_no_formula():
-    assert set(imports(PACKAGE / "stats" / "field.py")) == {"collections.abc", "numpy", "scipy", "arrays"}
+    assert set(imports(PACKAGE / "stats" / "field.py")) == {
+        "collections.abc",
+        "itertools",
+        "typing",
+        "numpy",
+        "scipy",
+        "arrays",
+    }
 
 
 @pytest.fixture(scope="module", params=["wheel", "git"])
@@ -37,14 +53,20 @@ def installed(request, tmp_path_factory):
     """The package installed in a folder of its own, from a built wheel or from a git URL."""
     work = tmp_path_factory.mktemp(request.param)
     source = work / "source"
-    shutil.copytree(PACKAGE, source / PACKAGE.name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+    for name in FOLDERS:
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore", "MANIFEST.in", "CITATION.cff"):
         shutil.copy(ROOT / name, source)
     if request.param == "wheel":
         subprocess.run(
             [sys.executable, "-m", "build", "--no-isolation", source], check=True, capture_output=True
         )
         (target,) = source.glob("dist/*.whl")
+        assert target.stat().st_size < 3e6
+        with tarfile.open(*source.glob("dist/*.tar.gz")) as archive:
+            packed = {name.partition("/")[2] for name in archive.getnames()}
+        files = (path for name in FOLDERS for path in (source / name).rglob("*") if path.is_file())
+        assert {path.relative_to(source).as_posix() for path in files} | {"CITATION.cff"} <= packed
     else:
         git = [
             "git",
@@ -80,6 +102,8 @@ def test_installed_without_zeus21(installed, no_zeus21, tmp_path):
     assert (installed / "zeus21_aniso" / "plugin" / "startup" / "sitecustomize.py").exists()
     assert "-0.009590" in run_installed(no_zeus21, installed, tmp_path, "compare")
     assert "fig3.pdf" in run_installed(no_zeus21, installed, tmp_path, "figures")
+    assert "+87.71%" in run_installed(no_zeus21, installed, tmp_path, "budget")
+    assert "signal to noise 25 " in run_installed(no_zeus21, installed, tmp_path, "forecast")
 
 
 def test_installed_with_zeus21(installed, one_host, tmp_path):

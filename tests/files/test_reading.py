@@ -105,7 +105,7 @@ def test_every_float_comes_back(number):
     ("text", "message"),
     [
         ("\nepsstr = 0.1", r"line 2: .*no parameter 'epsstr'.*nearest name is 'epsstar'"),
-        ("a_vcb = 1", "nearest name is 'A_vcb'"),
+        ("a_vbc = 1", "nearest name is 'A_vcb'"),
         ("\n\nE0_xray = 1,000", r"line 3: '1,000' is ambiguous"),
         ("A_vcb = 0,5\nE0_xray = 1.000", r"line 2: '1.000' is ambiguous"),
         ("A_vcb = nan", "line 1: A_vcb must be finite"),
@@ -118,7 +118,8 @@ def test_every_float_comes_back(number):
         ("USE_POPIII = 2", "true or false"),
         ("HMF_CHOICE = 1", "must be a word"),
         ("RSD_MODE = 3", "one of"),
-        ("precisionboost = 0", "positive"),
+        ("precisionboost = 0", "0.1 or more"),
+        ("zmin = 0", "positive"),
         ("A_vcb = 1\nA_vcb = 2", "line 2"),
         ("fstar_III = 1\nepsstar_III = 2", "line 2: .*given twice"),
         ("A_vcb 1", "line 1"),

@@ -103,13 +103,13 @@ def test_21cmfast_emulation(host, pop3):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"HMF_CHOICE": "st"}, "no HMF_CHOICE 'st'"),
+        ({"HMF_CHOICE": "Sheth"}, "no HMF_CHOICE 'Sheth'"),
         ({"zmin": 35}, "below 35"),
         ({"fstar_III": -2.5}, "logarithm"),
     ],
 )
 def test_values_that_zeus21_cannot_use_are_refused(host, changes, message):
-    assert host.parameters(HMF_CHOICE="Yung")["HMF_CHOICE"] == "Yung"
+    assert host.parameters(HMF_CHOICE="yung")["HMF_CHOICE"] == "Yung"
     with pytest.raises(za.InputError, match=message):
         host.parameters(**changes)
 

@@ -104,7 +104,9 @@ def _columns(left: Array, right: Array, dtype: type, count: int) -> tuple[Array,
 
     One source has three columns for each z: its cross term follows from the sum of its channels.
     """
-    sides = np.empty((1, count, 3, left.shape[-1]) if right is left else (2, count, 4, left.shape[-1]), dtype)
+    sides: Any = np.empty(
+        (1, count, 3, left.shape[-1]) if right is left else (2, count, 4, left.shape[-1]), dtype
+    )
     if right is left:
         sides[0, :, :2] = left[:count]
         np.add(sides[0, :, 0], sides[0, :, 1], out=sides[0, :, 2])

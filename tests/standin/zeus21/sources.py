@@ -15,10 +15,14 @@ class Astro_Parameters:
 
 
 class get_T21_coefficients:
-    """Fails in the ways that Zeus21 does: by raising, by giving NaN and by iterating for ever."""
+    """Fails as Zeus21 does: by raising, giving NaN, iterating for ever or running out of memory."""
 
     def __init__(self, user, cosmo, solver, astro, halos, zmin=10.0):
         log("model", astro.A_vcb)
+        if astro.A_vcb == float(os.environ.get("STANDIN_DIES", "nan")):
+            os._exit(9)
+        if astro.A_vcb == float(os.environ.get("STANDIN_NO_MEMORY", "nan")):
+            np.empty(2**58)
         time.sleep(float(os.environ.get("STANDIN_DELAY", 0)))
         if astro.epsstar > 1:
             raise ValueError("efficiency out of range")

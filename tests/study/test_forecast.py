@@ -1,0 +1,238 @@
+import importlib.util
+import json
+import runpy
+
+import numpy as np
+import pytest
+from scipy.optimize import least_squares
+from support import ROOT, TESTS, one_notice
+
+import zeus21_aniso as za
+from zeus21_aniso.cli import main
+from zeus21_aniso.engine.fisher import covariance, derivative
+from zeus21_aniso.files.bands import bundled_path, load_bands
+from zeus21_aniso.study.forecasts.driver import SKIES, forecast_of, varied
+from zeus21_aniso.study.forecasts.telescopes import Bins
+from zeus21_aniso.study.parameters import Catalogue
+
+needs_sense = pytest.mark.skipif(not importlib.util.find_spec("py21cmsense"), reason="no 21cmSense")
+TRIAL = {  # from a separate run of 21cmSense 3.0.0, at precisionboost 3: S/N, exact, clipped, shell
+    ("hera", "moderate"): (25, 0.004, 0.04, 0.3),
+    ("hera", "optimistic"): (101, 0.15, 11, 4.0),
+    ("ska", "moderate"): (15, 0.001, 0.02, 0.1),
+    ("ska", "optimistic"): (114, 0.12, 8, 4.2),
+}
+
+
+def reference(name):
+    return np.genfromtxt(TESTS / "data" / f"{name}.csv", delimiter=",", names=True)
+
+
+def test_significances_against_the_reference_tables(no_zeus21, tmp_path, capsys):
+    table, shell = reference("paper"), reference("paper-shell")
+    sigma = 0.05 * table["isotropic"] + 0.1
+    np.savetxt(tmp_path / "noise.txt", np.c_[table["z"], table["k"], sigma], header="Z k Sigma")
+    assert main(["forecast", "--noise", str(tmp_path / "noise.txt"), "-o", str(tmp_path)]) == 0
+    assert "174 bins" in capsys.readouterr().out and (tmp_path / "forecast.png").stat().st_size
+    found = json.loads((tmp_path / "forecast.json").read_text())
+    assert found["signal_to_noise"] == pytest.approx(np.linalg.norm(table["isotropic"] / sigma), rel=1e-4)
+    for sky, power in {"exact": table["exact"], "clipped": table["clipped"], "shell": shell["exact"]}.items():
+        deviation = (power - table["isotropic"]) / sigma
+        assert found["significance"][sky] == pytest.approx(np.linalg.norm(deviation), rel=1e-3)
+        top = table[np.abs(deviation).argmax()]
+        assert (found["origin"][sky]["z"], found["origin"][sky]["k"]) == pytest.approx((top["z"], top["k"]))
+
+
+@pytest.mark.parametrize(("telescope", "foregrounds"), TRIAL)
+def test_the_bundled_telescopes_against_the_trial(no_zeus21, telescope, foregrounds):
+    result = za.forecast(telescope=telescope, foregrounds=foregrounds)
+    found = result.signal_to_noise, *result.significance.values()
+    # The trial's smallest numbers have one digit.
+    assert found == pytest.approx(TRIAL[telescope, foregrounds], rel=0.15, abs=5e-4)
+    assert result.about["noise"]["settings"]["21cmSense"] and result.k.max() < 1
+
+
+@needs_sense
+def test_a_bundled_band_against_live_21cmsense(paper):
+    """With the model as 21cmSense's own theory, so that it adds the sample variance itself."""
+    from astropy import units
+    from py21cmsense.theory import TheoryModel
+
+    from zeus21_aniso.study.forecasts import sense
+
+    def power(k):
+        return np.interp(np.log(k), np.log(paper.signal.k), paper.stock[33])
+
+    class Paper(TheoryModel):
+        def delta_squared(self, z, k):
+            return power(k) * units.mK**2
+
+    with sense._quiet_and_offline():
+        spectrum = runpy.run_path(str(ROOT / "scripts" / "make_noise.py"))["spectrum"]("hera", "optimistic")
+        live = sense.at_frequency(spectrum, 78).clone(theory_model=Paper())
+        total, thermal = (live.calculate_sensitivity_1d(sample=on).value for on in (True, False))
+    band = load_bands(bundled_path("hera", "optimistic"))[0][3]
+    assert np.allclose(band.k, live.k1d.value * live.cosmo.h, rtol=1e-9) and total[0] > 1.2 * thermal[0]
+    assert np.allclose(band.errors(power), total, rtol=1e-3)
+    assert np.allclose(band.errors(np.zeros_like), thermal, rtol=1e-3)
+
+
+def quantity(value, unit):
+    return f"!astropy.units.Quantity {{unit: !astropy.units.Unit {{unit: {unit}}}, value: {value}}}"
+
+
+def configuration(folder, frequency):
+    (folder / "array.yml").write_text(
+        f"antpos: !hera {{hex_num: 3}}\nbeam: {{class: GaussianBeam, dish_size: {quantity(14, 'm')}}}\n"
+    )
+    (folder / "observation.yml").write_text(
+        f"observatory: array.yml\nfrequency: {quantity(frequency, 'MHz')}\n"
+    )
+    (folder / "telescope.yml").write_text("observation: observation.yml\nforeground_model: optimistic\n")
+    return folder / "telescope.yml"
+
+
+@needs_sense
+def test_a_21cmsense_file(no_zeus21, tmp_path, capsys):
+    own = za.forecast(telescope=configuration(tmp_path, 78))
+    assert "21cmSense: 100%" in capsys.readouterr().err and "optimistic" in own.about["noise"]["name"]
+    assert set(own.z.round(2)) == {17.21}
+    moderate = za.forecast(telescope=tmp_path / "telescope.yml", foregrounds="moderate")
+    assert moderate.signal_to_noise < own.signal_to_noise / 2
+    assert za.forecast(telescope=tmp_path / "observation.yml").signal_to_noise == moderate.signal_to_noise
+    bands = one_notice(
+        lambda: za.forecast(telescope=configuration(tmp_path, 150)), "150 MHz, outside the model"
+    )
+    assert len(set(bands.z)) == 10 and np.allclose(bands.sigma[bands.z == own.z[0]], own.sigma)
+    (tmp_path / "array.yml").write_text("antpos: [")
+    with pytest.raises(za.InputError, match=r"21cmSense cannot read .*telescope.yml"):
+        za.forecast(telescope=tmp_path / "telescope.yml")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("z,k,sigma\n15,0.1,1\n15,0.2,0", "line 3: sigma must be a positive"),
+        ("z,k,sigma\n15,0.1,-1", "line 2: sigma must be a positive"),
+        ("z,k,sigma\n15,0.1,inf", "line 2: sigma must be a positive, finite"),
+        ("z,k,sigma\n15,,1", "line 2: k must be"),
+        ("z,k,sigma\n15,0.1,1\n\n9,0.1,1", "line 4: the bin z = 9, k = 0.1 is outside the model"),
+        ("z,k,sigma\n15,3,1", "line 2: .*outside the model"),
+        ("z,k,sigma\n15,0.1,1\n16,0.1,1\n15.0,0.10,2", "line 4: .*repeated from line 2"),
+        ("# note\nz,k,sgima\n15,0.1,1", "line 2: the column sigma is missing"),
+        ("z,k,K,sigma\n15,0.1,0.1,1", "line 1: the column k is given twice"),
+    ],
+)
+def test_bad_noise_tables(no_zeus21, tmp_path, text, message):
+    (tmp_path / "noise.csv").write_text(text)
+    with pytest.raises(za.InputError, match=f"noise.csv, {message}"):
+        za.forecast(noise=tmp_path / "noise.csv")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"telescope": "lofar"}, "no telescope 'lofar'"),
+        ({"foregrounds": "none"}, "Unknown foregrounds"),
+        ({"noise": "noise.csv", "telescope": "ska"}, "whole error"),
+        ({"vary": ["A_vbc"]}, "nearest name is 'A_vcb'"),
+        ({"vary": ["A_vcb", "a_vcb"]}, "given twice"),
+        ({"vary": ["precisionboost"]}, "no fit measures"),
+        ({"vary": "USE_POPIII"}, "no fit measures"),
+    ],
+)
+def test_bad_options_are_refused_before_class(standin, tmp_path, monkeypatch, options, message):
+    monkeypatch.setenv("STANDIN_LOG", str(tmp_path / "log"))
+    with pytest.raises(za.InputError, match=message):
+        za.forecast(**options)
+    assert not (tmp_path / "log").exists()
+
+
+def test_what_a_snapshot_lacks_is_said(no_zeus21):
+    with pytest.raises(za.HostMissingError, match="Varying parameters needs Zeus21"):
+        za.forecast(vary=["A_vcb"])
+    old = one_notice(
+        lambda: za.forecast(TESTS / "released" / "0.1.0" / "snapshot.npz"), "z = 21.9, .*left out"
+    )
+    assert list(old.significance) == ["exact", "clipped"] and "format version 1" in old.undefined["shell"]
+
+
+@pytest.mark.parametrize(
+    ("x", "allows"), [(0.7, lambda x: True), (0.0, lambda x: x >= 0), (1.0, lambda x: x <= 1)]
+)
+def test_derivatives_against_a_closed_form(x, allows):
+    rates, seen = np.array([1.0, -8, 30]), []
+    found = derivative(lambda at: seen.append(at) or np.exp(rates * (at - x)), "x", x, 1.0, allows)
+    assert np.allclose(found.value, rates, rtol=1e-4) and all(map(allows, seen))
+
+
+def test_derivatives_that_cannot_be_used():
+    def by(model):
+        return derivative(model, "x", 0.0, 1.0, lambda x: True)
+
+    with pytest.raises(za.ModelError, match="by x does not converge"):
+        by(lambda x: np.array([np.sign(x)]))
+    with pytest.raises(za.InputError, match="x has no effect"):
+        by(lambda x: np.ones(2))
+    a, b, c = (by(lambda x, v=v: np.sin(x * np.array(v))) for v in ([1, 2, 0], [0, 1, 1], [2, 4, 0]))
+    assert np.allclose(covariance("ab", [a, b]), np.linalg.inv([[5, 2], [2, 2]]), rtol=1e-5)
+    with pytest.raises(za.InputError, match=r"^a and c are degenerate"):
+        covariance("abc", [a, b, c])
+
+
+def on_the_grid(model, share):
+    """Bins at points of the model's grid, with errors that are a share of the signal."""
+    place = np.s_[::2, (model.k > 0.02) & (model.k < 0.6)]
+    z, k = (axis[place].ravel() for axis in np.meshgrid(model.z, model.k, indexing="ij"))
+    return place, Bins(
+        z, k, share * np.abs(model.power("isotropic")[place]).ravel() + 0.3, {"name": "", "notes": []}
+    )
+
+
+def fitted(model, bins, names):
+    return forecast_of(model, bins, varied(names, Catalogue.of(model.host), model.parameters))
+
+
+def test_the_linear_bias_against_a_real_best_fit(any_host):
+    names, model = ["fstar_III", "A_vcb"], any_host.model(fstar_III=3e-3, A_vcb=1.0)
+    place, bins = on_the_grid(model, 0.1)
+    result, truth = fitted(model, bins, names), np.array([3e-3, 1.0])
+    mock = model.power(*SKIES["exact"])[place].ravel()
+
+    def residuals(ratios):
+        changed = any_host.model(**dict(zip(names, ratios * truth, strict=True)))
+        return (changed.power("isotropic")[place].ravel() - mock) / bins.sigma
+
+    best = least_squares(residuals, np.ones(2), diff_step=3e-3, xtol=1e-4)
+    assert list(result.bias["exact"].values()) == pytest.approx((best.x - 1) * truth, rel=0.05)
+    errors = np.sqrt(np.diag(np.linalg.inv(best.jac.T @ best.jac))) * truth
+    assert list(result.error.values()) == pytest.approx(errors, rel=0.05)
+
+
+def test_parameters_at_zero_on_a_bound_and_degenerate(reference_host):
+    model = reference_host.model(A_LW=0.0)
+    result = fitted(model, on_the_grid(model, 0.1)[1], ["A_LW", "alphastar_III"])
+    assert all(item["change"] < 0.02 for item in result.fit.derivatives.values())
+    assert all(0 < error < 10 for error in result.error.values())
+    # With no other slope, the efficiency's amplitude and its pivot mass act only as one product.
+    model = reference_host.model(alphastar=0.5, betastar=0.5)
+    with pytest.raises(za.InputError, match="epsstar and Mc are degenerate"):
+        fitted(model, on_the_grid(model, 0.1)[1], ["epsstar", "L40_xray", "Mc"])
+    with pytest.raises(za.InputError, match="sigmaUV has no effect"):
+        fitted(model, on_the_grid(model, 0.1)[1], ["sigmaUV"])
+
+
+@pytest.mark.filterwarnings("ignore:The bands at")
+def test_class_runs_again_only_for_the_cosmology(standin, tmp_path, monkeypatch, capsys):
+    log = tmp_path / "log"
+    monkeypatch.setenv("STANDIN_LOG", str(log))
+    assert main(["forecast", "--vary", "A_vcb", "--vary", "epsstar", "-o", str(tmp_path)]) == 0
+    assert log.read_text().count("class") == 1 and "shift for shell" in capsys.readouterr().out
+    found = json.loads((tmp_path / "forecast.json").read_text())
+    assert list(found["error"]) == list(found["bias"]["clipped"]) == ["A_vcb", "epsstar"]
+    ratio = found["bias"]["shell"]["A_vcb"] / found["error"]["A_vcb"]
+    assert found["bias_in_sigma"]["shell"]["A_vcb"] == pytest.approx(ratio)
+    log.unlink()
+    assert len(za.forecast(vary=["omegac", "A_vcb"]).error) == 2
+    solved = [line.split()[1] for line in log.read_text().splitlines() if line.startswith("class")]
+    assert len(solved) == len(set(solved)) >= 5

@@ -1,0 +1,96 @@
+"""Nonsense is refused before CLASS starts, and what is merely unusual is not."""
+
+import sys
+
+import pytest
+from support import assert_clean_failure
+
+import zeus21_aniso as za
+from zeus21_aniso.cli import commands, main
+from zeus21_aniso.study.limits import check_model
+from zeus21_aniso.study.parameters import common_name
+
+NONSENSE = [
+    ({"fesc10": -1}, "fesc10 must be 0 or more.*logarithm"),
+    ({"fesc7_III": -1.35}, "must be 0 or more"),
+    ({"A_LW": -2}, "A_LW must be 0 or more"),
+    ({"A_vcb": -1}, "A_vcb must be 0 or more"),
+    ({"Nalpha_lyA_II": -1}, "must be 0 or more"),
+    ({"Mturn_fixed": -1e8}, "must be 0 or more"),
+    ({"Mc": 11.5}, "Mc must be 100 solar masses or more.*logarithm"),
+    ({"h_fid": 67.8}, "h_fid must be positive and at most 3.*H0"),
+    ({"As": 3.04}, "As must be .*logarithm"),
+    ({"E0_xray": 0.5}, "in eV"),
+    ({"MIN_R_NONLINEAR": 200}, r"MIN_R_NONLINEAR \(200\) must be at most MAX_R_NONLINEAR \(100\)"),
+    ({"MIN_R_NONLINEAR": 1e-3}, "MIN_R_NONLINEAR must lie within Zeus21's radii"),
+    ({"MAX_R_NONLINEAR": 1e6}, "MAX_R_NONLINEAR must lie within Zeus21's radii"),
+    ({"E0_xray": 3000}, "must be below Emax_xray_norm"),
+    ({"zmin_CLASS": 12}, "zmin_CLASS .* must be at most zmin"),
+    ({"zmax_CLASS": 20}, "zmax_CLASS must be 35 or more"),
+    ({"precisionboost": 1e-3}, "precisionboost must be 0.1 or more"),
+    ({"precisionboost": 100}, "precisionboost = 100.* needs about .* GB"),
+    ({"precisionboost": 1e300}, "needs about .* GB"),
+]
+UNUSUAL = [
+    {"A_vcb": 0, "beta_vcb": -0.5, "alphastar": -1, "alpha_xray": 2, "alphaesc": -1},
+    {"epsstar": 3, "fesc10": 1.5, "L40_xray": 0, "L40_xray_III": 1e4},
+    {"h_fid": 1.1, "ns": 1.2, "Mturn_fixed": None, "zmin": 3},
+    {"MIN_R_NONLINEAR": 0.5, "MAX_R_NONLINEAR": 2000},
+]
+
+
+@pytest.mark.parametrize(("changes", "message"), NONSENSE, ids=str)
+def test_nonsense(host, monkeypatch, changes, message):
+    monkeypatch.setattr(type(host.pipeline), "cosmology", lambda *given: pytest.fail("CLASS would start"))
+    with pytest.raises(za.InputError, match=message):
+        za.compare_model("paper", changes)
+
+
+@pytest.mark.parametrize("changes", UNUSUAL, ids=str)
+def test_the_grid_of_an_unusual_model_is_foreseen(host, changes):
+    adapter, parameters = host.pipeline.host, host.parameters(**changes)
+    check_model(adapter, parameters, "")
+    if "MAX_R_NONLINEAR" in changes:
+        model = host.model(**changes, zmin=25.0)
+        defaults = {
+            name: value for group in adapter.parameter_groups().values() for name, value in group.items()
+        }
+        grid = adapter.grid(
+            {common_name(name): value for name, value in (defaults | model.parameters).items()}
+        )
+        cosmo = model.inputs.cosmo
+        assert grid[:4] == (len(model.z), cosmo.NRs, cosmo.indexminNL, cosmo.indexmaxNL)
+        assert model.power("exact").shape == (grid.redshifts, grid.radii)
+
+
+def test_a_scan_names_the_row(one_host, tmp_path):
+    (tmp_path / "points.csv").write_text("MIN_R_NONLINEAR\n2\n300")
+    with pytest.raises(za.InputError, match=r"points.csv, line 3: MIN_R_NONLINEAR \(300\)"):
+        za.scan({"points": tmp_path / "points.csv"}, tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def capped(tree, folder, *arguments):
+    code = "import resource, sys; resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9,) * 2); "
+    code += "from zeus21_aniso.cli import main; sys.exit(main(sys.argv[1:]))"
+    return tree.python("-c", code, *arguments, cwd=folder)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
+def test_under_a_cap_of_4_gb(one_host, tmp_path):
+    for arguments in (
+        ["compare", "--set", "precisionboost=8"],
+        ["compare", "--engine", "host", "--set", "precisionboost=2", "--set", "MAX_R_NONLINEAR=2000"],
+        ["verify", "--cells", "1024"],
+    ):
+        result = capped(one_host, tmp_path, *arguments)
+        assert_clean_failure(result, "and 4 GB can be had here")
+        assert "CLASS" not in result.stderr
+
+
+def test_a_memory_error_is_one_line(no_zeus21, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(commands, "compare_model", lambda *given, **more: bytearray(2**60))
+    assert main(["compare", "-o", str(tmp_path)]) == 1
+    assert capsys.readouterr().err.splitlines() == [
+        "zeus21-aniso: error: Out of memory. Use a coarser grid, fewer workers, or a machine with more."
+    ]

@@ -1,0 +1,95 @@
+"""Scans lose nothing, and blame the right thing."""
+
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from support import read_csv
+
+import zeus21_aniso as za
+from zeus21_aniso.files.writing import write_csv
+
+SOURCE = {"grid": {"A_vcb": [1, 2, 3]}}
+
+
+def started(log):
+    found = [float(line.split()[1]) for line in log.read_text().splitlines() if line.startswith("model")]
+    log.unlink()
+    return sorted(found)
+
+
+def statuses(folder):
+    return [row["status"][:19] for row in read_csv(folder / "scan.csv")]
+
+
+@pytest.fixture
+def place(tmp_path, monkeypatch):
+    (tmp_path / "scan.toml").write_text("[grid]\nA_vcb = [1, 2, 3]")
+    monkeypatch.setenv("STANDIN_LOG", str(tmp_path / "log"))
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_worker_that_dies_is_restarted(standin, place, workers):
+    result = standin.command("scan", "scan.toml", "-o", "out", "--workers", workers, STANDIN_DIES="2")
+    assert "3 models, of which 1 failed" in result.stdout and "Traceback" not in result.stderr
+    assert statuses(place / "out") == ["ok", "failed: the machine", "ok"]
+    assert started(place / "log") == [1, 2, 2, 3]
+    za.scan("scan.toml", "out", progress=False)
+    assert statuses(place / "out") == ["ok"] * 3 and started(place / "log") == [2]
+
+
+def test_a_model_that_ends_the_whole_scan_does_not_end_every_resume(standin, place):
+    """As under MPI, or with no executor."""
+    code = "import zeus21_aniso as za; za.scan('scan.toml', 'out')"
+    assert [standin.python("-c", code, STANDIN_DIES="2").returncode for _ in range(3)] == [9, 9, 0]
+    assert statuses(place / "out") == ["ok", "failed: the machine", "ok"]
+
+
+def test_only_the_machines_failures_are_retried_unasked(standin, place, monkeypatch):
+    source = {"grid": {"A_vcb": [1, 2], "epsstar": [0.1, 2]}}
+    with monkeypatch.context() as patch:
+        patch.setenv("STANDIN_NO_MEMORY", "2")
+        rows = za.scan(source, "out", progress=False)
+    assert ["Out of memory" in row["status"] for row in rows] == [False, False, True, True]
+    assert started(place / "log") == [1, 1, 2, 2]
+    with np.load(place / "out" / "models" / "000000.npz") as stored:  # as release 0.1.0 had it
+        old = {
+            "status": "failed: Zeus21 failed in the global signal (MemoryError: ).",
+            "peak": stored["peak"],
+        }
+    np.savez(place / "out" / "models" / "000000.npz", **old)
+    za.scan(source, "out", progress=False)
+    assert started(place / "log") == [1, 2, 2]
+    assert statuses(place / "out") == ["ok", "failed: Zeus21 fail"] * 2
+    (place / "scan.toml").write_text("[grid]\nA_vcb = [1, 2]\nepsstar = [0.1, 2]")
+    assert standin.command("scan", "scan.toml", "-o", "out", "--retry-failed").returncode == 0
+    assert started(place / "log") == [1, 2]
+
+
+def test_a_second_scan_waits_and_a_killed_one_does_not_block(standin, place):
+    def start(delay):
+        command = [sys.executable, "-m", "zeus21_aniso", "scan", "scan.toml", "-o", "out"]
+        return subprocess.Popen(
+            command, env=standin.environment(STANDIN_DELAY=delay), stderr=subprocess.PIPE, text=True
+        )
+
+    with start("600") as first:
+        while first.poll() is None and "model" not in (
+            (place / "log").read_text() if (place / "log").exists() else ""
+        ):
+            time.sleep(0.05)
+        with start("0") as second:
+            assert "Another scan is running" in second.stderr.readline()
+            assert started(place / "log") == [1]
+            first.kill()
+            second.communicate(timeout=120)
+    assert second.returncode == 0 and statuses(place / "out") == ["ok"] * 3
+
+
+def test_text_stays_text_in_a_spreadsheet(tmp_path):
+    write_csv(tmp_path / "table.csv", ["=a", "b"], [["=1+1", -1.5], ["@x", None], ["-x", "\t+x"], ["ST", 2]])
+    assert (tmp_path / "table.csv").read_text() == "'=a,b\n'=1+1,-1.5\n'@x,None\n'-x,'\t+x\nST,2\n"
