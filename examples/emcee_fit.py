@@ -1,7 +1,6 @@
 """Fits two Pop III parameters to mock data with emcee, on spawned workers, with the plugin on.
 
-A spawned worker is a new Python process: `enable()` in the parent does not reach it. So the pool's
-initializer enables the plugin, and builds the cosmology once for that worker.
+The pool's initializer enables the plugin, and builds the cosmology once for that worker.
 """
 
 import argparse
