@@ -77,8 +77,11 @@ class Tree:
 
     @property
     def small(self):
-        """Pull request 44 starts its radii at 0.05 Mpc, where a grid this coarse leaves Pop II no mean."""
-        return SMALL | ({"Rs_min": 0.5} if self.has_own_flag else {})
+        """On zeus21_hack, precisionboost leaves the redshifts alone. Pull request 44 starts its radii at
+        0.05 Mpc, where a grid this coarse leaves Pop II no mean.
+        """
+        coarse = {} if self.is_main else {"dlogzint_target": 0.04}
+        return SMALL | coarse | ({"Rs_min": 0.5} if self.has_own_flag else {})
 
     def parameters(self, model="paper", **changes):
         return load_model(model, changes, Catalogue.of(self.pipeline.host))

@@ -202,6 +202,8 @@ def test_calls_do_not_grow_memory(standin):
         return tracemalloc.get_traced_memory()[0]
 
     rng = np.random.default_rng(0)
+    for omegac in np.linspace(0.11, 0.13, 21):  # the series keeps tables for each of a few ranges of models
+        za.Power_Spectra(*standin.arguments(omegac=omegac))
     tracemalloc.start()
     try:
         first = held_after(22)  # the tests' own pipeline keeps 20 cosmologies

@@ -62,6 +62,9 @@ class Grid(NamedTuple):
 
 def namespace_of(cls: type) -> Namespace:
     """The globals that the methods of `cls` see. Its module may since have left `sys.modules`."""
+    cls = next(
+        (base for base in reversed(cls.__mro__) if SUMS["II"] in vars(base)), cls
+    )  # under any subclass
     for method in map(unhooked, vars(cls).values()):
         if isinstance(method, FunctionType) and method.__globals__.get("__name__") == cls.__module__:
             return method.__globals__
@@ -71,7 +74,9 @@ def namespace_of(cls: type) -> Namespace:
 def package_of(cls: type) -> str:
     """The Zeus21 that a Power_Spectra belongs to. For a lone copy, the one whose cosmology it imports."""
     cosmology = namespace_of(cls).get("cosmology")
-    module = cosmology.__name__ if isinstance(cosmology, ModuleType) else cls.__module__
+    module = (
+        cosmology.__name__ if isinstance(cosmology, ModuleType) else namespace_of(cls).get("__name__", "")
+    )
     return module.rpartition(".")[0] or module
 
 
@@ -196,8 +201,11 @@ class Host(ABC):
 
     def inputs(self, call: Call, outer: Inputs | None = None) -> Inputs:
         """The inputs of `call`. Those that it does not take are the ones of the `outer` call."""
+        signature, kwargs = inspect.signature(call.function), call.kwargs
+        if hasattr(call.function, "__wrapped__"):  # a wrapper may take keywords of its own
+            kwargs = {name: value for name, value in kwargs.items() if name in signature.parameters}
         try:
-            bound = inspect.signature(call.function).bind(None, *call.args, **call.kwargs)
+            bound = signature.bind(None, *call.args, **kwargs)
         except TypeError as error:
             raise TypeError(f"{call.function.__qualname__}(): {error}") from None
         roles = {self.roles[name]: value for name, value in bound.arguments.items() if name in self.roles}
@@ -206,6 +214,16 @@ class Host(ABC):
             if outer is None
             else replace(outer, **self.gather(roles, outer))
         )
+
+    def check_not_replaced(self) -> None:
+        """Raise if the package's own name stands for a subclass that takes other arguments."""
+        named = getattr(self.module, "Power_Spectra", None)
+        if isinstance(named, type) and self.spectra_class in named.__mro__[1:] and not self.recognises(named):
+            raise HostError(
+                f"{self.package}.Power_Spectra has been replaced by {named.__name__}, whose arguments are "
+                f"not "
+                "known, and which would be left out here. Call it yourself, after zeus21_aniso.enable()."
+            )
 
     def method(self, name: str) -> Any:
         return unhooked(getattr(self.spectra_class, name, None))

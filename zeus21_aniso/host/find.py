@@ -27,23 +27,28 @@ def all_classes() -> list[type]:
     return list(found.values())
 
 
-def _has_pop_iii(cls: type) -> bool:
-    return any(SUMS["III"] in vars(base) or KERNEL in vars(base) for base in cls.__mro__)
+def pop_iii_classes(classes: Iterable[type]) -> list[type]:
+    """Those that have a Pop III sum of their own: Zeus21's, and whatever overrides it."""
+    return [cls for cls in classes if SUMS["III"] in cls.__dict__]
+
+
+def _is_whole(cls: type) -> bool:
+    return "__init__" in vars(cls) and all(hasattr(cls, name) for name in (*SUMS.values(), KERNEL))
 
 
 def spectra_classes(classes: Iterable[type]) -> list[type]:
     """Those that are a Zeus21's Power_Spectra, under any name, and not a subclass of one."""
+    family = pop_iii_classes(classes)
+    for cls in family:
+        children: list[type] = type.__subclasses__(cls)  # it may be a mixin
+        family += [child for child in children if child not in family]
+    return [cls for cls in family if _is_whole(cls) and not any(map(_is_whole, cls.__mro__[1:]))]
 
-    def constructors(cls: type) -> list[type]:
-        if "__init__" in vars(cls):
-            return [cls]
-        children: list[type] = type.__subclasses__(cls)  # it is a mixin
-        return [found for child in children for found in constructors(child)]
 
-    names = SUMS["III"], KERNEL
-    owners = (cls for cls in classes if names[0] in cls.__dict__ or names[1] in cls.__dict__)
-    first = (cls for cls in owners if not any(map(_has_pop_iii, cls.__bases__)))
-    return [found for cls in first for found in constructors(cls)]
+def landmarks(spectra: Iterable[type]) -> list[tuple[ModuleType, str]]:
+    """A function that each Zeus21 calls before its sums, as does any copy of its Power_Spectra."""
+    modules = (sys.modules.get(f"{package_of(cls)}.cosmology") for cls in spectra)
+    return [(module, "growth") for module in modules if module is not None and "growth" in vars(module)]
 
 
 def cosmology_classes(classes: Iterable[type], packages: Iterable[str]) -> list[type]:
@@ -102,6 +107,12 @@ def adapt(cls: Any) -> Host:
     where = namespace_of(cls).get("__file__", cls.__module__)
     if absent:
         raise _unusable(where, f"it has no Power_Spectra.{absent[0]}")
+    if not any(adapter.roles_taken(cls.__init__) for adapter in adapters()):
+        raise HostError(
+            f"The constructor of the Power_Spectra at {where} does not name its arguments, as when it has "
+            f"been "
+            "wrapped. Put @functools.wraps(the original) on the wrapper."
+        )
     raise _unusable(where, f"its Power_Spectra takes ({', '.join(argument_names(cls.__init__))})")
 
 
@@ -132,9 +143,16 @@ def _only(packages: list[str]) -> ModuleType:
 def _within(module: ModuleType) -> Host:
     """The Zeus21 that `module` is, or holds."""
     cls = getattr(getattr(module, "correlations", None), "Power_Spectra", None)
-    cls = cls or getattr(module, "Power_Spectra", None)
+    named = getattr(module, "Power_Spectra", None)
+    cls = cls or named
     if cls is not None:
-        return adapt(cls)
+        given = cls = getattr(cls, "func", cls)  # from under functools.partial
+        cls = next(filter(_is_whole, reversed(getattr(cls, "__mro__", ()))), cls)
+        host = adapt(cls)
+        for name in (named, given):  # a subclass in its place
+            if isinstance(name, type) and cls in name.__mro__[1:] and host.recognises(name):
+                return type(host)(name)
+        return host
     inside = [name for name in loaded_packages() if name.startswith(f"{module.__name__}.")]
     if inside:
         return _within(_only(inside))

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from .code import code_digest, globals_written, names_imported, short_digest, unhooked
+from .code import code_digest, globals_written, names_imported, nested, short_digest, unhooked
 
 Namespace = dict[str, Any]
 
@@ -113,6 +113,15 @@ class LoadedCode:
         for name in names_imported(code):
             self._reach_lazy(function, name.rpartition(".")[2])
         held = [inner]
+        if not self.owns(function.__globals__.get("__name__")):  # a user's, with globals of the user's
+            used = {name for part in nested(code) for name in part.co_names} - globals_written(code)
+            held.append(
+                repr(
+                    self._members(
+                        {name: function.__globals__[name] for name in used & function.__globals__.keys()}
+                    )
+                )
+            )
         for cell in function.__closure__ or ():
             with suppress(ValueError):  # not yet filled
                 held += [] if isinstance(cell.cell_contents, _CONTAINERS) else [cell.cell_contents]

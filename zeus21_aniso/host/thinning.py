@@ -59,7 +59,7 @@ class Sample(NamedTuple):
 
 
 def samples(sums: Sums, thorough: bool) -> Iterator[Sample]:
-    """One small sample or, if `thorough`, two that together hold every redshift, radius and separation."""
+    """One small sample or, if `thorough`, three: every redshift, every radius, and every z with every r."""
 
     def spread(size: int) -> np.ndarray:
         return np.unique(np.linspace(0, size - 1, 3).astype(int))
@@ -69,6 +69,9 @@ def samples(sums: Sums, thorough: bool) -> Iterator[Sample]:
     if thorough:
         yield Sample(np.arange(redshifts), few_radii, spread(separations))
         yield Sample(spread(redshifts)[:2], np.arange(radii), np.arange(separations))
+        yield Sample(
+            np.arange(redshifts), np.union1d([0], [sums.inputs.cosmo.indexminNL]), np.arange(separations)
+        )
     else:
         yield Sample(spread(redshifts), few_radii, spread(separations))
 

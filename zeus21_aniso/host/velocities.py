@@ -6,7 +6,6 @@ here and must give Zeus21's own result before it is trusted with the components.
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..engine.cache import Cache, digest
 from ..engine.eta import Components, EtaSpectra, smoothed_components, zeus21_eta_spectra
+from ..engine.shells import sphere
 from ..engine.transforms import clamp, smooth
 from ..errors import HostError
 from ..stats.spectrum import C_KM_S
@@ -111,16 +111,15 @@ def _smoothers(host: Host, inputs: Inputs, radii: int) -> Iterator[Callable[[Arr
 _windowed: Cache[bool] = Cache(8)
 
 
-def follows_a_window(host: Host, inputs: Inputs) -> bool:
-    """Whether the run's ξ_η is P_η seen through one of Zeus21's windows, and nothing else."""
-    radii, P_eta = int(inputs.cosmo.indexmaxNL), inputs.tables._PkEtaCF
+def follows_spheres(inputs: Inputs) -> bool:
+    """Whether the run's ξ_η is P_η seen through filled spheres, and nothing else."""
+    radii, k, P_eta = int(inputs.cosmo.indexmaxNL), inputs.tables._klistCF, inputs.tables._PkEtaCF
     xi_eta = inputs.tables.xiEta_RR_CF[:radii, :radii]
 
     def compute() -> bool:
-        windows = islice(_smoothers(host, inputs, radii), len(WINDOWS))
-        return any(agree(smoother(P_eta), xi_eta) for smoother in windows)
+        return agree(smooth(k, sphere(k, inputs.cosmo._Rtabsmoo[:radii]), P_eta), xi_eta)
 
-    return _windowed.get((host.identity, digest(xi_eta, P_eta)), compute)
+    return _windowed.get(digest(xi_eta, P_eta), compute)
 
 
 class VelocityTables(NamedTuple):

@@ -96,6 +96,7 @@ def announce(spectra: Any) -> None:
 
 
 def constructor_call(host: Host, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Call:
+    host.check_not_replaced()
     return Call(host.method("__init__"), args, kwargs)
 
 

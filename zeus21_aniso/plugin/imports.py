@@ -7,6 +7,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from ..errors import notify
 from ..host.adapter import KERNEL, SUMS
 from .patch import hook, unhook
 
@@ -14,7 +15,7 @@ _SIGNS = (f"def {SUMS['III']}".encode(), f"def {KERNEL}".encode(), b"class Cosmo
 
 
 def _may_be_zeus21(spec: ModuleSpec) -> bool:
-    if spec.name.rpartition(".")[2] in ("correlations", "inputs"):
+    if spec.name.rpartition(".")[2] in ("correlations", "inputs", "cosmology"):
         return hasattr(spec.loader, "__dict__") and not isinstance(spec.loader, type)
     if not isinstance(spec.loader, SourceFileLoader):
         return False
@@ -28,8 +29,12 @@ def _may_be_zeus21(spec: ModuleSpec) -> bool:
 class Watcher:
     """An import finder that leaves the finding to the others, and calls `loaded` after parts of Zeus21."""
 
-    def __init__(self, loaded: Callable[[ModuleType], None]) -> None:
-        self._loaded = loaded
+    def __init__(self, loaded: Callable[[ModuleType], None], retire: Callable[[], None]) -> None:
+        self._loaded, self.retire = loaded, retire
+        for finder in list(sys.meta_path):
+            if type(finder).__module__ == __name__:  # this package has been purged and imported again
+                finder.retire()  # type: ignore[attr-defined]
+                notify("zeus21_aniso has been imported afresh, which turns it off. Call enable() again.")
 
     def watch(self, on: bool) -> None:
         others = [finder for finder in sys.meta_path if finder is not self]

@@ -125,22 +125,30 @@ def run_with_components(sums: Sums, call: Call, xi_eta: Components) -> None:
 
     def kernel(theirs: Any, /, *args: Any, **more: Any) -> Array:
         nonlocal calls
-        tables, fit1, fit2 = _split(args) if len(args) > 2 and not more else ([], None, None)
+        if len(args) < 3 or more:
+            return refuse_kernel()
+        tables, fit1, fit2 = _split(args)
         if slots and len(tables) == 2:
             components = Components(*tables)
         elif len(tables) == 1 and getattr(tables[0], "dtype", None) == _PAIR:
             components = Components(*(np.asarray(tables[0])[name] for name in Components._fields))
         else:
             return refuse_kernel()
-        if not calls:  # Zeus21's kernel must be ours or, if it takes one table, the isotropic limit of ours
-            para, perp, *fits = _sample(components, fit1, fit2)
-            if not slots:
+        original = unhooked(theirs)
+        is_tested = sums.host.is_tested(getattr(original, "__func__", None))
+        if not (calls and is_tested):  # an edit may depend on the shapes or on the call, so it sees every one
+            para, perp, *fits = _sample(components, fit1, fit2) if is_tested else (*components, *fit1, *fit2)
+            if not slots:  # it takes one table, so it must be the isotropic limit of ours
                 para = perp = Components(para, perp).mean
             given = (para, perp) if slots else (None if table is None else para for table in args[:-2])
-            if not _agrees(
-                unhooked(theirs)(*given, np.array(fits[:4]), np.array(fits[4:])), para, perp, fits
-            ):
+            before = dict(vars(sums.spectra))
+            found = original(
+                *given, *((np.array(fits[:4]), np.array(fits[4:])) if is_tested else (fit1, fit2))
+            )
+            if not _agrees(found, para, perp, fits):
                 raise too_changed(f"its {KERNEL} no longer computes ξ_U")
+            if any(before.get(name) is not value for name, value in vars(sums.spectra).items()):
+                raise too_changed(f"its {KERNEL} keeps something of its own on the result")
         calls += 1
         return exact_kernel(components, fit1, fit2)
 

@@ -16,7 +16,7 @@ from ..host.call import Call, Inputs
 from ..host.code import unhooked
 from ..host.shortcuts import ListTransform
 from ..host.sums import Sums
-from ..host.velocities import VelocityTables, component_tables, follows_a_window
+from ..host.velocities import VelocityTables, component_tables, follows_spheres
 from .check import check
 from .loops import KernelWatch, refuse_kernel, run_with_components, too_changed
 from .patch import Replacement, hooked, is_hooked
@@ -95,8 +95,8 @@ class Run:
                 "shells would no longer emulate it. Turn the flag off, or use velocity_window='tophat'."
             )
         shells = sums.on_shells(self.mode, self.window)
-        if not follows_a_window(self.host, sums.inputs):
-            raise _no_shells("this run's xiEta_RR_CF is not P_η smoothed by one of Zeus21's windows")
+        if not follows_spheres(sums.inputs):
+            raise _no_shells("this run's xiEta_RR_CF is not P_η smoothed by Zeus21's top-hat window")
         xi_eta, note = for_mixed_terms(partial(self._tables, sums), self.mode)
         self.notes += [note] * bool(note)
         try:

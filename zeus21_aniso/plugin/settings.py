@@ -65,6 +65,7 @@ def combined(choices: Choices, host: str | None, settings: Settings) -> Choices:
 class _Block:
     choices: Choices
     thread: threading.Thread = field(default_factory=threading.current_thread)
+    outer: "_Block | None" = None
     older: list[threading.Thread] = field(default_factory=threading.enumerate)  # it cannot have started these
 
 
@@ -96,7 +97,7 @@ def choose(choices: Choices) -> None:
 
 @contextmanager
 def block(choices: Choices) -> Iterator[None]:
-    entry, before = _Block(choices), _entered.get()
+    entry, before = _Block(choices, outer=_own_block()), _entered.get()
     _open.append(entry)
     _entered.set((*before, entry))
     try:
@@ -113,10 +114,11 @@ def anything_chosen() -> bool:
 def in_force(tell: bool = False) -> Choices:
     """The choices for this thread. One that made none gets those of the block that it seems to work for."""
     me = threading.current_thread()
-    others = {block.thread: block for block in list(_open) if block.thread is not me}  # each one's innermost
-    if not others or _own_block() is not None or (_process and getattr(_thread, "chose", False)):
+    blocks = list(_open)
+    outer = [block.outer for block in blocks]
+    latest = [block for block in reversed(blocks) if block.thread is not me and block not in outer]
+    if not latest or _own_block() is not None or getattr(_thread, "chose", False):
         return own_choices()
-    latest = list(others.values())[::-1]
     main = [block.choices for block in latest if block.thread is threading.main_thread()]
     parents = [block.choices for block in latest if me not in block.older]
     process = [_process] if _process and not main else []
@@ -124,7 +126,8 @@ def in_force(tell: bool = False) -> Choices:
     if tell and any(choices != ranked[0] for choices in ranked):
         modes = " and ".join(f"'{settings.mode}'" for settings in ranked[0].values()) or "none"
         notify(
-            f"This thread chose no mode, and other threads have different ones in force. It gets {modes}. "
+            f"This thread chose no mode, and other threads or tasks have different ones in force. It gets "
+            f"{modes}. "
             "To be sure, put `with zeus21_aniso.using(...)` in the function that the thread runs."
         )
     return ranked[0]

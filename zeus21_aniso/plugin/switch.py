@@ -24,19 +24,21 @@ from ..host.find import (
     all_classes,
     cosmology_classes,
     find,
+    landmarks,
     loaded_packages,
+    pop_iii_classes,
     spectra_classes,
 )
 from . import settings as state
 from .dispatch import announce, construct, is_under_construction
 from .imports import Watcher
 from .info import FORK
-from .loops import too_changed
 from .patch import Replacement, hook, is_hooked, unhook
 from .settings import Choices, Settings, check_flag, combined, is_inside, settings_for
 
 _lock = threading.RLock()
-_hooks: WeakKeyDictionary[type, tuple[str, ...]] = WeakKeyDictionary()  # class → its hooked methods
+_hooks: WeakKeyDictionary[Any, tuple[str, ...]] = WeakKeyDictionary()  # class or module → its hooked names
+_seen: list[object] = []  # the `_census` at the last update
 _accepted: WeakSet[Any] = WeakSet()  # the packages given to `accept_flag`, and their classes
 
 
@@ -75,6 +77,7 @@ def _spectra(
     settings = _settings_of(cls, tell=True)
     flagged = any(_has_flag(value, cls in _accepted) for value in (*args, *kwargs.values()))
     if settings is None and xi_U is None and velocity_window is None and not flagged:
+        vars(self).pop("aniso", None)  # of an earlier run of the same object
         return call(self)
     construct(adapt(cls), self, call, settings or Settings(), xi_U, velocity_window)
     announce(self)
@@ -92,7 +95,12 @@ def _pop_iii(cls: type, method: Any, self: Any, /, *args: Any, **kwargs: Any) ->
         info, settings = vars(self).get("aniso"), _settings_of(cls)
         wanted = (info.xi_U, info.velocity_window) if info else settings and (settings.mode, settings.window)
         if wanted not in (None, ("isotropic", "tophat"), (FORK, "tophat")):
-            raise too_changed(f"{SUMS['III']} is called outside the constructor of Zeus21's Power_Spectra")
+            raise HostError(
+                f"{SUMS['III']} is called outside the constructor of Zeus21's Power_Spectra, so it would run "
+                "uncorrected. If its class was defined or patched only now, run this again. Otherwise "
+                "let the "
+                "constructor call Zeus21's, or use xi_U='isotropic'."
+            )
     return method(self, *args, **kwargs)
 
 
@@ -108,19 +116,38 @@ def _cosmology(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
     init(self, *args, **kwargs)
 
 
-def _wanted() -> dict[type, dict[str, Replacement]]:
+def _census() -> list[object]:
+    """Changes when a class is defined or a hook is replaced, and takes microseconds."""
+    classes = type.__subclasses__(object)
+    owners = [(owner, names) for owner, names in list(_hooks.items()) if isinstance(owner, type)]
+    hooks = [
+        (len(owner.__subclasses__()), [is_hooked(owner, name) for name in names]) for owner, names in owners
+    ]
+    return [len(classes), id(classes[-1]), hooks]
+
+
+def _landmark(function: Any, /, *args: Any, **kwargs: Any) -> Any:
+    """Catches a Power_Spectra that was pasted into a script or a notebook, which no import tells of."""
+    if _census() != _seen:
+        _update()
+    return function(*args, **kwargs)
+
+
+def _wanted() -> dict[Any, dict[str, Replacement]]:
     """The hooks that the classes in this process should have now."""
     is_on = state.anything_chosen()
     if not is_on and not _accepted:
         return {}
     classes = all_classes()
     spectra = spectra_classes(classes)
-    wanted: dict[type, dict[str, Replacement]] = {
+    wanted: dict[Any, dict[str, Replacement]] = {
         cls: {"__init__": _cosmology} for cls in cosmology_classes(classes, map(package_of, spectra))
     }
     for cls in spectra:
-        hooks = {"__init__": _spectra, SUMS["III"]: _pop_iii}
-        wanted[cls] = {name: partial(hooks[name], cls) for name in hooks if name in dir(cls)}
+        wanted[cls] = {"__init__": partial(_spectra, cls)}
+    for cls in pop_iii_classes(classes):
+        wanted.setdefault(cls, {})[SUMS["III"]] = partial(_pop_iii, cls)
+    wanted |= {module: {name: _landmark} for module, name in landmarks(spectra)}
     return {cls: hooks for cls, hooks in wanted.items() if is_on or cls in _accepted}
 
 
@@ -140,9 +167,15 @@ def _update(imported: ModuleType | None = None) -> None:
                     hook(cls, name, hooks[name])
         _watcher.watch(state.anything_chosen() or bool(_accepted))
         _tell_children(state.anything_chosen())
+        _seen[:] = _census()
 
 
-_watcher = Watcher(_update)
+def _retire() -> None:
+    _accepted.clear()
+    apply({})
+
+
+_watcher = Watcher(_update, _retire)
 
 
 def apply(choices: Choices) -> None:
@@ -174,11 +207,15 @@ def _tell_children(on: bool) -> None:
 
 def _chosen(settings: Settings, host: HostLike) -> Choices:
     """This thread's choices with `settings` added, once there is a Zeus21 to use them on."""
-    if host is not None:
-        return combined(state.own_choices(), find(host).package, settings)
-    if "zeus21" in sys.modules or not loaded_packages():
+    if host is None and ("zeus21" in sys.modules or not loaded_packages()):
         find()
-    return {None: settings}
+    choices = combined(state.own_choices(), None if host is None else find(host).package, settings)
+    if choices != state.own_choices() and multiprocessing.active_children():
+        notify(
+            "Worker processes are already running, and keep the mode that they started with. Make the pool "
+            "after this call, or put `with zeus21_aniso.using(...)` in the function that they run."
+        )
+    return choices
 
 
 def enable(
@@ -190,13 +227,7 @@ def enable(
     term on shells. `host`, a module or its name, limits the call to that Zeus21.
     Calling again only changes the settings.
     """
-    choices = _chosen(Settings(xi_U, fast, velocity_window), host)
-    if not state.anything_chosen() and multiprocessing.active_children():
-        notify(
-            "Worker processes are already running, and enable() does not reach them. Call it before the pool "
-            "is made, or give the pool initializer=zeus21_aniso.enable."
-        )
-    apply(choices)
+    apply(_chosen(Settings(xi_U, fast, velocity_window), host))
 
 
 def disable() -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..engine.bound import NotCovered
-from ..errors import HostMissingError, InputError, ModelError, notify
+from ..errors import AnisoError, HostMissingError, InputError, ModelError, notify
 from ..files.bundled import NAMED, named
 from ..files.snapshot import Snapshot, is_snapshot, load_snapshot
 from ..files.writing import PathLike
@@ -177,20 +177,20 @@ class Request:
             {} if self.host is None else load_model(model, self._changes, Catalogue.of(self.host))
         )
 
-    def need_host(self, what: str) -> Host:
+    def need_host(self, what: str, missing: type[AnisoError] = HostMissingError) -> Host:
         if self.host is None:
-            error = InputError if self._is_file or what == "The host engine" else HostMissingError
+            error = InputError if self._is_file else missing
             raise error(f"{what} needs Zeus21 ({ZEUS21_URL}) and a model that is not a snapshot.")
         return self.host
 
     def live(self, fast: bool = True, report: Progress = silent) -> LiveModel:
-        host = self.need_host("This")
+        host = self.need_host("A live run")
         check_model(host, self.parameters, f"In the model {self._model}", fast)
         return LiveModel(Pipeline(host), self.parameters, fast, report)
 
     def open(self, fast: bool = True, report: Progress = silent) -> Source:
         if not fast:
-            self.need_host("The host engine")
+            self.need_host("The host engine", InputError)
         if self.host is not None:
             return self.live(fast, report)
         return (

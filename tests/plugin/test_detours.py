@@ -1,0 +1,204 @@
+"""Ways round the plugin that researchers take. Each gives the right numbers, or an error of ours."""
+
+import asyncio
+import functools
+import inspect
+import multiprocessing
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from support import assert_agree, assert_identical, one_notice
+
+import zeus21_aniso as za
+
+SUM = "get_all_corrs_III"
+
+
+def doubling(method):
+    def doubled(self, *given):
+        method(self, *given)
+        self._III_deltaxi_xa = 2 * self._III_deltaxi_xa
+
+    return doubled
+
+
+def test_an_edit_to_a_box_in_z_and_r_is_kept(any_host):
+    arguments = any_host.arguments(zmin=20.0)
+    z, r = arguments[-1].zintegral, arguments[1]._Rtabsmoo
+
+    class Mine(any_host.zeus21.Power_Spectra):
+        def get_all_corrs_III(self, *given):
+            super().get_all_corrs_III(*given)
+            cosmo, t21 = given[0 if len(given) == 3 and any_host.is_main else 1], given[-1]
+            self._III_deltaxi_xa[
+                np.ix_(t21.zintegral == z[1], cosmo._Rtabsmoo[: self._III_deltaxi_xa.shape[1]] == r[5])
+            ] = 0
+
+    with za.using():
+        assert one_notice(lambda: Mine(*arguments), "host engine")._III_deltaxi_xa[1, 5] == 0
+
+
+@pytest.mark.filterwarnings("ignore:Using Zeus21's own")
+@pytest.mark.parametrize("edit", ["shape", "state"])
+def test_a_kernel_edit_that_a_sample_would_miss_is_refused(any_host, edit):
+    class Mine(any_host.zeus21.Power_Spectra):
+        def get_xi_Sum_2ExpEta(self, *given):
+            found = super().get_xi_Sum_2ExpEta(*given)
+            if edit == "state":
+                self.kept = found
+            return found * (edit == "state" or found.ndim == 1)
+
+    with za.using(), pytest.raises(za.HostError, match="too changed to hook"):
+        Mine(*any_host.arguments(zmin=25.0))
+
+
+def test_a_class_pasted_after_enable(any_host):
+    cls, arguments = any_host.zeus21.Power_Spectra, any_host.arguments(zmin=25.0)
+    exact, source = za.Power_Spectra(*arguments), inspect.getsource(any_host.zeus21.correlations)
+    za.enable()
+    notebook = {"__name__": "zeus21.pasted", "__package__": "zeus21"}
+    exec(
+        source.replace(
+            "from .cosmology import TABLES, growth",
+            "from . import cosmology\nTABLES = cosmology.TABLES\ngrowth = lambda *a: cosmology.growth(*a)",
+        ),
+        notebook,
+    )
+    try:
+        first = notebook["Power_Spectra"](*arguments)
+    except za.HostError as error:
+        assert "run this again" in str(error)
+        first = notebook["Power_Spectra"](*arguments)
+    assert type(first) is not cls and first.aniso.xi_U == "exact"
+    assert_agree(first, exact)
+
+
+def test_a_subclass_with_copies_of_the_constructor_and_the_sum(standin):
+    cls, arguments = standin.zeus21.Power_Spectra, standin.arguments()
+    copied = type("Copied", (cls,), {name: vars(cls)[name] for name in ("__init__", SUM)})
+    again = type("Again", (cls,), {SUM: vars(cls)[SUM]})
+    with za.using():
+        for call in (
+            lambda: copied(*arguments),
+            lambda: getattr(again(*arguments), SUM)(*arguments[1::3], arguments[5]),
+        ):
+            with pytest.raises(za.HostError, match="outside the constructor"):
+                call()
+
+
+@pytest.mark.filterwarnings("ignore:Using Zeus21's own")
+def test_a_mixin_is_no_zeus21_of_its_own(standin):
+    cls, arguments = standin.zeus21.Power_Spectra, standin.arguments()
+
+    class Twice:
+        def get_all_corrs_III(self, *given):
+            doubling(getattr(cls, SUM))(self, *given)
+
+    class Mine(Twice, cls):
+        def __init__(self, *given):
+            super().__init__(*given)
+
+    with za.using():
+        assert np.array_equal(
+            Mine(*arguments)._III_deltaxi_xa, 2 * za.Power_Spectra(*arguments, fast=False)._III_deltaxi_xa
+        )
+
+
+@pytest.mark.filterwarnings("ignore:Using Zeus21's own")
+def test_a_subclass_in_the_place_of_zeus21s_class(standin, monkeypatch):
+    cls, arguments = standin.zeus21.Power_Spectra, standin.arguments()
+    plain = za.Power_Spectra(*arguments, fast=False)
+    monkeypatch.setattr(
+        standin.zeus21, "Power_Spectra", type("Mine", (cls,), {SUM: doubling(vars(cls)[SUM])})
+    )
+    assert np.array_equal(za.compare(*arguments).spectra["exact"]._III_deltaxi_xa, 2 * plain._III_deltaxi_xa)
+    monkeypatch.setattr(
+        standin.zeus21, "Power_Spectra", type("Other", (cls,), {"__init__": lambda self: None})
+    )
+    with pytest.raises(za.HostError, match="replaced by Other"):
+        za.Power_Spectra(*arguments)
+
+
+def test_wrappers_on_the_constructor(standin, monkeypatch):
+    cls, arguments = standin.zeus21.Power_Spectra, standin.arguments()
+    init, exact = cls.__init__, za.Power_Spectra(*arguments)
+
+    def timed(self, *given, verbose=False):
+        init(self, *given)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(cls, "__init__", timed)
+        with pytest.raises(za.HostError, match=r"functools\.wraps"):
+            za.enable()
+        functools.wraps(init)(timed)
+        with za.using():
+            assert_identical(cls(*arguments, verbose=True), exact)
+
+
+def test_a_second_run_of_one_object_gets_a_new_label(standin):
+    spectra = za.Power_Spectra(*standin.arguments())
+    with za.using("clipped"):
+        spectra.__init__(*standin.arguments())
+    assert spectra.aniso.xi_U == "clipped"
+
+
+def test_a_global_of_a_monkeypatch_is_part_of_the_identity(standin, tmp_path, monkeypatch):
+    notebook = {"__name__": "__main__", "BOOST": 1.0}
+    exec("def growth(cosmo, z):\n    return BOOST * 1.3 / (1 + z)", notebook)
+    monkeypatch.setattr(standin.zeus21.sources, "growth", notebook["growth"])
+    za.scan({"grid": {"A_vcb": [1]}}, tmp_path, progress=False)
+    notebook["BOOST"] = 2.0
+    with pytest.raises(za.InputError, match="different scan"):
+        za.scan({"grid": {"A_vcb": [1]}}, tmp_path)
+
+
+def test_a_change_of_mode_under_a_running_pool_gets_a_notice(standin):
+    za.enable()
+    with (
+        multiprocessing.get_context("spawn").Pool(1),
+        pytest.warns(za.AnisoWarning, match="keep the mode"),
+        za.using("isotropic"),
+    ):
+        pass
+
+
+def test_tasks_that_share_a_pool_get_a_notice(standin):
+    cls, arguments = standin.zeus21.Power_Spectra, standin.arguments()
+
+    async def task(mode):
+        with za.using(mode):
+            await asyncio.sleep(0)
+            await asyncio.get_running_loop().run_in_executor(None, cls, *arguments)
+
+    async def both():
+        await asyncio.gather(task("exact"), task("isotropic"))
+
+    with pytest.warns(za.AnisoWarning, match="chose no mode"):
+        asyncio.run(both())
+
+
+def test_a_thread_that_disabled_the_plugin_stays_stock(standin):
+    entered, done = threading.Event(), threading.Event()
+
+    def other():
+        with za.using():
+            entered.set()
+            done.wait(60)
+
+    za.disable()
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(other)
+        entered.wait(60)
+        spectra = standin.zeus21.Power_Spectra(*standin.arguments())
+        done.set()
+    assert not hasattr(spectra, "aniso")
+
+
+def test_a_purge_of_this_package_turns_it_off_with_a_notice(standin):
+    code = "import sys, zeus21, zeus21_aniso; zeus21_aniso.enable(); "
+    code += "[sys.modules.pop(name) for name in list(sys.modules) if name.startswith('zeus21')]; "
+    code += "import zeus21, zeus21_aniso; print(type(vars(zeus21.Power_Spectra)['__init__']).__name__)"
+    result = standin.python("-c", code)
+    assert result.stdout == "function\n" and "imported afresh" in result.stderr
