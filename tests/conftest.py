@@ -6,6 +6,7 @@ from support import TESTS, Tree, real_trees
 from threadpoolctl import threadpool_limits
 
 import zeus21_aniso
+from zeus21_aniso.host.environment import versions
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -37,6 +38,12 @@ def pytest_terminal_summary(terminalreporter):
         terminalreporter.write_line(f"Host tests passed: {', '.join(counts)}")
     else:
         terminalreporter.write_line("Host tests were SKIPPED: no Zeus21 is installed or in $ZEUS21_HOSTS.")
+    stored = zeus21_aniso.load_snapshot("paper").provenance["versions"]["classy"]
+    if terminalreporter.stats.get("failed") and versions().get("classy", stored) != stored:
+        terminalreporter.write_line(
+            f"The reference numbers hold for classy {stored}, not {versions()['classy']}: "
+            'pip install ".[test]" brings that version.'
+        )
 
 
 def activated(tree):
