@@ -87,10 +87,11 @@ def installed(request, tmp_path_factory):
     return work / "site"
 
 
-def run_installed(tree, site, folder, *arguments):
+def run_installed(tree, site, folder, *commands):
     code = "import sys; sys.path.insert(0, sys.argv[1]); import zeus21_aniso.cli as cli; "
-    code += "assert cli.__file__.startswith(sys.argv[1]); sys.exit(cli.main(sys.argv[2:]))"
-    result = tree.python("-c", code, site, *arguments, cwd=folder)
+    code += "assert cli.__file__.startswith(sys.argv[1]); "
+    code += "sys.exit(max(cli.main(command.split()) for command in sys.argv[2:]))"
+    result = tree.python("-c", code, site, *commands, cwd=folder)
     assert result.returncode == 0, result.stderr
     return result.stdout
 
@@ -100,14 +101,10 @@ def test_installed_without_zeus21(installed, no_zeus21, tmp_path):
         installed / "zeus21_aniso" / "py.typed"
     ).exists()
     assert (installed / "zeus21_aniso" / "plugin" / "startup" / "sitecustomize.py").exists()
-    assert "-0.009590" in run_installed(no_zeus21, installed, tmp_path, "compare")
-    assert "fig3.pdf" in run_installed(no_zeus21, installed, tmp_path, "figures")
-    assert "+87.71%" in run_installed(no_zeus21, installed, tmp_path, "budget")
-    assert "signal to noise 25 " in run_installed(no_zeus21, installed, tmp_path, "forecast")
+    output = run_installed(no_zeus21, installed, tmp_path, "compare", "figures", "budget", "forecast")
+    assert all(text in output for text in ("-0.009590", "fig3.pdf", "+87.71%", "signal to noise 25 "))
 
 
 def test_installed_with_zeus21(installed, one_host, tmp_path):
-    assert "From Zeus21" in run_installed(
-        one_host, installed, tmp_path, "compare", "--set", "precisionboost=0.6"
-    )
-    assert "fig3.pdf" in run_installed(one_host, installed, tmp_path, "figures")
+    output = run_installed(one_host, installed, tmp_path, "compare --set precisionboost=0.6", "figures")
+    assert "From Zeus21" in output and "fig3.pdf" in output

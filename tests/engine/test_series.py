@@ -21,6 +21,13 @@ from zeus21_aniso.errors import UndefinedCorrelationError
 SEEDS = st.integers(0, 2**32 - 1)
 
 
+@pytest.fixture(autouse=True, scope="module")
+def compress_small_tables_too():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("zeus21_aniso.engine.compress._TINY", 4)
+        yield
+
+
 def symmetric(rng, radii, separations, low, high):
     """Falls with radius and separation, as real tables do, so that terms get boxes of different sizes."""
     table = rng.uniform(low, high, (radii, radii, separations))

@@ -4,8 +4,6 @@ import asyncio
 import functools
 import inspect
 import multiprocessing
-import threading
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -177,23 +175,6 @@ def test_tasks_that_share_a_pool_get_a_notice(standin):
 
     with pytest.warns(za.AnisoWarning, match="chose no mode"):
         asyncio.run(both())
-
-
-def test_a_thread_that_disabled_the_plugin_stays_stock(standin):
-    entered, done = threading.Event(), threading.Event()
-
-    def other():
-        with za.using():
-            entered.set()
-            done.wait(60)
-
-    za.disable()
-    with ThreadPoolExecutor(1) as pool:
-        pool.submit(other)
-        entered.wait(60)
-        spectra = standin.zeus21.Power_Spectra(*standin.arguments())
-        done.set()
-    assert not hasattr(spectra, "aniso")
 
 
 def test_a_purge_of_this_package_turns_it_off_with_a_notice(standin):

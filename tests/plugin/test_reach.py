@@ -95,7 +95,7 @@ def mode():
 def test_the_commands_take_a_host(standin, tmp_path):
     tree = standin.nested(tmp_path, "group_a")
     (tmp_path / "script.py").write_text(SCRIPT.format(package="group_a") + "print(mode())")
-    (tmp_path / "scan.toml").write_text("[grid]\nA_vcb = [1, 2]")
+    (tmp_path / "scan.toml").write_text("[grid]\nA_vcb = [1, 1.01]")
     for host in ([], ["--host", "group_a"]):
         assert tree.command("run", *host, tmp_path / "script.py").stdout == "exact\n"
     assert_clean_failure(tree.command("run", "--host", "grup", tmp_path / "script.py"), "'grup' holds no")
@@ -241,7 +241,8 @@ def test_a_thread_that_chose_none_gets_the_mode_in_force(standin):
         assert one_notice(lambda: pool.submit(with_own_pool).result(), "chose no mode") == "clipped"
 
 
-def test_a_block_in_another_thread_leaves_enable_alone(standin):
+@pytest.mark.parametrize("on", [True, False])
+def test_a_block_in_another_thread_leaves_enable_and_disable_alone(standin, on):
     entered, done = threading.Event(), threading.Event()
 
     def other():
@@ -249,10 +250,10 @@ def test_a_block_in_another_thread_leaves_enable_alone(standin):
             entered.set()
             done.wait(60)
 
-    za.enable()
+    (za.enable if on else za.disable)()
     with ThreadPoolExecutor(1) as pool:
         pool.submit(other)
         entered.wait(60)
         spectra = standin.zeus21.Power_Spectra(*standin.arguments())
         done.set()
-    assert spectra.aniso.xi_U == "exact" and za.is_enabled()
+    assert za.is_enabled() == on and (spectra.aniso.xi_U == "exact" if on else not hasattr(spectra, "aniso"))

@@ -14,8 +14,8 @@ from support import MPIEXEC, assert_clean_failure, needs_mpi, read_csv
 import zeus21_aniso as za
 from zeus21_aniso.plots.scan import scan_figure
 
-SCAN = "[grid]\nA_vcb = [0.5, 1, 2]\nomegac = [0.11, 0.12, 0.13]\n"
-LONG = f"[grid]\nA_vcb = {[1 + i / 10 for i in range(14)]}\n"
+SCAN = "[grid]\nA_vcb = [0.98, 1, 1.02]\nomegac = [0.118, 0.119, 0.12]\n"
+LONG = f"[grid]\nA_vcb = {[1 + i / 500 for i in range(14)]}\n"
 
 
 def scan(source, folder, **options):

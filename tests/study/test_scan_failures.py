@@ -11,8 +11,6 @@ from support import read_csv
 import zeus21_aniso as za
 from zeus21_aniso.files.writing import write_csv
 
-SOURCE = {"grid": {"A_vcb": [1, 2, 3]}}
-
 
 def started(log):
     found = [float(line.split()[1]) for line in log.read_text().splitlines() if line.startswith("model")]
@@ -26,7 +24,7 @@ def statuses(folder):
 
 @pytest.fixture
 def place(tmp_path, monkeypatch):
-    (tmp_path / "scan.toml").write_text("[grid]\nA_vcb = [1, 2, 3]")
+    (tmp_path / "scan.toml").write_text("[grid]\nA_vcb = [1, 1.01, 1.02]")
     monkeypatch.setenv("STANDIN_LOG", str(tmp_path / "log"))
     monkeypatch.chdir(tmp_path)
     return tmp_path
@@ -34,28 +32,28 @@ def place(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_worker_that_dies_is_restarted(standin, place, workers):
-    result = standin.command("scan", "scan.toml", "-o", "out", "--workers", workers, STANDIN_DIES="2")
+    result = standin.command("scan", "scan.toml", "-o", "out", "--workers", workers, STANDIN_DIES="1.01")
     assert "3 models, of which 1 failed" in result.stdout and "Traceback" not in result.stderr
     assert statuses(place / "out") == ["ok", "failed: the machine", "ok"]
-    assert started(place / "log") == [1, 2, 2, 3]
+    assert started(place / "log") == [1, 1.01, 1.01, 1.02]
     za.scan("scan.toml", "out", progress=False)
-    assert statuses(place / "out") == ["ok"] * 3 and started(place / "log") == [2]
+    assert statuses(place / "out") == ["ok"] * 3 and started(place / "log") == [1.01]
 
 
 def test_a_model_that_ends_the_whole_scan_does_not_end_every_resume(standin, place):
     """As under MPI, or with no executor."""
     code = "import zeus21_aniso as za; za.scan('scan.toml', 'out')"
-    assert [standin.python("-c", code, STANDIN_DIES="2").returncode for _ in range(3)] == [9, 9, 0]
+    assert [standin.python("-c", code, STANDIN_DIES="1.01").returncode for _ in range(3)] == [9, 9, 0]
     assert statuses(place / "out") == ["ok", "failed: the machine", "ok"]
 
 
 def test_only_the_machines_failures_are_retried_unasked(standin, place, monkeypatch):
-    source = {"grid": {"A_vcb": [1, 2], "epsstar": [0.1, 2]}}
+    source = {"grid": {"A_vcb": [1, 1.01], "epsstar": [0.1, 2]}}
     with monkeypatch.context() as patch:
-        patch.setenv("STANDIN_NO_MEMORY", "2")
+        patch.setenv("STANDIN_NO_MEMORY", "1.01")
         rows = za.scan(source, "out", progress=False)
     assert ["Out of memory" in row["status"] for row in rows] == [False, False, True, True]
-    assert started(place / "log") == [1, 1, 2, 2]
+    assert started(place / "log") == [1, 1, 1.01, 1.01]
     with np.load(place / "out" / "models" / "000000.npz") as stored:  # as release 0.1.0 had it
         old = {
             "status": "failed: Zeus21 failed in the global signal (MemoryError: ).",
@@ -63,11 +61,11 @@ def test_only_the_machines_failures_are_retried_unasked(standin, place, monkeypa
         }
     np.savez(place / "out" / "models" / "000000.npz", **old)
     za.scan(source, "out", progress=False)
-    assert started(place / "log") == [1, 2, 2]
+    assert started(place / "log") == [1, 1.01, 1.01]
     assert statuses(place / "out") == ["ok", "failed: Zeus21 fail"] * 2
-    (place / "scan.toml").write_text("[grid]\nA_vcb = [1, 2]\nepsstar = [0.1, 2]")
+    (place / "scan.toml").write_text("[grid]\nA_vcb = [1, 1.01]\nepsstar = [0.1, 2]")
     assert standin.command("scan", "scan.toml", "-o", "out", "--retry-failed").returncode == 0
-    assert started(place / "log") == [1, 2]
+    assert started(place / "log") == [1, 1.01]
 
 
 def test_a_second_scan_waits_and_a_killed_one_does_not_block(standin, place):

@@ -21,6 +21,7 @@ from .exponents import few_exponents
 SINGLE_UNIT = 2.0**-30  # of the rows in single precision, which keeps their products clear of subnormals
 SINGLE_ERROR = 2.0**-24
 STATIC_SHARE = 0.5  # of the tolerance is spent here, and the rest for each model
+_TINY = 300  # entries: a table this small, as in the host check, is not worth compressing
 _PARTS = 5  # of a term's allowance: its radii, separations, rank, rows and precision
 _ROWS_AT_ONCE, _ORDERS_AT_ONCE, _ENTRIES_AT_ONCE, _BYTES_AT_ONCE = 1024, 32, 2**14, 14.5e6
 
@@ -189,6 +190,18 @@ def _by_width(whole: Block) -> Iterator[Block]:
         )
 
 
+def _whole(exponent: int, orders: list[int], tables: Array, gain: Array) -> Group:
+    """The group of `tables` (n, r, pair) as they are, with a feature for each radius."""
+    radii = int(np.sqrt(2 * tables.shape[-1]))
+    first, second = np.tril_indices(radii)
+    rows = (tables * np.where(first == second, 0.5, 1)).transpose(0, 2, 1).reshape(-1, tables.shape[1])
+    start = radii * np.arange(len(orders))[:, None]
+    block = Block((start + first).ravel(), (start + second).ravel(), 2 * np.abs(rows) @ gain, rows)
+    return Group(
+        exponent, dict.fromkeys(orders, np.eye(radii)), [block], Block(*(part[:0] for part in block))
+    )
+
+
 def _velocity_tables(
     rho2: list[Array], q: Array, density: Array, signed: bool, allowed: float
 ) -> tuple[np.ndarray, Iterator[Array]]:
@@ -244,15 +257,26 @@ def make_plan(
     allowed = 0.75 * tolerance / (_PARTS * len(sizes) * (1 + len(exponents)))
     length = mixture * np.sqrt(envelope.a.spread * envelope.b.spread) or 1.0
 
+    is_tiny = xi.size <= _TINY
+
     def group(exponent: int, table: Array) -> Group | None:
+        # Terms (0, 0) and (1, 0) are 1 and the part that is linear in ξ.
+        orders = list(range(2 if not exponent else 0 if velocity_alone else 1, len(sizes)))
+        if is_tiny:
+            powers = np.array(orders)[:, None, None]
+            return _whole(
+                exponent,
+                orders,
+                sizes[powers] * xi[: len(table), : table.shape[1]] ** powers * table,
+                gain[: len(table)],
+            )
         bases: dict[int, Array] = {}
         parts, beyond = [], _beyond(table)
         boxes = _boxes(density[:, : len(beyond), : beyond.shape[1]] * beyond, allowed)
         for n, (separations, radii) in enumerate(zip(*boxes, strict=True)):
             box = np.s_[:separations, : _pairs(radii)]
             table = table[box] * xi[box] if n else table[box]
-            # Terms (0, 0) and (1, 0) are 1 and the part that is linear in ξ.
-            if radii and (n > 1 or (exponent and (n or velocity_alone))):
+            if radii and n >= orders[0]:
                 start = sum(map(len, bases.values()))
                 bases[n], blocks = _compress(table, sizes[n], gain[:separations], allowed / length, thrift)
                 parts.append(

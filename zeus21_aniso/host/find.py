@@ -11,7 +11,7 @@ from .adapter import KERNEL, SUMS, Host, argument_names, namespace_of, package_o
 from .apis import adapters
 
 ZEUS21_URL = "https://github.com/ZeusCosmo/Zeus21"
-SUPPORTED = "Supported are Zeus21's main branch since it has had User_Parameters, and its zeus21_hack branch."
+SUPPORTED = "Supported are Zeus21's main branch since January 2025, and its zeus21_hack branch."
 
 HostLike = ModuleType | str | None
 
