@@ -76,15 +76,22 @@ class Box:
     ) -> Array:
         """(realisation, bin): the power in Mpc³ of the sum of U/⟨U⟩ over `sources`, each a λ and a `shell`.
 
-        ⟨U⟩ is measured over all realisations.
+        ⟨U⟩ is measured over all realisations, and its error moves every bin. So the rows are jackknife
+        pseudo-values: their mean is the power, and their scatter includes that error.
         """
-        fields, means = [], []
+        spectra, means = [], []
         for Y in self._speeds(P_v, seeds):
             modes = [fft.rfftn(np.exp(np.float32(-lam) * Y)) / self.cells**3 for lam, _ in sources]
             means.append([float(U[0, 0, 0].real) for U in modes])
-            fields.append([U[self._binned] * shell for U, (_, shell) in zip(modes, sources, strict=True)])
-        total = (np.array(fields) / np.mean(means, axis=0)[:, None]).sum(axis=1)
-        return np.array([self.average(np.abs(modes) ** 2) for modes in total]) * self.length**3
+            seen = [U[self._binned] * shell for U, (_, shell) in zip(modes, sources, strict=True)]
+            spectra.append([[self.average((a * b.conj()).real) for b in seen] for a in seen])
+
+        def power(cross: Array, mean: Array) -> Array:
+            return np.einsum("...abk,...a,...b->...k", cross, 1 / mean, 1 / mean) * self.length**3
+
+        n, parts = len(means), (np.array(spectra), np.array(means))
+        whole = power(*(part.mean(axis=0) for part in parts))
+        return n * whole - (n - 1) * power(*((part.sum(axis=0) - part) / (n - 1) for part in parts))
 
     def measure(
         self, P_v: Callable[[Array], Array], lam: float, seeds: Iterable[np.random.SeedSequence]

@@ -41,7 +41,7 @@ _MAX_REALISATIONS = 1000
 @dataclass(frozen=True, eq=False)
 class Verification:
     k: Array  # (bin,) mean wavenumber, 1/Mpc
-    samples: Array  # (realisation, bin) measured power of U/⟨U⟩, Mpc³
+    samples: Array  # (realisation, bin) measured power of U/⟨U⟩ in Mpc³, as jackknife pseudo-values
     predicted: dict[str, Array]  # mode → (bin,)
     shells: "Verification | None" = None  # the simulation on shells, with "shells" and "spheres" as its modes
 
@@ -124,7 +124,7 @@ def _predicted(P_v: Callable[[Array], Array], box: Box, mode: str) -> Array:
 def verify(cells: int = 256, realisations: int = 24, seed: int = 0, *, progress: bool = True) -> Verification:
     """Simulate U = exp(−Y) in boxes of `cells`³ cells of 8 Mpc, and predict its power in each mode.
 
-    Then do the same for U on three thick shells, in three times as many boxes of 128³ cells.
+    Then do the same for U on three thick shells, in as many boxes of 128³ cells.
     """
     if not _MIN_CELLS <= cells <= _MAX_CELLS:
         raise InputError(
@@ -136,11 +136,7 @@ def verify(cells: int = 256, realisations: int = 24, seed: int = 0, *, progress:
         )
     if realisations > _MAX_REALISATIONS:
         raise InputError(f"realisations must be at most {_MAX_REALISATIONS:,}, not {realisations:,}.")
-    check_fits(
-        0.6e9 + 44 * cells**3 + 2e6 * realisations,
-        f"A box of {cells}³ cells, {realisations} times,",
-        "Use fewer cells.",
-    )
+    check_fits(0.6e9 + 44 * cells**3, f"A box of {cells}³ cells", "Use fewer cells.")
     if seed < 0:
         raise InputError(f"The seed must be 0 or more, not {seed}.")
     P_v, box = _velocity_spectrum(CELL), Box(cells, CELL * cells, EDGES)
@@ -151,6 +147,6 @@ def verify(cells: int = 256, realisations: int = 24, seed: int = 0, *, progress:
 
     with fft.set_workers(min((pool["num_threads"] for pool in threadpool_info()), default=1)):
         samples = box.measure(P_v, LAMBDA, seeds("Simulating", realisations))
-        shells = _on_shells(seeds("On shells", 3 * realisations), np.random.default_rng(seed))
+        shells = _on_shells(seeds("On shells", realisations), np.random.default_rng(seed))
     predicted = {mode: _predicted(P_v, box, mode) for mode in MODES}
     return Verification(box.average(box.k), samples, predicted, shells)
