@@ -60,6 +60,10 @@ WRITERS = {
             "|\n", "|\n|---:|---:|\n", 1
         )
     ),
+    "savetxt, twice": text(
+        lambda frame: "".join(f"# {csv(part, sep=' ')}" for part in (frame[:1], frame[1:]))
+    ),
+    "a row commented out": text(lambda frame: frame.to_csv() + f"#3{',1' * frame.shape[1]}\n"),
     "capitals": text(lambda frame: csv(frame).upper()),
 }
 
@@ -127,6 +131,47 @@ def test_a_chain(points, tmp_path, write):
     assert_is_the_scan(one_notice(lambda: points(tmp_path / "chain.txt"), f"own columns: {skipped}\\."))
 
 
+def test_a_derived_column_that_is_a_parameter_is_used(points, tmp_path):
+    samples = pytest.importorskip("getdist").MCSamples(samples=SCAN.values[:, :1], names=["A_vcb"])
+    samples.addDerived(SCAN.beta_vcb, "beta_vcb")
+    samples.saveAsText(str(tmp_path / "chain"))
+    assert_is_the_scan(one_notice(lambda: points(tmp_path / "chain.txt"), r"weight, minuslogpost\."))
+
+
+def test_a_missing_value_in_the_only_column_is_a_row(points, tmp_path):
+    (tmp_path / "points.csv").write_text(csv(pd.DataFrame({"Mturn_fixed": [None, 1e8, None]})))
+    assert points(tmp_path / "points.csv").points == [(None,), (1e8,), (None,)]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "z k(1/Mpc) sigma(mK2)",
+        "# z  k [1/Mpc]  sigma [mK^2]",
+        "# z K [Mpc^-1] Sigma [mK²]",
+        "# sigma(z, k), with k converted from h/Mpc to 1/Mpc\nz k sigma",
+    ],
+)
+def test_a_noise_table_may_give_its_units(tmp_path, header):
+    (tmp_path / "noise.txt").write_text(f"{header}\n{csv(NOISE, sep=' ', header=False)}", encoding="utf-8")
+    assert np.array_equal(Tabulated(tmp_path / "noise.txt").columns, NOISE.values.T)
+
+
+def test_the_units_of_an_astropy_table(tmp_path):
+    table, path = pytest.importorskip("astropy.table").Table.from_pandas(NOISE), tmp_path / "noise.ecsv"
+    table["k"].unit, table["sigma"].unit = "1/Mpc", "mK2"
+    table.write(path)
+    assert np.array_equal(Tabulated(path).columns, NOISE.values.T)
+    for name, unit in (
+        ("sigma", "K2"),
+        ("k", pytest.importorskip("astropy.cosmology.units").littleh / table["k"].unit ** -1),
+    ):
+        table[name].unit = unit
+        table.write(path, overwrite=True)
+        with pytest.raises(InputError, match=rf"line \d: this gives '.*' for {name}, which must be in"):
+            Tabulated(path)
+
+
 def test_words_and_none(paper, tmp_path):
     catalogue = Catalogue(paper.provenance["defaults"], frozenset({"ST", "Yung"}))
     frame = pd.DataFrame(
@@ -148,7 +193,13 @@ def test_words_and_none(paper, tmp_path):
         ("# weight A_vcb beta_vbc\n1 2 3", "line 1: .*nearest name is 'beta_vcb'"),
         ("# A_vbc\n1", "line 1: .*nearest name is 'A_vcb'"),
         ("A title\nA_vbc,epstar\n1,2\n3,4", "line 2: .*nearest name is 'A_vcb'"),
-        ("A_vcb,log_epsstar\n1,-1", "line 1: .*no parameter 'log_epsstar'"),
+        ("A_vcb,log_epsstar\n1,-1", "line 1: .*no parameter 'log_epsstar', but has epsstar"),
+        ("A_vcb,log10(fstar_III)\n1,-3", "line 1: .*but has fstar_III. Give the value"),
+        ("A_vcb,eps*\n1,0.1", r"line 1: .*no parameter 'eps\*'"),
+        (",A_vcb\nfiducial,1\n#2,3", "line 3: this may be a comment, or a row named #2"),
+        ("# A_vcb epsstar\n1 2\n# epsstar A_vcb\n2 1", "line 3: .*a second header"),
+        ("# A_vcb epsstar\n1 2\n# A_vcb log_epsstar\n1 -1", "line 3: .*a second header"),
+        ('A_vcb\n1\n""\n2', "line 3: the value is empty"),
         (",A_vcb\n0.5,1\n0.7,2", "line 1: column 1 holds values but has no name"),
         ("A_vcb,,epsstar\n1,2,3", "line 1: column 2 holds values but has no name"),
         ("A_vcb,epsstar\n0,5,1\n1,5,1", "line 2: 3 values under 2 names"),

@@ -124,6 +124,7 @@ def test_keyword_arguments_subclasses_and_other_wrappers(any_host, monkeypatch):
     cls, arguments = any_host.zeus21.Power_Spectra, any_host.arguments()
     named = dict(zip(inspect.signature(cls).parameters, arguments, strict=False))
     expected = za.Power_Spectra(*arguments, xi_U="clipped").Deltasq_T21
+    on_shells = za.Power_Spectra(*arguments, velocity_window="shell").Deltasq_T21
 
     class Mine(cls):
         def __init__(self):
@@ -134,6 +135,7 @@ def test_keyword_arguments_subclasses_and_other_wrappers(any_host, monkeypatch):
         hook = cls.__init__
         patch.setattr(cls, "__init__", functools.wraps(hook)(lambda *a, **k: hook(*a, **k)))
         assert np.array_equal(za.Power_Spectra(**named, xi_U="clipped").Deltasq_T21, expected)
+        assert np.array_equal(cls(**named, velocity_window="shell").Deltasq_T21, on_shells)
 
 
 @pytest.mark.parametrize("fast", [True, False])

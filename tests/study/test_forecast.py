@@ -81,12 +81,12 @@ def quantity(value, unit):
     return f"!astropy.units.Quantity {{unit: !astropy.units.Unit {{unit: {unit}}}, value: {value}}}"
 
 
-def configuration(folder, frequency):
+def configuration(folder, frequency, more=""):
     (folder / "array.yml").write_text(
         f"antpos: !hera {{hex_num: 3}}\nbeam: {{class: GaussianBeam, dish_size: {quantity(14, 'm')}}}\n"
     )
     (folder / "observation.yml").write_text(
-        f"observatory: array.yml\nfrequency: {quantity(frequency, 'MHz')}\n"
+        f"observatory: array.yml\nfrequency: {quantity(frequency, 'MHz')}\n{more}"
     )
     (folder / "telescope.yml").write_text("observation: observation.yml\nforeground_model: optimistic\n")
     return folder / "telescope.yml"
@@ -104,6 +104,8 @@ def test_a_21cmsense_file(no_zeus21, tmp_path, capsys):
         lambda: za.forecast(telescope=configuration(tmp_path, 150)), "150 MHz, outside the model"
     )
     assert len(set(bands.z)) == 10 and np.allclose(bands.sigma[bands.z == own.z[0]], own.sigma)
+    wide = configuration(tmp_path, 150, f"bandwidth: {quantity(30, 'MHz')}\n")
+    assert set(one_notice(lambda: za.forecast(telescope=wide), "65, 95 MHz").z.round(2)) == {20.85, 13.95}
     (tmp_path / "array.yml").write_text("antpos: [")
     with pytest.raises(za.InputError, match=r"21cmSense cannot read .*telescope.yml"):
         za.forecast(telescope=tmp_path / "telescope.yml")
@@ -119,6 +121,12 @@ def test_a_21cmsense_file(no_zeus21, tmp_path, capsys):
         ("z,k,sigma\n15,0.1,1\n\n9,0.1,1", "line 4: the bin z = 9, k = 0.1 is outside the model"),
         ("z,k,sigma\n15,3,1", "line 2: .*outside the model"),
         ("z,k,sigma\n15,0.1,1\n16,0.1,1\n15.0,0.10,2", "line 4: .*repeated from line 2"),
+        ("z,k,sigma\n15,0.1,1\n15.0000000001,0.100000001,1", "line 3: .*repeated from line 2"),
+        ("z,k,sigma\n15,0.1,1e-200", "line 2: sigma must be .* at least 1e-30"),
+        ("z,k [h/Mpc],sigma\n15,0.1,1", "line 1: this gives 'h/Mpc' for k"),
+        ("z,k,sigma (mK)\n15,0.1,1", "line 1: this gives 'mK' for sigma"),
+        ("# z k sigma\n# wavenumbers in h Mpc^-1\n15 0.1 1", "line 2: this gives 'h Mpc' for k"),
+        ("Errors in K^2\nz,k,sigma\n15,0.1,1", r"line 1: this gives 'K\^2' for sigma"),
         ("# note\nz,k,sgima\n15,0.1,1", "line 2: the column sigma is missing"),
         ("z,k,K,sigma\n15,0.1,0.1,1", "line 1: the column k is given twice"),
     ],
@@ -135,6 +143,12 @@ def test_bad_noise_tables(no_zeus21, tmp_path, text, message):
         ({"telescope": "lofar"}, "no telescope 'lofar'"),
         ({"foregrounds": "none"}, "Unknown foregrounds"),
         ({"noise": "noise.csv", "telescope": "ska"}, "whole error"),
+        ({"noise": {"z": [15], "k": [0.1], "sigma": [1]}}, "path of a saved table.*not dict"),
+        ({"noise": np.ones((2, 3))}, "path of a saved table.*not ndarray"),
+        ({"telescope": None}, "telescope is a name or the path"),
+        ({"model": {"A_vcb": 2}}, "A model is paper, tutorial or the path of a file, not dict"),
+        ({"model": "A_vcb"}, "a parameter, not a model"),
+        ({"changes": "ska"}, "changes is a dictionary"),
         ({"vary": ["A_vbc"]}, "nearest name is 'A_vcb'"),
         ({"vary": ["A_vcb", "a_vcb"]}, "given twice"),
         ({"vary": ["precisionboost"]}, "no fit measures"),
@@ -146,6 +160,34 @@ def test_bad_options_are_refused_before_class(standin, tmp_path, monkeypatch, op
     with pytest.raises(za.InputError, match=message):
         za.forecast(**options)
     assert not (tmp_path / "log").exists()
+
+
+def test_options_that_would_be_dropped(no_zeus21, capsys):
+    for option in ("--noise", "--telescope"):
+        with pytest.raises(SystemExit):
+            main(["forecast", option, "first", option, "second"])
+        assert f"{option} is given twice" in capsys.readouterr().err
+    assert main(["forecast", "--telescope", "hera", "--noise", "noise.csv"]) == 1
+    assert "whole error" in capsys.readouterr().err
+    with pytest.raises(za.InputError, match=r"use compare_model\('paper'\)"):
+        za.compare("paper")
+
+
+def test_a_model_without_the_term(standin, tmp_path):
+    result = one_notice(lambda: za.forecast(changes={"USE_POPIII": False}, vary=None), "nothing to correct")
+    assert set(result.significance.values()) == {0} and " to " not in result.table().partition("\n")[2]
+    saved = json.loads((result.save(tmp_path) / "forecast.json").read_text())
+    assert set(saved["origin"]["exact"].values()) == {None}
+    with pytest.raises(za.InputError, match="Unknown sky 'shells'"):
+        result.origin("shells")
+
+
+def test_a_band_whose_bins_differ_in_z_is_drawn_whole(no_zeus21, tmp_path):
+    z, k = np.meshgrid([12.0, 17.0], np.geomspace(0.03, 0.5, 6))
+    np.savetxt(tmp_path / "noise", np.c_[(z + k / 10).ravel(), k.ravel(), np.ones(12)], header="z k sigma")
+    axes = za.forecast(noise=tmp_path / "noise").plot().axes[0]
+    (line,) = (line for line in axes.lines if line.get_label() == "exact")
+    assert np.allclose(line.get_xdata(), k[:, 0])
 
 
 def test_what_a_snapshot_lacks_is_said(no_zeus21):

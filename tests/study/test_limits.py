@@ -2,6 +2,7 @@
 
 import sys
 
+import numpy as np
 import pytest
 from support import assert_clean_failure
 
@@ -20,6 +21,7 @@ NONSENSE = [
     ({"Mc": 11.5}, "Mc must be 100 solar masses or more.*logarithm"),
     ({"h_fid": 67.8}, "h_fid must be positive and at most 3.*H0"),
     ({"As": 3.04}, "As must be .*logarithm"),
+    ({"L40_xray": 3e40}, "L40_xray must be .*at most 1e.20.*units of 1e40"),
     ({"E0_xray": 0.5}, "in eV"),
     ({"MIN_R_NONLINEAR": 200}, r"MIN_R_NONLINEAR \(200\) must be at most MAX_R_NONLINEAR \(100\)"),
     ({"MIN_R_NONLINEAR": 1e-3}, "MIN_R_NONLINEAR must lie within Zeus21's radii"),
@@ -35,7 +37,7 @@ UNUSUAL = [
     {"A_vcb": 0, "beta_vcb": -0.5, "alphastar": -1, "alpha_xray": 2, "alphaesc": -1},
     {"epsstar": 3, "fesc10": 1.5, "L40_xray": 0, "L40_xray_III": 1e4},
     {"h_fid": 1.1, "ns": 1.2, "Mturn_fixed": None, "zmin": 3},
-    {"MIN_R_NONLINEAR": 0.5, "MAX_R_NONLINEAR": 2000},
+    {"MIN_R_NONLINEAR": 0.5, "MAX_R_NONLINEAR": 500},
 ]
 
 
@@ -61,6 +63,13 @@ def test_the_grid_of_an_unusual_model_is_foreseen(host, changes):
         cosmo = model.inputs.cosmo
         assert grid[:4] == (len(model.z), cosmo.NRs, cosmo.indexminNL, cosmo.indexmaxNL)
         assert model.power("exact").shape == (grid.redshifts, grid.radii)
+
+
+def test_a_model_for_which_zeus21_has_no_value(reference_host):
+    model = reference_host.model(MAX_R_NONLINEAR=2000, zmin=25.0)
+    with pytest.raises(za.ModelError, match=r"NaN or infinite.*MAX_R_NONLINEAR"):
+        model.power("exact")
+    assert np.isnan(reference_host.zeus21.Power_Spectra(*model.call.args).Deltasq_T21).all()
 
 
 def test_a_scan_names_the_row(one_host, tmp_path):

@@ -3,12 +3,22 @@
 import argparse
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from ..engine.eta import MODES
 from ..engine.shells import WINDOWS
 from ..files.bands import FOREGROUNDS
 from ..version import __version__
 from . import commands
+
+
+class _Once(argparse.Action):
+    """For an option whose second value might be meant to add to the first."""
+
+    def __call__(self, parser: Any, options: Any, value: Any, option_string: str | None = None) -> None:
+        if getattr(options, self.dest) is not None:
+            parser.error(f"{option_string} is given twice. A forecast takes one: run it once for each.")
+        setattr(options, self.dest, value)
 
 
 def _output(command: argparse.ArgumentParser, default: str) -> None:
@@ -82,13 +92,21 @@ def parser() -> argparse.ArgumentParser:
     forecast = add(commands.forecast)
     _model(forecast)
     forecast.add_argument(
-        "--telescope", default="hera", metavar="hera|ska|FILE", help="default: hera; FILE is 21cmSense's YAML"
+        "--telescope", action=_Once, metavar="hera|ska|FILE", help="default: hera; FILE is 21cmSense's YAML"
     )
     forecast.add_argument(
-        "--foregrounds", choices=FOREGROUNDS, type=str.lower, help="default: moderate, or FILE's own"
+        "--foregrounds",
+        action=_Once,
+        choices=FOREGROUNDS,
+        type=str.lower,
+        help="default: moderate, or FILE's own",
     )
     forecast.add_argument(
-        "--noise", type=Path, metavar="TABLE", help="your own z,k,sigma, in place of a telescope"
+        "--noise",
+        action=_Once,
+        type=Path,
+        metavar="TABLE",
+        help="your own z,k,sigma, in place of a telescope",
     )
     forecast.add_argument(
         "--vary", action="append", default=[], metavar="NAME", help="a parameter of the fit; may be repeated"

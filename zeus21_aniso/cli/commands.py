@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..errors import AnisoWarning
+from ..errors import AnisoWarning, InputError
 from ..files.values import parse_assignment
 from ..files.writing import check_writable
 from ..plugin.script import run_script
@@ -17,6 +17,7 @@ from ..study.budget import budget as make_budget
 from ..study.compare import compare_model
 from ..study.doctor import diagnose
 from ..study.forecasts.driver import forecast as make_forecast
+from ..study.forecasts.telescopes import TABLE_ALONE
 from ..study.scans import driver, pools
 from ..study.snapshots import save_snapshot
 
@@ -83,15 +84,13 @@ def forecast(options: Namespace) -> None:
     """Tell whether a telescope would see the corrections, and how far they would move a fit."""
     changes = _changes(options)
     check_writable(options.output)
-    chosen = {} if options.foregrounds is None else {"foregrounds": options.foregrounds}
+    chosen = {
+        name: value for name in ("telescope", "foregrounds") if (value := getattr(options, name)) is not None
+    }
+    if chosen and options.noise:
+        raise InputError(TABLE_ALONE)
     result = make_forecast(
-        options.model,
-        changes,
-        telescope=options.telescope,
-        noise=options.noise,
-        vary=options.vary,
-        host=options.host,
-        **chosen,
+        options.model, changes, noise=options.noise, vary=options.vary, host=options.host, **chosen
     )
     _report(result, "forecast.json and forecast.png", options.output)
 

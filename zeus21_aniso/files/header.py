@@ -11,6 +11,7 @@ from .text import read_text
 
 Knows = Callable[[str], bool]  # whether the reader has a use for a column of this name
 
+PARAMNAMES = ".paramnames"
 _COMMENT = re.compile(r'"?#(?!N/?[AV]\b|[A-Z/0]+[!?])(.*)')  # but not a spreadsheet's #N/A or #DIV/0!
 _BLANK = re.compile(r'[\s,;|"]*|"?sep=."?\s*|[\s,;|:+=_-]*(---|===|___)[\s,;|:+=_-]*')
 ROW_NAMES = re.compile(r"unnamed:?[ _]?\d+|index|level_\d|row([ _.]?names?)?|id|name|label|model|run", re.I)
@@ -27,15 +28,15 @@ class Line(NamedTuple):
     where: str
     text: str  # without its comment
     comment: str
+    is_empty_cell: bool  # as a table of one column writes a missing value
 
 
 def read_lines(path: Path) -> Iterator[Line]:
     for number, whole in enumerate(read_text(path).split("\n"), 1):
         comment = _COMMENT.search(whole)
         text = whole[: comment.start()] if comment else whole
-        yield Line(
-            f"{path}, line {number}", "" if _BLANK.fullmatch(text) else text, comment[1] if comment else ""
-        )
+        kept = "" if _BLANK.fullmatch(text) else text
+        yield Line(f"{path}, line {number}", kept, comment[1] if comment else "", text.strip() == '""')
 
 
 def delimiter_of(text: str) -> str:
@@ -77,17 +78,37 @@ def is_extra(name: str) -> bool:
     return not name or bool(ROW_NAMES.fullmatch(name) or _SAMPLERS.fullmatch(name))
 
 
-def _from_paramnames(path: Path) -> tuple[str, list[str]] | None:
-    """GetDist, CosmoMC and MontePython keep the names of a chain's columns in a file beside it."""
+def _from_paramnames(path: Path, knows: Knows) -> tuple[str, list[str]] | None:
+    """GetDist, CosmoMC and MontePython keep the names of a chain's columns in a file beside it.
+
+    They star what is derived. The star stays only on a name for which the reader has no use.
+    """
     for stem in (path.stem, re.sub(r"[_.]\d+$", "", path.stem)):
-        beside = path.with_name(f"{stem}.paramnames")
+        beside = path.with_name(stem + PARAMNAMES)
         if beside.is_file():
-            return str(beside), [
-                "weight",
-                "minuslogpost",
-                *(row.split()[0] for row in read_text(beside).splitlines() if row.strip()),
-            ]
+            names = (row.split()[0] for row in read_text(beside).splitlines() if row.strip())
+            used = (name.rstrip("*") if knows(name.rstrip("*")) else name for name in names)
+            return str(beside), ["weight", "minuslogpost", *used]
     return None
+
+
+def _in_comment(line: Line) -> list[str]:
+    return _names(line.where, line.comment.strip('#" \t'))
+
+
+def _check_joined(lines: list[Line], names: list[str], knows: Knows) -> None:
+    """Files with their headers in comments may have been joined. Then each must have the same columns."""
+    for line in lines:
+        again = _in_comment(line) if line.comment and not line.text else []
+        if (
+            any(map(knows, again))
+            and (len(again) == len(names) or all(knows(name) or is_extra(name) for name in again))
+            and [name.lower() for name in again] != [name.lower() for name in names]
+        ):
+            raise InputError(
+                f"{line.where}: this comment may be a second header, with other columns than the first "
+                f"({', '.join(names)}). Give every row the same columns, or remove it."
+            )
 
 
 def find_header(path: Path, lines: list[Line], knows: Knows) -> tuple[str, str, list[str], int]:
@@ -117,20 +138,20 @@ def find_header(path: Path, lines: list[Line], knows: Knows) -> tuple[str, str, 
             ):
                 raise InputError(
                     f"{lines[other].where}: '{lines[other].text.strip()}' is above the header, and may be "
-                    f"meant "
-                    "as a header or a value. Remove it, or start it with #."
+                    "meant as a header or a value. Remove it, or start it with #."
                 )
         return lines[best[0]].where, lines[best[0]].text, best[1], best[0] + 1
 
     first = next((index for index, line in enumerate(lines) if line.text), len(lines))
-    comments = [(line, _names(line.where, line.comment.strip('#" \t'))) for line in lines[:first]]
+    comments = [(line, _in_comment(line)) for line in lines[:first]]
     ranks = [rank(names) for _, names in comments]
     if any(known for _, known in ranks):
         found = [item for item, its in zip(comments, ranks, strict=True) if its == max(ranks)]
         if max(ranks)[0] and any(names != found[-1][1] for _, names in found):
             raise InputError(f"{found[-1][0].where}: several comments could be the header. Keep one.")
+        _check_joined(lines[first:], found[-1][1], knows)
         return found[-1][0].where, "", found[-1][1], first
-    if not above and (beside := _from_paramnames(path)):
+    if not above and (beside := _from_paramnames(path, knows)):
         return beside[0], "", beside[1], first
     if above and all(name.isidentifier() or is_extra(name) for name in above[-1][1]):
         place = above[-1][0] if index < len(lines) - 1 or len(above) == 1 else above[0][0]

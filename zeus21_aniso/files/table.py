@@ -4,7 +4,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError, notify
-from .header import ROW_NAMES, Knows, delimiter_of, find_header, is_extra, is_number, read_lines, split_cells
+from .header import (
+    PARAMNAMES,
+    ROW_NAMES,
+    Knows,
+    Line,
+    delimiter_of,
+    find_header,
+    is_extra,
+    is_number,
+    read_lines,
+    split_cells,
+)
 from .values import Value, decimal_marks, parse_value
 
 
@@ -27,11 +38,25 @@ def _are_row_names(column: list[str], certain: bool) -> bool:
     return counts or (not whole and len(set(column)) == len(column))
 
 
-def read_table(path: Path, knows: Knows, limit: int) -> Table:
+def _check_labels(lines: list[Line], labels: list[str], width: int, delimiter: str) -> None:
+    """Among rows that words name, "#2" may be one more name as well as a row that was commented out."""
+    if all(label.isdigit() for label in labels):
+        return
+    for line in lines:
+        if not line.text and line.comment[:1].isdigit():
+            cells = split_cells(line.where, line.comment, delimiter)
+            if len(cells) == width:
+                raise InputError(
+                    f"{line.where}: this may be a comment, or a row named #{cells[0]}. Remove the # to use "
+                    "it, or put a space after the # to leave it out."
+                )
+
+
+def read_table(path: Path, knows: Knows, limit: int, lines: list[Line] | None = None) -> Table:
     """The table in `path`, without its row names and a sampler's own columns. It may have `limit` rows."""
-    lines = list(read_lines(path))
+    lines = list(read_lines(path)) if lines is None else lines
     where, header, names, start = find_header(path, lines, knows)
-    body = [line for line in lines[start:] if line.text]
+    body = [line for line in lines[start:] if line.text or (line.is_empty_cell and len(names) == 1)]
     if not body:
         raise InputError(f"{path} has no points. It needs a header of names, then a row for each point.")
     if len(body) > limit:
@@ -68,16 +93,19 @@ def read_table(path: Path, knows: Knows, limit: int) -> Table:
         if len(row) < len(names) and delimiter != " " and line.text.count(delimiter) >= len(names) - 1:
             row += [""] * (len(names) - len(row))
         if len(row) != len(names):
-            fix = (
-                "With decimal commas, put semicolons between columns"
-                if len(row) > len(names)
-                else "Fill every column"
+            fix = "Name every column" if len(row) > len(names) else "Fill every column"
+            fix += ". With decimal commas, put semicolons between columns" * (
+                len(row) > len(names) and delimiter == ","
             )
             raise InputError(f"{line.where}: {len(row)} values under {len(names)} names. {fix}.")
 
+    if not names[0] or ROW_NAMES.fullmatch(names[0]):
+        _check_labels(lines[start:], [row[0] for row in cells], len(names), delimiter)
+
     kept, skipped = [], []
     for column, name in enumerate(names):
-        if knows(name) or not (is_extra(name) or name.endswith("*")):  # GetDist stars what it derives
+        is_derived = name.endswith("*") and where.endswith(PARAMNAMES)
+        if knows(name) or not (is_extra(name) or is_derived):
             kept.append(column)
         elif name and not ROW_NAMES.fullmatch(name):
             skipped.append(name)

@@ -5,6 +5,7 @@ import io
 import itertools
 import json
 import os
+import reprlib
 import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -19,6 +20,13 @@ from ..errors import InputError
 
 PathLike = str | os.PathLike[str]
 PARTIAL = ".partial"
+
+
+def as_path(value: object, what: str) -> Path:
+    """`value`, which the caller has given as `what`, such as "A model is the path of a file"."""
+    if not isinstance(value, (str, os.PathLike)):
+        raise InputError(f"{what}, not {type(value).__name__} {reprlib.repr(value)}.")
+    return Path(value)
 
 
 def check_writable(folder: PathLike) -> None:

@@ -4,8 +4,9 @@ They act on the one object under construction: nothing global changes.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from copy import copy
-from types import FunctionType
+from types import CellType, FunctionType
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy.interpolate import RegularGridInterpolator
 from ..arrays import Array
 from ..engine.cache import Cache, digest
 from ..engine.transforms import to_correlation, to_power
-from .code import globals_written
+from .code import globals_written, unhooked
 from .identity import Namespace
 
 TRANSFORMS = ("get_list_PS", "get_Pk_from_xi")
@@ -79,14 +80,28 @@ def _same(ours: Array, theirs: Array) -> bool:
     return ours.shape == theirs.shape and bool(np.abs(ours - theirs).max() <= 1e-10 * np.abs(theirs).max())
 
 
-def with_globals(function: Any, namespace: Namespace, names: Namespace) -> Any:
-    """A copy of `function` that sees `names` in place of those in `namespace`, where that is safe."""
-    if not names or not isinstance(function, FunctionType) or function.__globals__ is not namespace:
-        return function
-    if globals_written(function.__code__):
-        return function
-    clone = FunctionType(
-        function.__code__, namespace | names, function.__name__, function.__defaults__, function.__closure__
-    )
-    clone.__kwdefaults__ = function.__kwdefaults__
+def _clone(
+    function: FunctionType, namespace: Namespace, closure: tuple[CellType, ...] | None
+) -> FunctionType:
+    clone = FunctionType(function.__code__, namespace, function.__name__, function.__defaults__, closure)
+    clone.__kwdefaults__, clone.__dict__ = function.__kwdefaults__, function.__dict__
     return clone
+
+
+def with_globals(function: Any, namespace: Namespace, names: Namespace) -> Any:
+    """A copy of `function` that sees `names` in place of those in `namespace`, where that is safe.
+
+    Of a decorator's wrapper, it is a copy that wraps such a copy.
+    """
+    if not names or not isinstance(function, FunctionType):
+        return function
+    if (inner := vars(function).get("__wrapped__")) is not None:
+        cells = list(function.__closure__ or ())
+        for place, cell in enumerate(cells):
+            with suppress(ValueError):  # not yet filled
+                if cell.cell_contents is inner:
+                    cells[place] = CellType(with_globals(unhooked(inner), namespace, names))
+        return _clone(function, function.__globals__, tuple(cells))
+    if function.__globals__ is not namespace or globals_written(function.__code__):
+        return function
+    return _clone(function, namespace | names, function.__closure__)

@@ -12,6 +12,7 @@ from ..arrays import Array
 from .style import COLOURS, GREY, K_LABEL, given_axes, new_figure, styled, zero_line
 
 _SKIES = {"exact": (COLOURS[0], "o"), "clipped": (COLOURS[1], "s"), "shell": (COLOURS[2], "^")}
+_BAND_GAP = 0.01  # in ln z
 _LEVELS = (1.515, 2.486)  # in σ, the contours that hold 68% and 95% of two parameters
 
 
@@ -30,11 +31,19 @@ def _k_axis(axes: Any) -> None:
         axes.xaxis.set_minor_formatter(NullFormatter())
 
 
+def _band(z: Array, chi2: Array) -> np.ndarray:
+    """The bins of the band that holds most of `chi2`. In a table, each bin of a band may have its own z."""
+    values, place = np.unique(z, return_inverse=True)
+    if 2 * len(values) > len(z):
+        place = np.searchsorted(values[1:][np.diff(np.log(values)) > _BAND_GAP], z, side="right")
+    return np.flatnonzero(place == np.bincount(place, chi2).argmax())
+
+
 def _against_errors(axes: Any, z: Array, k: Array, sigma: Array, skies: Mapping[str, Array]) -> None:
     """In the band that holds most of the significance of these skies."""
-    bands, place = np.unique(z, return_inverse=True)
-    band = np.bincount(place, sum((delta / sigma) ** 2 for delta in skies.values())).argmax()
-    bins = np.flatnonzero(place == band)[np.argsort(k[place == band])]
+    bins = _band(z, np.sum([(delta / sigma) ** 2 for delta in skies.values()], axis=0))
+    bins = bins[np.argsort(k[bins])]
+    redshifts = " to ".join(dict.fromkeys(f"{end:.1f}" for end in (z[bins].min(), z[bins].max())))
     axes.errorbar(
         k[bins], 0 * k[bins], sigma[bins], fmt="none", color=GREY, linewidth=0.8, capsize=2, label="error"
     )
@@ -45,7 +54,7 @@ def _against_errors(axes: Any, z: Array, k: Array, sigma: Array, skies: Mapping[
         3 * sigma[bins].min(),
         *(np.abs(delta[bins][sigma[bins] < 30 * sigma[bins].min()]).max() for delta in skies.values()),
     )
-    axes.set(ylim=(-reach, reach), ylabel=rf"sky − stock at $z$ = {bands[band]:.1f} [mK$^2$]")
+    axes.set(ylim=(-reach, reach), ylabel=rf"sky − stock at $z$ = {redshifts} [mK$^2$]")
     axes.legend(loc="lower left", frameon=True, edgecolor="none")
     zero_line(axes)
     _k_axis(axes)

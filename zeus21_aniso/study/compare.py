@@ -1,11 +1,12 @@
 """Making comparisons: from Zeus21's objects, from a model, or from a snapshot."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
 from ..arrays import Array
 from ..engine.shells import NO_CLIPPED, check_window
-from ..errors import UndefinedCorrelationError
+from ..errors import InputError, UndefinedCorrelationError
 from ..files.writing import PathLike
 from ..host.find import HostLike, find
 from ..plugin.dispatch import constructor_call
@@ -48,6 +49,8 @@ def compare(
     `progress` prints each step; by default it does so only for the slow host engine (`fast=False`).
     """
     check_window(velocity_window)
+    if args and isinstance(args[0], (str, os.PathLike)):
+        raise InputError(f"compare takes Zeus21's own objects. For a model, use compare_model('{args[0]}').")
     found, report = find(host, (*args, *kwargs.values())), steps(not fast if progress is None else progress)
     source = Live(found, constructor_call(found, args, kwargs), fast, report)
     return _announced(comparison_of(source, velocity_window))

@@ -8,15 +8,16 @@ from ..errors import InputError
 from ..files.bundled import DATA, NAMED, named
 from ..files.tomlfile import Document, read_toml
 from ..files.values import Value
-from ..files.writing import PathLike
+from ..files.writing import PathLike, as_path
 from .parameters import Catalogue
 
 # Every model starts from these, because there is nothing to compare without them.
 _STARTING_POINT: dict[str, Value] = {"USE_RELATIVE_VELOCITIES": True, "USE_POPIII": True}
+WHAT_A_MODEL_IS = f"A model is {', '.join(NAMED)} or the path of a file"
 
 
 def model_path(model: PathLike, folder: Path = Path(), where: str = "") -> Path:
-    path = DATA / f"{named(model)}.toml" if named(model) else folder / model
+    path = DATA / f"{named(model)}.toml" if named(model) else folder / as_path(model, WHAT_A_MODEL_IS)
     if not path.is_file():
         raise InputError(
             f"{where}There is no model '{model}'. Use {', '.join(NAMED)}, or the path of a file."
@@ -46,11 +47,20 @@ def parameters_of(
 
 
 def overrides(given: Mapping[str, Any], catalogue: Catalogue) -> dict[str, Value]:
-    return _checked(Document(dict(given), "In the parameters that were set"), catalogue)
+    try:
+        changes = dict(given or {})
+    except (TypeError, ValueError):
+        raise InputError(
+            f"changes is a dictionary such as {{'A_vcb': 2}}, not {type(given).__name__}. "
+            "Give other options by name."
+        ) from None
+    return _checked(Document(changes, "In the parameters that were set"), catalogue)
 
 
 def load_model(model: PathLike, changes: Mapping[str, Any], catalogue: Catalogue) -> dict[str, Value]:
     """The parameters of a named model or a TOML file, with `changes` on top."""
+    if isinstance(model, str) and catalogue.knows(model.partition("=")[0]) and not Path(model).is_file():
+        raise InputError(f"'{model}' is a parameter, not a model. Repeat --set or --vary before each one.")
     document = read_toml(model_path(model))
     if document.data.keys() & {"grid", "sample", "points"}:
         raise InputError(

@@ -44,7 +44,8 @@ _RANGES = {
     "E0_xray|Emax_xray_norm": Range(10, hint="It is in eV."),
     "zmin|zmax_CLASS|dlogzint_target|M(IN|AX)_R_NONLINEAR|Rs_m(in|ax)|Rbub_min|R_linear_\\w+": Range(0),
     "max_iter|min_t_formation_Myr|tauPSD|_tcut_\\w+": Range(0),
-    f"(epsstar|fstar|fesc|L40|A_|Nalpha|N_|norm)\\w*|clumping|sigma(UV|PSD)|{MASSES}": Range(
+    r"L40\w*": Range(0, 1e20, True, f"It is in units of 1e40 erg/s for each solar mass a year. {_LOG}"),
+    f"(epsstar|fstar|fesc|A_|Nalpha|N_|norm)\\w*|clumping|sigma(UV|PSD)|{MASSES}": Range(
         0, math.inf, True, _LOG
     ),
     "zmin_CLASS|ZMAX_REION": Range(0, low_is_allowed=True),
@@ -108,6 +109,8 @@ class Catalogue:
             raise InputError(f"{where}: '{name}' may mean {' or '.join(found)}. Write it as Zeus21 does.")
         if found:
             return found[0]
+        if plain := self._meanings(re.sub(r"(?i)^(log|ln|lg)_?(10)?[_(]?|\)$", "", str(name))):
+            raise InputError(f"{where}: Zeus21 has no parameter '{name}', but has {plain[0]}. {_LOG}")
         known = {other.lower(): other for other in self.defaults}
         nearest = known[difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0)[0]]
         raise InputError(f"{where}: Zeus21 has no parameter '{name}'. The nearest name is '{nearest}'.")

@@ -12,7 +12,7 @@ from ..engine.bound import NotCovered
 from ..errors import AnisoError, HostMissingError, InputError, ModelError, notify
 from ..files.bundled import NAMED, named
 from ..files.snapshot import Snapshot, is_snapshot, load_snapshot
-from ..files.writing import PathLike
+from ..files.writing import PathLike, as_path
 from ..host import export
 from ..host.adapter import Host
 from ..host.call import Call
@@ -22,19 +22,20 @@ from ..host.pipeline import Parameters, Pipeline, Progress, as_model_errors, sil
 from ..plugin.dispatch import build, constructor_call
 from ..plugin.settings import StepSettings
 from .limits import check_model
-from .models import load_model, overrides
+from .models import WHAT_A_MODEL_IS, load_model, overrides
 from .parameters import Catalogue
 
 _COARSE = (
     "Below precisionboost 0.5, aliasing on Zeus21's grid can be larger than the correction. Use 1 or more."
 )
+_NO_TERM = "With USE_POPIII or USE_RELATIVE_VELOCITIES off there is no velocity term, so nothing to correct."
 
 
 def _finite(power: Array) -> Array:
     if not np.isfinite(power).all():
         raise ModelError(
             "The 21-cm power is NaN or infinite at some redshifts, because Zeus21's source terms are. "
-            "Try less extreme parameters."
+            "Try less extreme parameters; a MAX_R_NONLINEAR of 1000 Mpc or more, for one, does that."
         )
     return power
 
@@ -47,6 +48,7 @@ class Live:
         self.inputs = host.inputs(call)
         self.z, self.k = np.array(self.inputs.t21.zintegral), np.array(self.inputs.tables._klistCF)
         self.results: dict[tuple[str, str], Any] = {}  # mode and window → Power_Spectra
+        self._has_term = self.inputs.astro.USE_POPIII and self.inputs.cosmo.USE_RELATIVE_VELOCITIES
 
     def _guard(self) -> Any:
         return nullcontext()
@@ -58,8 +60,7 @@ class Live:
         """Δ²21 (z, k) in mK². `window` may be a step on the way to shells."""
         if (mode, window) not in self.results:
             settings = StepSettings(mode, self.fast, window)
-            has_term = self.inputs.astro.USE_POPIII and self.inputs.cosmo.USE_RELATIVE_VELOCITIES
-            if self.results and not has_term:  # every mode is the same
+            if self.results and not self._has_term:  # every mode is the same
                 self.results[mode, window] = next(iter(self.results.values()))
             else:
                 self.report(f"Computing the power spectrum: {mode}{f', {window}' * (window != 'tophat')}")
@@ -70,7 +71,7 @@ class Live:
     def about(self) -> dict[str, Any]:
         """What the spectra that have been asked for came from."""
         infos = [result.aniso for result in self.results.values()]
-        notes = [*next((info.notes for info in infos if info.notes), ())]
+        notes = [*next((info.notes for info in infos if info.notes), () if self._has_term else [_NO_TERM])]
         return {
             "source": "live",
             "engine": "host" if any(info.engine == "host" for info in infos) else "series",
@@ -170,8 +171,8 @@ class Request:
     """A model that has been read and checked, so that a study can check its own options before CLASS runs."""
 
     def __init__(self, model: PathLike, changes: Parameters | None, host: HostLike = None) -> None:
-        self._model, self._changes = model, changes or {}
-        self._is_file = not named(model) and is_snapshot(Path(model))
+        self._model, self._changes = model, {} if changes is None else changes
+        self._is_file = not named(model) and is_snapshot(as_path(model, WHAT_A_MODEL_IS))
         self.host = None if self._is_file else find_if_present(host)
         self.parameters = (
             {} if self.host is None else load_model(model, self._changes, Catalogue.of(self.host))

@@ -119,7 +119,10 @@ def forecast(
     `telescope` is "hera", "ska" or a 21cmSense file; `noise` is a table of z, k and sigma to use instead.
     The parameters in `vary`, which needs Zeus21, get their errors and the shift that each sky would cause.
     """
-    request, names = Request(model, changes, host), [vary] if isinstance(vary, str) else list(vary)
+    request, names = (
+        Request(model, changes, host),
+        [vary] if isinstance(vary, str) else list(() if vary is None else vary),
+    )
     parameters = []
     if names:
         parameters = varied(names, Catalogue.of(request.need_host("Varying parameters")), request.parameters)

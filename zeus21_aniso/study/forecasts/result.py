@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...display import html_table, text_table
+from ...errors import InputError
 from ...files.writing import PathLike, writable_folder, write_json
 
 _CENTRAL = 0.8  # the share of a significance² whose range in z and k is reported
@@ -63,8 +64,17 @@ class Forecast:
         }
 
     def origin(self, sky: str) -> dict[str, Any]:
-        """The bin that gives most of a sky's significance, and the ranges that hold 80% of its square."""
+        """The bin that gives most of a sky's significance, and the ranges that hold 80% of its square.
+
+        Each is None for a sky that does not differ from stock Zeus21's.
+        """
+        if sky not in self.difference:
+            raise InputError(
+                self.undefined.get(sky, f"Unknown sky {sky!r}. Use {', '.join(self.difference)}.")
+            )
         chi2 = (self.difference[sky] / self.sigma) ** 2
+        if not chi2.any():
+            return dict.fromkeys(("z", "z_range", "k", "k_range"))
         top = chi2.argmax()
         found: dict[str, Any] = {}
         for name, axis in (("z", self.z), ("k", self.k)):
@@ -85,8 +95,8 @@ class Forecast:
         for sky, significance in self.significance.items():
             origin = self.origin(sky)
             ranges = (
-                "{:.1f} to {:.1f}".format(*origin["z_range"]),
-                "{:.3f} to {:.3f}".format(*origin["k_range"]),
+                "{:.1f} to {:.1f}".format(*origin["z_range"]) if significance else "-",
+                "{:.3f} to {:.3f}".format(*origin["k_range"]) if significance else "-",
             )
             rows.append([sky, f"{significance:.3g} sigma", *ranges])
         return ["sky, fitted with stock Zeus21", "significance", "80% from z", "and k [1/Mpc]"], rows

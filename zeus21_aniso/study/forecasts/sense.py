@@ -90,6 +90,14 @@ def frequency_of(spectrum: Any) -> float:
     return float(spectrum.frequency.to_value("MHz"))
 
 
+def standard_bands(spectrum: Any) -> list[float]:
+    """The centres, in MHz. Wider bands than the standard ones stand further apart, so that none overlap."""
+    usual = FREQUENCIES[1] - FREQUENCIES[0]
+    width = max(float(spectrum.observation.bandwidth.to_value("MHz")), usual)
+    count = max(int(usual * len(FREQUENCIES) / width), 1)
+    return [FREQUENCIES[0] - usual / 2 + width * (band + 0.5) for band in range(count)]
+
+
 def at_frequency(spectrum: Any, frequency: float) -> Any:
     """An LST bin that was left to be the beam's crossing time follows the beam."""
     from astropy import units

@@ -1,6 +1,5 @@
 """A forecast's bins and their errors: from a bundled telescope, 21cmSense, or the user's table."""
 
-import math
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,15 +10,14 @@ import numpy as np
 from ...arrays import Array
 from ...engine.interpolation import interpolate, within
 from ...engine.noise import Band
-from ...errors import InputError, notify
+from ...errors import InputError
 from ...files.bands import FOREGROUNDS, TELESCOPES, bundled_path, load_bands
-from ...files.table import read_table
-from ...files.writing import PathLike
+from ...files.noise_table import read_noise_table
+from ...files.writing import PathLike, as_path
 from . import sense
 
 K_MAX = 1.0  # 1/Mpc: a telescope's bins beyond this are not used
-_COLUMNS = ("z", "k", "sigma")
-_MAX_BINS = 1_000_000
+TABLE_ALONE = "A noise table is the whole error of each bin: give it, or a telescope and foregrounds."
 
 
 class Unchosen(str):
@@ -66,8 +64,7 @@ def _binned(bands: list[Band], z: Array, k: Array, power: Array, about: dict[str
     if not any(len(part[0]) for part in parts):
         raise InputError(
             f"{about['name']} has no bin below k = {K_MAX:g} /Mpc that is free of foregrounds and inside "
-            f"the model "
-            f"({_span(z, k)}). Lower the model's zmin, or use another telescope."
+            f"the model ({_span(z, k)}). Lower the model's zmin, or use another telescope."
         )
     at_z, at_k, sigma = np.concatenate(parts, axis=1)
     return Bins(at_z, at_k, sigma, about | {"notes": notes})
@@ -97,12 +94,11 @@ class Configured:
             return bool(within(z, np.array(sense.NU_21 / frequency - 1)))
 
         own, notes = sense.frequency_of(self.spectrum), []
-        frequencies = [own] if reached(own) else [float(f) for f in sense.FREQUENCIES if reached(f)]
+        frequencies = [own] if reached(own) else list(filter(reached, sense.standard_bands(self.spectrum)))
         if not reached(own):
             notes.append(
-                f"{self.path.name} observes at {own:g} MHz, outside the model ({_span(z, k)}), so it is "
-                f"run in "
-                f"the standard bands instead: {', '.join(f'{f:g}' for f in frequencies) or 'none'} MHz."
+                f"{self.path.name} observes at {own:g} MHz, outside the model ({_span(z, k)}), so it is run "
+                f"in the standard bands instead: {', '.join(f'{f:g}' for f in frequencies) or 'none'} MHz."
             )
         about = {
             "name": f"{self.path.name}, {self.spectrum.foreground_model} foregrounds",
@@ -116,45 +112,14 @@ class Tabulated:
     """The user's z, k and sigma."""
 
     def __init__(self, path: Path) -> None:
-        table = read_table(path, lambda name: name.lower() in _COLUMNS, _MAX_BINS)
-        names = [name.lower() for name in table.names]
-        for name in _COLUMNS:
-            if names.count(name) != 1:
-                raise InputError(
-                    f"{table.where}: the column {name} is "
-                    f"{'given twice' if name in names else 'missing'}. The "
-                    f"header needs z, k (1/Mpc) and sigma (mK²), and has {', '.join(table.names)}."
-                )
-        if others := [name for name in table.names if name.lower() not in _COLUMNS]:
-            notify(f"{table.where}: only z, k and sigma are used, and not {', '.join(others)}.")
-        self.path, rows = path, []
-        self.places: dict[tuple[Any, ...], str] = {}  # of each bin
-        for where, values in table.rows:
-            row = [values[names.index(name)] for name in _COLUMNS]
-            for name, value in zip(_COLUMNS, row, strict=True):
-                if (
-                    isinstance(value, (bool, str))
-                    or value is None
-                    or not (math.isfinite(value) and value > 0)
-                ):
-                    raise InputError(
-                        f"{where}: {name} must be a positive, finite number, not {value!r}. Correct or "
-                        f"remove the row."
-                    )
-            if (first := self.places.setdefault(tuple(row[:2]), where)) != where:
-                raise InputError(
-                    f"{where}: the bin z = {row[0]}, k = {row[1]} is repeated from "
-                    f"{first.rpartition(', ')[2]}. Keep one."
-                )
-            rows.append(row)
-        self.columns = np.array(rows, dtype=float).T
+        self.path = path
+        self.columns, self.places = read_noise_table(path)
 
     def bins(self, z: Array, k: Array, power: Array) -> Bins:
         at_z, at_k, sigma = self.columns
         for row in np.flatnonzero(~(within(z, at_z) & within(k, at_k))):
             raise InputError(
-                f"{list(self.places.values())[row]}: the bin z = {at_z[row]:g}, k = {at_k[row]:g} is "
-                f"outside the "
+                f"{self.places[row]}: the bin z = {at_z[row]:g}, k = {at_k[row]:g} is outside the "
                 f"model ({_span(z, k)}). Remove it, or widen the model."
             )
         return Bins(
@@ -169,13 +134,11 @@ def open_noise(telescope: PathLike, foregrounds: str, table: PathLike | None, pr
     foregrounds = foregrounds if isinstance(foregrounds, Unchosen) else foregrounds.lower()
     if table is not None:
         if (str(telescope).lower(), foregrounds) != (TELESCOPES[0], FOREGROUNDS[0]):
-            raise InputError(
-                "A noise table is the whole error of each bin: give it, or a telescope and foregrounds."
-            )
-        return Tabulated(Path(table))
+            raise InputError(TABLE_ALONE)
+        return Tabulated(as_path(table, "noise is the path of a saved table of z, k and sigma"))
     if str(telescope).lower() in TELESCOPES:
         return Bundled(str(telescope).lower(), foregrounds)
-    if not Path(telescope).is_file():
+    if not as_path(telescope, "telescope is a name or the path of a 21cmSense file").is_file():
         raise InputError(
             f"There is no telescope '{telescope}'. Use {', '.join(TELESCOPES)}, or a 21cmSense file."
         )
