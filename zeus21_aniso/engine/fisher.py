@@ -78,7 +78,6 @@ def covariance(names: Sequence[str], derivatives: Sequence[Derivative]) -> Array
         involved = [name for name, share in zip(names, part, strict=True) if share > 0.1 * part.max()]
         raise InputError(
             f"{' and '.join(involved)} are degenerate in these bins: together they can change without "
-            f"changing "
-            "the power. Leave one of them out, or use more bins."
+            "changing the power. Leave one of them out, or use more bins."
         )
     return (combinations.T / singular**2) @ combinations / np.outer(size, size)

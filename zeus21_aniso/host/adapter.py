@@ -221,8 +221,7 @@ class Host(ABC):
         if isinstance(named, type) and self.spectra_class in named.__mro__[1:] and not self.recognises(named):
             raise HostError(
                 f"{self.package}.Power_Spectra has been replaced by {named.__name__}, whose arguments are "
-                f"not "
-                "known, and which would be left out here. Call it yourself, after zeus21_aniso.enable()."
+                "not known, and which would be left out here. Call it yourself, after zeus21_aniso.enable()."
             )
 
     def method(self, name: str) -> Any:

@@ -110,8 +110,7 @@ def adapt(cls: Any) -> Host:
     if not any(adapter.roles_taken(cls.__init__) for adapter in adapters()):
         raise HostError(
             f"The constructor of the Power_Spectra at {where} does not name its arguments, as when it has "
-            f"been "
-            "wrapped. Put @functools.wraps(the original) on the wrapper."
+            "been wrapped. Put @functools.wraps(the original) on the wrapper."
         )
     raise _unusable(where, f"its Power_Spectra takes ({', '.join(argument_names(cls.__init__))})")
 

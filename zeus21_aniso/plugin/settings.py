@@ -127,7 +127,6 @@ def in_force(tell: bool = False) -> Choices:
         modes = " and ".join(f"'{settings.mode}'" for settings in ranked[0].values()) or "none"
         notify(
             f"This thread chose no mode, and other threads or tasks have different ones in force. It gets "
-            f"{modes}. "
-            "To be sure, put `with zeus21_aniso.using(...)` in the function that the thread runs."
+            f"{modes}. To be sure, put `with zeus21_aniso.using(...)` in the function that the thread runs."
         )
     return ranked[0]

@@ -98,8 +98,7 @@ def _pop_iii(cls: type, method: Any, self: Any, /, *args: Any, **kwargs: Any) ->
             raise HostError(
                 f"{SUMS['III']} is called outside the constructor of Zeus21's Power_Spectra, so it would run "
                 "uncorrected. If its class was defined or patched only now, run this again. Otherwise "
-                "let the "
-                "constructor call Zeus21's, or use xi_U='isotropic'."
+                "let the constructor call Zeus21's, or use xi_U='isotropic'."
             )
     return method(self, *args, **kwargs)
 

@@ -77,8 +77,7 @@ class ModelCheck:
             if not fits:
                 raise InputError(
                     f"{where}: {name} must lie within Zeus21's radii, from {grid.span[0]:g} to "
-                    f"{grid.span[1]:g} "
-                    f"Mpc, not at {model[name]:g}."
+                    f"{grid.span[1]:g} Mpc, not at {model[name]:g}."
                 )
         knobs = [
             name for name in ("precisionboost", "MAX_R_NONLINEAR", "dlogzint_target", "zmin") if name in model
