@@ -148,6 +148,8 @@ def test_a_missing_value_in_the_only_column_is_a_row(points, tmp_path):
     [
         "z k(1/Mpc) sigma(mK2)",
         "# z  k [1/Mpc]  sigma [mK^2]",
+        "# z k sigma  (k in 1/Mpc, sigma in mK^2)",
+        "# z k (in 1/Mpc) sigma",
         "# z K [Mpc^-1] Sigma [mK²]",
         "# sigma(z, k), with k converted from h/Mpc to 1/Mpc\nz k sigma",
     ],

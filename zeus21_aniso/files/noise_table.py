@@ -33,7 +33,12 @@ def _without_units(line: Line) -> Line:
     whole = f"{line.text} {line.comment}"
     if "K" not in whole and "pc" not in whole and "unit" not in whole:
         return line
-    said = [(name.lower(), unit) for name, unit in (*_IN_BRACKETS.findall(whole), *_IN_ECSV.findall(whole))]
+    said = [(name.lower(), unit) for name, unit in _IN_ECSV.findall(whole)]
+    for before, inside in _IN_BRACKETS.findall(whole):  # "k [1/Mpc]", or "sigma (k in 1/Mpc, sigma in mK2)"
+        for name, _, unit in (f" {part}".rpartition(" in ") for part in re.split("[,;]", inside)):
+            said.append(
+                (name.strip().lower() if name.strip().lower() in _UNITS else before.lower(), unit.strip())
+            )
     for name, pattern in _IN_WORDS.items():
         if (found := re.search(pattern, whole)) and _bare(_UNITS[name][0]) not in _bare(whole):
             said.append((name, found[0]))
