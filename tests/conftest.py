@@ -6,7 +6,10 @@ from support import TESTS, Tree, real_trees
 from threadpoolctl import threadpool_limits
 
 import zeus21_aniso
+from zeus21_aniso.host.adapter import KERNEL, SUMS
+from zeus21_aniso.host.apis.main import Main
 from zeus21_aniso.host.environment import versions
+from zeus21_aniso.host.source import fingerprint
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -83,6 +86,15 @@ def pull44(request):
 @pytest.fixture
 def standin():
     yield from activated(STANDIN)
+
+
+@pytest.fixture
+def supported(standin, monkeypatch):
+    """The stand-in, checked once in each process as a supported Zeus21 is, and not on every call."""
+    known = {fingerprint(getattr(standin.zeus21.Power_Spectra, name)) for name in (*SUMS.values(), KERNEL)}
+    monkeypatch.setattr(Main, "tested", Main.tested | known)
+    monkeypatch.setenv("STANDIN_TESTED", " ".join(known))
+    return standin
 
 
 @pytest.fixture

@@ -33,6 +33,13 @@ def run(tree, file, folder, way, **variables):
     return tree.python(*arguments, "--workers", way, **variables)
 
 
+@pytest.fixture
+def shared(tmp_path_factory, worker_id):
+    """A folder for the scans that several tests compare with. Repeating a finished scan costs nothing."""
+    folder = tmp_path_factory.getbasetemp()
+    return folder if worker_id == "master" else folder.parent
+
+
 def test_rows_spectra_and_plot(standin, tmp_path):
     rows = scan({"epsstar": 0.2, "grid": {"A_vcb": np.array([0.5, 2])}}, tmp_path)
     expected = za.compare_model("paper", {"epsstar": 0.2, "A_vcb": 2}, progress=False)
@@ -49,15 +56,15 @@ def test_rows_spectra_and_plot(standin, tmp_path):
 
 
 @pytest.mark.parametrize("way", ["1", "2", pytest.param("mpi", marks=needs_mpi)])
-def test_every_way_gives_the_same_rows_and_runs_class_once(standin, tmp_path, way):
+def test_every_way_gives_the_same_rows_and_runs_class_once(supported, tmp_path, shared, way):
     file, log = tmp_path / "scan.toml", tmp_path / "log"
     file.write_text(SCAN)
     with ThreadPoolExecutor(3) as executor:
-        scan(file, tmp_path / "threads", executor=executor)
-    result = run(standin, file, tmp_path / "out", way, STANDIN_LOG=str(log), STANDIN_DELAY="0.3")
+        scan(file, shared / "threads", executor=executor)
+    result = run(supported, file, tmp_path / "out", way, STANDIN_LOG=str(log), STANDIN_DELAY="0.3")
     assert result.returncode == 0 and result.stdout.count("9 models, of which 0 failed") == 1, result.stderr
     assert "9/9 [" in result.stderr and "<00:0" in result.stderr  # progress, with the time left
-    assert (tmp_path / "out" / "scan.csv").read_bytes() == (tmp_path / "threads" / "scan.csv").read_bytes()
+    assert (tmp_path / "out" / "scan.csv").read_bytes() == (shared / "threads" / "scan.csv").read_bytes()
     solved = logged(log, "class")
     assert set(Counter(solved).values()) == {1}
     assert {threads for _, threads, _ in solved} == {"1"}
@@ -65,14 +72,14 @@ def test_every_way_gives_the_same_rows_and_runs_class_once(standin, tmp_path, wa
 
 
 @needs_mpi
-def test_mpi_reports_an_error_once_and_ends(standin, tmp_path):
+def test_mpi_reports_an_error_once_and_ends(supported, tmp_path):
     (tmp_path / "scan.toml").write_text("[grid]\nA_vbc = [1]")
-    result = run(standin, tmp_path / "scan.toml", tmp_path / "out", "mpi")
+    result = run(supported, tmp_path / "scan.toml", tmp_path / "out", "mpi")
     assert_clean_failure(result)
     assert result.stderr.count("nearest name") == 1
 
 
-def test_failures_become_rows(standin, tmp_path):
+def test_failures_become_rows(supported, tmp_path):
     table = (
         "epsstar,L40_xray,fstar_III,A_vcb\n2,3,1e-3,1\n.1,1e4,1e-3,1\n.1,3,0,1\n.1,3,1e-3,20\n.1,3,1e-3,1\n"
     )
@@ -86,16 +93,16 @@ def test_failures_become_rows(standin, tmp_path):
         == [True] * 3 + [False] * 2
     )
     (tmp_path / "scan.toml").write_text("[grid]\nepsstar = [2]")
-    assert_clean_failure(run(standin, tmp_path / "scan.toml", tmp_path / "bad", "1"), "every model failed")
+    assert_clean_failure(run(supported, tmp_path / "scan.toml", tmp_path / "bad", "1"), "every model failed")
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses signals")
 @pytest.mark.parametrize(("workers", "how"), [(1, "SIGINT"), (2, "SIGINT"), (2, "SIGKILL")])
-def test_resume_loses_only_the_models_in_flight(standin, tmp_path, workers, how):
+def test_resume_loses_only_the_models_in_flight(supported, tmp_path, shared, workers, how):
     file, log, out = tmp_path / "scan.toml", tmp_path / "log", tmp_path / "out"
     file.write_text(LONG)
     command = [sys.executable, "-m", "zeus21_aniso", "scan", file, "-o", out, "--workers", str(workers)]
-    environment = standin.environment(STANDIN_LOG=str(log), STANDIN_DELAY="0.4")
+    environment = supported.environment(STANDIN_LOG=str(log), STANDIN_DELAY="0.4")
     process = subprocess.Popen(
         command,
         env=environment,
@@ -114,10 +121,10 @@ def test_resume_loses_only_the_models_in_flight(standin, tmp_path, workers, how)
         assert process.returncode == 130 and "repeat the command" in error and "Traceback" not in error
 
     log.unlink()
-    assert run(standin, file, out, str(workers), STANDIN_LOG=str(log)).returncode == 0
+    assert run(supported, file, out, str(workers), STANDIN_LOG=str(log)).returncode == 0
     assert len(logged(log, "model")) == 14 - kept
-    scan(file, tmp_path / "whole")
-    assert (out / "scan.csv").read_bytes() == (tmp_path / "whole" / "scan.csv").read_bytes()
+    scan(file, shared / "whole")
+    assert (out / "scan.csv").read_bytes() == (shared / "whole" / "scan.csv").read_bytes()
 
 
 def test_a_damaged_result_is_computed_again(standin, tmp_path):

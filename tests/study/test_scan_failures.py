@@ -31,8 +31,8 @@ def place(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_a_worker_that_dies_is_restarted(standin, place, workers):
-    result = standin.command("scan", "scan.toml", "-o", "out", "--workers", workers, STANDIN_DIES="1.01")
+def test_a_worker_that_dies_is_restarted(supported, place, workers):
+    result = supported.command("scan", "scan.toml", "-o", "out", "--workers", workers, STANDIN_DIES="1.01")
     assert "3 models, of which 1 failed" in result.stdout and "Traceback" not in result.stderr
     assert statuses(place / "out") == ["ok", "failed: the machine", "ok"]
     assert started(place / "log") == [1, 1.01, 1.01, 1.02]
@@ -40,14 +40,14 @@ def test_a_worker_that_dies_is_restarted(standin, place, workers):
     assert statuses(place / "out") == ["ok"] * 3 and started(place / "log") == [1.01]
 
 
-def test_a_model_that_ends_the_whole_scan_does_not_end_every_resume(standin, place):
+def test_a_model_that_ends_the_whole_scan_does_not_end_every_resume(supported, place):
     """As under MPI, or with no executor."""
     code = "import zeus21_aniso as za; za.scan('scan.toml', 'out')"
-    assert [standin.python("-c", code, STANDIN_DIES="1.01").returncode for _ in range(3)] == [9, 9, 0]
+    assert [supported.python("-c", code, STANDIN_DIES="1.01").returncode for _ in range(3)] == [9, 9, 0]
     assert statuses(place / "out") == ["ok", "failed: the machine", "ok"]
 
 
-def test_only_the_machines_failures_are_retried_unasked(standin, place, monkeypatch):
+def test_only_the_machines_failures_are_retried_unasked(supported, place, monkeypatch):
     source = {"grid": {"A_vcb": [1, 1.01], "epsstar": [0.1, 2]}}
     with monkeypatch.context() as patch:
         patch.setenv("STANDIN_NO_MEMORY", "1.01")
@@ -64,15 +64,15 @@ def test_only_the_machines_failures_are_retried_unasked(standin, place, monkeypa
     assert started(place / "log") == [1, 1.01, 1.01]
     assert statuses(place / "out") == ["ok", "failed: Zeus21 fail"] * 2
     (place / "scan.toml").write_text("[grid]\nA_vcb = [1, 1.01]\nepsstar = [0.1, 2]")
-    assert standin.command("scan", "scan.toml", "-o", "out", "--retry-failed").returncode == 0
+    assert supported.command("scan", "scan.toml", "-o", "out", "--retry-failed").returncode == 0
     assert started(place / "log") == [1, 1.01]
 
 
-def test_a_second_scan_waits_and_a_killed_one_does_not_block(standin, place):
+def test_a_second_scan_waits_and_a_killed_one_does_not_block(supported, place):
     def start(delay):
         command = [sys.executable, "-m", "zeus21_aniso", "scan", "scan.toml", "-o", "out"]
         return subprocess.Popen(
-            command, env=standin.environment(STANDIN_DELAY=delay), stderr=subprocess.PIPE, text=True
+            command, env=supported.environment(STANDIN_DELAY=delay), stderr=subprocess.PIPE, text=True
         )
 
     with start("600") as first:

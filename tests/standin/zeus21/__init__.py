@@ -4,10 +4,16 @@ Its tables come from the bundled snapshot and its sums are written out directly.
 patching and the scans work; only the tests marked `host` show anything about Zeus21.
 """
 
+import os
+
+from zeus21_aniso.host.apis.main import Main
+
 from . import correlations, cosmology
 from .correlations import Correlations, Power_Spectra
 from .cosmology import Cosmo_Parameters, Cosmo_Parameters_Input, HMF_interpolator, User_Parameters, runclass
 from .sources import Astro_Parameters, get_T21_coefficients
+
+Main.tested |= set(os.environ.get("STANDIN_TESTED", "").split())  # see the fixture `supported`
 
 __all__ = [
     "Astro_Parameters",
