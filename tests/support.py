@@ -83,6 +83,14 @@ class Tree:
         coarse = {} if self.is_main else {"dlogzint_target": 0.04}
         return SMALL | coarse | ({"Rs_min": 0.5} if self.has_own_flag else {})
 
+    @property
+    def too_coarse(self):
+        """Grids and feedbacks at which the smoothed ξ_U has no value. zeus21_hack's velocities need more."""
+        cases = [(0.55, 4.0, 3.5), (0.55, 5.0, 4.0)]
+        if not (self.is_main or self.has_own_flag):
+            cases = [(0.45, 5.0, 4.0), (0.45, 6.0, 4.0)]
+        return [dict(zip(("precisionboost", "A_vcb", "beta_vcb"), case, strict=True)) for case in cases]
+
     def parameters(self, model="paper", **changes):
         return load_model(model, changes, Catalogue.of(self.pipeline.host))
 
@@ -150,7 +158,7 @@ def power_arrays(spectra):
     return {name: value for name, value in vars(spectra).items() if name.startswith("Deltasq_")}
 
 
-def assert_agree(ours, theirs, tolerance=1e-7):
+def assert_agree(ours, theirs, tolerance=1e-8):
     """Every Deltasq_* array, relative to that redshift's largest value."""
     assert power_arrays(ours).keys() == power_arrays(theirs).keys() != set()
     for name, expected in power_arrays(theirs).items():

@@ -4,6 +4,7 @@ import importlib
 import shutil
 import sys
 
+import numpy as np
 import pytest
 from support import assert_agree, change
 
@@ -75,6 +76,34 @@ def test_new_code_gives_new_results(standin, tmp_path, reloaded):
             za.scan(source, tmp_path / "before")
     with type(fork)(tmp_path).active():
         assert za.scan(source, tmp_path / "fresh", progress=False) == after != before
+
+
+FEWER_HALOS = """
+class HMF_interpolator(HMF_interpolator):
+    def __init__(self, *given, **more):
+        super().__init__(*given, **more)
+        whole = self.logHMFint
+        self.logHMFint = lambda at: whole(at) - 0.7
+"""
+
+
+def test_a_scan_after_an_edit_and_a_reload_is_that_of_a_new_process(host, tmp_path):
+    settings = host.small | {"zmin": 20.0}
+    lines = ['base = "paper"', *(f"{name} = {value}" for name, value in settings.items())]
+    source = tmp_path / "scan.toml"
+    source.write_text("\n".join([*lines, "[grid]", "A_vcb = [1]"]))
+    with host.copy(tmp_path).active() as fork:
+        za.scan(source, tmp_path / "before", progress=False)
+        with (tmp_path / "zeus21" / "cosmology.py").open("a") as stream:
+            stream.write(FEWER_HALOS)
+        for module in (fork.zeus21.cosmology, fork.zeus21):
+            importlib.reload(module)
+        za.scan(source, tmp_path / "after", progress=False)
+    assert fork.command("scan", source, "-o", tmp_path / "fresh").returncode == 0
+    before, after, fresh = (
+        np.load(tmp_path / name / "models" / "000000.npz")["exact"] for name in ("before", "after", "fresh")
+    )
+    assert np.allclose(after, fresh, rtol=1e-7, atol=0) and not np.allclose(after, before, rtol=0.1, atol=0)
 
 
 ADAPTER = """

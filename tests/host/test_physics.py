@@ -144,14 +144,13 @@ def test_cosmologies_do_not_share_tables(host):
 
 
 def test_where_xi_U_has_no_value(host):
-    if not host.is_main:
-        pytest.skip("these limits were measured on the main branch")
-    arguments = host.arguments(precisionboost=0.55, A_vcb=4.0, beta_vcb=3.5, zmin=10.0)
+    arguments = host.arguments(**host.too_coarse[0], zmin=10.0)
     assert np.isfinite(host.zeus21.Power_Spectra(*arguments).Deltasq_T21).all()
     with pytest.raises(za.UndefinedCorrelationError, match="raise precisionboost"):
         za.Power_Spectra(*arguments)
     result = za.compare(*host.arguments(precisionboost=1.2, A_vcb=5.0, beta_vcb=4.0, zmin=10.0))
-    assert list(result.undefined) == ["clipped"] and set(result.power) == {"exact", "isotropic"}
+    undefined = ["clipped"] if host.is_main or host.has_own_flag else []
+    assert list(result.undefined) == undefined and set(result.power) == set(MODES) - set(undefined)
 
 
 @pytest.mark.parametrize("zmin", [4.0, 8.0, 13.0, 17.0, 18.0, 19.0])

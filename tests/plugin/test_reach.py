@@ -182,12 +182,10 @@ cell("za.disable(); r = Power_Spectra(*arguments); print(hasattr(r, 'aniso'), r.
 def test_autoreload_in_ipython(any_host, tmp_path, edit):
     if any_host.folder.name == "standin":
         setup = SCRIPT.format(package="zeus21")
-    elif edit == "module" and any_host.folder.name in ("9f2d210", "e7e6ef2"):
+    else:
         setup = f"import sys; sys.path.append({str(TESTS.parent / 'examples')!r})\n"
         setup += "from plain_zeus21 import cosmology; from zeus21 import Power_Spectra\n"
-        setup += "arguments = cosmology(0.6)()"
-    else:
-        pytest.skip("each session runs CLASS, so one for each branch is made")
+        setup += f"arguments = cosmology({1 if any_host.has_own_flag else 0.6})()"
     fork = any_host.copy(tmp_path)
     (tmp_path / "setup.txt").write_text(setup)
     result = fork.python("-c", SESSION, tmp_path / "setup.txt", edit, IPYTHONDIR=str(tmp_path / "ipython"))
@@ -195,10 +193,10 @@ def test_autoreload_in_ipython(any_host, tmp_path, edit):
     assert result.stdout.splitlines() == [*expected, "False 3"], result.stdout + result.stderr
 
 
-def test_threads_keep_their_own_modes(standin):
+def test_threads_keep_their_own_modes(any_host):
     cls, arguments, barrier = (
-        standin.zeus21.Power_Spectra,
-        standin.arguments(),
+        any_host.zeus21.Power_Spectra,
+        any_host.arguments(),
         threading.Barrier(2, timeout=60),
     )
 
@@ -222,8 +220,8 @@ def test_threads_keep_their_own_modes(standin):
     assert not za.is_enabled() and not hasattr(cls(*arguments), "aniso")
 
 
-def test_a_thread_that_chose_none_gets_the_mode_in_force(standin):
-    cls, arguments = standin.zeus21.Power_Spectra, standin.arguments()
+def test_a_thread_that_chose_none_gets_the_mode_in_force(any_host):
+    cls, arguments = any_host.zeus21.Power_Spectra, any_host.arguments()
 
     def mode():
         return cls(*arguments).aniso.xi_U

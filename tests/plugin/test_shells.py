@@ -1,5 +1,6 @@
 """`velocity_window="shell"` in live runs."""
 
+import copy
 import json
 
 import numpy as np
@@ -69,9 +70,9 @@ def test_another_cosmology_feedback_and_grid_against_quadrature(host):
     assert np.allclose(spectra._d_Pk_xa_nl_III[2, ks], expected, rtol=1e-3, atol=0)
 
 
-@pytest.mark.parametrize(("A", "beta"), [(4.0, 3.5), (5.0, 4.0)])
-def test_strong_feedback_on_a_coarse_grid(reference_host, A, beta):
-    arguments = reference_host.arguments(precisionboost=0.55, A_vcb=A, beta_vcb=beta, zmin=20.0)
+@pytest.mark.parametrize("case", [0, 1])
+def test_strong_feedback_on_a_coarse_grid(host, case):
+    arguments = host.arguments(**host.too_coarse[case], zmin=20.0)
     with pytest.raises(za.UndefinedCorrelationError):
         za.Power_Spectra(*arguments)
     spectra = one_notice(lambda: za.Power_Spectra(*arguments, **SHELL), "mix density and velocity")
@@ -115,9 +116,10 @@ def test_an_edit_between_the_sum_and_its_transform_is_refused(standin):
         Mine(*standin.arguments())
 
 
-def test_emulation_is_refused(standin):
-    user, cosmo, *others = standin.arguments()
-    emulating = type("Emulating", (), vars(cosmo) | {"Flag_emulate_21cmfast": True})()
+def test_emulation_is_refused(any_host):
+    user, cosmo, *others = any_host.arguments()
+    emulating = copy.copy(cosmo)
+    emulating.Flag_emulate_21cmfast = True
     with pytest.raises(za.InputError, match="filled spheres on purpose"):
         za.Power_Spectra(user, emulating, *others, **SHELL)
 
