@@ -1,3 +1,5 @@
+import compileall
+import gc
 import os
 
 import pytest
@@ -32,6 +34,17 @@ def pytest_configure(config):
     if hasattr(config, "workerinput"):  # one of several processes, each of which should keep to its core
         os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMEXPR_NUM_THREADS="1")
         threadpool_limits(1)
+    else:  # what spares the many processes that the tests start from repeating work
+        for folder in (*zeus21_aniso.__path__, STANDIN.folder):
+            compileall.compile_dir(folder, quiet=2)
+        for name in ("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"):  # glibc then reuses freed arrays
+            os.environ.setdefault(name, str(2**27))
+
+
+def pytest_collection_finish():
+    """Keep the garbage collector from walking all the imported libraries again and again."""
+    gc.collect()
+    gc.freeze()
 
 
 def pytest_terminal_summary(terminalreporter):

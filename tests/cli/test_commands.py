@@ -77,7 +77,7 @@ def test_user_errors(no_zeus21, tmp_path, monkeypatch, capsys, arguments, words)
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
 
 
-def test_bad_input_is_refused_before_class_starts(standin, tmp_path):
+def test_bad_input_is_refused_before_class_starts(supported, tmp_path):
     log = tmp_path / "log"
     (tmp_path / "file").touch()
     for arguments in (
@@ -87,15 +87,15 @@ def test_bad_input_is_refused_before_class_starts(standin, tmp_path):
         ["-o", tmp_path / "file"],
     ):
         assert_clean_failure(
-            standin.command("compare", *arguments, cwd=tmp_path, STANDIN_LOG=str(log)), "error"
+            supported.command("compare", *arguments, cwd=tmp_path, STANDIN_LOG=str(log)), "error"
         )
     assert not log.exists()
-    result = standin.command("compare", cwd=tmp_path, STANDIN_LOG=str(log))
+    result = supported.command("compare", cwd=tmp_path, STANDIN_LOG=str(log))
     assert "From Zeus21" in result.stdout and "Running CLASS" in result.stderr
     assert log.read_text().count("class") == 1
 
 
-def test_clipped_without_a_value_leaves_the_other_two(standin, tmp_path, capsys):
+def test_clipped_without_a_value_leaves_the_other_two(supported, tmp_path, capsys):
     assert main(["compare", "--set", "A_vcb=20", "-o", str(tmp_path)]) == 0
     assert "clipped has no value" in capsys.readouterr().out
     table, summary = columns(tmp_path / "power.csv"), json.loads((tmp_path / "summary.json").read_text())
@@ -103,7 +103,7 @@ def test_clipped_without_a_value_leaves_the_other_two(standin, tmp_path, capsys)
     assert (list(summary["peak"]), list(summary["undefined"])) == (["exact"], ["clipped"])
 
 
-def test_a_very_coarse_grid_gets_a_notice(standin, tmp_path, capsys):
+def test_a_very_coarse_grid_gets_a_notice(supported, tmp_path, capsys):
     assert main(["compare", "--set", "precisionboost=0.2", "-o", str(tmp_path)]) == 0
     assert "note: Below precisionboost 0.5" in capsys.readouterr().err
 

@@ -92,8 +92,8 @@ def mode():
 """
 
 
-def test_the_commands_take_a_host(standin, tmp_path):
-    tree = standin.nested(tmp_path, "group_a")
+def test_the_commands_take_a_host(supported, tmp_path):
+    tree = supported.nested(tmp_path, "group_a")
     (tmp_path / "script.py").write_text(SCRIPT.format(package="group_a") + "print(mode())")
     (tmp_path / "scan.toml").write_text("[grid]\nA_vcb = [1, 1.01]")
     for host in ([], ["--host", "group_a"]):
@@ -105,7 +105,7 @@ def test_the_commands_take_a_host(standin, tmp_path):
 
 
 @pytest.mark.parametrize("method", ["spawn", "forkserver"])
-def test_workers_inherit_the_mode(standin, tmp_path, method):
+def test_workers_inherit_the_mode(supported, tmp_path, method):
     main = f"""
 if __name__ == "__main__":
     import multiprocessing, zeus21_aniso
@@ -113,7 +113,7 @@ if __name__ == "__main__":
         print(pool.apply(mode))
 """
     (tmp_path / "script.py").write_text(SCRIPT.format(package="zeus21") + main)
-    assert standin.python(tmp_path / "script.py").stdout == "clipped\n"
+    assert supported.python(tmp_path / "script.py").stdout == "clipped\n"
 
 
 def test_workers_that_are_already_running_get_a_notice(standin):

@@ -23,9 +23,9 @@ if __name__ == "__main__":
 """
 
 
-def test_a_script_and_its_workers_get_the_mode(standin, no_zeus21, tmp_path):
+def test_a_script_and_its_workers_get_the_mode(supported, no_zeus21, tmp_path):
     """The script finds its own Zeus21, as one that uses a fork does."""
-    (tmp_path / "script.py").write_text(SCRIPT.format(folder=str(standin.folder)))
+    (tmp_path / "script.py").write_text(SCRIPT.format(folder=str(supported.folder)))
     (tmp_path / "neighbour.py").write_text("GREETING = 'hello'")
     result = no_zeus21.command(
         "run", "--xi-u", "clipped", "--engine", "host", tmp_path / "script.py", "-o", "--xi-u", "x"

@@ -63,7 +63,7 @@ def test_the_grids_error_does_not_depend_on_the_second_grid(reference_host):
     assert 0.01 < first.median < 0.2 and first.median == pytest.approx(second.median, rel=0.2)
 
 
-def test_the_option_for_the_grids_error(standin, tmp_path, capsys):
+def test_the_option_for_the_grids_error(supported, tmp_path, capsys):
     assert main(["budget", "--grid-error", "-o", str(tmp_path)]) == 0
     assert "extrapolated from 1.2 and 2" in capsys.readouterr().out
     assert main(["budget", "--grid-error", "1", "-o", str(tmp_path)]) == 1

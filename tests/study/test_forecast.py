@@ -265,7 +265,7 @@ def test_parameters_at_zero_on_a_bound_and_degenerate(reference_host):
 
 
 @pytest.mark.filterwarnings("ignore:The bands at")
-def test_class_runs_again_only_for_the_cosmology(standin, tmp_path, monkeypatch, capsys):
+def test_class_runs_again_only_for_the_cosmology(supported, tmp_path, monkeypatch, capsys):
     log = tmp_path / "log"
     monkeypatch.setenv("STANDIN_LOG", str(log))
     assert main(["forecast", "--vary", "A_vcb", "--vary", "epsstar", "-o", str(tmp_path)]) == 0

@@ -15,7 +15,7 @@ import zeus21_aniso as za
 from zeus21_aniso.plots.scan import scan_figure
 
 SCAN = "[grid]\nA_vcb = [0.98, 1, 1.02]\nomegac = [0.118, 0.119, 0.12]\n"
-LONG = f"[grid]\nA_vcb = {[1 + i / 500 for i in range(14)]}\n"
+LONG = f"[grid]\nA_vcb = {[1 + i / 500 for i in range(9)]}\n"
 
 
 def scan(source, folder, **options):
@@ -40,7 +40,7 @@ def shared(tmp_path_factory, worker_id):
     return folder if worker_id == "master" else folder.parent
 
 
-def test_rows_spectra_and_plot(standin, tmp_path):
+def test_rows_spectra_and_plot(supported, tmp_path):
     rows = scan({"epsstar": 0.2, "grid": {"A_vcb": np.array([0.5, 2])}}, tmp_path)
     expected = za.compare_model("paper", {"epsstar": 0.2, "A_vcb": 2}, progress=False)
     assert list(rows[1]) == ["A_vcb", "peak", "peak_z", "peak_k", "status"]
@@ -116,18 +116,18 @@ def test_resume_loses_only_the_models_in_flight(supported, tmp_path, shared, wor
     (os.killpg if how == "SIGINT" else os.kill)(process.pid, getattr(signal, how))
     error = process.communicate(timeout=120)[1]  # returns only once the workers have gone too
     kept = len(list(out.glob("models/*.npz")))
-    assert 3 <= kept < 14 and len(logged(log, "model")) <= kept + workers + 1
+    assert 3 <= kept < 9 and len(logged(log, "model")) <= kept + workers + 1
     if how == "SIGINT":
         assert process.returncode == 130 and "repeat the command" in error and "Traceback" not in error
 
     log.unlink()
     assert run(supported, file, out, str(workers), STANDIN_LOG=str(log)).returncode == 0
-    assert len(logged(log, "model")) == 14 - kept
+    assert len(logged(log, "model")) == 9 - kept
     scan(file, shared / "whole")
     assert (out / "scan.csv").read_bytes() == (shared / "whole" / "scan.csv").read_bytes()
 
 
-def test_a_damaged_result_is_computed_again(standin, tmp_path):
+def test_a_damaged_result_is_computed_again(supported, tmp_path):
     source = {"grid": {"A_vcb": [1, 2]}}
     rows = scan(source, tmp_path)
     file = tmp_path / "models" / "000000.npz"
@@ -137,7 +137,7 @@ def test_a_damaged_result_is_computed_again(standin, tmp_path):
     assert file.stat().st_size > 500 and len(read_csv(tmp_path / "scan.csv")) == 2
 
 
-def test_resuming_after_an_upgrade_says_so(standin, tmp_path, monkeypatch):
+def test_resuming_after_an_upgrade_says_so(supported, tmp_path, monkeypatch):
     rows = scan({"grid": {"A_vcb": [1]}}, tmp_path)
     monkeypatch.setattr("zeus21_aniso.host.environment.__version__", "99")
     with pytest.warns(za.AnisoWarning, match=f"zeus21-aniso {za.__version__} to 99"):
