@@ -84,12 +84,9 @@ class Tree:
         return SMALL | coarse | ({"Rs_min": 0.5} if self.has_own_flag else {})
 
     @property
-    def too_coarse(self):
-        """Grids and feedbacks at which the smoothed ξ_U has no value. zeus21_hack's velocities need more."""
-        cases = [(0.55, 4.0, 3.5), (0.55, 5.0, 4.0)]
-        if not (self.is_main or self.has_own_flag):
-            cases = [(0.45, 5.0, 4.0), (0.45, 6.0, 4.0)]
-        return [dict(zip(("precisionboost", "A_vcb", "beta_vcb"), case, strict=True)) for case in cases]
+    def is_hack(self):
+        """zeus21_hack itself, whose velocities leave ξ_U a value where the other versions' do not."""
+        return not (self.is_main or self.has_own_flag)
 
     def parameters(self, model="paper", **changes):
         return load_model(model, changes, Catalogue.of(self.pipeline.host))

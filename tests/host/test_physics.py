@@ -144,12 +144,15 @@ def test_cosmologies_do_not_share_tables(host):
 
 
 def test_where_xi_U_has_no_value(host):
-    arguments = host.arguments(**host.too_coarse[0], zmin=10.0)
+    arguments = host.arguments(precisionboost=0.55, A_vcb=4.0, beta_vcb=3.5, zmin=10.0)
     assert np.isfinite(host.zeus21.Power_Spectra(*arguments).Deltasq_T21).all()
-    with pytest.raises(za.UndefinedCorrelationError, match="raise precisionboost"):
-        za.Power_Spectra(*arguments)
+    if host.is_hack:
+        assert_agree(za.Power_Spectra(*arguments), za.Power_Spectra(*arguments, fast=False))
+    else:
+        with pytest.raises(za.UndefinedCorrelationError, match="raise precisionboost"):
+            za.Power_Spectra(*arguments)
     result = za.compare(*host.arguments(precisionboost=1.2, A_vcb=5.0, beta_vcb=4.0, zmin=10.0))
-    undefined = ["clipped"] if host.is_main or host.has_own_flag else []
+    undefined = [] if host.is_hack else ["clipped"]
     assert list(result.undefined) == undefined and set(result.power) == set(MODES) - set(undefined)
 
 

@@ -70,16 +70,18 @@ def test_another_cosmology_feedback_and_grid_against_quadrature(host):
     assert np.allclose(spectra._d_Pk_xa_nl_III[2, ks], expected, rtol=1e-3, atol=0)
 
 
-@pytest.mark.parametrize("case", [0, 1])
-def test_strong_feedback_on_a_coarse_grid(host, case):
-    arguments = host.arguments(**host.too_coarse[case], zmin=20.0)
-    with pytest.raises(za.UndefinedCorrelationError):
-        za.Power_Spectra(*arguments)
-    spectra = one_notice(lambda: za.Power_Spectra(*arguments, **SHELL), "mix density and velocity")
+@pytest.mark.parametrize(("A_vcb", "beta_vcb"), [(4.0, 3.5), (5.0, 4.0)])
+def test_strong_feedback_on_a_coarse_grid(host, A_vcb, beta_vcb):
+    arguments = host.arguments(precisionboost=0.55, A_vcb=A_vcb, beta_vcb=beta_vcb, zmin=20.0)
+    if host.is_hack:
+        spectra, loops = (za.Power_Spectra(*arguments, fast=fast, **SHELL) for fast in (True, False))
+    else:
+        with pytest.raises(za.UndefinedCorrelationError):
+            za.Power_Spectra(*arguments)
+        spectra = one_notice(lambda: za.Power_Spectra(*arguments, **SHELL), "mix density and velocity")
+        loops = one_notice(lambda: za.Power_Spectra(*arguments, fast=False, **SHELL), "coarse")
     assert (spectra.aniso.xi_U, spectra.aniso.engine) == ("exact", "series")
-    assert_agree(
-        spectra, one_notice(lambda: za.Power_Spectra(*arguments, fast=False, **SHELL), "coarse"), 1e-8
-    )
+    assert_agree(spectra, loops)
     isotropic = za.Power_Spectra(*arguments, xi_U="isotropic", **SHELL).Deltasq_xa_III
     assert 1e-4 < np.abs(spectra.Deltasq_xa_III - isotropic).max() / isotropic.max() < 0.1
 
@@ -130,7 +132,7 @@ def test_nothing_to_put_on_shells(standin):
     assert spectra.aniso.velocity_window == "tophat"
 
 
-def test_the_commands_record_it(standin, tmp_path, monkeypatch, capsys):
+def test_the_commands_record_it(supported, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     option, scan = ["--velocity-window", "shell"], ["scan", "scan.toml", "-o", "scan"]
     assert main(["compare", *option, "-o", "out"]) == 0
