@@ -84,8 +84,13 @@ class Tree:
         return SMALL | coarse | ({"Rs_min": 0.5} if self.has_own_flag else {})
 
     @property
+    def script_boost(self):
+        """The small precisionboost for a script that sets nothing else: see `small` on pull request 44."""
+        return 1 if self.has_own_flag else SMALL["precisionboost"]
+
+    @property
     def is_hack(self):
-        """zeus21_hack itself, whose velocities leave ξ_U a value where the other versions' do not."""
+        """zeus21_hack itself, and not pull request 44. Its maps and its velocities are its own."""
         return not (self.is_main or self.has_own_flag)
 
     def parameters(self, model="paper", **changes):

@@ -24,9 +24,7 @@ def test_no_example_is_left_out():
 
 
 def test_drop_in(host, tmp_path):
-    assert "xi_U is exact, from the series engine" in run(
-        host, tmp_path, "drop_in.py", 1 if host.has_own_flag else 0.6
-    )
+    assert "xi_U is exact, from the series engine" in run(host, tmp_path, "drop_in.py", host.script_boost)
 
 
 def test_ab_comparison(one_host, tmp_path):

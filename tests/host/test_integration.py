@@ -19,7 +19,7 @@ def test_maps_accept_the_result(host):
     arguments = host.arguments()
 
     def box(spectra):
-        if host.is_main or host.has_own_flag:
+        if not host.is_hack:
             return host.zeus21.CoevalMaps(
                 arguments[-1], spectra, 18.0, Lbox=300, Nbox=16, KIND=1, seed=1
             ).T21map

@@ -146,7 +146,7 @@ def test_cosmologies_do_not_share_tables(host):
 def test_where_xi_U_has_no_value(host):
     arguments = host.arguments(precisionboost=0.55, A_vcb=4.0, beta_vcb=3.5, zmin=10.0)
     assert np.isfinite(host.zeus21.Power_Spectra(*arguments).Deltasq_T21).all()
-    if host.is_hack:
+    if host.is_hack:  # its velocities leave ξ_U a value
         assert_agree(za.Power_Spectra(*arguments), za.Power_Spectra(*arguments, fast=False))
     else:
         with pytest.raises(za.UndefinedCorrelationError, match="raise precisionboost"):
@@ -195,7 +195,7 @@ def test_a_snapshot_that_would_lose_an_edit_is_refused(one_host, monkeypatch):
 def test_the_class_helper_agrees(host):
     pars = host.pipeline.cosmology(host.parameters(**host.small)).solver.pars
     k, P_v, sigma = za.relative_velocity_spectrum(
-        omegac=0.12, **({} if host.is_main or host.has_own_flag else {"z": 50, "k_max": 100})
+        omegac=0.12, **({"z": 50, "k_max": 100} if host.is_hack else {})
     )
     assert np.allclose([k, P_v], [pars["k_vcb"], pars["P_vcb"]], rtol=1e-6, atol=0)
     assert sigma == pytest.approx(pars["sigma_vcb"], rel=1e-8)

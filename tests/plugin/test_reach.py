@@ -185,7 +185,7 @@ def test_autoreload_in_ipython(any_host, tmp_path, edit):
     else:
         setup = f"import sys; sys.path.append({str(TESTS.parent / 'examples')!r})\n"
         setup += "from plain_zeus21 import cosmology; from zeus21 import Power_Spectra\n"
-        setup += f"arguments = cosmology({1 if any_host.has_own_flag else 0.6})()"
+        setup += f"arguments = cosmology({any_host.script_boost})()"
     fork = any_host.copy(tmp_path)
     (tmp_path / "setup.txt").write_text(setup)
     result = fork.python("-c", SESSION, tmp_path / "setup.txt", edit, IPYTHONDIR=str(tmp_path / "ipython"))

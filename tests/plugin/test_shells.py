@@ -73,7 +73,7 @@ def test_another_cosmology_feedback_and_grid_against_quadrature(host):
 @pytest.mark.parametrize(("A_vcb", "beta_vcb"), [(4.0, 3.5), (5.0, 4.0)])
 def test_strong_feedback_on_a_coarse_grid(host, A_vcb, beta_vcb):
     arguments = host.arguments(precisionboost=0.55, A_vcb=A_vcb, beta_vcb=beta_vcb, zmin=20.0)
-    if host.is_hack:
+    if host.is_hack:  # its velocities leave ξ_U a value
         spectra, loops = (za.Power_Spectra(*arguments, fast=fast, **SHELL) for fast in (True, False))
     else:
         with pytest.raises(za.UndefinedCorrelationError):
