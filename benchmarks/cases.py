@@ -15,8 +15,8 @@ import numpy as np
 import zeus21_aniso
 from zeus21_aniso.host.find import find
 from zeus21_aniso.host.pipeline import Pipeline
-from zeus21_aniso.study.models import load_model
-from zeus21_aniso.study.parameters import Catalogue
+from zeus21_aniso.models.definition import load_model
+from zeus21_aniso.models.parameters import Catalogue
 
 LATER_CALLS = 9
 HOST = find()

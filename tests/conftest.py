@@ -11,7 +11,7 @@ import zeus21_aniso
 from zeus21_aniso.host.adapter import KERNEL, SUMS
 from zeus21_aniso.host.apis.main import Main
 from zeus21_aniso.host.environment import versions
-from zeus21_aniso.host.source import fingerprint
+from zeus21_aniso.host.fingerprints import fingerprint
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")

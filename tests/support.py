@@ -19,10 +19,10 @@ from scipy.special import spherical_jn
 import zeus21_aniso
 from zeus21_aniso.host.find import find
 from zeus21_aniso.host.pipeline import Pipeline
+from zeus21_aniso.models.definition import load_model
+from zeus21_aniso.models.parameters import Catalogue
+from zeus21_aniso.models.spectra import LiveModel
 from zeus21_aniso.study.compare import comparison_of
-from zeus21_aniso.study.models import load_model
-from zeus21_aniso.study.parameters import Catalogue
-from zeus21_aniso.study.sources import LiveModel
 
 TESTS = Path(__file__).parent
 ROOT = TESTS.parent

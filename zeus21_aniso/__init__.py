@@ -13,7 +13,8 @@ from .errors import (
     SnapshotError,
     UndefinedCorrelationError,
 )
-from .files.snapshot import load_snapshot
+from .models.capture import save_snapshot
+from .models.snapshot import load_snapshot
 from .plugin.dispatch import Power_Spectra
 from .plugin.info import AnisoInfo
 from .plugin.switch import accept_flag, disable, enable, is_enabled, using
@@ -28,7 +29,6 @@ from .study.comparison import Comparison
 from .study.forecasts.driver import forecast
 from .study.forecasts.result import Forecast
 from .study.scans.driver import scan
-from .study.snapshots import save_snapshot
 from .version import __version__
 
 keep_old_modules()

@@ -7,8 +7,10 @@ from types import ModuleType
 _MOVED = {
     "host.run": ("plugin.dispatch", "plugin.info"),
     "host.switch": ("plugin.switch",),
-    "study.runs": ("study.compare", "study.snapshots", "study.sources"),
-    "study.snapshot": ("files.snapshot",),
+    "study.runs": ("study.compare", "models.capture", "models.spectra"),
+    "study.snapshot": ("models.snapshot",),
+    "study.snapshots": ("models.capture",),
+    "files.snapshot": ("models.snapshot",),
 }
 
 

@@ -14,8 +14,8 @@ from zeus21_aniso.engine.compress import make_plan
 from zeus21_aniso.engine.density import density_sums
 from zeus21_aniso.engine.eta import Components
 from zeus21_aniso.engine.exponents import few_exponents
+from zeus21_aniso.engine.population import Population, check_defined
 from zeus21_aniso.engine.series import pair_sums
-from zeus21_aniso.engine.source import Source, check_defined
 from zeus21_aniso.errors import UndefinedCorrelationError
 
 SEEDS = st.integers(0, 2**32 - 1)
@@ -43,7 +43,7 @@ def random_source(rng, shape, quadratic=False, rate=None):
         if rate is None
         else rng.uniform([0, -0.05, 0.1, 0], [2, rate, 1, 0.3], (*shape, 4)).transpose(2, 0, 1)
     )
-    return Source(
+    return Population(
         rng.uniform(0, 1e3, shape),
         rng.uniform(0, 1e-9, shape),
         rng.uniform(0.5, 2, shape[0]),

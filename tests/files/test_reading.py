@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from zeus21_aniso import InputError
 from zeus21_aniso.files.values import parse_assignment
-from zeus21_aniso.study.models import load_model
-from zeus21_aniso.study.parameters import Catalogue
+from zeus21_aniso.models.definition import load_model
+from zeus21_aniso.models.parameters import Catalogue
 from zeus21_aniso.study.scans.spec import load_scan
 
 MODEL = 'base = "paper"\nfstar_III = 0.001\nA_vcb = 1.5\nUSE_LW_FEEDBACK = false\n'

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import zeus21_aniso as za
-from zeus21_aniso.files.bundled import DATA, NAMED
 from zeus21_aniso.files.writing import atomic
-from zeus21_aniso.study.models import load_model
-from zeus21_aniso.study.parameters import Catalogue
+from zeus21_aniso.models.bundled import DATA, NAMED
+from zeus21_aniso.models.definition import load_model
+from zeus21_aniso.models.parameters import Catalogue
 
 
 @pytest.mark.parametrize("name", NAMED)

@@ -7,8 +7,8 @@ import pytest
 from support import one_notice
 
 from zeus21_aniso import InputError
+from zeus21_aniso.models.parameters import Catalogue
 from zeus21_aniso.study.forecasts.telescopes import Tabulated
-from zeus21_aniso.study.parameters import Catalogue
 from zeus21_aniso.study.scans.spec import load_scan
 
 SCAN = pd.DataFrame({"A_vcb": [0.5, 2.0, 1.25], "beta_vcb": [1.0, 1.5, 3.0]})

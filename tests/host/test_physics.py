@@ -9,7 +9,7 @@ from support import MODES, assert_agree, assert_identical, change, reference_err
 
 import zeus21_aniso as za
 from zeus21_aniso.host.adapter import KERNEL, SUMS
-from zeus21_aniso.study.snapshots import take_snapshot
+from zeus21_aniso.models.capture import take_snapshot
 
 PEAKS = {"paper": (-0.009590, -0.652495), "tutorial": (-0.008061, -0.601273)}
 # 8e8bfad's own spectra differ slightly from 9f2d210's. This clipped peak is from its loops (fast=False).

@@ -9,11 +9,11 @@ from support import ROOT, TESTS, one_notice
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
-from zeus21_aniso.engine.fisher import covariance, derivative
-from zeus21_aniso.files.bands import bundled_path, load_bands
+from zeus21_aniso.models.parameters import Catalogue
+from zeus21_aniso.study.forecasts.bands import bundled_path, load_bands
 from zeus21_aniso.study.forecasts.driver import SKIES, forecast_of, varied
+from zeus21_aniso.study.forecasts.fisher import covariance, derivative
 from zeus21_aniso.study.forecasts.telescopes import Bins
-from zeus21_aniso.study.parameters import Catalogue
 
 needs_sense = pytest.mark.skipif(not importlib.util.find_spec("py21cmsense"), reason="no 21cmSense")
 TRIAL = {  # from a separate run of 21cmSense 3.0.0, at precisionboost 3: S/N, exact, clipped, shell

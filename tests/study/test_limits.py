@@ -8,8 +8,8 @@ from support import assert_clean_failure
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import commands, main
-from zeus21_aniso.study.limits import check_model
-from zeus21_aniso.study.parameters import common_name
+from zeus21_aniso.models.limits import check_model
+from zeus21_aniso.models.parameters import common_name
 
 NONSENSE = [
     ({"fesc10": -1}, "fesc10 must be 0 or more.*logarithm"),

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..engine.eta import MODES
 from ..engine.shells import WINDOWS
-from ..files.bands import FOREGROUNDS
+from ..study.forecasts.bands import FOREGROUNDS
 from ..version import __version__
 from . import commands
 

@@ -11,6 +11,7 @@ from typing import Any
 from ..errors import AnisoWarning, InputError
 from ..files.values import parse_assignment
 from ..files.writing import check_writable
+from ..models.capture import save_snapshot
 from ..plugin.script import run_script
 from ..plugin.settings import Settings
 from ..study.budget import budget as make_budget
@@ -19,7 +20,6 @@ from ..study.doctor import diagnose
 from ..study.forecasts.driver import forecast as make_forecast
 from ..study.forecasts.telescopes import TABLE_ALONE
 from ..study.scans import driver, pools
-from ..study.snapshots import save_snapshot
 
 
 @contextmanager

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from .exponents import rounded_up
-from .source import Source
+from .population import Population
 
 MAX_DENSITY_ORDER = 400
 MAX_VELOCITY_ORDER = 5000
@@ -45,7 +45,7 @@ class Tables(NamedTuple):
         return cls(float(rho2), np.sum(size[:, None] < size.max() * _ZONES, axis=1))
 
 
-def _profile(sources: tuple[Source, ...], zones: np.ndarray) -> Array:
+def _profile(sources: tuple[Population, ...], zones: np.ndarray) -> Array:
     """(R,): how many times the response to density exceeds its value at the small radii, in powers of 2.
 
     With strong feedback it is large at large radii, where ξ is small. So this factor moves into ξ.
@@ -69,7 +69,7 @@ class Side(NamedTuple):
     spread: float  # Σ_R (a shell's share of the emission)²
 
     @classmethod
-    def of(cls, source: Source, profile: Array) -> "Side":
+    def of(cls, source: Population, profile: Array) -> "Side":
         total = source.magnitude.sum(axis=-1, keepdims=True)
         return cls(
             _up(np.abs(source.linear / profile).max(), 4),
@@ -87,7 +87,7 @@ class Envelope(NamedTuple):
     profile: tuple[float, ...]  # (R,) taken out of both sides
 
     @classmethod
-    def of(cls, a: Source, b: Source, tables: Tables) -> "Envelope":
+    def of(cls, a: Population, b: Population, tables: Tables) -> "Envelope":
         q = tables.rho2 * np.abs(a.mixture[1]).max() * np.abs(b.mixture[1]).max()
         if q >= 1:
             raise NotCovered(f"the velocity series does not converge (|Kρ²| may reach {q:.4f})")
@@ -140,7 +140,7 @@ def velocity_terms(q: Array, weight: Array, allowed: float, most: int = MAX_VELO
     raise NotCovered(f"the velocity series needs over {most} orders (Kρ² reaches {largest:.4f})")
 
 
-def check_rounding(a: Source, b: Source, xi: Array, gain: Array) -> None:
+def check_rounding(a: Population, b: Population, xi: Array, gain: Array) -> None:
     """Responses of opposite sign make an alternating series, which loses digits as exp(|exponent|)."""
     (up_a, down_a), (up_b, down_b) = (
         [np.maximum(sign * s.linear, 0).max(axis=0) for sign in (1, -1)] for s in (a, b)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from .bound import MAX_DENSITY_ORDER, NotCovered
-from .source import Source
+from .population import Population
 
 _TOLERANCE = 1e-16
 _MAX_NEGATIVE_EXPONENT = 15.0
@@ -22,7 +22,7 @@ def _orders(alpha: float, beta: float) -> int:
     return int(np.ceil(orders))
 
 
-def density_sums(source: Source, xi: Array, growth: Array, offset: Array | float = 0.0) -> Array:
+def density_sums(source: Population, xi: Array, growth: Array, offset: Array | float = 0.0) -> Array:
     """(channel, z, r): the emission weighted by exp(offset + αt + βt²) − 1 − αt, with t = growth(z)·ξ.
 
     α and β are the source's `linear` and `quadratic` (z', R), `xi` is (R, r) and `growth` is (z,).

@@ -22,7 +22,7 @@ from .bound import Envelope, Tables, check_rounding, density_factors
 from .cache import Cache, digest
 from .compress import SINGLE_ERROR, SINGLE_UNIT, STATIC_SHARE, Block, Group, Plan, make_plan
 from .eta import Components
-from .source import Source, from_above
+from .population import Population, from_above
 
 TOLERANCE = 1e-9
 CACHE_BYTES = 256e6
@@ -36,7 +36,7 @@ _tables: Cache[Tables] = Cache(32)
 
 
 def _features(
-    source: Source, plan: Plan, envelope: Envelope, side: int, kappa_unit: float
+    source: Population, plan: Plan, envelope: Envelope, side: int, kappa_unit: float
 ) -> Iterator[Array]:
     """For each group, (feature, channel, z) in units of the mean emission."""
     limits = np.where(plan.limits[side] > 0, plan.limits[side], 1)[:, None, None]
@@ -121,7 +121,7 @@ def _columns(left: Array, right: Array, dtype: type, count: int) -> tuple[Array,
 
 
 def _contract(
-    a: Source, b: Source, plan: Plan, envelope: Envelope, tolerance: float, separations: int
+    a: Population, b: Population, plan: Plan, envelope: Envelope, tolerance: float, separations: int
 ) -> tuple[Array, float]:
     """(channel, channel, z, r) in units of the mean emissions, and a bound on what `plan` has not stored."""
     kappa = np.array([np.abs(source.mixture[1]).max() for source in (a, b)])
@@ -174,8 +174,8 @@ def _thrifts(radii: int, envelope: Envelope) -> tuple[float, ...]:
 
 
 def pair_sums(
-    a: Source,
-    b: Source,
+    a: Population,
+    b: Population,
     xi: Array,
     xi_eta: Components | None,
     gain: Array,

@@ -23,7 +23,7 @@ from ..stats.fftlog import power_from_correlation
 from .bound import NotCovered, velocity_terms
 from .cache import Cache, digest
 from .exponents import few_exponents, rounded_up
-from .source import from_above, velocity_mixture
+from .population import from_above, velocity_mixture
 
 T = TypeVar("T")
 
@@ -49,7 +49,7 @@ def check_window(window: object) -> str:
 
 @dataclass(frozen=True)
 class Shells:
-    """The Pop III emission of every shell, as in `Source`. The radii are evenly spaced in their logarithm."""
+    """The Pop III emission of every shell, as in `Population`, at log-spaced radii."""
 
     radii: Annotated[Array, "shell"]  # Mpc
     lyman: Annotated[Array, "z shell"]

@@ -9,9 +9,9 @@ import numpy as np
 from ..arrays import Array
 from ..errors import SnapshotError, notify
 from .eta import Components, EtaSpectra, check_mode, smoothed_components, zeus21_eta_spectra
+from .population import Population, check_defined
 from .series import pair_sums
 from .shells import Shells, check_window, coefficients, for_mixed_terms, shell_power, step_window
-from .source import Source, check_defined
 from .transforms import clamp, gain, smooth, to_power
 
 
@@ -30,7 +30,7 @@ class Signal:
     P_v: Annotated[Array, "k_v"]  # Mpc³, of v/c
     variance: Annotated[Array, ""]  # ⟨v²⟩/c²
     k_quadrature: Annotated[Array, "q"]  # 1/Mpc, the grid on which Zeus21 integrates P_v
-    lyman: Annotated[Array, "z R"]  # this field and the next four: the Pop III `Source`
+    lyman: Annotated[Array, "z R"]  # this field and the next four: the Pop III `Population`
     xray: Annotated[Array, "z R"]
     heating: Annotated[Array, "z"]
     linear: Annotated[Array, "z R"]
@@ -53,7 +53,7 @@ class Signal:
 
     def _sums(self, xi_eta: Components, velocity_alone: bool) -> Array:
         """P (channel, channel, z, k)"""
-        source = Source(
+        source = Population(
             self.lyman, self.xray, self.heating, self.linear, np.zeros_like(self.linear), self.fit
         )
         xi = self._table(self.P_density)

@@ -22,9 +22,9 @@ from ..engine.transforms import clamp
 from ..errors import HostError
 from .call import Call, Inputs
 from .code import mentions, nested, unhooked
+from .fingerprints import files_digest, fingerprint, matches_files
 from .identity import LoadedCode, Namespace
 from .shortcuts import TRANSFORMS, ListTransform
-from .source import files_digest, fingerprint, matches_files
 
 SUMS = {name: f"get_all_corrs_{name}" for name in ("II", "IIxIII", "III")}
 KERNEL = "get_xi_Sum_2ExpEta"

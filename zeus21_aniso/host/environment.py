@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from ..version import __version__
 from .adapter import KERNEL, SUMS, Host
-from .source import fingerprint
+from .fingerprints import fingerprint
 
 _EXTRAS = {
     "classy": ("running Zeus21, and relative_velocity_spectrum", "class"),

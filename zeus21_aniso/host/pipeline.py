@@ -8,17 +8,13 @@ import numpy as np
 
 from ..engine.cache import Cache
 from ..errors import AnisoError, ModelError
+from ..progress import Progress, silent
 from .adapter import Cosmology, Host, Steps
 from .call import View
 
 Parameters = Mapping[str, Any]
-Progress = Callable[[str], None]
 
 _MAX_LW_ITERATIONS = 300
-
-
-def silent(message: str) -> None:
-    """The `Progress` that shows nothing."""
 
 
 def _by_step(host: Host, parameters: Parameters) -> Steps:

@@ -10,9 +10,9 @@ from ..arrays import Array
 from ..engine.bound import NotCovered
 from ..engine.density import density_sums
 from ..engine.eta import Components
+from ..engine.population import Population
 from ..engine.series import pair_sums
 from ..engine.shells import Shells, coefficients, shell_power, step_window
-from ..engine.source import Source
 from ..engine.transforms import clamp
 from .adapter import SUMS, Host
 from .call import Inputs, viewed
@@ -74,11 +74,11 @@ class Sums:
             raise NotCovered("the quadratic Pop II term has no mean (1 − 2γ₂σ² ≤ 0)")
         return gamma2, rest
 
-    def population(self, name: str) -> Source:
+    def population(self, name: str) -> Population:
         """Population "II" or "III", with its response to the density to first order in the exponent."""
         t21 = self.inputs.t21
         linear = self._shells(f"gamma_{name}_index2D") * self._growth
-        return Source(
+        return Population(
             lyman=(t21.coeff1LyAzp * t21.coeff_Ja_xa)[:, None] * self._shells(f"coeff2LyAzpRR_{name}"),
             xray=t21.coeff1Xzp[:, None] * self._shells(f"coeff2XzpRR_{name}"),
             heating=np.asarray(getattr(t21, f"coeff_Gammah_Tx_{name}"), dtype=float),
@@ -122,7 +122,7 @@ class Sums:
         still = {"gamma_III_index2D": np.zeros_like(self.inputs.t21.gamma_III_index2D)}
         return replace(self, inputs=viewed(self.inputs, t21=still))
 
-    def sources(self, name: str) -> tuple[Source, Source]:
+    def sources(self, name: str) -> tuple[Population, Population]:
         """The two sides of the sum `name`."""
         if name == "IIxIII":  # Zeus21 leaves the quadratic term and the velocities out of this one
             return self.population("II"), self.population("III")

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..engine.eta import Components
-from ..engine.source import velocity_mixture
+from ..engine.population import velocity_mixture
 from ..errors import HostError
 from ..host.adapter import KERNEL
 from ..host.call import Call, viewed

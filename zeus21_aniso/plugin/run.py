@@ -7,8 +7,8 @@ from types import MethodType
 from typing import Any
 
 from ..engine.bound import NotCovered
+from ..engine.population import check_defined
 from ..engine.shells import for_mixed_terms
-from ..engine.source import check_defined
 from ..engine.transforms import gain
 from ..errors import HostError, InputError
 from ..host.adapter import KERNEL, SUMS, Host

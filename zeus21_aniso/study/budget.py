@@ -13,11 +13,12 @@ from ..engine.interpolation import interpolate, within
 from ..errors import InputError
 from ..files.writing import PathLike, writable_folder, write_columns, write_json
 from ..host.find import HostLike
-from .limits import check_model
-from .parameters import Catalogue
+from ..models.limits import check_model
+from ..models.parameters import Catalogue
+from ..models.request import Request
+from ..models.spectra import LiveModel, Spectra, announce
+from ..progress import steps
 from .peaks import K_RANGE, Peak, away_from_zero, in_range, largest
-from .progress import steps
-from .sources import LiveModel, Request, Source, announce
 
 # The column → its mode, its window, and what the step to it does.
 STEPS = {
@@ -169,7 +170,7 @@ def _refined(request: Request, grid_error: float | bool) -> dict[str, Any]:
     return changes
 
 
-def budget_of(source: Source) -> Budget:
+def budget_of(source: Spectra) -> Budget:
     # The last step comes first: if it is refused, no time has been spent.
     power = {step: source.power(mode, window) for step, (mode, window, _) in reversed(STEPS.items())}
     return Budget(source.z, source.k, {step: power[step] for step in STEPS}, source.about())

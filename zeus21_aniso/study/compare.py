@@ -9,13 +9,14 @@ from ..engine.shells import NO_CLIPPED, check_window
 from ..errors import InputError, UndefinedCorrelationError
 from ..files.writing import PathLike
 from ..host.find import HostLike, find
+from ..models.request import Request
+from ..models.spectra import Live, Spectra, announce
 from ..plugin.dispatch import constructor_call
+from ..progress import steps
 from .comparison import Comparison
-from .progress import steps
-from .sources import Live, Request, Source, announce
 
 
-def comparison_of(source: Source, window: str = "tophat") -> Comparison:
+def comparison_of(source: Spectra, window: str = "tophat") -> Comparison:
     """`clipped` may have no value. The other two modes must have one."""
     power: dict[str, Array] = {mode: source.power(mode, window) for mode in ("exact", "isotropic")}
     undefined: dict[str, str] = {}

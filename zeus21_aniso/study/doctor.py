@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from ..host.environment import describe_environment, describe_host
 from ..host.find import HostLike, find_if_present, missing
 from ..host.pipeline import Pipeline
+from ..models.definition import load_model
+from ..models.parameters import Catalogue
+from ..models.spectra import LiveModel
+from ..progress import steps
 from .compare import comparison_of
-from .models import load_model
-from .parameters import Catalogue
-from .progress import steps
-from .sources import LiveModel
 
 _TRIAL = {"precisionboost": 1.0, "zmin": 20.0}
 

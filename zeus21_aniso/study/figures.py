@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..files.snapshot import load_snapshot
 from ..files.writing import PathLike, writable_folder, write_columns
+from ..models.snapshot import load_snapshot
+from ..models.spectra import Stored
 from ..plots.statistics import correlation_figure, xi_U_figure
 from ..plots.style import save_figure
 from ..stats.correlations import velocity_correlations
 from ..stats.exponential import xi_U, xi_U_isotropic
 from .compare import comparison_of
-from .sources import Stored
 
 COUPLINGS = (0.33, 0.67, 1.0)
 _R = np.geomspace(1, 1000, 301)  # Mpc; r = 0 is left out, because ξ_U diverges there for K = 1

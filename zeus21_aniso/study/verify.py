@@ -19,13 +19,13 @@ from ..arrays import Array
 from ..engine.eta import MODES, Components, eta_spectra
 from ..engine.shells import Coefficients, Shells, shell_power, step_window
 from ..errors import InputError
-from ..files.snapshot import load_snapshot
 from ..files.writing import PathLike, writable_folder, write_columns
+from ..models.memory import check_fits
+from ..models.snapshot import load_snapshot
 from ..stats.correlations import velocity_correlations
 from ..stats.exponential import coupling, xi_U_from_squares
 from ..stats.fftlog import correlation_from_power, power_from_correlation
 from ..stats.field import Box
-from .memory import check_fits
 
 CELL = 8.0  # Mpc; also the scale on which the velocity spectrum is cut off, so that the grid resolves it
 LAMBDA = 1.0

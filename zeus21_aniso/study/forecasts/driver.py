@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...engine.fisher import Derivative, covariance, derivative
 from ...engine.interpolation import interpolate
 from ...errors import HostError, InputError, SnapshotError, UndefinedCorrelationError
 from ...files.writing import PathLike
 from ...host.find import HostLike
-from ..limits import check_model
-from ..parameters import Catalogue
-from ..progress import steps
-from ..sources import LiveModel, Request, Source, announce
+from ...models.limits import check_model
+from ...models.parameters import Catalogue
+from ...models.request import Request
+from ...models.spectra import LiveModel, Spectra, announce
+from ...progress import steps
+from .fisher import Derivative, covariance, derivative
 from .result import Fit, Forecast
 from .telescopes import Bins, Unchosen, open_noise
 
@@ -48,7 +49,7 @@ def varied(names: Iterable[str], catalogue: Catalogue, parameters: Mapping[str, 
     return found
 
 
-def _binned(source: Source, bins: Bins, mode: str = "isotropic", window: str = "tophat") -> Array:
+def _binned(source: Spectra, bins: Bins, mode: str = "isotropic", window: str = "tophat") -> Array:
     return interpolate(source.z, source.k, source.power(mode, window), bins.z, bins.k)
 
 
@@ -87,7 +88,7 @@ def _fit(model: LiveModel, bins: Bins, parameters: list[Varied], difference: dic
     )
 
 
-def forecast_of(source: Source, bins: Bins, parameters: Iterable[Varied] = ()) -> Forecast:
+def forecast_of(source: Spectra, bins: Bins, parameters: Iterable[Varied] = ()) -> Forecast:
     stock, difference, undefined = _binned(source, bins), {}, {}
     for sky, (mode, window) in SKIES.items():
         try:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from ...engine.noise import Band
 from ...errors import AnisoError, InputError
+from .bands import Band
 
 FREQUENCIES = tuple(range(54, 127, 8))  # MHz: the centres of ten bands of 8 MHz
 NU_21 = 1420.405751768  # MHz

@@ -9,12 +9,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...engine.interpolation import interpolate, within
-from ...engine.noise import Band
 from ...errors import InputError
-from ...files.bands import FOREGROUNDS, TELESCOPES, bundled_path, load_bands
 from ...files.noise_table import read_noise_table
 from ...files.writing import PathLike, as_path
 from . import sense
+from .bands import FOREGROUNDS, TELESCOPES, Band, bundled_path, load_bands
 
 K_MAX = 1.0  # 1/Mpc: a telescope's bins beyond this are not used
 TABLE_ALONE = "A noise table is the whole error of each bin: give it, or a telescope and foregrounds."

@@ -17,8 +17,8 @@ from ...files.lock import locked
 from ...files.writing import PathLike, writable_folder
 from ...host.adapter import Host
 from ...host.find import HostLike, find
-from ..limits import ModelCheck
-from ..parameters import Catalogue
+from ...models.limits import ModelCheck
+from ...models.parameters import Catalogue
 from .folder import Row, ScanFolder
 from .pools import WorkerDied, Workers
 from .spec import ScanSpec, load_scan

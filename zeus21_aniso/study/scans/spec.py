@@ -15,8 +15,8 @@ from ...files.table import read_table
 from ...files.tomlfile import Document, read_toml
 from ...files.values import Value
 from ...files.writing import PathLike
-from ..models import parameters_of
-from ..parameters import Catalogue
+from ...models.definition import parameters_of
+from ...models.parameters import Catalogue
 
 MAX_POINTS = 1_000_000
 

@@ -15,9 +15,9 @@ from ...arrays import Array
 from ...errors import HostError, ModelError, UndefinedCorrelationError, out_of_memory
 from ...host.find import find
 from ...host.pipeline import Parameters, Pipeline
+from ...models.spectra import LiveModel
 from ..compare import comparison_of
 from ..peaks import Peak
-from ..sources import LiveModel
 
 _one_at_a_time = threading.Lock()  # threads of one process share its cosmology and its thread limits
 

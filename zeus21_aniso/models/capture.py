@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import HostError, InputError, ModelError
-from ..files.snapshot import Snapshot, is_snapshot
+from ..engine.eta import MODES
+from ..errors import HostError, InputError, ModelError, UndefinedCorrelationError
 from ..files.writing import PathLike, writable_folder
 from ..host import export
 from ..host.environment import versions
 from ..host.find import HostLike, find
-from ..host.pipeline import Parameters, Pipeline, Progress, as_model_errors, silent
+from ..host.pipeline import Parameters, Pipeline, as_model_errors
 from ..plugin.dispatch import build
 from ..plugin.settings import Settings
-from .compare import comparison_of
+from ..progress import Progress, silent, steps
+from .definition import load_model
 from .limits import check_model
-from .models import load_model
 from .parameters import Catalogue
-from .progress import steps
-from .sources import LiveModel, Stored
+from .snapshot import Snapshot, is_snapshot
+from .spectra import LiveModel, Stored
 
 _SNAPSHOT_ACCURACY = 1e-7
 
@@ -34,7 +34,13 @@ def take_snapshot(pipeline: Pipeline, parameters: Parameters, report: Progress =
         raise InputError(
             "A snapshot needs USE_POPIII and USE_RELATIVE_VELOCITIES: turn both on in the model."
         )
-    live = comparison_of(model)
+    live = {}
+    for mode in MODES:
+        try:
+            live[mode] = model.power(mode)
+        except UndefinedCorrelationError:
+            if mode != "clipped":
+                raise
     with as_model_errors("the power spectrum"):
         report("Running Zeus21's own Power_Spectra (about a minute at precisionboost 1.2)")
         spectra = build(host, call, Settings(fast=False), "isotropic")
@@ -45,8 +51,8 @@ def take_snapshot(pipeline: Pipeline, parameters: Parameters, report: Progress =
         "versions": versions() | {"zeus21": host.version()},
     }
     snapshot = Snapshot(signal, stock, provenance)
-    stored = comparison_of(Stored(snapshot, "of this model")).power
-    pairs = [(stored[mode], expected) for mode, expected in (live.power | {"isotropic": stock}).items()]
+    stored = Stored(snapshot, "of this model")
+    pairs = [(stored.power(mode), expected) for mode, expected in (live | {"isotropic": stock}).items()]
     if signal.shells is not None:
         try:
             on_shells = model.power("exact", "shell")

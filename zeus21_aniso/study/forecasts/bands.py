@@ -4,13 +4,20 @@ As in 21cmSense, each cell (k⊥, k∥) has the error thermal + sample · Δ²(|
 add in inverse variance. So a bin's error is not that of its thermal noise plus that of its sample variance.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Annotated
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any
 
 import numpy as np
 
-from ..arrays import Array
+from ...arrays import Array
+from ...files.writing import write_arrays
+from ...models.bundled import DATA
+
+TELESCOPES = ("hera", "ska")
+FOREGROUNDS = ("moderate", "optimistic")
 
 
 @dataclass(frozen=True)
@@ -43,3 +50,20 @@ class Band:
         weight = np.bincount(bins, (thermal + sample * np.maximum(power(k), 0)) ** -2.0, len(self.k))
         with np.errstate(divide="ignore"):
             return np.asarray(weight**-0.5, dtype=float)
+
+
+def bundled_path(telescope: str, foregrounds: str) -> Path:
+    return DATA / f"noise-{telescope}-{foregrounds}.npz"
+
+
+def save_bands(path: Path, bands: Sequence[Band], settings: Mapping[str, Any]) -> None:
+    arrays = {f"{name}_{i}": array for i, band in enumerate(bands) for name, array in vars(band).items()}
+    write_arrays(path, {"settings": json.dumps(settings), "bands": len(bands), **arrays})
+
+
+def load_bands(path: Path) -> tuple[list[Band], dict[str, Any]]:
+    with np.load(path, allow_pickle=False) as archive:
+        bands = [
+            Band(*(archive[f"{item.name}_{i}"] for item in fields(Band))) for i in range(archive["bands"])
+        ]
+        return bands, json.loads(str(archive["settings"]))

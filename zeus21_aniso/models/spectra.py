@@ -2,28 +2,22 @@
 
 from collections.abc import Mapping
 from contextlib import nullcontext
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..engine.bound import NotCovered
-from ..errors import AnisoError, HostMissingError, InputError, ModelError, notify
-from ..files.bundled import NAMED, named
-from ..files.snapshot import Snapshot, is_snapshot, load_snapshot
-from ..files.writing import PathLike, as_path
+from ..errors import ModelError, notify
 from ..host import export
 from ..host.adapter import Host
 from ..host.call import Call
 from ..host.environment import versions
-from ..host.find import ZEUS21_URL, HostLike, find_if_present
-from ..host.pipeline import Parameters, Pipeline, Progress, as_model_errors, silent
+from ..host.pipeline import Parameters, Pipeline, as_model_errors
 from ..plugin.dispatch import build, constructor_call
 from ..plugin.settings import StepSettings
-from .limits import check_model
-from .models import WHAT_A_MODEL_IS, load_model, overrides
-from .parameters import Catalogue
+from ..progress import Progress, silent
+from .snapshot import Snapshot
 
 _COARSE = (
     "Below precisionboost 0.5, aliasing on Zeus21's grid can be larger than the correction. Use 1 or more."
@@ -134,68 +128,9 @@ class Stored:
         }
 
 
-Source = Live | Stored
+Spectra = Live | Stored
 
 
 def announce(about: Mapping[str, Any]) -> None:
     if about["notes"]:
         notify(" ".join(about["notes"]))
-
-
-def _bundled(model: PathLike, changes: Parameters) -> Stored:
-    snapshots = {name: load_snapshot(name) for name in NAMED}
-    defaults = snapshots["paper"].provenance["defaults"]
-    wanted = defaults | load_model(model, changes, Catalogue(defaults))
-    for name, snapshot in snapshots.items():
-        if snapshot.resolved == wanted:
-            return Stored(snapshot, name, bundled=True)
-    raise HostMissingError(
-        f"These parameters need Zeus21, which is not installed: only {' and '.join(NAMED)} come as "
-        f"snapshots. Get it from {ZEUS21_URL} and follow its README (it is not on PyPI)."
-    )
-
-
-def _from_file(path: Path, changes: Parameters) -> Stored:
-    snapshot = load_snapshot(path)
-    if (
-        snapshot.resolved | overrides(changes, Catalogue(snapshot.provenance["defaults"]))
-        != snapshot.resolved
-    ):
-        raise InputError(
-            f"{path} is a snapshot, so its parameters are fixed. To change them, run a model in Zeus21."
-        )
-    return Stored(snapshot, path.name)
-
-
-class Request:
-    """A model that has been read and checked, so that a study can check its own options before CLASS runs."""
-
-    def __init__(self, model: PathLike, changes: Parameters | None, host: HostLike = None) -> None:
-        self._model, self._changes = model, {} if changes is None else changes
-        self._is_file = not named(model) and is_snapshot(as_path(model, WHAT_A_MODEL_IS))
-        self.host = None if self._is_file else find_if_present(host)
-        self.parameters = (
-            {} if self.host is None else load_model(model, self._changes, Catalogue.of(self.host))
-        )
-
-    def need_host(self, what: str, missing: type[AnisoError] = HostMissingError) -> Host:
-        if self.host is None:
-            error = InputError if self._is_file else missing
-            raise error(f"{what} needs Zeus21 ({ZEUS21_URL}) and a model that is not a snapshot.")
-        return self.host
-
-    def live(self, fast: bool = True, report: Progress = silent) -> LiveModel:
-        host = self.need_host("A live run")
-        check_model(host, self.parameters, f"In the model {self._model}", fast)
-        return LiveModel(Pipeline(host), self.parameters, fast, report)
-
-    def open(self, fast: bool = True, report: Progress = silent) -> Source:
-        if not fast:
-            self.need_host("The host engine", InputError)
-        if self.host is not None:
-            return self.live(fast, report)
-        return (
-            _from_file(Path(self._model), self._changes)
-            if self._is_file
-            else _bundled(self._model, self._changes)
-        )

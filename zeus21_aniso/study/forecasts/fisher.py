@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError, ModelError
+from ...arrays import Array
+from ...errors import InputError, ModelError
 
 _FIRST_STEP, _HALVINGS = 0.04, 9  # of the parameter's scale
 _GOOD, _USABLE = 2e-3, 2e-2  # change in the derivative when the step is halved

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..files.bundled import DATA, NAMED, named
 from ..files.tomlfile import Document, read_toml
 from ..files.values import Value
 from ..files.writing import PathLike, as_path
+from .bundled import DATA, NAMED, named
 from .parameters import Catalogue
 
 # Every model starts from these, because there is nothing to compare without them.

@@ -2,8 +2,13 @@
 
 import sys
 import time
+from collections.abc import Callable
 
-from ..host.pipeline import Progress, silent
+Progress = Callable[[str], None]
+
+
+def silent(message: str) -> None:
+    """The `Progress` that shows nothing."""
 
 
 def steps(show: bool) -> Progress:

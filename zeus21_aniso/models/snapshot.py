@@ -13,8 +13,8 @@ from ..arrays import Array
 from ..engine.shells import Shells
 from ..engine.signal import Signal
 from ..errors import SnapshotError
+from ..files.writing import PathLike, write_arrays
 from .bundled import DATA, named
-from .writing import PathLike, write_arrays
 
 FORMAT = "zeus21-aniso snapshot"
 VERSION = 2

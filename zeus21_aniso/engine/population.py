@@ -29,7 +29,7 @@ def velocity_mixture(fit: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Source:
+class Population:
     """Emission from shells of radius R, seen at redshift z (ascending).
 
     The emission responds to the linear density δ (at z = 0) as a field whose Hermite generating
@@ -70,7 +70,7 @@ class Source:
         """(2, z): the sum of `magnitude` over the shells."""
         return self.magnitude.sum(axis=-1).T
 
-    def finite_part(self) -> tuple["Source", np.ndarray]:
+    def finite_part(self) -> tuple["Population", np.ndarray]:
         """This source without what is not finite or emits nothing, and the (z, 2) rows that were spoilt."""
         response = self.linear + self.quadratic + sum(part.sum(axis=0) for part in self.mixture)
         with np.errstate(invalid="ignore"):
@@ -78,7 +78,7 @@ class Source:
         lyman, xray = (np.where(np.isfinite(part + response), part, 0.0) for part in (self.lyman, self.xray))
         emits = (lyman != 0) | (xray != 0)
         no_response = np.array([1.0, 0, 0, 0])[:, None, None]
-        clean = Source(
+        clean = Population(
             lyman,
             xray,
             np.where(np.isfinite(self.heating), self.heating, 0.0),
