@@ -11,20 +11,40 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import MODES, read_csv
+from matplotlib.figure import Figure
+from support import read_csv
 
 import zeus21_aniso as za
 from zeus21_aniso.cli.arguments import parser
 
-FROZEN = Path(__file__).with_name("0.1.0")
-API, COMMANDS, SUMMARY = (
-    json.loads((FROZEN / f"{name}.json").read_text()) for name in ("api", "commands", "summary")
-)
+FROZEN, SECOND = (Path(__file__).with_name(name) for name in ("0.1.0", "0.2.0"))
+SUMMARY = json.loads((FROZEN / "summary.json").read_text())
 pytestmark = pytest.mark.filterwarnings("ignore:Versions have changed")
 
 
-def unpickled(name):
-    return pickle.loads((FROZEN / f"{name}.pickle").read_bytes())
+def offered(kind):
+    """A case for each entry of each release's api.json or commands.json."""
+    return [
+        pytest.param(name, entry, id=f"{folder.name}-{name}")
+        for folder in (FROZEN, SECOND)
+        for name, entry in json.loads((folder / f"{kind}.json").read_text()).items()
+    ]
+
+
+def unpickled(name, folder=FROZEN):
+    return pickle.loads((folder / f"{name}.pickle").read_bytes())
+
+
+def assert_holds(new, old):
+    """All that `old` has stands unchanged in `new`."""
+    if isinstance(old, dict):
+        for key in old:
+            assert_holds(new[key], old[key])
+    elif isinstance(old, list):
+        for pair in zip(new, old, strict=True):
+            assert_holds(*pair)
+    else:
+        assert new == old
 
 
 def assert_takes(function, released):
@@ -40,13 +60,13 @@ def assert_takes(function, released):
 
 
 def assert_same_power(result, released):
-    for mode in MODES:
+    for mode in released.power:
         assert np.allclose(result.power[mode], released.power[mode], rtol=1e-9, atol=0)
 
 
-@pytest.mark.parametrize("name", API)
-def test_public_names(name):
-    released, now = API[name], getattr(za, name)
+@pytest.mark.parametrize(("name", "released"), offered("api"))
+def test_public_names(name, released):
+    now = getattr(za, name)
     assert name in za.__all__ and getattr(importlib.import_module(released["module"]), name) is now
     if "parameters" in released:
         assert_takes(now, released["parameters"])
@@ -57,16 +77,16 @@ def test_public_names(name):
     assert all(isinstance(getattr(now, item), property) for item in released.get("properties", ()))
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_flags(command):
+@pytest.mark.parametrize(("command", "released"), offered("commands"))
+def test_flags(command, released):
     commands = next(item for item in parser()._actions if isinstance(item, argparse._SubParsersAction))
     actions = commands.choices[command]._actions
     now = {flag: action for action in actions for flag in action.option_strings or [action.dest]}
-    for old in COMMANDS[command]:
+    for old in released:
         for action in (now[flag] for flag in old["flags"]):
             assert (action.nargs, str(action.default)) == (old["nargs"], str(old["default"]))
             assert set(old["choices"] or ()) <= set(action.choices or ())
-    required = {old["flags"][0] for old in COMMANDS[command] if old["required"]}
+    required = {old["flags"][0] for old in released if old["required"]}
     assert {(action.option_strings or [action.dest])[0] for action in actions if action.required} <= required
 
 
@@ -89,16 +109,6 @@ def test_a_pickled_comparison(tmp_path):
     assert type(result) is za.Comparison and "exact, over all" in result.table() and repr(result)
     summary = json.loads((result.save(tmp_path) / "summary.json").read_text())
 
-    def assert_holds(new, old):
-        if isinstance(old, dict):
-            for key in old:
-                assert_holds(new[key], old[key])
-        elif isinstance(old, list):
-            for pair in zip(new, old, strict=True):
-                assert_holds(*pair)
-        else:
-            assert new == old
-
     assert_holds(summary, SUMMARY)
 
 
@@ -119,11 +129,11 @@ def test_a_pickled_snapshot(tmp_path):
     assert peak._asdict() == SUMMARY["peak"]["exact"]
 
 
-def resumed(folder):
+def resumed(folder, release=FROZEN, **options):
     before = {path: path.read_bytes() for path in folder.glob("models/*")}
-    za.scan(FROZEN / "scan.toml", folder, progress=False)
+    za.scan(release / "scan.toml", folder, progress=False, **options)
     assert len(before) == 2 and all(path.read_bytes() == content for path, content in before.items())
-    return read_csv(folder / "scan.csv"), read_csv(FROZEN / "finished.csv")
+    return read_csv(folder / "scan.csv"), read_csv(release / "finished.csv")
 
 
 def test_the_scan_resumes(reference_host, tmp_path):
@@ -142,3 +152,48 @@ def test_the_scan_of_an_edited_zeus21_resumes(standin, tmp_path):
     (folder / "scan.json").write_text((folder / "scan.json").read_text().replace("9f2d210", name))
     rows, finished = resumed(folder)
     assert rows[:2] == finished[:2] and rows[2]["status"] == "ok"
+
+
+def test_snapshot_2_gives_all_that_it_gave(no_zeus21):
+    path, snapshot = SECOND / "snapshot.npz", unpickled("snapshot", SECOND)[0]
+    comparison, budget, forecast = (unpickled(name, SECOND) for name in ("comparison", "budget", "forecast"))
+    assert_same_power(za.compare_model(path, velocity_window="shell"), comparison)
+    assert np.allclose(snapshot.signal.power("exact", "shell"), comparison.power["exact"], rtol=1e-9, atol=0)
+    again = za.budget(path)
+    for step, power in budget.power.items():  # from a live run, which a snapshot repeats to 1e-7
+        assert np.allclose(again.power[step], power, rtol=1e-7, atol=0)
+    assert za.forecast(path, foregrounds="optimistic").significance == pytest.approx(forecast.significance)
+
+
+@pytest.mark.parametrize(
+    ("name", "file", "axes"),
+    [("comparison", "summary", 4), ("budget", "budget", 6), ("forecast", "forecast", 3)],
+)
+def test_the_pickled_results_of_0_2_0(tmp_path, name, file, axes):
+    result = unpickled(name, SECOND)
+    assert (
+        type(result) is getattr(za, name.title()) and result.table() and repr(result) and result._repr_html_()
+    )
+    old = json.loads((SECOND / f"{file}.json").read_text())
+    old.pop("caveat", None)  # prose
+    assert_holds(json.loads((result.save(tmp_path) / f"{file}.json").read_text()), old)
+    panels = Figure().subplots(axes)
+    assert result.plot(panels) is panels and all(panel.has_data() for panel in panels)
+
+
+def test_the_other_pickles_of_0_2_0(tmp_path):
+    info, (snapshot, peak), velocities = (unpickled(n, SECOND) for n in ("info", "snapshot", "velocities"))
+    assert (info.xi_U, info.velocity_window) == ("exact", "shell") and "shell" in repr(info)
+    snapshot.save(tmp_path / "again.npz")
+    again = za.compare_model(tmp_path / "again.npz", velocity_window="shell")
+    assert again.peak() == pytest.approx(peak, rel=1e-6)
+    assert 20 < velocities.sigma_vcb < 40 and velocities.k.shape == velocities.P_v.shape
+
+
+def test_the_scan_of_0_2_0_resumes(reference_host, tmp_path):
+    rows, finished = resumed(
+        shutil.copytree(SECOND / "scan", tmp_path / "scan"), SECOND, velocity_window="shell"
+    )
+    assert rows[:2] == finished[:2]
+    for row, old in zip(rows[2:], finished[2:], strict=True):
+        assert float(row["peak"]) == pytest.approx(float(old["peak"]), abs=1e-9)
