@@ -1,10 +1,12 @@
 import compileall
 import gc
 import os
+import sys
+import tempfile
 
 import pytest
 from hypothesis import settings
-from support import TESTS, Tree, real_trees
+from support import SHARED_CLASS, TESTS, Tree, real_trees
 from threadpoolctl import threadpool_limits
 
 import zeus21_aniso
@@ -31,10 +33,14 @@ REFERENCE = [param for param in REAL if param.id == "9f2d210"]
 
 
 def pytest_configure(config):
+    sys.path.insert(0, str(SHARED_CLASS))
     if hasattr(config, "workerinput"):  # one of several processes, each of which should keep to its core
         os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMEXPR_NUM_THREADS="1")
         threadpool_limits(1)
     else:  # what spares the many processes that the tests start from repeating work
+        answers = tempfile.TemporaryDirectory()
+        config.add_cleanup(answers.cleanup)
+        os.environ.setdefault("SHARED_CLASS_FOLDER", answers.name)
         for folder in (*zeus21_aniso.__path__, STANDIN.folder):
             compileall.compile_dir(folder, quiet=2)
         for name in ("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"):  # glibc then reuses freed arrays

@@ -26,6 +26,7 @@ from zeus21_aniso.study.compare import comparison_of
 
 TESTS = Path(__file__).parent
 ROOT = TESTS.parent
+SHARED_CLASS = TESTS / "shared_class"
 MODES = ("isotropic", "exact", "clipped")
 SEARCH_PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 MPIEXEC = shutil.which("mpiexec", path=SEARCH_PATH)
@@ -132,7 +133,8 @@ class Tree:
         return fork
 
     def environment(self, **more):
-        return os.environ | {"PYTHONPATH": str(self.folder), "PYTHONDONTWRITEBYTECODE": "1"} | more
+        path = os.pathsep.join([str(self.folder), str(SHARED_CLASS)])
+        return os.environ | {"PYTHONPATH": path, "PYTHONDONTWRITEBYTECODE": "1"} | more
 
     def python(self, *arguments, cwd=None, executable=sys.executable, **variables):
         command = [executable, *map(str, arguments)]
