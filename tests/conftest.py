@@ -10,8 +10,8 @@ from support import SHARED_CLASS, TESTS, Tree, real_trees
 from threadpoolctl import threadpool_limits
 
 import zeus21_aniso
-from zeus21_aniso.host.adapter import KERNEL, SUMS
 from zeus21_aniso.host.apis.main import Main
+from zeus21_aniso.host.classes import KERNEL, SUMS
 from zeus21_aniso.host.environment import versions
 from zeus21_aniso.host.fingerprints import fingerprint
 

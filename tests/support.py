@@ -3,6 +3,7 @@
 import ast
 import csv
 import importlib.util
+import inspect
 import os
 import shutil
 import subprocess
@@ -136,10 +137,16 @@ class Tree:
         path = os.pathsep.join([str(self.folder), str(SHARED_CLASS)])
         return os.environ | {"PYTHONPATH": path, "PYTHONDONTWRITEBYTECODE": "1"} | more
 
-    def python(self, *arguments, cwd=None, executable=sys.executable, **variables):
+    def python(self, *arguments, cwd=None, executable=sys.executable, stdin=None, **variables):
         command = [executable, *map(str, arguments)]
         return subprocess.run(
-            command, cwd=cwd, env=self.environment(**variables), capture_output=True, text=True, timeout=900
+            command,
+            cwd=cwd,
+            env=self.environment(**variables),
+            input=stdin,
+            capture_output=True,
+            text=True,
+            timeout=900,
         )
 
     def command(self, *arguments, **options):
@@ -156,6 +163,26 @@ def real_trees():
     if installed is not None and installed.origin is not None:
         trees["installed"] = Tree(Path(installed.origin).parents[1])
     return trees
+
+
+def attributes(zeus21):
+    """Every object that Zeus21's modules and classes hold."""
+    modules = [
+        zeus21,
+        *(m for m in vars(zeus21).values() if inspect.ismodule(m) and m.__name__.startswith("zeus21.")),
+    ]
+    classes = [
+        c
+        for m in modules
+        for c in vars(m).values()
+        if inspect.isclass(c) and c.__module__.startswith("zeus21.")
+    ]
+    return {
+        (owner, name): id(value)
+        for owner in (*modules, *classes)
+        for name, value in vars(owner).items()
+        if name not in ("__warningregistry__", "__slotnames__")
+    }
 
 
 def power_arrays(spectra):

@@ -1,8 +1,18 @@
 """The exact relative-velocity correlation of Zhang & Kamionkowski, as a drop-in plugin for Zeus21.
 
-Importing this package does not import or patch Zeus21. `enable()` does.
+Add ``zeus21_aniso.enable()`` to a Zeus21 script, and every later ``Power_Spectra`` is corrected.
+`compare_model`, `budget` and `forecast` tell what the correction does, and need no Zeus21 for the two bundled
+models.
+
+Importing this package neither imports nor patches Zeus21. Each name loads its own module when it is first
+used.
 """
 
+import importlib
+import sys
+from typing import TYPE_CHECKING, Any
+
+from . import errors
 from .errors import (
     AnisoError,
     AnisoWarning,
@@ -13,25 +23,42 @@ from .errors import (
     SnapshotError,
     UndefinedCorrelationError,
 )
-from .models.capture import save_snapshot
-from .models.snapshot import load_snapshot
-from .plugin.dispatch import Power_Spectra
-from .plugin.info import AnisoInfo
-from .plugin.switch import accept_flag, disable, enable, is_enabled, using
-from .released import keep_old_modules
-from .stats.correlations import velocity_correlations
-from .stats.exponential import coupling, mean_U, xi_U, xi_U_isotropic, xi_Y
-from .stats.pdf import joint_pdf, joint_pdf_isotropic, sample_joint
-from .stats.spectrum import relative_velocity_spectrum
-from .study.budget import Budget, budget
-from .study.compare import compare, compare_model
-from .study.comparison import Comparison
-from .study.forecasts.driver import forecast
-from .study.forecasts.result import Forecast
-from .study.scans.driver import scan
 from .version import __version__
 
-keep_old_modules()
+if TYPE_CHECKING:
+    from .models.capture import save_snapshot
+    from .models.snapshot import load_snapshot
+    from .plugin.dispatch import Power_Spectra
+    from .plugin.info import AnisoInfo
+    from .plugin.switch import accept_flag, disable, enable, is_enabled, using
+    from .stats.correlations import velocity_correlations
+    from .stats.exponential import coupling, mean_U, xi_U, xi_U_isotropic, xi_Y
+    from .stats.pdf import joint_pdf, joint_pdf_isotropic, sample_joint
+    from .stats.spectrum import relative_velocity_spectrum
+    from .study.budget import Budget, budget
+    from .study.compare import compare, compare_model
+    from .study.comparison import Comparison
+    from .study.forecasts.driver import forecast
+    from .study.forecasts.result import Forecast
+    from .study.scans.driver import scan
+
+_HOMES = {
+    ".models.capture": ("save_snapshot",),
+    ".models.snapshot": ("load_snapshot",),
+    ".plugin.dispatch": ("Power_Spectra",),
+    ".plugin.info": ("AnisoInfo",),
+    ".plugin.switch": ("accept_flag", "disable", "enable", "is_enabled", "using"),
+    ".stats.correlations": ("velocity_correlations",),
+    ".stats.exponential": ("coupling", "mean_U", "xi_U", "xi_U_isotropic", "xi_Y"),
+    ".stats.pdf": ("joint_pdf", "joint_pdf_isotropic", "sample_joint"),
+    ".stats.spectrum": ("relative_velocity_spectrum",),
+    ".study.budget": ("Budget", "budget"),
+    ".study.compare": ("compare", "compare_model"),
+    ".study.comparison": ("Comparison",),
+    ".study.forecasts.driver": ("forecast",),
+    ".study.forecasts.result": ("Forecast",),
+    ".study.scans.driver": ("scan",),
+}
 
 __all__ = [
     "AnisoError",
@@ -71,3 +98,24 @@ __all__ = [
     "xi_U_isotropic",
     "xi_Y",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(home, __name__), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+for _finder in list(sys.meta_path):  # those of an earlier import of this package, which has since been purged
+    if (
+        type(_finder).__module__ == f"{__name__}.plugin.imports"
+        and type(_finder).__module__ not in sys.modules
+    ):
+        _finder.retire()  # type: ignore[attr-defined]
+        errors.notify("zeus21_aniso has been imported afresh, which turns it off. Call enable() again.")

@@ -1,8 +1,9 @@
 """The errors and the warning that this package raises on purpose."""
 
+import contextlib
+import os
 import sys
 import warnings
-from pathlib import Path
 
 
 class AnisoError(Exception):
@@ -44,7 +45,7 @@ def out_of_memory(error: MemoryError) -> str:
 
 def notify(message: str) -> None:
     """Issue an `AnisoWarning` that points at the first caller outside this package."""
-    package, frame, level = str(Path(__file__).parent), sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+    ours, frame, level = (os.path.dirname(__file__), contextlib.__file__), sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(ours):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, AnisoWarning, stacklevel=level)

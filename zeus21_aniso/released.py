@@ -1,24 +1,40 @@
 """The modules in which earlier releases defined public names. Pickles and imports still name them."""
 
+import importlib
 import sys
+from functools import partial
 from types import ModuleType
+from typing import Any
 
 # A module that has gone → the modules that now hold what it held.
 _MOVED = {
+    "files.snapshot": ("models.snapshot",),
     "host.run": ("plugin.dispatch", "plugin.info"),
     "host.switch": ("plugin.switch",),
+    "study.limits": ("models.limits",),
+    "study.models": ("models.definition",),
+    "study.parameters": ("models.parameters",),
     "study.runs": ("study.compare", "models.capture", "models.spectra"),
     "study.snapshot": ("models.snapshot",),
     "study.snapshots": ("models.capture",),
-    "files.snapshot": ("models.snapshot",),
+    "study.sources": ("models.spectra", "models.request"),
 }
 
 
-def keep_old_modules() -> None:
-    for old, homes in _MOVED.items():
-        module = sys.modules[f"{__package__}.{old}"] = ModuleType(f"{__package__}.{old}")
-        for home in homes:
-            names = vars(sys.modules[f"{__package__}.{home}"])
-            vars(module).update({name: value for name, value in names.items() if not name.startswith("_")})
-        parent, _, name = module.__name__.rpartition(".")
-        setattr(sys.modules[parent], name, module)
+def _look_up(old: str, name: str) -> Any:
+    if not name.startswith("_"):
+        for home in _MOVED[old]:
+            module = importlib.import_module(f"{__package__}.{home}")
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module '{__package__}.{old}' has no attribute {name!r}")
+
+
+def keep_old_modules(package: str) -> None:
+    """Give the subpackage `package` its old modules, which import their new homes on first use."""
+    for old in _MOVED:
+        parent, _, name = f"{__package__}.{old}".rpartition(".")
+        if parent == package:
+            module = sys.modules[f"{parent}.{name}"] = ModuleType(f"{parent}.{name}")
+            vars(module)["__getattr__"] = partial(_look_up, old)
+            setattr(sys.modules[parent], name, module)

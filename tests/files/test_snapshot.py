@@ -45,12 +45,14 @@ def test_a_flipped_byte(tmp_path):
     ("changes", "message"),
     [
         ({"format": None}, "not a zeus21-aniso snapshot"),
-        ({"version": 3, "rest": None}, "newer format version 3.*Update"),
+        ({"version": 4, "rest": None}, "newer format version 4.*Update"),
         ({"rest": None}, "'rest' is missing"),
         ({"heating": np.ones(3)}, "heating has the wrong shape"),
         ({"variance": np.nan}, "variance does not hold finite"),
         ({"shell_fit": None}, "'shell_fit' is missing"),
         ({"shell_radii": np.ones(54)}, "rising radii"),
+        ({"lw_gain": None}, "'lw_gain' is missing"),
+        ({"version": 0}, "its format version is 0"),
         ({"clamp_below": 99}, "not the index"),
         ({"provenance": "[]"}, "damaged"),
         ({"provenance": np.array([{}])}, "not a snapshot"),  # would need pickle

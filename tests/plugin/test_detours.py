@@ -52,7 +52,8 @@ def test_a_kernel_edit_that_a_sample_would_miss_is_refused(any_host, edit):
         Mine(*any_host.arguments(zmin=25.0))
 
 
-def test_a_class_pasted_after_enable(any_host):
+@pytest.mark.parametrize("pasted", ["before the global signal", "after it"])
+def test_a_class_pasted_after_enable(any_host, pasted):
     cls, arguments = any_host.zeus21.Power_Spectra, any_host.arguments(zmin=25.0)
     exact, source = za.Power_Spectra(*arguments), inspect.getsource(any_host.zeus21.correlations)
     za.enable()
@@ -64,11 +65,12 @@ def test_a_class_pasted_after_enable(any_host):
         ),
         notebook,
     )
-    try:
-        first = notebook["Power_Spectra"](*arguments)
-    except za.HostError as error:
-        assert "run this again" in str(error)
-        first = notebook["Power_Spectra"](*arguments)
+    if pasted == "after it":
+        with pytest.raises(za.HostError, match="run this again"):
+            notebook["Power_Spectra"](*arguments)
+    else:
+        arguments = any_host.arguments(zmin=25.0)
+    first = notebook["Power_Spectra"](*arguments)
     assert type(first) is not cls and first.aniso.xi_U == "exact"
     assert_agree(first, exact)
 

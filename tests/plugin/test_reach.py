@@ -220,23 +220,25 @@ def test_threads_keep_their_own_modes(any_host):
     assert not za.is_enabled() and not hasattr(cls(*arguments), "aniso")
 
 
-def test_a_thread_that_chose_none_gets_the_mode_in_force(any_host):
-    cls, arguments = any_host.zeus21.Power_Spectra, any_host.arguments()
+def test_a_thread_that_chose_none_follows_the_main_thread(any_host):
+    cls, arguments = any_host.zeus21.Power_Spectra, any_host.arguments(zmin=25.0)
 
     def mode():
-        return cls(*arguments).aniso.xi_U
+        spectra = cls(*arguments)
+        return spectra.aniso.xi_U if hasattr(spectra, "aniso") else "stock"
 
     def with_own_pool():
         with za.using("clipped"), ThreadPoolExecutor(1) as inner:
             return inner.submit(mode).result()
 
     with ThreadPoolExecutor(1) as pool:
-        assert pool.submit(with_own_pool).result() == "clipped"
+        assert one_notice(lambda: pool.submit(with_own_pool).result(), "main thread's: stock") == "stock"
         za.enable("isotropic")
         assert pool.submit(mode).result() == "isotropic"
-        with za.using("clipped"):
+        with za.using(), za.using("clipped"):
             assert pool.submit(mode).result() == "clipped"
-        assert one_notice(lambda: pool.submit(with_own_pool).result(), "chose no mode") == "clipped"
+            pool.submit(za.enable)
+            assert (pool.submit(mode).result(), mode()) == ("exact", "clipped")
 
 
 @pytest.mark.parametrize("on", [True, False])

@@ -1,4 +1,9 @@
+from functools import partial
+
 from support import assert_clean_failure
+
+import zeus21_aniso as za
+from zeus21_aniso.cli import main
 
 SCRIPT = """
 import multiprocessing, sys
@@ -52,3 +57,44 @@ def test_errors(no_zeus21, tmp_path):
     assert_clean_failure(no_zeus21.command("run", "--xi-u", "best", tmp_path / "script.py"), "invalid choice")
     (tmp_path / "script.py").write_text("1 / 0")
     assert "ZeroDivisionError" in no_zeus21.command("run", tmp_path / "script.py").stderr
+
+
+OBSERVER = """
+import os, sys
+print("numpy" in sys.modules, sys.argv, sys.path[:2], __file__, __name__, __spec__, sorted(globals()))
+print({name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "ZEUS21_ANISO_RUN")})
+os.environ["OPENBLAS_NUM_THREADS"] = "2"
+import atexit, pickle, subprocess, numpy, threadpoolctl
+print([pool["num_threads"] for pool in threadpoolctl.threadpool_info()], input(), flush=True)
+subprocess.run([sys.executable, "-c", "import sys; print({'numpy', 'scipy'} & set(sys.modules))"])
+
+class Mine:
+    pass
+
+atexit.register(lambda: print(type(pickle.loads(pickle.dumps(Mine())))))
+import neighbour
+"""
+
+
+def test_it_behaves_as_python_does(no_zeus21, tmp_path):
+    (tmp_path / "script.py").write_text(OBSERVER)
+    (tmp_path / "neighbour.py").write_text("raise KeyError('the end')")
+    python, ours = (
+        run("./script.py", "-x", "1", cwd=tmp_path, stdin="typed\n")
+        for run in (no_zeus21.python, partial(no_zeus21.command, "run"))
+    )
+    assert (ours.returncode, ours.stdout, ours.stderr) == (python.returncode, python.stdout, python.stderr)
+    assert ours.stdout.startswith("False") and ours.stdout.endswith("typed\nset()\n<class '__main__.Mine'>\n")
+    assert "the end" in ours.stderr
+
+
+def test_a_call_of_main_returns_the_scripts_status(tmp_path):
+    (tmp_path / "script.py").write_text("import sys, zeus21_aniso; sys.exit(7 * zeus21_aniso.is_enabled())")
+    assert main(["run", str(tmp_path / "script.py")]) == 7 and not za.is_enabled()
+
+
+def test_a_script_that_turns_it_off_does_so_for_its_workers(no_zeus21, tmp_path):
+    code = "import multiprocessing, zeus21_aniso as za\nif __name__ == '__main__':\n    za.disable()\n"
+    code += "    with multiprocessing.get_context('spawn').Pool(1) as pool: print(pool.apply(za.is_enabled))"
+    (tmp_path / "script.py").write_text(code)
+    assert no_zeus21.command("run", tmp_path / "script.py").stdout == "False\n"

@@ -9,29 +9,9 @@ import warnings
 
 import numpy as np
 import pytest
-from support import MODES, assert_agree, assert_identical, change
+from support import MODES, assert_agree, assert_identical, attributes, change
 
 import zeus21_aniso as za
-
-
-def attributes(zeus21):
-    """Every object that Zeus21's modules and classes hold."""
-    modules = [
-        zeus21,
-        *(m for m in vars(zeus21).values() if inspect.ismodule(m) and m.__name__.startswith("zeus21.")),
-    ]
-    classes = [
-        c
-        for m in modules
-        for c in vars(m).values()
-        if inspect.isclass(c) and c.__module__.startswith("zeus21.")
-    ]
-    return {
-        (owner, name): id(value)
-        for owner in (*modules, *classes)
-        for name, value in vars(owner).items()
-        if name not in ("__warningregistry__", "__slotnames__")
-    }
 
 
 def arrays_of(*objects):

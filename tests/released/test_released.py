@@ -162,7 +162,10 @@ def test_snapshot_2_gives_all_that_it_gave(no_zeus21):
     again = za.budget(path)
     for step, power in budget.power.items():  # from a live run, which a snapshot repeats to 1e-7
         assert np.allclose(again.power[step], power, rtol=1e-7, atol=0)
-    assert za.forecast(path, foregrounds="optimistic").significance == pytest.approx(forecast.significance)
+    with pytest.warns(za.AnisoWarning, match="left out"):
+        assert za.forecast(path, foregrounds="optimistic").significance == pytest.approx(
+            forecast.significance
+        )
 
 
 @pytest.mark.parametrize(
@@ -183,7 +186,11 @@ def test_the_pickled_results_of_0_2_0(tmp_path, name, file, axes):
 
 def test_the_other_pickles_of_0_2_0(tmp_path):
     info, (snapshot, peak), velocities = (unpickled(n, SECOND) for n in ("info", "snapshot", "velocities"))
-    assert (info.xi_U, info.velocity_window) == ("exact", "shell") and "shell" in repr(info)
+    assert (info.xi_U, info.velocity_window, info.lw_response) == (
+        "exact",
+        "shell",
+        False,
+    ) and "shell" in repr(info)
     snapshot.save(tmp_path / "again.npz")
     again = za.compare_model(tmp_path / "again.npz", velocity_window="shell")
     assert again.peak() == pytest.approx(peak, rel=1e-6)

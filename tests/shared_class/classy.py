@@ -14,7 +14,7 @@ from functools import cache, partial
 from pathlib import Path
 
 _path = list(sys.path)
-sys.path[:] = [entry for entry in _path if Path(entry) != Path(__file__).parent]
+sys.path[:] = [entry for entry in _path if Path(entry).resolve() != Path(__file__).resolve().parent]
 _this = sys.modules.pop("classy")  # kept, so that its globals live on
 try:
     _classy = importlib.import_module("classy")

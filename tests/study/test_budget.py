@@ -14,6 +14,8 @@ PAPER = {  # effect, z, k
     "shell_window": (-0.252, 17.81, 0.0878),
     "all_shells": (0.877, 21.00, 0.0115),
     "total": (0.847, 20.65, 0.0115),
+    "lw_response": (-0.459, 18.71, 0.0115),
+    "all": (-0.709, 19.02, 0.0115),
 }
 
 
@@ -25,10 +27,20 @@ def test_the_command_without_zeus21(no_zeus21, tmp_path, capsys):
     for step, expected in PAPER.items():
         assert list(peaks[step].values()) == pytest.approx(expected, rel=5e-3)
     table = np.genfromtxt(tmp_path / "budget.csv", delimiter=",", names=True)
-    assert table.dtype.names == ("z", "k", "stock", "exact", "unsmoothed", "shell_window", "all_shells")
+    assert table.dtype.names == (
+        "z",
+        "k",
+        "stock",
+        "exact",
+        "unsmoothed",
+        "shell_window",
+        "all_shells",
+        "lw_response",
+    )
     z, k = np.unique(table["z"]), np.unique(table["k"])
     for column, reference, mode in (("stock", "paper", "isotropic"), ("all_shells", "paper-shell", "exact")):
         assert reference_error(reference, z, k, table[column].reshape(len(z), -1), mode) < 1e-5
+    assert reference_error("paper-response", z, k, table["lw_response"].reshape(len(z), -1), "exact") < 1e-3
     assert (tmp_path / "budget.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -55,6 +67,8 @@ def test_its_ends_are_the_plugins_modes(host):
     )
     shells = za.Power_Spectra(*model.call.args, velocity_window="shell")
     assert np.array_equal(result.power["all_shells"], shells.Deltasq_T21)
+    whole = za.Power_Spectra(*model.call.args, velocity_window="shell", lw_response=True)
+    assert np.array_equal(result.power["lw_response"], whole.Deltasq_T21)
 
 
 def test_the_grids_error_does_not_depend_on_the_second_grid(reference_host):

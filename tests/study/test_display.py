@@ -13,9 +13,9 @@ import zeus21_aniso as za
 from zeus21_aniso.study.peaks import near_zero
 
 STUDIES = {
-    "compare_model": ("-0.96%", "-0.009590", 4),
-    "budget": ("+87.71%", "+87.71%", 6),
-    "forecast": ("shell 0.29 sigma", "0.295 sigma", 3),
+    "compare_model": ("-0.96%", "-0.009590", [4]),
+    "budget": ("+87.71%", "+87.71%", [6, 8]),
+    "forecast": ("shell 0.29 sigma", "0.295 sigma", [3, 4]),
 }
 
 
@@ -24,7 +24,7 @@ def test_a_result_shows_itself_and_draws_into_given_axes(no_zeus21, name):
     result, (line, cell, panels) = pickle.loads(pickle.dumps(getattr(za, name)())), STUDIES[name]
     assert line in repr(result) and len(repr(result)) < 200
     assert f"<td>{cell}</td>" in result._repr_html_()
-    for count in (1, panels):
+    for count in (1, *panels):
         figure = Figure()
         ax = figure.subplots(count)
         assert result.plot(ax) is ax and all(axes.has_data() for axes in np.ravel(ax))

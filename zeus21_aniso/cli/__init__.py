@@ -5,13 +5,13 @@ import sys
 from collections.abc import Sequence
 
 from ..errors import AnisoError, out_of_memory
-from . import commands
 from .arguments import parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     options = parser().parse_args(argv)
+    options.is_own_process = argv is None
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has Greek letters
     try:
@@ -20,8 +20,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"zeus21-aniso: error: {error}", file=sys.stderr)
         return 1
     except MemoryError as error:
-        if options.command is commands.run:  # the script's own, which its traceback places
-            raise
         print(f"zeus21-aniso: error: {out_of_memory(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:

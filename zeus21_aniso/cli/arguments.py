@@ -5,9 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..engine.eta import MODES
-from ..engine.shells import WINDOWS
-from ..study.forecasts.bands import FOREGROUNDS
+from ..settings import MODES, WINDOWS
 from ..version import __version__
 from . import commands
 
@@ -97,7 +95,7 @@ def parser() -> argparse.ArgumentParser:
     forecast.add_argument(
         "--foregrounds",
         action=_Once,
-        choices=FOREGROUNDS,
+        choices=("moderate", "optimistic"),
         type=str.lower,
         help="default: moderate, or FILE's own",
     )
@@ -126,7 +124,7 @@ def parser() -> argparse.ArgumentParser:
     run = add(commands.run)
     run.add_argument("--xi-u", choices=MODES, type=str.lower, default="exact", help="default: exact")
     _engine(run)
-    run.add_argument("script", type=Path, metavar="SCRIPT")
+    run.add_argument("script", metavar="SCRIPT")
     run.add_argument(
         "arguments", nargs=argparse.REMAINDER, metavar="ARGS", help="passed to the script"
     ).required = False
@@ -160,6 +158,11 @@ def parser() -> argparse.ArgumentParser:
             type=str.lower,
             default="tophat",
             help="shell: the velocity term on shells, which goes beyond the paper; default: Zeus21's tophat",
+        )
+        command.add_argument(
+            "--lw-response",
+            action="store_true",
+            help="add the Lyman-Werner response to the velocity term; needs --velocity-window shell",
         )
     for command in (compare, budget, forecast, run, snapshot, scan, doctor):
         command.add_argument("--host", metavar="NAME", help="the package of your Zeus21, if not zeus21")

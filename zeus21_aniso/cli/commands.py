@@ -1,4 +1,7 @@
-"""What each command calls and prints. The docstrings are the help."""
+"""What each command calls and prints. The docstrings are the help.
+
+Each imports only what it needs, so that `run` and `--help` start at once.
+"""
 
 import sys
 import warnings
@@ -9,17 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import AnisoWarning, InputError
-from ..files.values import parse_assignment
-from ..files.writing import check_writable
-from ..models.capture import save_snapshot
-from ..plugin.script import run_script
-from ..plugin.settings import Settings
-from ..study.budget import budget as make_budget
-from ..study.compare import compare_model
-from ..study.doctor import diagnose
-from ..study.forecasts.driver import forecast as make_forecast
-from ..study.forecasts.telescopes import TABLE_ALONE
-from ..study.scans import driver, pools
+from ..settings import Settings, host_name
 
 
 @contextmanager
@@ -54,16 +47,26 @@ def _report(result: Any, files: str, folder: Path) -> None:
 
 
 def _changes(options: Namespace) -> dict[str, Any]:
+    from ..files.values import parse_assignment
+
     return dict(map(parse_assignment, options.set))
 
 
 @_plain_notices()
 def compare(options: Namespace) -> None:
     """Compare the 21-cm power spectrum of one model in the three modes."""
+    from ..files.writing import check_writable
+    from ..study.compare import compare_model
+
     changes, fast = _changes(options), options.engine == "series"
     check_writable(options.output)
     result = compare_model(
-        options.model, changes, fast=fast, velocity_window=options.velocity_window, host=options.host
+        options.model,
+        changes,
+        fast=fast,
+        velocity_window=options.velocity_window,
+        lw_response=options.lw_response,
+        host=options.host,
     )
     _report(result, "power.csv, summary.json and power.png", options.output)
 
@@ -71,6 +74,9 @@ def compare(options: Namespace) -> None:
 @_plain_notices()
 def budget(options: Namespace) -> None:
     """Show what each approximation in Zeus21's velocity term does to the 21-cm power spectrum."""
+    from ..files.writing import check_writable
+    from ..study.budget import budget as make_budget
+
     changes = _changes(options)
     check_writable(options.output)
     result = make_budget(options.model, changes, grid_error=options.grid_error, host=options.host)
@@ -82,6 +88,10 @@ def budget(options: Namespace) -> None:
 @_plain_notices()
 def forecast(options: Namespace) -> None:
     """Tell whether a telescope would see the corrections, and how far they would move a fit."""
+    from ..files.writing import check_writable
+    from ..study.forecasts.driver import forecast as make_forecast
+    from ..study.forecasts.telescopes import TABLE_ALONE
+
     changes = _changes(options)
     check_writable(options.output)
     chosen = {
@@ -104,19 +114,23 @@ def figures(options: Namespace) -> None:
     print(f"From the snapshot '{options.snapshot}', wrote {names} in {options.output}")
 
 
-def run(options: Namespace) -> None:
+def run(options: Namespace) -> int:
     """Run an unchanged Zeus21 script with the plugin on."""
-    run_script(
-        options.script,
-        options.arguments,
-        Settings(options.xi_u, options.engine == "series", options.velocity_window),
-        options.host,
+    from ..plugin.script import run_script
+
+    settings = Settings(
+        options.xi_u, options.engine == "series", options.velocity_window, options.lw_response
+    )
+    return run_script(
+        options.script, options.arguments, settings.checked(), host_name(options.host), options.is_own_process
     )
 
 
 @_plain_notices()
 def snapshot(options: Namespace) -> None:
     """Save the tables of a Zeus21 run, for compare without Zeus21 or CLASS."""
+    from ..models.capture import save_snapshot
+
     save_snapshot(options.model, options.output, _changes(options), host=options.host)
     print(f"Wrote {options.output} ({options.output.stat().st_size / 1000:.0f} kB)")
 
@@ -124,6 +138,8 @@ def snapshot(options: Namespace) -> None:
 @_plain_notices()
 def scan(options: Namespace) -> int:
     """Run the comparison over many models. Repeat the command to resume."""
+    from ..study.scans import driver, pools
+
     workers = 1 if options.workers is None else options.workers
     with pools.mpi_pool() if options.mpi else pools.local_pool(workers) as executor:
         if options.mpi and executor is None:  # a worker rank, whose work is over
@@ -134,6 +150,7 @@ def scan(options: Namespace) -> int:
             executor=executor,
             retry_failed=options.retry_failed,
             velocity_window=options.velocity_window,
+            lw_response=options.lw_response,
             host=options.host,
         )
     good = [row for row in rows if row["status"].startswith("ok")]
@@ -153,6 +170,7 @@ def scan(options: Namespace) -> int:
 
 def verify(options: Namespace) -> int:
     """Test the three modes, and the shells, against 3-D simulations."""
+    from ..files.writing import check_writable
     from ..study.verify import verify as simulate
 
     check_writable(options.output)
@@ -164,5 +182,7 @@ def verify(options: Namespace) -> int:
 
 def doctor(options: Namespace) -> None:
     """Report which Zeus21 was found, which engine it gets and why, and what is missing."""
+    from ..study.doctor import diagnose
+
     for line in diagnose(not options.quick, options.host):
         print(line, flush=True)

@@ -14,17 +14,9 @@ from scipy.integrate import trapezoid
 from scipy.special import spherical_jn
 
 from ..arrays import Array
-from ..errors import InputError
+from ..settings import check_mode
 from ..stats.fftlog import power_from_correlation
 from .cache import Cache, digest
-
-MODES = ("isotropic", "exact", "clipped")
-
-
-def check_mode(mode: object) -> str:
-    if not isinstance(mode, str) or mode not in MODES:
-        raise InputError(f"Unknown xi_U mode {mode!r}. Use 'exact', 'isotropic' or 'clipped'.")
-    return mode
 
 
 class Components(NamedTuple):

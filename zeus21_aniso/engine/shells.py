@@ -18,33 +18,21 @@ from scipy.special import sici
 
 from ..arrays import Array
 from ..errors import InputError, UndefinedCorrelationError
+from ..settings import NO_CLIPPED
 from ..stats.correlations import velocity_correlations
 from ..stats.fftlog import power_from_correlation
 from .bound import NotCovered, velocity_terms
 from .cache import Cache, digest
 from .exponents import few_exponents, rounded_up
 from .population import from_above, velocity_mixture
+from .response import Feedback, response_fields
 
 T = TypeVar("T")
 
-WINDOWS = ("tophat", "shell")
-# From Zeus21's treatment to shells, an approximation at a time: U is averaged in place of ρ², then over
-# shells in place of spheres, then over the shells beyond MAX_R_NONLINEAR too.
-STEPS = ("unsmoothed", "shell_window", "shell")
-NO_CLIPPED = (
-    "The mode 'clipped' has no meaning on shells. Its mask acts on the spectra that Zeus21 smooths, and "
-    "shells start from ρ∥ and ρ⊥ themselves: use xi_U='exact', or velocity_window='tophat'."
-)
 TOLERANCE = 1e-9
 
 _R = np.geomspace(1e-4, 1e5, 4096)  # Mpc
 _ORDERS_AT_ONCE = 32
-
-
-def check_window(window: object) -> str:
-    if not isinstance(window, str) or window not in WINDOWS:
-        raise InputError(f"Unknown velocity_window {window!r}. Use 'tophat' or 'shell'.")
-    return window
 
 
 @dataclass(frozen=True)
@@ -90,7 +78,10 @@ _windows: Cache[Array] = Cache(8)
 
 
 def step_window(step: str, k: Array, radii: Array, near: int) -> Array:
-    """(R, k) for one of `STEPS`. Only the last has more than the `near` first radii."""
+    """(R, k) for a step from Zeus21's treatment to shells.
+
+    "unsmoothed" is a sphere and "shell_window" is a shell, for the `near` first radii; "shell" has all radii.
+    """
 
     def compute() -> Array:
         half = np.sqrt(radii[1] / radii[0])
@@ -164,18 +155,39 @@ def coefficients(k_v: Array, P_v: Array, mode: str, k: Array) -> Coefficients:
     return _coefficients.get((mode, digest(k_v, P_v, k)), lambda: Coefficients(k_v, P_v, mode, np.array(k)))
 
 
-def shell_power(
-    shells: Shells, heating: Array, window: Array, C: Coefficients, tolerance: float = TOLERANCE
+def shell_fields(
+    shells: Shells, heating: Array, window: Array, moments: Array, feedback: Feedback | None = None
 ) -> Array:
-    """P (channel, channel, z, k) of x_α and T_X, from the radii of `window` (R, k).
+    """(channel, term, z, k): x_α and T_X for each term's `moments` (term, z, R) and `window` (R, k)."""
+    emission = np.array([shells.lyman, shells.xray])[..., : len(window)]
+    fields = emission[:, None] * moments @ window
+    if feedback is not None:
+        fields += response_fields(feedback, window, moments, emission)
+    fields[1] = heating[:, None] * from_above(fields[1], axis=-2)
+    return fields
 
-    The truncation changes Δ² by at most `tolerance` × the two mean emissions.
+
+def shell_power(
+    shells: Shells,
+    heating: Array,
+    window: Array,
+    C: Coefficients,
+    feedback: Feedback | None = None,
+    tolerance: float = TOLERANCE,
+) -> Array:
+    """P (channel, channel, z, k) of x_α and T_X, from the radii of `window` (R, k), with any LW `feedback`.
+
+    The truncation changes Δ² by at most `tolerance` × the two mean emissions. Feedback acts on the error of a
+    term as on the term itself, and so damps it on large scales.
     """
     near = np.s_[..., : len(window)]
     lyman, xray = shells.lyman[near], shells.xray[near]
     weight, kappa = velocity_mixture(shells.fit[near])
-    has_response = shells.fit[near].any(axis=0) & ((lyman != 0) | (xray != 0))
-    weight, kappa = np.where(has_response, weight, 0), np.where(has_response, kappa, 0)
+    emits = (lyman != 0) | (xray != 0)
+    if feedback is not None:
+        emits |= feedback.gain[: len(emits)] != 0
+    counts = emits & shells.fit[near].any(axis=0)
+    weight, kappa = np.where(counts, weight, 0), np.where(counts, kappa, 0)
 
     largest = np.abs(np.nan_to_num(kappa)).max() ** 2
     mixture = 2.0 ** np.ceil(np.log2(np.abs(np.nan_to_num(weight)).sum(axis=0).max(initial=1)) - 1e-9)
@@ -190,11 +202,10 @@ def shell_power(
             "Weaken the velocity feedback (A_vcb, beta_vcb)."
         ) from None
 
-    emission, total = np.array([lyman, xray]), np.zeros((2, 2, len(heating), len(C.k)))
-    for step, row in zip(np.diff(exponents, prepend=0), power, strict=True):
+    moments = np.empty((len(exponents), *lyman.shape))
+    for term, step in enumerate(np.diff(exponents, prepend=0)):
         weight = weight * (kappa / np.sqrt(K)) ** step
         weight[np.abs(weight) < 1e-100] = 0  # subnormal numbers are slow
-        fields = emission * weight.sum(axis=0) @ window
-        fields[1] = heating[:, None] * from_above(fields[1])
-        total += fields[:, None] * (fields * row)
-    return total
+        moments[term] = weight.sum(axis=0)
+    fields = shell_fields(shells, heating, window, moments, feedback)
+    return np.einsum("ajzk,bjzk->abzk", fields, fields * power[:, None])

@@ -8,10 +8,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import SnapshotError, notify
-from .eta import Components, EtaSpectra, check_mode, smoothed_components, zeus21_eta_spectra
+from ..settings import check_mode, check_window
+from .eta import Components, EtaSpectra, smoothed_components, zeus21_eta_spectra
 from .population import Population, check_defined
+from .response import Feedback
 from .series import pair_sums
-from .shells import Shells, check_window, coefficients, for_mixed_terms, shell_power, step_window
+from .shells import Shells, coefficients, for_mixed_terms, shell_power, step_window
 from .transforms import clamp, gain, smooth, to_power
 
 
@@ -38,6 +40,7 @@ class Signal:
     response: Annotated[Array, "2 z"]  # ∂T21/∂x_α in mK, and ∂T21/∂T_X in mK/K
     rest: Annotated[Array, "z k"]  # mK², Δ²21 without the nonlinear Pop III term
     shells: Shells | None = None  # a snapshot of format version 1 has none
+    feedback: Feedback | None = None  # nor has one of version 1 or 2
 
     def eta_spectra(self) -> EtaSpectra:
         return zeus21_eta_spectra(self.k_v, self.P_v, float(self.variance), self.k_quadrature)
@@ -65,22 +68,31 @@ class Signal:
         power = np.einsum("az,bz,abzk->zk", self.response, self.response, pop3)
         return self.rest + power * self.k**3 / (2 * np.pi**2)
 
-    def power(self, mode: str, velocity_window: str = "tophat") -> Array:
-        """Δ²21 (z, k) in mK²."""
-        if check_window(velocity_window) == "tophat":
+    def power(self, mode: str, velocity_window: str = "tophat", lw_response: bool = False) -> Array:
+        """Δ²21 (z, k) in mK², for the `xi_U`, `velocity_window` and `lw_response` of `enable`."""
+        check_window(velocity_window, lw_response)
+        if velocity_window == "tophat":
             return self._total(self._sums(self._velocities(mode), True))
-        return self.after("shell", mode)
+        return self.after("shell", mode, lw_response=lw_response)
 
-    def after(self, step: str, mode: str, tell: Callable[[str], None] = notify) -> Array:
-        """Δ²21 after one of `shells.STEPS`. `tell` gets any notice."""
+    def after(
+        self, step: str, mode: str, tell: Callable[[str], None] = notify, lw_response: bool = False
+    ) -> Array:
+        """Δ²21 (z, k) in mK² after a step of `step_window`. `tell` gets any notice."""
         C = coefficients(self.k_v, self.P_v, check_mode(mode), self.k)
         if self.shells is None:
             raise SnapshotError(
                 "This snapshot has format version 1, which holds only the near shells. Make a new one, with "
                 "a Zeus21 and a model that allow shells: zeus21-aniso snapshot MODEL -o FILE"
             )
+        if lw_response and self.feedback is None:
+            raise SnapshotError(
+                "This snapshot has format version 2, which lacks the Lyman-Werner feedback. Make a new one, "
+                "with a Zeus21 and a model that allow the response: zeus21-aniso snapshot MODEL -o FILE"
+            )
         xi_eta, note = for_mixed_terms(self._velocities, mode)
         if note:
             tell(note)
         window = step_window(step, self.k, self.shells.radii, len(self.window))
-        return self._total(self._sums(xi_eta, False) + shell_power(self.shells, self.heating, window, C))
+        alone = shell_power(self.shells, self.heating, window, C, self.feedback if lw_response else None)
+        return self._total(self._sums(xi_eta, False) + alone)

@@ -15,8 +15,11 @@ _WRITERS = {"open", "write", "dump", "save", "savez", "savez_compressed", "savet
 class Transparent:
     """A stand-in for the function `__wrapped__` that is no part of Zeus21: the plugin's hooks are these."""
 
-    __slots__ = ("__wrapped__",)
     __wrapped__: Any
+
+
+class Addition:
+    """An attribute that the plugin has added to a class of Zeus21, and that is no part of it either."""
 
 
 def unhooked(function: Any) -> Any:

@@ -6,7 +6,8 @@ import platform
 from collections.abc import Iterator
 
 from ..version import __version__
-from .adapter import KERNEL, SUMS, Host
+from .adapter import Host
+from .classes import KERNEL, SUMS
 from .fingerprints import fingerprint
 
 _EXTRAS = {

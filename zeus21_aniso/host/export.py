@@ -24,7 +24,10 @@ def parameters(host: Host, inputs: Inputs, spectra: Any) -> dict[str, Any]:
 
 
 def signal(host: Host, inputs: Inputs, stock: Any) -> Signal:
-    """The tables of a run with Pop III and velocities, whose isotropic Power_Spectra is `stock`."""
+    """The tables of a run with Pop III and velocities, whose isotropic Power_Spectra is `stock`.
+
+    Those for shells and for the Lyman-Werner response are left out.
+    """
     velocity = velocity_spectra(host, inputs)[0]
     sums = Sums(host, inputs, stock)
     source = sums.sources("III")[0]
@@ -37,7 +40,7 @@ def signal(host: Host, inputs: Inputs, stock: Any) -> Signal:
         z=inputs.t21.zintegral,
         k=inputs.tables._klistCF,
         r=inputs.tables.rlist_CF,
-        window=host.window(inputs, "TOPHAT")[: inputs.cosmo.indexmaxNL],
+        window=host.window(inputs, host.windows[0])[: inputs.cosmo.indexmaxNL],
         clamp_below=np.array(inputs.cosmo.indexminNL),
         P_density=inputs.tables._PklinCF,
         P_eta=inputs.tables._PkEtaCF,
@@ -52,5 +55,4 @@ def signal(host: Host, inputs: Inputs, stock: Any) -> Signal:
         fit=np.array(source.fit),
         response=response,
         rest=stock.Deltasq_T21 - pop3,
-        shells=None if sums.emulates_21cmfast else sums.shells,
     )

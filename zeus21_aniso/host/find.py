@@ -6,66 +6,16 @@ from collections.abc import Iterable
 from types import ModuleType
 from typing import Any
 
-from ..errors import HostError, HostMissingError, InputError
-from .adapter import KERNEL, SUMS, Host, argument_names, namespace_of, package_of
+from ..errors import HostError, HostMissingError
+from ..settings import host_name
+from .adapter import Host, argument_names
 from .apis import adapters
+from .classes import KERNEL, SUMS, has_sums, loaded_packages, namespace_of
 
 ZEUS21_URL = "https://github.com/ZeusCosmo/Zeus21"
 SUPPORTED = "Supported are Zeus21's main branch since January 2025, and its zeus21_hack branch."
 
 HostLike = ModuleType | str | None
-
-
-def all_classes() -> list[type]:
-    """Every class in this process. One that a reload has replaced lives on under the names that it had."""
-    found, waiting = {}, [object]
-    while waiting:
-        for cls in type.__subclasses__(waiting.pop()):
-            if id(cls) not in found:
-                found[id(cls)] = cls
-                waiting.append(cls)
-    return list(found.values())
-
-
-def pop_iii_classes(classes: Iterable[type]) -> list[type]:
-    """Those that have a Pop III sum of their own: Zeus21's, and whatever overrides it."""
-    return [cls for cls in classes if SUMS["III"] in cls.__dict__]
-
-
-def _is_whole(cls: type) -> bool:
-    return "__init__" in vars(cls) and all(hasattr(cls, name) for name in (*SUMS.values(), KERNEL))
-
-
-def spectra_classes(classes: Iterable[type]) -> list[type]:
-    """Those that are a Zeus21's Power_Spectra, under any name, and not a subclass of one."""
-    family = pop_iii_classes(classes)
-    for cls in family:
-        children: list[type] = type.__subclasses__(cls)  # it may be a mixin
-        family += [child for child in children if child not in family]
-    return [cls for cls in family if _is_whole(cls) and not any(map(_is_whole, cls.__mro__[1:]))]
-
-
-def landmarks(spectra: Iterable[type]) -> list[tuple[ModuleType, str]]:
-    """A function that each Zeus21 calls before its sums, as does any copy of its Power_Spectra."""
-    modules = (sys.modules.get(f"{package_of(cls)}.cosmology") for cls in spectra)
-    return [(module, "growth") for module in modules if module is not None and "growth" in vars(module)]
-
-
-def cosmology_classes(classes: Iterable[type], packages: Iterable[str]) -> list[type]:
-    """Those that hold the cosmological parameters of one of `packages`."""
-    names = {name for adapter in adapters() for name in adapter.cosmology_classes}
-    homes = tuple(f"{package}." for package in packages)
-    named = (cls for cls in classes if cls.__name__ in names and "__init__" in vars(cls))
-    return [cls for cls in named if f"{cls.__module__}.".startswith(homes)]
-
-
-def loaded_packages() -> list[str]:
-    """The names of the Zeus21s that are imported."""
-
-    def is_imported(cls: type) -> bool:
-        return getattr(sys.modules.get(cls.__module__), "__dict__", None) is namespace_of(cls)
-
-    return sorted({package_of(cls) for cls in spectra_classes(all_classes()) if is_imported(cls)})
 
 
 def missing() -> HostMissingError:
@@ -126,13 +76,6 @@ def _import(name: str) -> ModuleType:
         ) from error
 
 
-def host_name(host: HostLike) -> str | None:
-    name = host.__name__ if isinstance(host, ModuleType) else host
-    if name is not None and not (isinstance(name, str) and name and name[0] != "." and "/" not in name):
-        raise InputError(f"host must be a module or its name, such as 'mypackage.zeus21', not {host!r}.")
-    return name
-
-
 def _only(packages: list[str]) -> ModuleType:
     if len(packages) > 1:
         raise HostError(f"Several Zeus21s are loaded: {', '.join(packages)}. Pick one with host= or --host.")
@@ -146,7 +89,7 @@ def _within(module: ModuleType) -> Host:
     cls = cls or named
     if cls is not None:
         given = cls = getattr(cls, "func", cls)  # from under functools.partial
-        cls = next(filter(_is_whole, reversed(getattr(cls, "__mro__", ()))), cls)
+        cls = next(filter(has_sums, reversed(getattr(cls, "__mro__", ()))), cls)
         host = adapt(cls)
         for name in (named, given):  # a subclass in its place
             if isinstance(name, type) and cls in name.__mro__[1:] and host.recognises(name):

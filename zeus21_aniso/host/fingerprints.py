@@ -14,8 +14,9 @@ from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any
 
+from .classes import Namespace
 from .code import code_digest, globals_written, nested, short_digest
-from .identity import LoadedCode, Namespace, value_text
+from .identity import LoadedCode, value_text
 
 NO_SOURCE = "not on disk"
 

@@ -15,9 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from .code import code_digest, globals_written, names_imported, nested, short_digest, unhooked
-
-Namespace = dict[str, Any]
+from .classes import Namespace
+from .code import Addition, code_digest, globals_written, names_imported, nested, short_digest, unhooked
 
 _PLAIN = (bool, int, float, complex, str, bytes, type(None))
 _CONTAINERS = (dict, list, set)
@@ -72,7 +71,7 @@ class LoadedCode:
     def _members(self, namespace: Any) -> list[tuple[str, str]]:
         found = []
         for name, value in sorted(namespace.items()):
-            if name.startswith("__") and not callable(value):
+            if (name.startswith("__") and not callable(value)) or isinstance(value, Addition):
                 continue
             # A dictionary or a list may be a cache, which fills as Zeus21 runs. Constants have capitals.
             if not isinstance(value, _CONTAINERS) or (name.isupper() and "CACHE" not in name):

@@ -15,8 +15,8 @@ from scipy.interpolate import RegularGridInterpolator
 from ..arrays import Array
 from ..engine.cache import Cache, digest
 from ..engine.transforms import to_correlation, to_power
+from .classes import Namespace
 from .code import globals_written, unhooked
-from .identity import Namespace
 
 TRANSFORMS = ("get_list_PS", "get_Pk_from_xi")
 

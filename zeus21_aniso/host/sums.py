@@ -14,8 +14,10 @@ from ..engine.population import Population
 from ..engine.series import pair_sums
 from ..engine.shells import Shells, coefficients, shell_power, step_window
 from ..engine.transforms import clamp
-from .adapter import SUMS, Host
+from .adapter import Host
 from .call import Inputs, viewed
+from .classes import SUMS
+from .feedback import lw_feedback
 from .velocities import velocity_spectra
 
 _TERMS = {"xa": (0, 0), "Tx": (1, 1), "xaTx": (0, 1)}  # Zeus21's names for pairs of channels
@@ -105,16 +107,14 @@ class Sums:
             fit=np.moveaxis(t21.vcb_expFitParams, -1, 0),
         )
 
-    def on_shells(self, mode: str, step: str) -> dict[str, Array]:
+    def on_shells(self, mode: str, step: str, lw_response: bool) -> dict[str, Array]:
         """P (z, k) of the velocity term after `step`, for each attribute of the Pop III sum."""
-        tables, shells, velocity = (
-            self.inputs.tables,
-            self.shells,
-            velocity_spectra(self.host, self.inputs)[0],
-        )
+        tables, shells = self.inputs.tables, self.shells
+        velocity = velocity_spectra(self.host, self.inputs)[0]
+        feedback = lw_feedback(self.host, self.inputs) if lw_response else None
         window = step_window(step, tables._klistCF, shells.radii, self._radii)
         C = coefficients(velocity.k_v, velocity.P_v, mode, tables._klistCF)
-        power = shell_power(shells, self.inputs.t21.coeff_Gammah_Tx_III, window, C)
+        power = shell_power(shells, self.inputs.t21.coeff_Gammah_Tx_III, window, C, feedback)
         return {f"_III_deltaxi_{term}": power[pair] for term, pair in _TERMS.items()}
 
     def without_density(self) -> "Sums":

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .adapter import KERNEL, SUMS
 from .call import View, viewed
+from .classes import KERNEL, SUMS
 from .sums import Sums
 
 _BY_REDSHIFT = (

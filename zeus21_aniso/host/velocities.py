@@ -20,7 +20,6 @@ from ..stats.spectrum import C_KM_S
 from .adapter import Host
 from .call import Inputs
 
-WINDOWS = ("TOPHAT", "GAUSS", "TOPHAT1D")
 _REMEDY = "Undo that change, or use xi_U='isotropic'."
 
 
@@ -31,16 +30,6 @@ class VelocitySpectrumTable(NamedTuple):
     P_v: Array
     variance: float
     k: Array
-
-
-def _grids(k_eta: Array) -> Iterator[Array]:
-    """The grids (1/Mpc) on which Zeus21 may have integrated P_v, given the k of its result."""
-    step = np.abs(np.diff(np.log(k_eta))).min()
-    for points in (512, 256, 1024, 2048, 4096):
-        for low in (1e-4, 1e-5, 1e-3):
-            high = low * np.exp(step * (points - 1))
-            if k_eta.max() / 20 < high < 1e4:  # the mask may have taken any number of the last points
-                yield np.geomspace(low, float(f"{high:.8g}"), points)
 
 
 def agree(ours: Array, theirs: Array) -> bool:
@@ -57,24 +46,11 @@ def split_spectra(
 
     `theirs` holds the run's spectra of "mean", "para" or "perp".
     """
-    pars = getattr(inputs.solver, "pars", None)
-    if pars is None:
-        raise HostError(
-            "ξ_η can be split into its components only with P_vcb, which Zeus21 keeps in ClassCosmo and "
-            f"not in its tables, and ClassCosmo is {inputs.solver!r}. Pass the CLASS run of this cosmology, "
-            "or use xi_U='isotropic'."
-        )
-    try:
-        k_v, P_v, sigma = (pars[name] for name in ("k_vcb", "P_vcb", "sigma_vcb"))
-        k_eta = pars[next((name for name in host.eta_grids if name in pars), host.eta_grids[0])]
-    except KeyError as error:
-        raise HostError(
-            f"ClassCosmo.pars has no {error}. Run CLASS with USE_RELATIVE_VELOCITIES=True."
-        ) from None
+    k_v, P_v, sigma = host.velocity_spectrum(inputs)
     k = inputs.tables._klistCF
 
     def compute() -> tuple[VelocitySpectrumTable, EtaSpectra]:
-        for grid in _grids(k_eta):
+        for grid in host.quadrature_grids(inputs):
             table = VelocitySpectrumTable(np.array(k_v), np.array(P_v), (sigma / C_KM_S) ** 2, grid)
             spectra = zeus21_eta_spectra(*table)
             ours = {name: spectra.positive_part(getattr(spectra.signed, name), k) for name in theirs}
@@ -103,7 +79,7 @@ def component_spectra(host: Host, inputs: Inputs, mode: str) -> Components:
 
 def _smoothers(host: Host, inputs: Inputs, radii: int) -> Iterator[Callable[[Array], Array]]:
     """Ways in which the run's table may have been made: each of Zeus21's windows, then its own routine."""
-    for kind in WINDOWS:
+    for kind in host.windows:
         yield partial(smooth, inputs.tables._klistCF, host.window(inputs, kind)[:radii])
     yield lambda power: host.smoothed(inputs, power)[:radii, :radii]
 

@@ -1,22 +1,24 @@
 """Taking a snapshot: the tables of a Zeus21 run, shown to give that run back."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..engine.eta import MODES
 from ..errors import HostError, InputError, ModelError, UndefinedCorrelationError
 from ..files.writing import PathLike, writable_folder
 from ..host import export
 from ..host.environment import versions
+from ..host.feedback import lw_feedback
 from ..host.find import HostLike, find
 from ..host.pipeline import Parameters, Pipeline, as_model_errors
+from ..host.sums import Sums
 from ..plugin.dispatch import build
-from ..plugin.settings import Settings
 from ..progress import Progress, silent, steps
+from ..settings import MODES, Settings
 from .definition import load_model
 from .limits import check_model
 from .parameters import Catalogue
@@ -53,13 +55,13 @@ def take_snapshot(pipeline: Pipeline, parameters: Parameters, report: Progress =
     snapshot = Snapshot(signal, stock, provenance)
     stored = Stored(snapshot, "of this model")
     pairs = [(stored.power(mode), expected) for mode, expected in (live | {"isotropic": stock}).items()]
-    if signal.shells is not None:
-        try:
+    if not Sums(host, inputs, spectra).emulates_21cmfast:
+        with suppress(HostError):  # an edit may leave no place for shells, or for the response
             on_shells = model.power("exact", "shell")
-        except HostError:  # an edit that leaves no place for shells, so none are stored
-            snapshot = replace(snapshot, signal=replace(signal, shells=None))
-        else:
+            signal = replace(signal, shells=Sums(host, inputs, spectra).shells)
             pairs.append((signal.power("exact", "shell"), on_shells))
+            signal = replace(signal, feedback=lw_feedback(host, inputs))
+            pairs.append((signal.power("exact", "shell", True), model.power("exact", "shell", True)))
     for found, expected in pairs:
         allowed = _SNAPSHOT_ACCURACY * np.abs(expected).max(axis=1, keepdims=True)
         if not np.all(np.abs(found - expected) <= allowed):  # NaN fails too
@@ -67,7 +69,7 @@ def take_snapshot(pipeline: Pipeline, parameters: Parameters, report: Progress =
                 "A snapshot would not reproduce this run, because this Zeus21 has been edited in how Pop III "
                 "enters the power spectrum. Run compare on the model itself, which keeps the edits."
             )
-    return snapshot
+    return replace(snapshot, signal=signal)
 
 
 def save_snapshot(

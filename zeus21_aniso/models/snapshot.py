@@ -10,6 +10,7 @@ from typing import Annotated, Any, get_args, get_origin
 import numpy as np
 
 from ..arrays import Array
+from ..engine.response import Feedback
 from ..engine.shells import Shells
 from ..engine.signal import Signal
 from ..errors import SnapshotError
@@ -17,8 +18,9 @@ from ..files.writing import PathLike, write_arrays
 from .bundled import DATA, named
 
 FORMAT = "zeus21-aniso snapshot"
-VERSION = 2
-_SHELL = "shell_"  # before the names of the arrays of `Shells`, which came with version 2
+# What each format version after the first adds: a field of `Signal`, its class, and the prefix of its arrays.
+_ADDED = (("shells", Shells, "shell_"), ("feedback", Feedback, "lw_"))
+VERSION = 1 + len(_ADDED)
 _REMAKE = "Make a new one with: zeus21-aniso snapshot MODEL -o FILE"
 
 
@@ -40,16 +42,18 @@ class Snapshot:
         return self.provenance["defaults"] | self.provenance["parameters"]
 
     def save(self, path: Path) -> None:
-        shells = self.signal.shells
+        """Write it to `path`, in the oldest format version that holds it."""
+        arrays, version = {name: getattr(self.signal, name) for name in _axes(Signal)}, 1
+        for field, _, prefix in _ADDED:
+            if (part := getattr(self.signal, field)) is not None:
+                arrays |= {prefix + name: array for name, array in vars(part).items()}
+                version += 1
         header = {
             "format": FORMAT,
-            "version": 1 if shells is None else VERSION,
+            "version": version,
             "provenance": json.dumps(self.provenance, default=repr),
         }
-        arrays = {name: getattr(self.signal, name) for name in _axes(Signal)} | {"stock": self.stock}
-        if shells is not None:
-            arrays |= {_SHELL + name: array for name, array in vars(shells).items()}
-        write_arrays(path, header | arrays)
+        write_arrays(path, header | arrays | {"stock": self.stock})
 
 
 def is_snapshot(path: Path) -> bool:
@@ -72,8 +76,12 @@ def _read(path: Path) -> dict[str, Any]:
 
 def _check_arrays(arrays: dict[str, Any], version: int) -> None:
     """Raise ValueError or KeyError unless the arrays are finite numbers on consistent axes."""
+    if version < 1:
+        raise ValueError(f"its format version is {version}")
     sizes: dict[str, int] = {"2": 2, "4": 4}
-    declared = _axes(Signal) | {"stock": ["z", "k"]} | (_axes(Shells, _SHELL) if version > 1 else {})
+    declared = _axes(Signal) | {"stock": ["z", "k"]}
+    for _, cls, prefix in _ADDED[: version - 1]:
+        declared |= _axes(cls, prefix)
     for name, axes in declared.items():
         array = np.asarray(arrays[name])
         if array.dtype.kind not in "fi" or not np.isfinite(array).all():
@@ -88,6 +96,11 @@ def _check_arrays(arrays: dict[str, Any], version: int) -> None:
         sizes["shell"] >= max(sizes["R"], 2) and np.all(np.diff([0, *arrays["shell_radii"]]) > 0)
     ):
         raise ValueError("shell_radii are not the rising radii of all shells")
+    if version > 2 and not (
+        np.array_equal(arrays["lw_z"][: sizes["z"]], arrays["z"])
+        and np.all(arrays["lw_z"] <= arrays["lw_redshift"].T)
+    ):
+        raise ValueError("lw_z and lw_redshift are not the redshifts of the run and of its shells")
 
 
 def load_snapshot(source: PathLike = "paper") -> Snapshot:
@@ -102,8 +115,10 @@ def load_snapshot(source: PathLike = "paper") -> Snapshot:
             _check_arrays(arrays, version)
             stored = json.loads(str(arrays["provenance"]))
             provenance = {key: dict(stored[key]) for key in ("parameters", "defaults", "versions")}
-            shells = Shells(*(arrays[name] for name in _axes(Shells, _SHELL))) if version > 1 else None
-            signal = Signal(**{name: arrays[name] for name in _axes(Signal)}, shells=shells)
+            parts = {name: arrays[name] for name in _axes(Signal)}
+            for field, cls, prefix in _ADDED[: version - 1]:
+                parts[field] = cls(*(arrays[name] for name in _axes(cls, prefix)))
+            signal = Signal(**parts)
             return Snapshot(signal, arrays["stock"], provenance)
     except (KeyError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error

@@ -15,23 +15,24 @@ from ..host.call import Call
 from ..host.environment import versions
 from ..host.pipeline import Parameters, Pipeline, as_model_errors
 from ..plugin.dispatch import build, constructor_call
-from ..plugin.settings import StepSettings
 from ..progress import Progress, silent
+from ..settings import Settings
 from .snapshot import Snapshot
 
 _COARSE = (
     "Below precisionboost 0.5, aliasing on Zeus21's grid can be larger than the correction. Use 1 or more."
 )
 _NO_TERM = "With USE_POPIII or USE_RELATIVE_VELOCITIES off there is no velocity term, so nothing to correct."
+_NOT_FINITE = "The 21-cm power is NaN or infinite at some redshifts, because Zeus21's own terms are."
 
 
-def _finite(power: Array) -> Array:
-    if not np.isfinite(power).all():
-        raise ModelError(
-            "The 21-cm power is NaN or infinite at some redshifts, because Zeus21's source terms are. "
-            "Try less extreme parameters; a MAX_R_NONLINEAR of 1000 Mpc or more, for one, does that."
-        )
-    return power
+def _remedy(user: Any) -> str:
+    """What makes Zeus21 finite again, given its User_Parameters."""
+    if getattr(user, "MAX_R_NONLINEAR", 0) >= 1000:
+        return "A MAX_R_NONLINEAR of 1000 Mpc or more does that: lower it."
+    if user.precisionboost < 1:
+        return f"A coarse grid can do that: raise precisionboost from {user.precisionboost:g} to 1 or more."
+    return "Try less extreme parameters, or a higher precisionboost."
 
 
 class Live:
@@ -41,7 +42,7 @@ class Live:
         self.host, self.call, self.fast, self.report = host, call, fast, report
         self.inputs = host.inputs(call)
         self.z, self.k = np.array(self.inputs.t21.zintegral), np.array(self.inputs.tables._klistCF)
-        self.results: dict[tuple[str, str], Any] = {}  # mode and window → Power_Spectra
+        self.results: dict[Settings, Any] = {}  # each Power_Spectra that has been made
         self._has_term = self.inputs.astro.USE_POPIII and self.inputs.cosmo.USE_RELATIVE_VELOCITIES
 
     def _guard(self) -> Any:
@@ -50,26 +51,34 @@ class Live:
     def _parameters(self) -> dict[str, Any]:
         return export.parameters(self.host, self.inputs, next(iter(self.results.values())))
 
-    def power(self, mode: str, window: str = "tophat") -> Array:
+    def power(self, mode: str, window: str = "tophat", lw_response: bool = False) -> Array:
         """Δ²21 (z, k) in mK². `window` may be a step on the way to shells."""
-        if (mode, window) not in self.results:
-            settings = StepSettings(mode, self.fast, window)
+        settings = Settings(mode, self.fast, window, lw_response)
+        if settings not in self.results:
             if self.results and not self._has_term:  # every mode is the same
-                self.results[mode, window] = next(iter(self.results.values()))
+                self.results[settings] = next(iter(self.results.values()))
             else:
-                self.report(f"Computing the power spectrum: {mode}{f', {window}' * (window != 'tophat')}")
+                step = "" if window == "tophat" else f", {window}"
+                self.report(
+                    f"Computing the power spectrum: {mode}{step}{', LW response' if lw_response else ''}"
+                )
                 with self._guard():
-                    self.results[mode, window] = build(self.host, self.call, settings, mode)
-        return _finite(self.results[mode, window].Deltasq_T21)
+                    self.results[settings] = build(self.host, self.call, settings, mode)
+        power = self.results[settings].Deltasq_T21
+        if not np.isfinite(power).all():
+            raise ModelError(f"{_NOT_FINITE} {_remedy(self.inputs.user)}")
+        return power
 
     def about(self) -> dict[str, Any]:
         """What the spectra that have been asked for came from."""
         infos = [result.aniso for result in self.results.values()]
         notes = [*next((info.notes for info in infos if info.notes), () if self._has_term else [_NO_TERM])]
+        if self.inputs.user.precisionboost < 0.5:
+            notes.append(_COARSE)
         return {
             "source": "live",
             "engine": "host" if any(info.engine == "host" for info in infos) else "series",
-            "notes": notes + [_COARSE] * (self.inputs.user.precisionboost < 0.5),
+            "notes": notes,
             "parameters": self._parameters(),
             "versions": versions() | {"zeus21": self.host.version()},
         }
@@ -102,19 +111,26 @@ class Stored:
     def __init__(self, snapshot: Snapshot, name: str, bundled: bool = False) -> None:
         self.snapshot, self.name, self.bundled = snapshot, name, bundled
         self.z, self.k = snapshot.signal.z, snapshot.signal.k
-        self.results: dict[tuple[str, str], Any] = {}  # there are no Power_Spectra
+        self.results: dict[Settings, Any] = {}  # there are no Power_Spectra
         self._notes: set[str] = set()
 
-    def power(self, mode: str, window: str = "tophat") -> Array:
+    def power(self, mode: str, window: str = "tophat", lw_response: bool = False) -> Array:
         signal = self.snapshot.signal
         try:
-            if window == "tophat":
-                return _finite(signal.power(mode))
-            return _finite(signal.after(window, mode, self._notes.add))
+            power = (
+                signal.power(mode)
+                if window == "tophat"
+                else signal.after(window, mode, self._notes.add, lw_response)
+            )
         except NotCovered as reason:
             raise ModelError(
                 f"The snapshot {self.name} needs the host engine, because {reason}. Run its model in Zeus21."
             ) from None
+        if not np.isfinite(power).all():
+            raise ModelError(
+                f"{_NOT_FINITE} Make the snapshot {self.name} again, at a higher precisionboost."
+            )
+        return power
 
     def about(self) -> dict[str, Any]:
         provenance = self.snapshot.provenance

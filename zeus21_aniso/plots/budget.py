@@ -15,14 +15,16 @@ _TITLES = {
     "unsmoothed": r"2. average $U$, not $\rho^2$",
     "shell_window": "3. shells, not spheres",
     "all_shells": "4. the far shells too",
-    "total": "all four, against stock",
+    "lw_response": "5. the LW response",
+    "total": "1 to 4, against stock",
+    "all": "1 to 5, against stock",
 }
 _TICKS = (-100, -10, -1, 0, 1, 10, 100)
 
 
 def _spectra(axes: Any, z: float, k: Array, power: Mapping[str, Array]) -> None:
     for (step, values), colour, line in zip(
-        power.items(), (GREY, *COLOURS), ("-", "--", ":", "-.", "-"), strict=False
+        power.items(), (GREY, *COLOURS), ("-", "--", ":", "-.", "--", "-"), strict=False
     ):
         axes.plot(k, values, line, color=colour, label=_TITLES[step])
     axes.set(xscale="log", xlabel=K_LABEL, ylabel=POWER_LABEL, title=f"after each step, at $z$ = {z:.1f}")
@@ -47,8 +49,14 @@ def budget_figure(
     z: Array, k: Array, effects: Mapping[str, Array], row: int, power: Mapping[str, Array], ax: Any = None
 ) -> Any:
     """`effects` holds each step's fractional change (z, k), and `power` its Δ²21 (k,) at z[row]."""
-    figure = new_figure(12, 6.8) if ax is None else None
-    spectra, *maps = given_axes(ax, (1, 6)) if figure is None else figure.subplots(2, 3).ravel()
+    columns = (1 + len(effects)) // 2
+    figure = new_figure(3.8 * columns, 6.8) if ax is None else None
+    if figure is None:
+        spectra, *maps = given_axes(ax, tuple(sorted({1, 6, 2 * columns})))
+    else:
+        spectra, *maps = figure.subplots(2, columns).ravel()
+    if len(maps) < len(effects):  # six Axes have room for the first four steps and their total
+        effects = {step: effect for step, effect in effects.items() if step not in ("lw_response", "all")}
     _spectra(spectra, z[row], k, power)
     meshes = [_map(axes, z, k, *item) for axes, item in zip(maps, effects.items(), strict=False)]
     if meshes:

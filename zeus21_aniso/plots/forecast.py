@@ -11,7 +11,12 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 from ..arrays import Array
 from .style import COLOURS, GREY, K_LABEL, given_axes, new_figure, styled, zero_line
 
-_SKIES = {"exact": (COLOURS[0], "o"), "clipped": (COLOURS[1], "s"), "shell": (COLOURS[2], "^")}
+_SKIES = {
+    "exact": (COLOURS[0], "o"),
+    "clipped": (COLOURS[1], "s"),
+    "shell": (COLOURS[2], "^"),
+    "lw_response": (COLOURS[3], "D"),
+}
 _BAND_GAP = 0.01  # in ln z
 _LEVELS = (1.515, 2.486)  # in σ, the contours that hold 68% and 95% of two parameters
 
@@ -134,10 +139,13 @@ def forecast_figure(
     """`skies` holds each one's difference from stock in the bins (z, k), whose errors are `sigma`."""
     figure = None
     if ax is not None:
-        panels = given_axes(ax, (1, len(skies)))
+        others = {sky: delta for sky, delta in skies.items() if sky != "lw_response"}
+        panels = given_axes(ax, tuple(sorted({1, len(others), len(skies)})))
+        if len(panels) == len(others) > 1:
+            skies = others
     else:
         below = 0 if fit is None else 1 + 2.4 * max(len(fit.values) - 1, 1)
-        figure = new_figure(12, 6.6 + below)
+        figure = new_figure(3.6 * max(len(skies), 3), 6.6 + below)
         parts: Any = figure.subfigures(2, height_ratios=(6.6, below)) if fit else [figure]
         upper, *lower = parts
         panels, maps = upper.subplots(2, len(skies), squeeze=False)

@@ -48,10 +48,13 @@ def power_figure(
     k: Array,
     power: Mapping[str, Array],
     undefined: Mapping[str, str],
-    on_shells: bool,
+    variant: str,
     ax: Any = None,
 ) -> Any:
-    """`power` holds Δ²21 (z, k) by mode, and `undefined` the reason for each mode that it lacks."""
+    """`power` holds Δ²21 (z, k) by mode, and `undefined` the reason for each mode that it lacks.
+
+    `variant` ends each title.
+    """
     figure = new_figure(9.5, 6.2) if ax is None else None
     if figure is None:
         panels = given_axes(ax, (1, 2, 4))
@@ -60,10 +63,12 @@ def power_figure(
         panels[1].sharey(panels[0])
     modes = ("clipped", "exact") if len(panels) == 4 else ("exact",)
     for axes, mode in zip(panels[: -len(modes)], modes, strict=False):
-        _spectra(axes, z, k, power, mode, _TITLES[mode] + ", on shells" * on_shells)
+        _spectra(axes, z, k, power, mode, _TITLES[mode] + variant)
     for axes, mode in zip(panels[-len(modes) :], modes, strict=True):
         _differences(axes, z, k, power, mode, undefined.get(mode, ""))
-    handles = [*panels[0].get_legend_handles_labels()[0], *line_kinds("corrected") * (len(panels) > 1)]
+    handles = panels[0].get_legend_handles_labels()[0]
+    if len(panels) > 1:
+        handles += line_kinds("corrected")
     if figure is None:
         panels[0].legend(handles=handles, ncols=2)
         return ax

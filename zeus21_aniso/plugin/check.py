@@ -12,8 +12,8 @@ import numpy as np
 from ..engine.bound import NotCovered
 from ..engine.cache import Cache
 from ..engine.eta import Components
-from ..host.adapter import KERNEL, SUMS
 from ..host.call import Call
+from ..host.classes import KERNEL, SUMS
 from ..host.code import has_side_effects, unhooked
 from ..host.sums import Sums
 from ..host.thinning import Sample, private, samples, thinned

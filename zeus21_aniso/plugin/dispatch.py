@@ -1,18 +1,18 @@
 """The dispatcher: builds one Power_Spectra in a given mode, and records what ran."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..errors import notify
-from ..host.adapter import FLAG, KERNEL, Host
+from ..errors import InputError, notify
+from ..host.adapter import Host
 from ..host.call import Call, Inputs
+from ..host.classes import FLAG, KERNEL
 from ..host.find import HostLike, find
 from ..host.velocities import component_spectra
+from ..settings import NO_CLIPPED, Settings, check_flag, check_mode
 from .info import FORK, AnisoInfo
 from .run import Run
-from .settings import Settings, check_flag
 
 _HOSTS_FLAG = (
     f"This Zeus21's own {FLAG}=True gives the mode 'clipped'; through the plugin it gives 'exact'. Ask for "
@@ -22,10 +22,6 @@ _FORKS_KERNEL = (
     f"The velocity kernel is this fork's own: its Pop III sum does not use the isotropic {KERNEL}. "
     f"The result is the fork's, and is labelled '{FORK}'."
 )
-
-
-def is_under_construction(spectra: Any) -> bool:
-    return vars(spectra).get("aniso", ...) is None
 
 
 def _requested(host: Host, inputs: Inputs, settings: Settings, xi_U: str | None) -> tuple[str, list[str]]:
@@ -40,13 +36,13 @@ def _requested(host: Host, inputs: Inputs, settings: Settings, xi_U: str | None)
     return ("clipped", []) if mode == "clipped" else ("exact", [_HOSTS_FLAG])
 
 
-def construct(
-    host: Host, spectra: Any, call: Call, settings: Settings, xi_U: str | None, window: str | None = None
-) -> None:
-    """Run Zeus21's constructor `call` on `spectra`. `xi_U` and `window` are the call's own keywords."""
+def construct(host: Host, spectra: Any, call: Call, settings: Settings, xi_U: str | None) -> None:
+    """Run Zeus21's constructor `call` on `spectra`. `xi_U` is the call's own keyword, if it has one."""
     inputs = host.inputs(call)
     requested, notes = _requested(host, inputs, settings, xi_U)
-    settings = replace(settings, mode=requested, window=settings.window if window is None else window)
+    settings = settings._replace(mode=check_mode(requested))
+    if requested == "clipped" and settings.window != "tophat":
+        raise InputError(NO_CLIPPED)
     switches = {"USE_POPIII": inputs.astro, "USE_RELATIVE_VELOCITIES": inputs.cosmo}
     off = [name for name, owner in switches.items() if not getattr(owner, name)]
     run = Run(host, spectra, inputs, Settings("isotropic", settings.fast) if off else settings)
@@ -86,6 +82,7 @@ def construct(
         requested,
         (*notes, *run.notes),
         run.window,
+        run.lw_response,
     )
 
 
@@ -112,17 +109,54 @@ def Power_Spectra(
     xi_U: str | None = None,
     fast: bool = True,
     velocity_window: str = "tophat",
+    lw_response: bool = False,
     host: HostLike = None,
     **kwargs: Any,
 ) -> Any:
-    """Zeus21's `Power_Spectra`, with its arguments, and with nothing patched.
+    """Compute one corrected 21-cm power spectrum, with nothing patched.
 
-    `xi_U` is "exact", "isotropic" or "clipped". Left out, it is "exact", unless the cosmology was made
-    with USE_ANISO_XI_ETA=False. `fast=False` uses Zeus21's own loops in place of the series.
-    `velocity_window="shell"` puts the velocity term on shells. `host` is a module or its name;
-    left out, it is the Zeus21 that made the arguments.
+    It does not read the settings of `enable`, so it suits a likelihood that runs in workers or on MPI ranks.
+
+    Parameters
+    ----------
+    *args, **kwargs
+        The arguments of your Zeus21's ``Power_Spectra``.
+    xi_U : {"exact", "isotropic", "clipped"}, optional
+        The velocity correlation, as in `enable`. By default it is "exact", unless the cosmology was made with
+        ``USE_ANISO_XI_ETA=False``.
+    fast : bool
+        False uses Zeus21's own, slower loops.
+    velocity_window : {"tophat", "shell"}
+        Whether the velocity term is averaged over Zeus21's filled spheres or over shells.
+    lw_response : bool
+        Whether the term on shells includes its Lyman-Werner feedback.
+    host : module or str, optional
+        The package of the Zeus21 to use. By default it is the one that made the arguments.
+
+    Returns
+    -------
+    zeus21.Power_Spectra
+        Zeus21's own class with all its attributes, such as ``Deltasq_T21`` of shape (z, k) in mK². Its
+        attribute ``aniso`` is an `AnisoInfo` that says what ran.
+
+    Raises
+    ------
+    InputError
+        If a setting is unknown, or two do not go together.
+    UndefinedCorrelationError
+        If the velocity feedback is so strong, on so coarse a grid, that ξ_U has no value.
+    HostError
+        If there is no Zeus21, or it has an edit that the correction would drop.
+
+    Examples
+    --------
+    Here ``arguments`` are those that your script gives to Zeus21's ``Power_Spectra``.
+
+    >>> import zeus21_aniso as za
+    >>> za.Power_Spectra(*arguments, velocity_window="shell").aniso
+    <AnisoInfo xi_U='exact', velocity_window='shell', engine='series'>
     """
-    settings = Settings("exact" if xi_U is None else xi_U, fast, velocity_window)
+    settings = Settings("exact" if xi_U is None else xi_U, fast, velocity_window, lw_response).checked()
     found = find(host, (*args, *kwargs.values()))
     spectra = build(found, constructor_call(found, args, kwargs), settings, xi_U)
     announce(spectra)

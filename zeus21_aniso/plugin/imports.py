@@ -1,40 +1,33 @@
-"""Noticing a Zeus21 that is imported or reloaded while the plugin is on."""
+"""Noticing a Zeus21 that is imported or reloaded while the plugin is on. No module's source is read."""
 
+import os
 import sys
 from collections.abc import Callable
-from importlib.machinery import ModuleSpec, SourceFileLoader
-from pathlib import Path
+from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-from ..errors import notify
-from ..host.adapter import KERNEL, SUMS
-from .patch import hook, unhook
+from ..host.classes import MODULES
 
-_SIGNS = (f"def {SUMS['III']}".encode(), f"def {KERNEL}".encode(), b"class Cosmo_Parameters")
+_STANDARD_LIBRARY = os.path.dirname(os.__file__)
 
 
 def _may_be_zeus21(spec: ModuleSpec) -> bool:
-    if spec.name.rpartition(".")[2] in ("correlations", "inputs", "cosmology"):
-        return hasattr(spec.loader, "__dict__") and not isinstance(spec.loader, type)
-    if not isinstance(spec.loader, SourceFileLoader):
-        return False
-    try:
-        source = Path(spec.loader.path).read_bytes()
-    except OSError:
-        return False
-    return any(sign in source for sign in _SIGNS)
+    """Whether it has the name of one of Zeus21's modules, or is the user's own and no installed library."""
+    if spec.name.rpartition(".")[2] in MODULES:
+        return True
+    origin = spec.origin or ""
+    is_installed = (
+        origin.startswith(_STANDARD_LIBRARY) or "site-packages" in origin or "dist-packages" in origin
+    )
+    return origin.endswith(".py") and not is_installed and not spec.name.startswith("zeus21_aniso.")
 
 
 class Watcher:
-    """An import finder that leaves the finding to the others, and calls `loaded` after parts of Zeus21."""
+    """An import finder that leaves the finding to the others, and hands each such module to `imported`."""
 
-    def __init__(self, loaded: Callable[[ModuleType], None], retire: Callable[[], None]) -> None:
-        self._loaded, self.retire = loaded, retire
-        for finder in list(sys.meta_path):
-            if type(finder).__module__ == __name__:  # this package has been purged and imported again
-                finder.retire()  # type: ignore[attr-defined]
-                notify("zeus21_aniso has been imported afresh, which turns it off. Call enable() again.")
+    def __init__(self, imported: Callable[[ModuleType], None], retire: Callable[[], None]) -> None:
+        self.imported, self.retire = imported, retire
 
     def watch(self, on: bool) -> None:
         others = [finder for finder in sys.meta_path if finder is not self]
@@ -45,13 +38,25 @@ class Watcher:
         later = finders[finders.index(self) + 1 :] if self in finders else []
         found = (finder.find_spec(name, path, target) for finder in later if hasattr(finder, "find_spec"))
         spec = next(filter(None, found), None)
-        if spec is not None and _may_be_zeus21(spec):
-            loader = spec.loader
-
-            def execute(original: Callable[[ModuleType], None], module: ModuleType) -> None:
-                unhook(loader, "exec_module")
-                original(module)
-                self._loaded(module)
-
-            hook(loader, "exec_module", execute)
+        if spec is not None and hasattr(spec.loader, "exec_module") and _may_be_zeus21(spec):
+            spec.loader = _Loader(spec.loader, self.imported)  # type: ignore[assignment]
         return spec
+
+
+class _Loader:
+    """Stands in for a module's loader until the module runs, and is gone by then."""
+
+    def __init__(self, loader: Any, imported: Callable[[ModuleType], None]) -> None:
+        self._loader, self._imported = loader, imported
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._loader, name)
+
+    def exec_module(self, module: Any) -> None:
+        module.__loader__ = module.__spec__.loader = self._loader
+        try:
+            self._loader.exec_module(module)
+        except BaseException as error:
+            error.__traceback__ = error.__traceback__ and error.__traceback__.tb_next  # leaves this frame out
+            raise
+        self._imported(module)

@@ -20,14 +20,24 @@ class AnisoInfo:
     requested: str  # the mode asked for; differs from xi_U when the correction has nothing to act on
     notes: tuple[str, ...]  # why the mode or the engine is not the one asked for
     velocity_window: str = "tophat"  # or "shell"; as with xi_U, that of the numbers
+    lw_response: bool = False
 
-    def _fields(self) -> list[tuple[str, str]]:
-        names = "xi_U", "velocity_window", "engine", *["requested"] * (self.requested != self.xi_U)
+    def _fields(self) -> list[tuple[str, object]]:
+        names = ["xi_U", "velocity_window", "engine"]
+        if self.lw_response:
+            names.insert(2, "lw_response")
+        if self.requested != self.xi_U:
+            names.append("requested")
         return [(name, getattr(self, name)) for name in names]
 
     def __repr__(self) -> str:
         fields = ", ".join(f"{name}={value!r}" for name, value in self._fields())
-        return f"<AnisoInfo {fields}{', see .notes' * bool(self.notes)}>"
+        return f"<AnisoInfo {fields}{', see .notes' if self.notes else ''}>"
 
     def _repr_html_(self) -> str:
-        return html_table("What ran", ("setting", "value"), self._fields(), self.notes)
+        return html_table(
+            "What ran",
+            ("setting", "value"),
+            [(name, str(value)) for name, value in self._fields()],
+            self.notes,
+        )

@@ -14,11 +14,11 @@ from ..arrays import Array
 from ..engine.eta import Components
 from ..engine.population import velocity_mixture
 from ..errors import HostError
-from ..host.adapter import KERNEL
 from ..host.call import Call, viewed
+from ..host.classes import KERNEL
 from ..host.code import unhooked
 from ..host.sums import Sums
-from .patch import hooked
+from .hook import hooked
 
 _PAIR = np.dtype([("para", float), ("perp", float)])
 _SAMPLES = 4096

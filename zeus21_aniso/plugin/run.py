@@ -11,16 +11,17 @@ from ..engine.population import check_defined
 from ..engine.shells import for_mixed_terms
 from ..engine.transforms import gain
 from ..errors import HostError, InputError
-from ..host.adapter import KERNEL, SUMS, Host
+from ..host.adapter import Host
 from ..host.call import Call, Inputs
+from ..host.classes import KERNEL, SUMS
 from ..host.code import unhooked
 from ..host.shortcuts import ListTransform
 from ..host.sums import Sums
 from ..host.velocities import VelocityTables, component_tables, follows_spheres
+from ..settings import Settings
 from .check import check
+from .hook import Replacement, hooked, is_hooked
 from .loops import KernelWatch, refuse_kernel, run_with_components, too_changed
-from .patch import Replacement, hooked, is_hooked
-from .settings import Settings
 
 
 def _no_shells(reason: object) -> HostError:
@@ -42,7 +43,7 @@ class Run:
 
     def __init__(self, host: Host, spectra: Any, inputs: Inputs, settings: Settings) -> None:
         self.host, self.spectra, self.inputs = host, spectra, inputs
-        self.mode, self.fast, self.window = settings.mode, settings.fast, settings.window
+        self.mode, self.fast, self.window, self.lw_response = settings
         self.own = {name for name in (*SUMS.values(), KERNEL) if name in vars(spectra)}
         self.kernel = KernelWatch()
         self.transform = ListTransform()
@@ -94,11 +95,12 @@ class Run:
                 "With Flag_emulate_21cmfast, Zeus21 uses filled spheres on purpose, as 21cmFAST did, so "
                 "shells would no longer emulate it. Turn the flag off, or use velocity_window='tophat'."
             )
-        shells = sums.on_shells(self.mode, self.window)
+        shells = sums.on_shells(self.mode, self.window, self.lw_response)
         if not follows_spheres(sums.inputs):
             raise _no_shells("this run's xiEta_RR_CF is not P_η smoothed by Zeus21's top-hat window")
         xi_eta, note = for_mixed_terms(partial(self._tables, sums), self.mode)
-        self.notes += [note] * bool(note)
+        if note:
+            self.notes.append(note)
         try:
             self._check(sums, "III", call, xi_eta, self.mode)
         except NotCovered as reason:
@@ -145,4 +147,5 @@ class Run:
             for name, method in SUMS.items():
                 if name not in self.engines and not is_hooked(self.spectra, method):
                     self.engines[name] = "host"
-                    self.reasons += [f"Pop {name}: the constructor sets its own {method}"] * self.fast
+                    if self.fast:
+                        self.reasons.append(f"Pop {name}: the constructor sets its own {method}")

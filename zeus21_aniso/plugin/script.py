@@ -1,50 +1,59 @@
 """Running an unchanged Zeus21 script with the plugin on.
 
-Nothing is imported for it: a script may first put its own fork on sys.path.
+Python itself runs the script. The environment makes it, and every Python that it starts, call `start` first.
+Nothing is imported for the script, which may first set variables or put its own fork on sys.path.
 """
 
-import json
 import os
-import runpy
 import sys
-import traceback
-from collections.abc import Sequence
-from dataclasses import asdict
-from pathlib import Path
+from types import TracebackType
 
-from ..errors import InputError
-from ..host.find import host_name, import_failure
-from .settings import Settings
-from .switch import apply
+from ..errors import AnisoError, InputError
+from ..settings import Settings
+from . import patches, state
 
-_VARIABLE = "ZEUS21_ANISO_RUN"  # the host and the settings, for the processes that the script starts
+VARIABLE = "ZEUS21_ANISO_RUN"  # the mode, the engine, the window, the response, and the host if one is named
 
 
-def enable_from_environment() -> None:
-    if _VARIABLE in os.environ:
-        host, settings = json.loads(os.environ[_VARIABLE])
-        apply({host: Settings(**settings)})
+def start() -> None:
+    """Turn the plugin on in a new interpreter, if `run_script` has asked for that."""
+    if VARIABLE in os.environ:
+        mode, fast, window, lw_response, *host = os.environ[VARIABLE].split()
+        state.choose(
+            {host[0] if host else None: Settings(mode, fast == "True", window, lw_response == "True")}
+        )
+        patches.update()
+        if sys.excepthook is sys.__excepthook__:
+            sys.excepthook = _explain
 
 
-def _is_zeus21s(error: ImportError) -> bool:
-    """Whether `import zeus21` failed, and not something else of the script's."""
-    modules = (frame.f_globals.get("__name__") for frame, _ in traceback.walk_tb(error.__traceback__))
-    return error.name == "zeus21" or "zeus21" in modules
+def _explain(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+    """If this package or `import zeus21` ended the script, give the cause and the fix alone."""
+    if isinstance(error, AnisoError):
+        return print(f"zeus21-aniso: error: {error}", file=sys.stderr)
+    if isinstance(error, ImportError):
+        import traceback
+
+        modules = (frame.f_globals.get("__name__") for frame, _ in traceback.walk_tb(trace))
+        if error.name == "zeus21" or "zeus21" in modules:
+            from ..host.find import import_failure
+
+            return print(f"zeus21-aniso: error: {import_failure(error)}", file=sys.stderr)
+    sys.__excepthook__(kind, error, trace)
 
 
-def run_script(script: Path, arguments: Sequence[str], settings: Settings, host: str | None = None) -> None:
-    """Do what `python script arguments...` does, with the plugin on here and in child processes."""
-    if not script.is_file():
+def run_script(script: str, arguments: list[str], settings: Settings, host: str | None, replace: bool) -> int:
+    """Do `python script arguments...`, and return its status. With `replace`, in this very process."""
+    if not os.path.exists(script):
         raise InputError(f"There is no script at {script}. Give the path of a Python file.")
-    os.environ[_VARIABLE] = json.dumps([host_name(host), asdict(settings)])
-    search = [str(Path(__file__).with_name("startup")), os.environ.get("PYTHONPATH")]
-    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, search))
-    enable_from_environment()
-    sys.argv = [str(script), *arguments]
-    sys.path.insert(0, str(script.resolve().parent))
-    try:
-        runpy.run_path(str(script), run_name="__main__")
-    except ImportError as error:
-        if not _is_zeus21s(error):
-            raise
-        raise import_failure(error) from error
+    search = [os.path.join(os.path.dirname(__file__), "startup"), os.environ.get("PYTHONPATH")]
+    environment = os.environ | {
+        VARIABLE: " ".join([*map(str, settings), host or ""]),
+        "PYTHONPATH": os.pathsep.join(filter(None, search)),
+    }
+    command = [sys.executable, script, *arguments]
+    if replace and os.name == "posix":
+        os.execve(sys.executable, command, environment)
+    import subprocess
+
+    return subprocess.call(command, env=environment)

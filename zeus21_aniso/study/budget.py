@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, finite, fraction
 from ..display import html_table, text_table
 from ..engine.interpolation import interpolate, within
-from ..errors import InputError
+from ..errors import HostError, InputError, SnapshotError
 from ..files.writing import PathLike, writable_folder, write_columns, write_json
 from ..host.find import HostLike
 from ..models.limits import check_model
@@ -20,20 +21,31 @@ from ..models.spectra import LiveModel, Spectra, announce
 from ..progress import steps
 from .peaks import K_RANGE, Peak, away_from_zero, in_range, largest
 
-# The column → its mode, its window, and what the step to it does.
+
+class Step(NamedTuple):
+    mode: str
+    window: str
+    lw_response: bool
+    what: str
+
+
 STEPS = {
-    "stock": ("isotropic", "tophat", "stock Zeus21"),
-    "exact": ("exact", "tophat", "the exact xi_U"),
-    "unsmoothed": ("exact", "unsmoothed", "average U, not rho^2"),
-    "shell_window": ("exact", "shell_window", "shells, not spheres"),
-    "all_shells": ("exact", "shell", "the far shells too"),
+    "stock": Step("isotropic", "tophat", False, "stock Zeus21"),
+    "exact": Step("exact", "tophat", False, "the exact xi_U"),
+    "unsmoothed": Step("exact", "unsmoothed", False, "average U, not rho^2"),
+    "shell_window": Step("exact", "shell_window", False, "shells, not spheres"),
+    "all_shells": Step("exact", "shell", False, "the far shells too"),
+    "lw_response": Step("exact", "shell", True, "the Lyman-Werner response"),
 }
-TOTAL = "total"
+# Each effect → the step before it, the step after it, and what it is.
+_EFFECTS = {after: (before, after, STEPS[after].what) for before, after in pairwise(STEPS)} | {
+    "total": ("stock", "all_shells", "the first four, against stock"),
+    "all": ("stock", "lw_response", "all five, against stock"),
+}
 CAVEAT = (
     "The mixed density-velocity terms and the two-exponential fit stay as Zeus21 has them. Only the first "
-    "step is the paper's; the others have not been compared with a full 21-cm simulation."
+    "step is the paper's. Shells without the Lyman-Werner response overstate the largest scales."
 )
-_EFFECTS = (*list(STEPS)[1:], TOTAL)
 _CAPTION = f"Largest (step - previous step)/previous step for {K_RANGE[0]:g} <= k <= {K_RANGE[1]:g} /Mpc"
 _FINER = 5 / 3
 
@@ -55,39 +67,55 @@ class Budget:
     about: dict[str, Any]  # source, engine, parameters, versions, notes
     grid: GridError | None = None
 
+    @property
+    def undefined(self) -> dict[str, str]:
+        """The reason why "lw_response" has no value, under that name; empty if it has one."""
+        if "lw_response" in self.power:
+            return {}
+        return {
+            "lw_response": self.about.get("no_lw_response", "This budget is of release 0.2.0: make it again.")
+        }
+
+    @property
+    def _effects(self) -> list[str]:
+        return [name for name, (_, after, _) in _EFFECTS.items() if after in self.power]
+
     def _ends(self, step: str) -> tuple[Array, Array]:
         if step not in _EFFECTS:
             raise InputError(f"Unknown step {step!r}. Use one of {', '.join(_EFFECTS)}.")
-        if step == TOTAL:
-            return self.power["stock"], self.power["all_shells"]
-        return self.power[list(STEPS)[_EFFECTS.index(step)]], self.power[step]
+        before, after, _ = _EFFECTS[step]
+        if after in self.undefined:
+            error = SnapshotError if self.about["source"] == "snapshot" else InputError
+            raise error(self.undefined[after])
+        return self.power[before], self.power[after]
 
-    def effect(self, step: str = TOTAL) -> Array:
+    def effect(self, step: str = "total") -> Array:
         """(step − previous step)/previous step, (z, k). For "total", all four against stock."""
         before, after = self._ends(step)
         return fraction(after - before, before)
 
-    def peak(self, step: str = TOTAL) -> Peak:
+    def peak(self, step: str = "total") -> Peak:
         """The largest effect for 0.01 ≤ k ≤ 1/Mpc."""
         return largest(self.effect(step), self.z, self.k)
 
     def _away(self) -> dict[str, Peak]:
         found = {
-            step: away_from_zero(self.effect(step), self._ends(step)[0], self.z, self.k) for step in _EFFECTS
+            step: away_from_zero(self.effect(step), self._ends(step)[0], self.z, self.k)
+            for step in self._effects
         }
         return {step: peak for step, peak in found.items() if peak is not None}
 
     def _rows(self) -> tuple[list[str], list[list[str]], list[str]]:
         rows = []
-        for step in _EFFECTS:
+        for step in self._effects:
             value, z, k = self.peak(step)
-            what = "all four, against stock" if step == TOTAL else STEPS[step][2]
-            rows.append([f"{step}: {what}", f"{value:+.2%}", f"{z:.2f}", f"{k:.4f}"])
+            rows.append([f"{step}: {_EFFECTS[step][2]}", f"{value:+.2%}", f"{z:.2f}", f"{k:.4f}"])
         notes = [
             f"{step} peaks where the power is near zero. "
             f"Away from there: {value:+.2%} at z = {z:.2f}, k = {k:.4f}."
             for step, (value, z, k) in self._away().items()
         ]
+        notes += [f"{step} has no value. {why}" for step, why in self.undefined.items()]
         if self.grid is not None:
             first, second = self.grid.precisionboost
             notes.append(
@@ -102,7 +130,7 @@ class Budget:
         return "\n".join([_CAPTION, *text_table(header, rows), *notes])
 
     def __repr__(self) -> str:
-        effects = ", ".join(f"{step} {self.peak(step).value:+.2%}" for step in _EFFECTS)
+        effects = ", ".join(f"{step} {self.peak(step).value:+.2%}" for step in self._effects)
         return f"<Budget, largest effects: {effects}>"
 
     def _repr_html_(self) -> str:
@@ -115,7 +143,7 @@ class Budget:
             "format_version": 1,
             **self.about,
             "k_range": list(K_RANGE),
-            "peak": {step: self.peak(step)._asdict() for step in _EFFECTS},
+            "peak": {step: self.peak(step)._asdict() for step in self._effects},
             "peak_away_from_zero": {step: peak._asdict() for step, peak in self._away().items()},
             "grid_error": grid,
             "caveat": CAVEAT,
@@ -127,7 +155,7 @@ class Budget:
 
         ks, row = in_range(self.k), int(np.abs(self.z - self.peak("shell_window").z).argmin())
         power = {step: values[row, ks] for step, values in self.power.items()}
-        effects = {step: self.effect(step)[:, ks] for step in _EFFECTS}
+        effects = {step: self.effect(step)[:, ks] for step in self._effects}
         return budget_figure(self.z, self.k[ks], effects, row, power, ax)
 
     def save(self, folder: PathLike) -> Path:
@@ -171,9 +199,16 @@ def _refined(request: Request, grid_error: float | bool) -> dict[str, Any]:
 
 
 def budget_of(source: Spectra) -> Budget:
-    # The last step comes first: if it is refused, no time has been spent.
-    power = {step: source.power(mode, window) for step, (mode, window, _) in reversed(STEPS.items())}
-    return Budget(source.z, source.k, {step: power[step] for step in STEPS}, source.about())
+    source.power("exact", "shell")  # first, so that no time has been spent if shells are refused
+    power, refusal = {}, {}
+    for name, (mode, window, lw_response, _) in STEPS.items():
+        try:
+            power[name] = source.power(mode, window, lw_response)
+        except (HostError, SnapshotError) as error:
+            if not lw_response:
+                raise
+            refusal["no_lw_response"] = str(error)
+    return Budget(source.z, source.k, power, source.about() | refusal)
 
 
 def budget(

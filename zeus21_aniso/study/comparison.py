@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, fraction
+from ..arrays import Array, finite, fraction
 from ..display import html_table
-from ..engine.eta import MODES, check_mode
-from ..errors import UndefinedCorrelationError
+from ..errors import InputError, UndefinedCorrelationError
 from ..files.writing import PathLike, writable_folder, write_columns, write_json
+from ..settings import MODES, check_mode
 from .peaks import K_RANGE, Peak, away_from_zero, in_range, largest
 
 REDSHIFTS = (10, 12, 15, 17, 18.7, 21)  # those of the paper's Fig. 3
 CORRECTED = ("exact", "clipped")
+_ROUNDING = 1e-6  # a redshift that was printed from the end of the grid still lies on it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +42,18 @@ class Comparison:
         return self.about.get("velocity_window", "tophat")
 
     @property
+    def lw_response(self) -> bool:
+        """Whether the velocity term has its Lyman-Werner response."""
+        return self.about.get("lw_response", False)
+
+    @property
+    def _variant(self) -> str:
+        """What a title says of physics beyond the paper's."""
+        if self.lw_response:
+            return ", on shells with the LW response"
+        return ", on shells" if self.velocity_window == "shell" else ""
+
+    @property
     def _corrected(self) -> list[str]:
         return [mode for mode in CORRECTED if mode in self.power]
 
@@ -53,6 +66,13 @@ class Comparison:
 
     def peak(self, mode: str = "exact", z: float | None = None) -> Peak:
         """The largest difference for 0.01 ≤ k ≤ 1/Mpc, over all redshifts or at the one nearest to `z`."""
+        if z is not None and not self.z[0] * (1 - _ROUNDING) <= finite("z", z) <= self.z[-1] * (
+            1 + _ROUNDING
+        ):
+            raise InputError(
+                f"z = {z:g} is outside this result, which covers {self.z[0]:.6g} ≤ z ≤ {self.z[-1]:.6g}. "
+                "Ask for a z in that range, or run the model with a lower zmin."
+            )
         rows = np.arange(len(self.z)) if z is None else np.array([np.abs(self.z - z).argmin()])
         return largest(self.difference(mode)[rows], self.z[rows], self.k)
 
@@ -61,8 +81,8 @@ class Comparison:
         return away_from_zero(self.difference(mode), self.power["isotropic"], self.z, self.k)
 
     def _caption(self) -> str:
-        shells = ", with the velocity term on shells" * (self.velocity_window == "shell")
-        return f"Largest (isotropic - mode)/isotropic for {K_RANGE[0]:g} <= k <= {K_RANGE[1]:g} /Mpc{shells}"
+        low, high = K_RANGE
+        return f"Largest (isotropic - mode)/isotropic for {low:g} <= k <= {high:g} /Mpc{self._variant}"
 
     def _notes(self) -> list[str]:
         def where(peak: Peak) -> str:
@@ -95,9 +115,8 @@ class Comparison:
     def __repr__(self) -> str:
         peaks = [f"{mode} {self.peak(mode).value:+.2%}" for mode in self._corrected]
         peaks += [f"{mode} has no value" for mode in self.undefined]
-        return (
-            f"<Comparison ({self.velocity_window}), largest (isotropic - mode)/isotropic: {', '.join(peaks)}>"
-        )
+        physics = f"{self.velocity_window}, lw_response" if self.lw_response else self.velocity_window
+        return f"<Comparison ({physics}), largest (isotropic - mode)/isotropic: {', '.join(peaks)}>"
 
     def _repr_html_(self) -> str:
         header, *rows = self._rows()
@@ -117,6 +136,7 @@ class Comparison:
             "format_version": 1,
             **self.about,
             "velocity_window": self.velocity_window,
+            "lw_response": self.lw_response,
             "k_range": list(K_RANGE),
             "peak": {mode: self.peak(mode)._asdict() for mode in modes},
             "peak_away_from_zero": {mode: peak._asdict() for mode, peak in away.items() if peak},
@@ -138,7 +158,7 @@ class Comparison:
             self.k[self.in_range],
             power,
             self.undefined,
-            self.velocity_window == "shell",
+            self._variant,
             ax,
         )
 

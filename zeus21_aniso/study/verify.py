@@ -16,12 +16,13 @@ from threadpoolctl import threadpool_info
 from tqdm import tqdm
 
 from ..arrays import Array
-from ..engine.eta import MODES, Components, eta_spectra
+from ..engine.eta import Components, eta_spectra
 from ..engine.shells import Coefficients, Shells, shell_power, step_window
 from ..errors import InputError
 from ..files.writing import PathLike, writable_folder, write_columns
 from ..models.memory import check_fits
 from ..models.snapshot import load_snapshot
+from ..settings import MODES
 from ..stats.correlations import velocity_correlations
 from ..stats.exponential import coupling, xi_U_from_squares
 from ..stats.fftlog import correlation_from_power, power_from_correlation

@@ -6,12 +6,14 @@ from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.integrate import trapezoid
 from scipy.interpolate import RegularGridInterpolator
 
 from ...arrays import Array
-from ..adapter import Cosmology, Host, Solve, Steps
+from ..adapter import Cosmology, Groups, Solve
 from ..call import Inputs, View
 from ..shortcuts import TRANSFORMS, ListTransform, shared_spline, with_globals
+from .main import FiniteIterations, Main
 
 _PREPARED = {"xi": "_corrdNL", "redshift": "_zGreaterMatrix100", "radii": "_iRnonlinear"}
 
@@ -21,9 +23,10 @@ def underlying(cosmo: Any) -> Any:
     return underlying(cosmo._viewed) if isinstance(cosmo, View) else cosmo
 
 
-class Hack(Host):
+class Hack(Main):
     api = "zeus21_hack"
     commits: ClassVar = {"a2753a8bac3e": "e7e6ef2"}
+    cosmology_input = "Cosmo_Parameters"
     renamed: ClassVar = {
         "epsstar_III": "fstar_III",
         "N_alpha_perbaryon_II": "Nalpha_lyA_II",
@@ -45,21 +48,27 @@ class Hack(Host):
     def recognises(cls, spectra_class: Any) -> bool:
         return cls.roles_taken(spectra_class.__init__) == {"user", "cosmo", "astro", "t21"}
 
-    def gather(self, roles: dict[str, Any], outer: Inputs | None) -> dict[str, Any]:
+    def gather(self, roles: dict[str, Any]) -> dict[str, Any]:
         if "cosmo" not in roles:
             return roles
         return roles | {"tables": roles["cosmo"], "solver": getattr(roles["cosmo"], "ClassCosmo", None)}
 
-    def cosmology(self, steps: Steps, solve: Solve) -> Cosmology:
-        cls, user = self.named("Cosmo_Parameters"), self.named("User_Parameters")(**steps["user"])
-        sharing = type(cls.__name__, (cls,), {"runclass": lambda cosmo: solve(lambda: cls.runclass(cosmo))})
-        cosmo = sharing(UserParams=user, **steps["cosmo"])
+    def cosmology(self, groups: Groups, solve: Solve) -> Cosmology:
+        cls, user = self.named("Cosmo_Parameters"), self.named("User_Parameters")(**groups["user"])
+
+        def runclass(cosmo: Any) -> Any:
+            return self.own_solver(solve(lambda: cls.runclass(cosmo)))
+
+        sharing = type(cls.__name__, (cls,), {"runclass": runclass})
+        cosmo = sharing(UserParams=user, **groups["cosmo"])
         cosmo.__class__ = cls
         return Cosmology(user, cosmo, cosmo.ClassCosmo, cosmo, self.named("HMF_interpolator")(user, cosmo))
 
-    def arguments(self, c: Cosmology, steps: Steps, watched: Callable[[Any], Any]) -> tuple[Any, ...]:
-        astro = self.named("Astro_Parameters")(CosmoParams=c.cosmo, **steps["astro"])
-        t21 = self.named("get_T21_coefficients")(c.user, c.cosmo, watched(astro), c.halos, **steps["t21"])
+    def arguments(self, c: Cosmology, groups: Groups) -> tuple[Any, ...]:
+        astro = self.named("Astro_Parameters")(CosmoParams=c.cosmo, **groups["astro"])
+        t21 = self.named("get_T21_coefficients")(
+            c.user, c.cosmo, FiniteIterations(astro), c.halos, **groups["t21"]
+        )
         return c.user, c.cosmo, astro, t21
 
     def window(self, inputs: Inputs, kind: str) -> Array:
@@ -71,12 +80,25 @@ class Hack(Host):
         cosmo._PkEtaCF = power
         return cosmo.get_xi_R1R2(field="vcb")
 
+    def halos(self, inputs: Inputs) -> Any:
+        return self.named("HMF_interpolator")(inputs.user, underlying(inputs.cosmo))
+
+    def pop_iii_rate(self, inputs: Inputs, halos: Any, z: Array, flux: Callable[[Array], Array]) -> Array:
+        cosmo, masses = inputs.cosmo, halos.Mhtab[None]
+        integrand = inputs.t21.SFRD_Init.SFRD_integrand(
+            cosmo, inputs.astro, halos, masses, z[:, None], pop=3, vCB=cosmo.vcb_avg, J21LW_interp=flux
+        )
+        return trapezoid(integrand, halos.logtabMh)
+
+    def lw_flux(self, inputs: Inputs, z: Array, rate: Array) -> Array:
+        return inputs.t21.SFRD_Init.J_LW_21(inputs.cosmo, inputs.astro, rate, z, pop=3)
+
     def redshift_step(self, model: Mapping[str, Any]) -> float:
         return model["dlogzint_target"]
 
-    def refined(self, resolved: Mapping[str, Any], precisionboost: float) -> dict[str, Any]:
+    def refined(self, model: Mapping[str, Any], precisionboost: float) -> dict[str, Any]:
         """Here precisionboost leaves the redshifts alone."""
-        step = resolved["dlogzint_target"] * resolved["precisionboost"] / precisionboost
+        step = model["dlogzint_target"] * model["precisionboost"] / precisionboost
         return {"precisionboost": precisionboost, "dlogzint_target": step}
 
     def prepared(self, spectra: Any) -> dict[str, Any]:

@@ -1,20 +1,73 @@
 """Zeus21's main branch: CLASS and the correlation tables are objects of their own."""
 
-from collections.abc import Callable
+import inspect
+import math
+from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.integrate import trapezoid
 
 from ...arrays import Array
-from ..adapter import Cosmology, Host, Solve, Steps
-from ..call import Inputs
+from ...engine.transforms import clamp
+from ...errors import HostError, ModelError
+from ..adapter import Cosmology, Grid, Groups, Host, Solve
+from ..call import Inputs, View
+from ..classes import FLAG, FLAG_GIVEN, SUMS
+from ..code import mentions, unhooked
+from ..shortcuts import TRANSFORMS, ListTransform
+
+_FAR_PAST = 100.0  # the redshift that Zeus21 gives to shells beyond the start of star formation
+_MAX_LW_ITERATIONS = 300
+
+
+class FiniteIterations(View):
+    """Astrophysics that stops Zeus21's Lyman-Werner iteration, which never ends once it meets NaN."""
+
+    def __init__(self, astro: Any) -> None:
+        super().__init__(astro, iterations=0)
+
+    @property
+    def N_LW_III(self) -> float:
+        self.iterations += 1
+        if self.iterations > _MAX_LW_ITERATIONS:
+            raise ModelError(
+                "Zeus21's Lyman-Werner iteration does not converge. The Pop III star-formation rate is "
+                "probably zero or NaN at some redshift: raise its efficiency or precisionboost, or "
+                "weaken the feedback."
+            )
+        return self._viewed.N_LW_III
 
 
 class Main(Host):
     api = "main"
-    commits: ClassVar = {"23f3645d0cb7": "8e8bfad", "ddc7a8c3abad": "9f2d210"}
-    cosmology_classes = ("Cosmo_Parameters_Input", "Cosmo_Parameters")
+    commits: ClassVar[Mapping[str, str]] = {"23f3645d0cb7": "8e8bfad", "ddc7a8c3abad": "9f2d210"}
+    builders: ClassVar[tuple[str, ...]] = (
+        "User_Parameters",
+        "Cosmo_Parameters_Input",
+        "Cosmo_Parameters",
+        "runclass",
+        "Correlations",
+        "HMF_interpolator",
+        "Astro_Parameters",
+        "get_T21_coefficients",
+    )
+    cosmology_input: ClassVar[str] = "Cosmo_Parameters_Input"  # the class that takes the parameters
+    eta_grids: ClassVar[tuple[str, ...]] = ("k_eta",)  # where in ClassCosmo.pars the k of P_η may be
+    windows = ("TOPHAT", "GAUSS", "TOPHAT1D")
+    roles: ClassVar[Mapping[str, str]] = {
+        "User_Parameters": "user",
+        "UserParams": "user",
+        "Cosmo_Parameters": "cosmo",
+        "CosmoParams": "cosmo",
+        "Astro_Parameters": "astro",
+        "AstroParams": "astro",
+        "T21_coefficients": "t21",
+        "T21coeffs": "t21",
+        "Correlations": "tables",
+        "ClassCosmo": "solver",
+    }
     tested = frozenset(
         {
             "5e2fffea9a118a82",  # get_Pk_from_xi
@@ -29,41 +82,111 @@ class Main(Host):
 
     @classmethod
     def recognises(cls, spectra_class: Any) -> bool:
-        return cls.roles_taken(spectra_class.__init__) == {
-            "user",
-            "cosmo",
-            "astro",
-            "t21",
-            "tables",
-            "solver",
+        return cls.roles_taken(spectra_class.__init__) == set(cls.roles.values())
+
+    def parameter_groups(self) -> Groups:
+        takers = {
+            "user": self.named("User_Parameters"),
+            "cosmo": self.named(self.cosmology_input),
+            "astro": self.named("Astro_Parameters"),
+            "t21": self.named("get_T21_coefficients"),
+            "spectra": self.spectra_class,
+        }
+        return {
+            group: {
+                item.name: item.default
+                for item in inspect.signature(unhooked(cls.__init__)).parameters.values()
+                if item.default is not item.empty and item.name not in self.roles
+            }
+            for group, cls in takers.items()
         }
 
-    def gather(self, roles: dict[str, Any], outer: Inputs | None) -> dict[str, Any]:
-        return roles
-
-    def adjusted(self, steps: Steps) -> Steps:
-        # The redshift grid starts at 10^log10(zmin). Where that rounds below zmin, Pop III runs stop.
-        zmin = steps["t21"].get("zmin")
+    def adjusted(self, groups: Groups) -> Groups:
+        given = {
+            self.renamed.get(name, name): value for group in groups.values() for name, value in group.items()
+        }
+        if "zmin" in given and given["zmin"] < self.parameter_groups()["cosmo"]["zmin_CLASS"]:
+            # Otherwise the halo mass function stops short of zmin.
+            groups = groups | {"cosmo": {"zmin_CLASS": given["zmin"]} | groups["cosmo"]}
+        zmin = groups["t21"].get("zmin")
         if zmin is None:
-            return steps
+            return groups
+        # The redshift grid starts at 10^log10(zmin). Where that rounds below zmin, Pop III runs stop.
         while np.logspace(np.log10(zmin), 2, 2)[0] < zmin:
             zmin = float(np.nextafter(zmin, np.inf))
-        return steps | {"t21": steps["t21"] | {"zmin": zmin}}
+        return groups | {"t21": groups["t21"] | {"zmin": zmin}}
 
-    def cosmology(self, steps: Steps, solve: Solve) -> Cosmology:
-        user = self.named("User_Parameters")(**steps["user"])
-        given = self.named("Cosmo_Parameters_Input")(**steps["cosmo"])
-        solver = solve(lambda: self.named("runclass")(given))
+    def cosmology(self, groups: Groups, solve: Solve) -> Cosmology:
+        user = self.named("User_Parameters")(**groups["user"])
+        given = self.named("Cosmo_Parameters_Input")(**groups["cosmo"])
+        solver = self.own_solver(solve(lambda: self.named("runclass")(given)))
         cosmo = self.named("Cosmo_Parameters")(user, given, solver)
         tables = self.named("Correlations")(user, cosmo, solver)
         return Cosmology(user, cosmo, solver, tables, self.named("HMF_interpolator")(user, cosmo, solver))
 
-    def arguments(self, c: Cosmology, steps: Steps, watched: Callable[[Any], Any]) -> tuple[Any, ...]:
-        astro = self.named("Astro_Parameters")(c.user, c.cosmo, **steps["astro"])
+    @staticmethod
+    def own_solver(solver: Any) -> Any:
+        """A CLASS run that is shared, with `pars` of its own: Zeus21 stores tables of one precision there."""
+        return View(solver, pars=dict(solver.pars))
+
+    def arguments(self, c: Cosmology, groups: Groups) -> tuple[Any, ...]:
+        astro = self.named("Astro_Parameters")(c.user, c.cosmo, **groups["astro"])
         t21 = self.named("get_T21_coefficients")(
-            c.user, c.cosmo, c.solver, watched(astro), c.halos, **steps["t21"]
+            c.user, c.cosmo, c.solver, FiniteIterations(astro), c.halos, **groups["t21"]
         )
         return c.user, c.cosmo, astro, c.solver, c.tables, t21
+
+    @property
+    def zmax(self) -> float:
+        constants = self.namespace.get("constants", self.module)
+        return getattr(constants, "ZMAX_INTEGRAL", np.inf)
+
+    def redshift_step(self, model: Mapping[str, Any]) -> float:
+        """In ln z. `model` has every parameter, by its name on main."""
+        return 0.02 / model["precisionboost"]
+
+    def grid(self, model: Mapping[str, Any]) -> Grid | None:
+        try:
+            boost = min(model["precisionboost"], 1e9)
+            span = model.get("Rs_min", 0.5), model.get("Rs_max", 2000.0)
+            span = (0.93, 500.0) if model.get("Flag_emulate_21cmfast") else span
+            radii = int(45 * boost)
+            step = math.log(span[1] / span[0]) / (radii - 1)
+            clamped, near = (
+                int(math.log(model[f"{end}_R_NONLINEAR"] / span[0]) / step) for end in ("MIN", "MAX")
+            )
+            redshifts = math.ceil(
+                1 + math.log(self.zmax / model["zmin"]) / max(self.redshift_step(model), 1e-15)
+            )
+        except (KeyError, OverflowError):
+            return None
+        return Grid(redshifts, radii, clamped, near + 1, int(35 * boost), span)
+
+    def refined(self, model: Mapping[str, Any], precisionboost: float) -> dict[str, Any]:
+        return {"precisionboost": precisionboost}
+
+    def gather(self, roles: dict[str, Any]) -> dict[str, Any]:
+        return roles
+
+    def flag(self, cosmo: Any) -> Any:
+        value = getattr(cosmo, FLAG, None)
+        if value or getattr(cosmo, FLAG_GIVEN, False):
+            return value
+        has_own_flag = mentions(self.method(SUMS["III"]), FLAG) or mentions(type(cosmo).__init__, FLAG)
+        return None if has_own_flag else value
+
+    def growth(self, cosmo: Any, z: Array) -> Array:
+        return (self.namespace.get("cosmology") or self.module.cosmology).growth(cosmo, z)
+
+    def shell_redshifts(self, inputs: Inputs, spectra: Any) -> Array:
+        table = self.prepared(spectra).get("redshift")
+        return np.nan_to_num(inputs.t21.zGreaterMatrix, nan=_FAR_PAST) if table is None else table
+
+    def density_table(self, inputs: Inputs, spectra: Any) -> Array:
+        table = self.prepared(spectra).get("xi")
+        if table is None:
+            return clamp(inputs.tables.xi_RR_CF, int(inputs.cosmo.indexminNL), int(inputs.cosmo.indexmaxNL))
+        return table
 
     def window(self, inputs: Inputs, kind: str) -> Array:
         tables = copy(inputs.tables)
@@ -74,3 +197,55 @@ class Main(Host):
         tables = copy(inputs.tables)
         tables._PkEtaCF = power
         return tables.get_xiEta_R1R2(inputs.cosmo)
+
+    def velocity_spectrum(self, inputs: Inputs) -> tuple[Array, Array, float]:
+        pars = getattr(inputs.solver, "pars", None)
+        if pars is None:
+            raise HostError(
+                "ξ_η can be split into its components only with P_vcb, which Zeus21 keeps in ClassCosmo and "
+                f"not in its tables, and ClassCosmo is {inputs.solver!r}. Pass the CLASS run of this "
+                "cosmology, or use xi_U='isotropic'."
+            )
+        grid = next((name for name in self.eta_grids if name in pars), self.eta_grids[0])
+        for name in ("k_vcb", "P_vcb", "sigma_vcb", grid):
+            if name not in pars:
+                raise HostError(
+                    f"ClassCosmo.pars has no '{name}'. Run CLASS with USE_RELATIVE_VELOCITIES=True."
+                )
+        return pars["k_vcb"], pars["P_vcb"], pars["sigma_vcb"]
+
+    def quadrature_grids(self, inputs: Inputs) -> Iterator[Array]:
+        """Zeus21 keeps only the spacing of its grid, in the k of P_η. It has 512 points from 1e-4 /Mpc."""
+        k_eta = next(inputs.solver.pars[name] for name in self.eta_grids if name in inputs.solver.pars)
+        step = np.abs(np.diff(np.log(k_eta))).min()
+        for points in (512, 256, 1024, 2048, 4096):
+            for low in (1e-4, 1e-5, 1e-3):
+                high = low * np.exp(step * (points - 1))
+                if k_eta.max() / 20 < high < 1e4:  # the mask may have taken any number of the last points
+                    yield np.geomspace(low, float(f"{high:.8g}"), points)
+
+    def halos(self, inputs: Inputs) -> Any:
+        return self.named("HMF_interpolator")(inputs.user, inputs.cosmo, inputs.solver)
+
+    def pop_iii_rate(self, inputs: Inputs, halos: Any, z: Array, flux: Callable[[Array], Array]) -> Array:
+        at, speed = z[:, None], inputs.solver.pars["v_avg"]
+        integrand = self.module.sfrd.SFRD_III_integrand(
+            inputs.astro, inputs.cosmo, halos, halos.Mhtab[None], flux, at, at, speed
+        )
+        return trapezoid(integrand, halos.logtabMh)
+
+    def lw_flux(self, inputs: Inputs, z: Array, rate: Array) -> Array:
+        return 1e21 * self.module.sfrd.J_LW(inputs.astro, inputs.cosmo, rate, z, 3)
+
+    def transform_method(self, spectra: Any, transform: ListTransform, fast: bool) -> dict[str, Any]:
+        if not hasattr(spectra, TRANSFORMS[0]):
+            return {}
+        methods = (unhooked(getattr(type(spectra), name, None)) for name in TRANSFORMS)
+        batch = fast and vars(spectra).keys().isdisjoint(TRANSFORMS) and self.is_tested(*methods)
+
+        def get_list_PS(theirs: Any, /, *args: Any, **kwargs: Any) -> Array:
+            if kwargs or len(args) != 2:
+                return theirs(*args, **kwargs)
+            return transform(theirs, spectra._rs_input_mcfit, args[0], args[1], batch)
+
+        return {TRANSFORMS[0]: get_list_PS}

@@ -9,8 +9,9 @@ from typing import Any, ClassVar
 from ...arrays import Array
 from ...engine.cache import Cache, digest
 from ...errors import HostError
-from ..adapter import FLAG, KERNEL, argument_names
+from ..adapter import argument_names
 from ..call import Inputs, viewed
+from ..classes import FLAG, KERNEL
 from ..velocities import agree, split_spectra
 from .hack import Hack
 

@@ -1,7 +1,4 @@
-"""Carries the mode of `zeus21-aniso run` into the Python processes that the script starts.
-
-`run` puts this folder on PYTHONPATH, so that each new interpreter imports this file as it starts.
-"""
+"""Turns the plugin on in each Python process of `zeus21-aniso run`, which puts this folder on PYTHONPATH."""
 
 import importlib
 import importlib.util
@@ -9,10 +6,16 @@ import os
 import sys
 
 _folder = os.path.dirname(os.path.abspath(__file__))
-sys.path[:] = [entry for entry in sys.path if os.path.abspath(entry) != _folder]
+_path = [entry for entry in sys.path if os.path.abspath(entry) != _folder]
 
-if importlib.util.find_spec("zeus21_aniso") is not None:  # the script may start another environment's Python
-    importlib.import_module("zeus21_aniso.plugin.script").enable_from_environment()
+# The package may not be installed for this Python, so it is taken from around this file.
+if sys.version_info >= (3, 10):  # noqa: UP036  (a script may start any Python)
+    sys.path[:] = [*_path, os.path.normpath(os.path.join(_folder, "..", "..", ".."))]
+    try:
+        importlib.import_module("zeus21_aniso.plugin.script").start()
+    except Exception as error:  # Python would print it and go on, with the script uncorrected
+        sys.exit(f"zeus21-aniso: error: the plugin cannot start in {sys.executable}: {error!r}")
+sys.path[:] = _path
 
 # This file hides the sitecustomize of the installation, if there is one, so run that too.
 _this = sys.modules.pop("sitecustomize")

@@ -19,7 +19,12 @@ from .fisher import Derivative, covariance, derivative
 from .result import Fit, Forecast
 from .telescopes import Bins, Unchosen, open_noise
 
-SKIES = {"exact": ("exact", "tophat"), "clipped": ("clipped", "tophat"), "shell": ("exact", "shell")}
+SKIES = {  # its mode, its window, and whether it has the Lyman-Werner response
+    "exact": ("exact", "tophat", False),
+    "clipped": ("clipped", "tophat", False),
+    "shell": ("exact", "shell", False),
+    "lw_response": ("exact", "shell", True),
+}
 _MODERATE = Unchosen("moderate")
 
 
@@ -49,8 +54,10 @@ def varied(names: Iterable[str], catalogue: Catalogue, parameters: Mapping[str, 
     return found
 
 
-def _binned(source: Spectra, bins: Bins, mode: str = "isotropic", window: str = "tophat") -> Array:
-    return interpolate(source.z, source.k, source.power(mode, window), bins.z, bins.k)
+def _binned(
+    source: Spectra, bins: Bins, mode: str = "isotropic", window: str = "tophat", lw_response: bool = False
+) -> Array:
+    return interpolate(source.z, source.k, source.power(mode, window, lw_response), bins.z, bins.k)
 
 
 def _fit(model: LiveModel, bins: Bins, parameters: list[Varied], difference: dict[str, Array]) -> Fit:
@@ -90,9 +97,9 @@ def _fit(model: LiveModel, bins: Bins, parameters: list[Varied], difference: dic
 
 def forecast_of(source: Spectra, bins: Bins, parameters: Iterable[Varied] = ()) -> Forecast:
     stock, difference, undefined = _binned(source, bins), {}, {}
-    for sky, (mode, window) in SKIES.items():
+    for sky, physics in SKIES.items():
         try:
-            difference[sky] = _binned(source, bins, mode, window) - stock
+            difference[sky] = _binned(source, bins, *physics) - stock
         except (UndefinedCorrelationError, SnapshotError, HostError, InputError) as error:
             if sky == "exact":
                 raise
@@ -115,7 +122,7 @@ def forecast(
     progress: bool = True,
     host: HostLike = None,
 ) -> Forecast:
-    """Would a telescope tell the skies `exact`, `clipped` and `shell` from stock Zeus21's?
+    """Would a telescope tell the skies `exact`, `clipped`, `shell` and `lw_response` from stock Zeus21's?
 
     `telescope` is "hera", "ska" or a 21cmSense file; `noise` is a table of z, k and sigma to use instead.
     The parameters in `vary`, which needs Zeus21, get their errors and the shift that each sky would cause.

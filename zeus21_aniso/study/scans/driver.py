@@ -11,7 +11,6 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ...engine.shells import check_window
 from ...errors import AnisoError, notify
 from ...files.lock import locked
 from ...files.writing import PathLike, writable_folder
@@ -19,6 +18,7 @@ from ...host.adapter import Host
 from ...host.find import HostLike, find
 from ...models.limits import ModelCheck
 from ...models.parameters import Catalogue
+from ...settings import check_window
 from .folder import Row, ScanFolder
 from .pools import WorkerDied, Workers
 from .spec import ScanSpec, load_scan
@@ -119,6 +119,7 @@ def scan(
     executor: Executor | None = None,
     progress: bool = True,
     velocity_window: str = "tophat",
+    lw_response: bool = False,
     retry_failed: bool = False,
     host: HostLike = None,
 ) -> list[Row]:
@@ -128,7 +129,7 @@ def scan(
     are not run again, unless the machine failed them or, with `retry_failed`, anything did. Without an
     `executor`, the models run in this process.
     """
-    check_window(velocity_window)
+    check_window(velocity_window, lw_response)
     found = find(host)
     found.check_numpy()
     spec = load_scan(source, Catalogue.of(found))
@@ -143,12 +144,13 @@ def scan(
         found.version(),
         this_process(),
         velocity_window,
+        bool(lw_response),
         alone,
     )
     with locked(
         path / ".lock", f"Another scan is running in {path}. This one waits, and then does what is left."
     ):
-        store = ScanFolder(path, spec, found, velocity_window)
+        store = ScanFolder(path, spec, found, order)
         todo = _by_cosmology(found, spec, store.to_run(retry_failed))
         outcomes = _outcomes(
             executor, lambda index: (spec.parameters(index), order, store.marker(index)), todo

@@ -15,9 +15,9 @@ from ...files.writing import PARTIAL, writable_folder, write_arrays, write_csv, 
 from ...host.adapter import Host
 from ...host.environment import versions
 from .spec import ScanSpec
-from .worker import DIED, MACHINE, Outcome
+from .worker import DIED, MACHINE, Order, Outcome
 
-VERSION = 1
+VERSION = 2  # for a scan with the Lyman-Werner response, which no earlier release may resume; others have 1
 RESULTS = ("peak", "peak_z", "peak_k", "status")
 
 Row = dict[str, Any]
@@ -29,8 +29,9 @@ class ScanFolder:
     The caller holds its lock.
     """
 
-    def __init__(self, folder: Path, spec: ScanSpec, host: Host, window: str) -> None:
+    def __init__(self, folder: Path, spec: ScanSpec, host: Host, order: Order) -> None:
         self.path, self.spec = folder.absolute(), spec
+        self.physics = {"velocity_window": order.window, "lw_response": order.lw_response}
         self._claim(
             {
                 "base": spec.base,
@@ -38,7 +39,7 @@ class ScanFolder:
                 "size": len(spec.points),
                 "points_sha256": hashlib.sha256(json.dumps(spec.points).encode()).hexdigest(),
                 "zeus21": host.version(),
-                "velocity_window": window,
+                **self.physics,
             },
             {sys.implementation.cache_tag: host.identity},
         )
@@ -57,15 +58,18 @@ class ScanFolder:
                 raise InputError(
                     f"{self.path} holds results that may be of a different scan: it has no scan.json. {other}"
                 )
+            version = VERSION if identity["lw_response"] else 1
             write_json(
                 manifest,
-                {"format_version": VERSION, "scan": identity, "zeus21_code": code, "versions": versions()},
+                {"format_version": version, "scan": identity, "zeus21_code": code, "versions": versions()},
             )
             return
         try:
             stored = json.loads(manifest.read_bytes())
             newer = stored["format_version"] > VERSION
-            began = identity if newer else {"velocity_window": "tophat"} | stored["scan"]
+            began = (
+                identity if newer else {"velocity_window": "tophat", "lw_response": False} | stored["scan"]
+            )
             differing = [key for key, value in identity.items() if began[key] != value]
             if any(code.get(python, then) != then for python, then in stored.get("zeus21_code", {}).items()):
                 differing.append("zeus21_code")
@@ -133,7 +137,7 @@ class ScanFolder:
             "peak": peak,
             "parameters": json.dumps(self.spec.parameters(index)),
         }
-        write_arrays(self._file(index), header | outcome.arrays)
+        write_arrays(self._file(index), header | self.physics | outcome.arrays)
         self.done[index] = self._row(index, outcome.status, peak)
         self.marker(index).unlink(missing_ok=True)
 

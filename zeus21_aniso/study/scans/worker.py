@@ -4,7 +4,7 @@ import os
 import socket
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -44,6 +44,7 @@ class Order:
     version: str
     parent: tuple[str, int]
     window: str
+    lw_response: bool
     alone: bool  # there is one worker, which may use every core
 
 
@@ -58,13 +59,20 @@ def _pipeline(order: Order) -> Pipeline:
 
 @contextmanager
 def _one_thread(order: Order) -> Iterator[None]:
-    """BLAS gets one thread, so that rows agree. In one of several workers, so do CLASS and numexpr."""
-    if this_process() != order.parent and not order.alone:
-        import numexpr  # Zeus21 itself needs it
+    """BLAS gets one thread, so that rows agree. In one of several workers, so do CLASS and numexpr.
 
-        os.environ["OMP_NUM_THREADS"] = "1"  # CLASS reads it each time it runs
-        numexpr.set_num_threads(1)
-    with _one_at_a_time, threadpool_limits(1, user_api="blas"):
+    The process may be the user's, so all is put back afterwards.
+    """
+    with _one_at_a_time, threadpool_limits(1, user_api="blas"), ExitStack() as undo:
+        if this_process() != order.parent and not order.alone:
+            import numexpr  # Zeus21 itself needs it
+
+            undo.callback(numexpr.set_num_threads, numexpr.set_num_threads(1))
+            if "OMP_NUM_THREADS" in os.environ:
+                undo.callback(os.environ.update, OMP_NUM_THREADS=os.environ["OMP_NUM_THREADS"])
+            else:
+                undo.callback(os.environ.pop, "OMP_NUM_THREADS")
+            os.environ["OMP_NUM_THREADS"] = "1"  # CLASS reads it each time it runs
         yield
 
 
@@ -84,7 +92,7 @@ def evaluate(parameters: Parameters, order: Order, marker: Path) -> Outcome:
         with _one_thread(order):
             with suppress(OSError), marker.open("ab") as stream:  # a worker may not see the folder
                 stream.write(b".")
-            result = comparison_of(LiveModel(_pipeline(order), parameters), order.window)
+            result = comparison_of(LiveModel(_pipeline(order), parameters), order.window, order.lw_response)
     except (ModelError, UndefinedCorrelationError) as error:
         return Outcome(f"failed: {error}")
     except MemoryError as error:

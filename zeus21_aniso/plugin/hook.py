@@ -1,9 +1,7 @@
-"""The one way in which this package changes an object: a `Hook` in the place of one of its functions.
+"""A `Hook` takes the place of a function: on a class of Zeus21, or on a Power_Spectra while it is built."""
 
-Hooks on classes turn the plugin on, hooks on an instance stand in for its sums while it is built, and a hook
-on a loader tells of an import.
-"""
-
+import inspect
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from types import MethodType
@@ -20,17 +18,13 @@ class Hook(Transparent):
     It is no function, so IPython's autoreload cannot overwrite its code: new code goes to the original.
     """
 
-    __slots__ = ("inherited", "replacement")
     inherited: bool  # the owner did not have the original as its own attribute
     replacement: Replacement
 
     def __init__(self, original: Any, replacement: Replacement, inherited: bool) -> None:
-        for name, value in (
-            ("__wrapped__", original),
-            ("replacement", replacement),
-            ("inherited", inherited),
-        ):
-            object.__setattr__(self, name, value)
+        vars(self).update(__wrapped__=original, replacement=replacement, inherited=inherited)
+        text = original.__doc__ or inspect.getdoc(original)  # as help() would find it
+        vars(self).update(__doc__=text, __module__=getattr(original, "__module__", None))
 
     def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
         return self.replacement(self.__wrapped__, *args, **kwargs)
@@ -44,7 +38,10 @@ class Hook(Transparent):
     def __setattr__(self, name: str, value: Any) -> None:
         setattr(self.__wrapped__, name, value)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        """By name, as a function is; or whole, for cloudpickle, in a class that a worker cannot import."""
+        if self.__module__ in sys.modules.keys() - {"__main__"} and "<locals>" not in self.__qualname__:
+            return self.__qualname__
         return Hook, (self.__wrapped__, self.replacement, self.inherited)
 
 

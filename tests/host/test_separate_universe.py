@@ -1,0 +1,40 @@
+"""The response on the largest scales, against Zeus21's global signal with 1% more or fewer Pop III stars."""
+
+import numpy as np
+import pytest
+
+from zeus21_aniso.engine.shells import shell_fields
+from zeus21_aniso.host.feedback import lw_feedback
+from zeus21_aniso.host.sums import Sums
+
+EFFICIENCY, STEP = 10**-2.5, 0.01
+
+
+def predicted_over_true(host, lw_response):
+    """z, and the ratios for J_α and for T_X. A uniform change is one with M = 1 and W = 1."""
+    model, more, less = (host.model(zmin=10.0, fstar_III=EFFICIENCY * (1 + s)) for s in (0, STEP, -STEP))
+    t21, shells = model.inputs.t21, Sums(model.host, model.inputs, None).shells
+    feedback = lw_feedback(model.host, model.inputs) if lw_response else None
+    window, moments = np.ones((len(shells.radii), 1)), np.ones((1, *shells.lyman.shape))
+    x_alpha, T_X = shell_fields(shells, t21.coeff_Gammah_Tx_III, window, moments, feedback)[:, 0, :, 0]
+
+    def true(name):
+        return (getattr(more.inputs.t21, name) - getattr(less.inputs.t21, name)) / (2 * STEP)
+
+    return model.z, x_alpha / t21.coeff_Ja_xa / true("Jalpha_avg"), T_X / true("Tk_xray")
+
+
+@pytest.mark.parametrize("lw_response", [True, False])
+def test_the_lyman_alpha_flux(host, lw_response):
+    ratio = predicted_over_true(host, lw_response)[1]
+    assert (np.abs(ratio - 1).max() < 0.005) == lw_response
+    assert lw_response or ratio.max() > 1.3
+
+
+def test_the_heating_misses_only_by_the_response_of_the_electron_fraction(host, monkeypatch):
+    """More X-rays raise x_e, and with it the share that heats. Zeus21's fluctuations leave that out."""
+    z, _, ratio = predicted_over_true(host, True)
+    late = (z >= 11) & (z <= 19)
+    assert ratio[late].min() < 0.8
+    monkeypatch.setattr(host.zeus21.constants, "KtoeV", 0.0)  # used only for the ionisation by X-rays
+    assert np.abs(predicted_over_true(host, True)[2] - 1).max() < 0.005

@@ -1,0 +1,197 @@
+"""`lw_response=True` in live runs and in saved results."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import assert_agree, assert_identical, reference_error
+
+import zeus21_aniso as za
+from zeus21_aniso.cli import main
+from zeus21_aniso.host.feedback import lw_feedback
+
+SHELL = {"velocity_window": "shell"}
+RESPONSE = SHELL | {"lw_response": True}
+OPTIONS = ["--velocity-window", "shell", "--lw-response"]
+
+
+def test_every_way_to_ask(host):
+    cls, arguments = host.zeus21.Power_Spectra, host.arguments(zmin=20.0)
+    expected, shells = (za.Power_Spectra(*arguments, **more) for more in (RESPONSE, SHELL))
+    assert (expected.aniso.lw_response, shells.aniso.lw_response, expected.aniso.engine) == (
+        True,
+        False,
+        "series",
+    )
+    assert "lw_response=True" in repr(expected.aniso)
+    with za.using(**RESPONSE):
+        assert_identical(cls(*arguments), expected)
+        assert_identical(cls(*arguments, lw_response=False), shells)
+        assert not cls(*arguments, velocity_window="tophat").aniso.lw_response
+    za.enable(**SHELL)
+    assert_identical(cls(*arguments, lw_response=True), expected)
+    result = za.compare(*arguments, **RESPONSE)
+    assert result.lw_response and np.array_equal(result.power["exact"], expected.Deltasq_T21)
+
+
+@pytest.mark.parametrize("mode", ["exact", "isotropic"])
+def test_the_engines_agree(host, mode):
+    arguments = host.arguments(zmin=25.0)
+    series, loops = (za.Power_Spectra(*arguments, xi_U=mode, fast=fast, **RESPONSE) for fast in (True, False))
+    assert (loops.aniso.engine, loops.aniso.lw_response) == ("host", True)
+    assert_agree(series, loops)
+
+
+def test_each_spectrum_is_damped_by_the_loop_gain_on_large_scales(host):
+    """With no response to the density the velocity term is alone. Each field falls by about 1/(1 − Σg)."""
+    model = host.model(zmin=20.0)
+    model.inputs.t21.gamma_III_index2D[:] = 0
+    ours, shells = (za.Power_Spectra(*model.call.args, **more) for more in (RESPONSE, SHELL))
+    gain = lw_feedback(model.host, model.inputs).gain.sum(axis=1)[2]
+    for name in ("xa", "Tx", "xaTx"):
+        ratio = getattr(ours, f"Deltasq_{name}_III")[0] / getattr(shells, f"Deltasq_{name}_III")[0]
+        assert ratio[0] == pytest.approx((1 - gain) ** -2, rel=0.05) and ratio[-1] > 0.9
+
+
+def test_without_feedback_it_is_shells(host):
+    arguments = host.arguments(zmin=20.0, USE_LW_FEEDBACK=False)
+    assert_identical(za.Power_Spectra(*arguments, **RESPONSE), za.Power_Spectra(*arguments, **SHELL))
+
+
+def test_a_live_run_gives_the_reference_table(reference_host):
+    result = za.compare(*reference_host.arguments(precisionboost=1.2, zmin=10.0), **RESPONSE)
+    for mode in ("exact", "isotropic"):
+        assert reference_error("paper-response", result.z, result.k, result.power[mode], mode) < 1e-3
+
+
+def patch_function(host, monkeypatch, names, edit):
+    """Wrap a function of Zeus21's star formation: `names` are its names on main and on zeus21_hack."""
+    owner, name = (host.zeus21.sfrd, names[0]) if host.is_main else (host.zeus21.sfrd.SFRD_class, names[1])
+    original = getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *args, **kwargs: edit(original, *args, **kwargs))
+
+
+def feedback(host, **changes):
+    model = host.model(zmin=20.0, **changes)
+    return lw_feedback(model.host, model.inputs)
+
+
+def test_an_edited_feedback_is_followed(host, monkeypatch):
+    """Halos that see a third of the flux are the same as a smaller A_LW."""
+    expected, plain = feedback(host, A_LW=2.0 * 3**-0.6, beta_LW=0.6), feedback(host)
+
+    def shielded(original, *args):
+        *first, flux, z, speed = args
+        return original(*first, lambda z: flux(z) / 3, z, speed)
+
+    patch_function(host, monkeypatch, ("Mmol", "Mmol"), shielded)
+    assert np.allclose(feedback(host).gain, expected.gain, rtol=1e-6, atol=0)
+    assert not np.allclose(plain.gain, expected.gain, rtol=0.1, atol=0)
+
+
+def test_an_edited_horizon_is_followed(host, tmp_path):
+    def reach(found):
+        return (found.redshift[0] + 1)[found.gain[0] != 0].max() / (found.z[0] + 1)
+
+    plain, fork = reach(feedback(host)), host.copy(tmp_path)
+    for path in (tmp_path / "zeus21").glob("*.py"):
+        path.write_text(path.read_text().replace("= 1.04", "= 1.08"))
+    with fork.active():
+        assert (plain, reach(feedback(fork))) == pytest.approx((1.04, 1.08), abs=0.015)
+
+
+def nearer(original, *args, **kwargs):
+    """LW light that is absorbed on its way."""
+    place = next(i for i, value in enumerate(args) if isinstance(value, np.ndarray))
+    weight = (1 + args[place + 1]) ** -100.0
+    return original(*args[:place], args[place] * weight, *args[place + 1 :], **kwargs) / weight
+
+
+def delayed(original, *args):
+    *first, flux, z, speed = args
+    return original(*first, lambda z: flux(z + 0.5), z, speed)
+
+
+@pytest.mark.parametrize(
+    ("names", "edit", "message"),
+    [
+        (("J_LW", "J_LW_21"), nearer, "does not weigh all distances equally"),
+        (("Mmol", "Mmol"), delayed, "at another redshift"),
+    ],
+    ids=["absorbed", "delayed"],
+)
+def test_an_edit_that_cannot_be_followed_is_refused(host, monkeypatch, names, edit, message):
+    patch_function(host, monkeypatch, names, edit)
+    arguments = host.arguments(zmin=20.0)
+    with pytest.raises(za.HostError, match=f"{message}.*lw_response=False"):
+        za.Power_Spectra(*arguments, **RESPONSE)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("SFRD_III_avg", "does not give this run's"), ("J_21_LW_III", "is not the sum")]
+)
+def test_a_run_that_its_zeus21_does_not_give_back_is_refused(host, name, message):
+    arguments = host.arguments(zmin=20.0)
+    getattr(arguments[-1], name)[:] *= 1.1
+    with pytest.raises(za.HostError, match=message):
+        za.Power_Spectra(*arguments, **RESPONSE)
+
+
+def test_a_zeus21_with_no_feedback_to_read_keeps_its_other_steps(supported):
+    with pytest.raises(za.HostError, match="is not where it was"):
+        za.Power_Spectra(*supported.arguments(), **RESPONSE)
+    budget = za.budget(progress=False)
+    assert "all_shells" in budget.power and "is not where it was" in budget.undefined["lw_response"]
+
+
+def test_it_needs_shells(standin, tmp_path, capsys):
+    arguments = standin.arguments()
+    calls = [za.enable, za.compare_model, za.Power_Spectra, za.compare]
+    calls += [lambda **more: za.scan({"grid": {"A_vcb": [1]}}, tmp_path, **more)]
+    calls += [lambda **more: standin.zeus21.Power_Spectra(*arguments, **more)]
+    with za.using():
+        for call in calls:
+            with pytest.raises(za.InputError, match="needs velocity_window='shell'"):
+                call(lw_response=True)
+    with pytest.raises(za.InputError, match="lw_response must be True or False"):
+        za.enable(lw_response="no", **SHELL)
+    for command in (["compare"], ["run", __file__]):
+        assert main([command[0], "--lw-response", *command[1:]]) == 1
+        assert "--velocity-window shell" in capsys.readouterr().err
+
+
+def test_compare_records_it_without_zeus21(no_zeus21, tmp_path, capsys):
+    assert main(["compare", "tutorial", *OPTIONS, "-o", str(tmp_path)]) == 0
+    assert "on shells with the LW response" in capsys.readouterr().out
+    assert json.loads((tmp_path / "summary.json").read_text())["lw_response"] is True
+    assert za.compare_model(**SHELL).summary()["lw_response"] is False
+
+
+def test_a_scan_records_it_and_never_resumes_across_it(one_host, tmp_path):
+    model = one_host.small | {"zmin": 20.0}
+    source = {"base": "paper", **model, "grid": {"A_vcb": [1]}}
+    for name, options, other in (("with", RESPONSE, SHELL), ("without", SHELL, RESPONSE)):
+        za.scan(source, tmp_path / name, progress=False, **options)
+        with pytest.raises(za.InputError, match="different scan: see lw_response"):
+            za.scan(source, tmp_path / name, **other)
+        manifest, is_on = json.loads((tmp_path / name / "scan.json").read_text()), name == "with"
+        assert (manifest["scan"]["lw_response"], manifest["format_version"]) == (is_on, 1 + is_on)
+        with np.load(tmp_path / name / "models" / "000000.npz") as stored:
+            expected = za.compare(*one_host.arguments(**model), **options).power["exact"]
+            assert stored["lw_response"] == is_on and np.allclose(
+                stored["exact"], expected, rtol=1e-7, atol=0
+            )
+
+
+def test_an_older_snapshot_says_how_to_remake_it(paper, no_zeus21, tmp_path):
+    path, remake = tmp_path / "old.npz", r"format version 2.*zeus21-aniso snapshot MODEL"
+    replace(paper, signal=replace(paper.signal, feedback=None)).save(path)
+    with pytest.raises(za.SnapshotError, match=remake):
+        za.compare_model(path, **RESPONSE)
+    budget = za.budget(path)
+    for step in ("lw_response", "all"):
+        with pytest.raises(za.SnapshotError, match=remake):
+            budget.peak(step)
+    assert "lw_response has no value" in budget.table() and "format version 2" in budget.table()
+    assert "format version 2" in za.forecast(path).undefined["lw_response"]

@@ -1,0 +1,122 @@
+"""The Lyman-Werner (LW) feedback of a run, measured on its own Zeus21's functions.
+
+Those functions must first give the run's own rate and flux back, so an edit is followed or refused.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ..arrays import Array
+from ..engine.cache import Cache, digest
+from ..engine.response import Feedback, shell_shares
+from ..errors import HostError
+from .adapter import Host
+from .call import Inputs
+
+_STEP = 1e-3  # in ln J
+_CONVERGED = 0.02  # Zeus21 iterates its flux to 1e-3, and interpolates it in two ways
+_PROBE_POINTS = 1024
+_EARLIER_STEP = 0.025  # in ln z above the run's grid, whose light reaches its highest redshifts
+
+_halos: Cache[list[Any]] = Cache(4)
+_horizons: Cache[Array] = Cache(8)
+
+
+def _refused(reason: str, fix: str = "Undo that edit") -> HostError:
+    return HostError(
+        f"The Lyman-Werner response cannot follow this Zeus21, because {reason}. {fix}, or use "
+        "lw_response=False."
+    )
+
+
+def _halos_and_rate(host: Host, inputs: Inputs) -> tuple[Any, Array]:
+    """The run's halo mass function, and SFRD_III on the redshifts of its flux.
+
+    Power_Spectra is not given the halos, so they are made again for each cosmology.
+    """
+    t21, flux = inputs.t21, inputs.t21.J21LW_interp_conv_avg
+    kept = _halos.get((host.identity, digest(inputs.tables._PklinCF)), list)
+    for halos in (*kept, None):
+        halos = host.halos(inputs) if halos is None else halos
+        rate = host.pop_iii_rate(inputs, halos, flux.x, flux)
+        if np.allclose(CubicSpline(flux.x, rate)(t21.zintegral), t21.SFRD_III_avg, rtol=1e-6, atol=0):
+            kept[:] = [halos]
+            return halos, rate
+    raise _refused(
+        "its Pop III integrand, with its HMF_interpolator, does not give this run's SFRD_III_avg",
+        "Make your edit in that integrand or that class",
+    )
+
+
+def _sensitivity(host: Host, inputs: Inputs, halos: Any, z: Array) -> Array:
+    """(z,): ∂ ln SFRD_III / ∂ ln J."""
+
+    def rate(factor: float) -> Array:
+        def flux(at: Array) -> Array:
+            if not np.array_equal(np.ravel(at), z):
+                raise _refused("its Pop III rate depends on the LW flux at another redshift")
+            return factor * inputs.t21.J21LW_interp_conv_avg(at)
+
+        return host.pop_iii_rate(inputs, halos, z, flux)
+
+    more, less = rate(np.exp(_STEP)), rate(np.exp(-_STEP))
+    return np.divide(more - less, _STEP * (more + less), out=np.zeros_like(more), where=more != less)
+
+
+def _horizon(host: Host, inputs: Inputs, z: Array) -> Array:
+    """(z,) in Mpc: how far LW light reaches.
+
+    Sources that are spread evenly out to a horizon have a mean distance of half of it, and a variance of a
+    third of that mean squared. The flux from rates of 1, χ and χ² gives both.
+    """
+    nodes = inputs.t21.J21LW_interp_conv_avg.x
+
+    def measure() -> Array:
+        fine = np.geomspace(nodes[0], nodes[-1], _PROBE_POINTS)
+        chi = inputs.cosmo.chiofzint(fine)
+        total, first, second = (host.lw_flux(inputs, fine, chi**power)[:-1] for power in range(3))
+        mean, variance = first / total - chi[:-1], second / total - (first / total) ** 2
+        in_run = fine[:-1] <= inputs.t21.zintegral[-1]
+        if not np.allclose(3 * variance[in_run], mean[in_run] ** 2, rtol=_CONVERGED, atol=0):
+            raise _refused("its LW flux does not weigh all distances equally out to a horizon")
+        return 2 * np.interp(z, fine[:-1], mean)
+
+    unit_flux = host.lw_flux(inputs, nodes, np.ones_like(nodes))
+    return _horizons.get((host.identity, digest(z, nodes, unit_flux)), measure)
+
+
+def _pop_iii_share(host: Host, inputs: Inputs, rate: Array, z: Array) -> Array:
+    """(z,): J_III / J."""
+    t21, flux = inputs.t21, inputs.t21.J21LW_interp_conv_avg
+    pop_iii = CubicSpline(
+        flux.x, 2 * host.lw_flux(inputs, flux.x, rate / 2)
+    )  # fails below unless it is linear
+    total = CubicSpline(flux.x, flux.y)
+    for ours, theirs in ((pop_iii, t21.J_21_LW_III), (total, t21.J_21_LW_II + t21.J_21_LW_III)):
+        if not np.allclose(ours(t21.zintegral), theirs, rtol=_CONVERGED, atol=0):
+            raise _refused("its LW flux is not the sum of Pop II's and one in proportion to the Pop III rate")
+    return pop_iii(z) / total(z)
+
+
+def lw_feedback(host: Host, inputs: Inputs) -> Feedback:
+    """The feedback of a run with Pop III stars. Raises `HostError` for an edit that it cannot follow."""
+    t21, cosmo = inputs.t21, inputs.cosmo
+    try:
+        nodes = t21.J21LW_interp_conv_avg.x
+        earlier = np.exp(
+            np.arange(np.log(t21.zintegral[-1]) + _EARLIER_STEP, np.log(0.9 * nodes[-1]), _EARLIER_STEP)
+        )
+        z = np.append(t21.zintegral, earlier)
+        distance, limit = cosmo.chiofzint(z)[:, None] + cosmo._Rtabsmoo, cosmo.chiofzint(nodes[-1])
+        redshift = np.maximum(cosmo.zfofRint(np.minimum(distance, limit)), z[:, None])
+        halos, rate = _halos_and_rate(host, inputs)
+        gain = _sensitivity(host, inputs, halos, z)[:, None] * np.ones_like(redshift)
+        if gain.any():
+            on_shells = np.where(distance < limit, CubicSpline(nodes, rate)(redshift), 0)
+            gain *= shell_shares(on_shells, cosmo._Rtabsmoo, _horizon(host, inputs, z))
+            gain *= _pop_iii_share(host, inputs, rate, z)[:, None]
+    except (AttributeError, KeyError, TypeError) as error:
+        raise _refused(f"its LW feedback is not where it was, or takes other arguments ({error})") from error
+    return Feedback(z, gain, redshift)

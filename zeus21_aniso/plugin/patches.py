@@ -1,0 +1,198 @@
+"""All that `enable` changes in Zeus21: three constructors, and a guard on one attribute.
+
+The changes are to its classes, so they also reach names that were imported earlier, and subclasses. Nothing
+here imports NumPy before a Power_Spectra is made.
+"""
+
+import importlib.util
+import sys
+import threading
+from functools import partial
+from types import ModuleType
+from typing import Any
+from weakref import WeakSet
+
+from ..errors import HostError, notify
+from ..host.classes import (
+    FLAG,
+    FLAG_GIVEN,
+    SUMS,
+    VELOCITY_FIT,
+    all_classes,
+    is_cosmology,
+    is_global_signal,
+    is_power_spectra,
+    loaded_packages,
+    package_of,
+)
+from ..host.code import Addition, mentions, unhooked
+from ..settings import Settings, check_flag, check_window
+from . import state
+from .hook import Replacement, hook, is_hooked, unhook
+from .imports import Watcher
+
+_KEYWORDS = ("xi_U", "velocity_window", "lw_response")
+
+_lock = threading.RLock()
+_accepted: WeakSet[Any] = WeakSet()  # the packages given to `accept_flag`, and their classes
+
+
+def _is_under_construction(spectra: Any) -> bool:
+    return getattr(spectra, "__dict__", {}).get("aniso", ...) is None
+
+
+def _has_flag(argument: Any, or_set: bool = True) -> bool:
+    """Whether it was given the flag as a keyword or, with `or_set`, has it on in any other way."""
+    attributes = getattr(argument, "__dict__", {})
+    return FLAG_GIVEN in attributes or (or_set and bool(attributes.get(FLAG)))
+
+
+def _check_picks(picks: list[str], package: str) -> None:
+    """`run --host` cannot import its name, so a wrong one shows only when another Zeus21 runs."""
+    if any(state.is_inside(loaded, pick) for loaded in loaded_packages() for pick in picks):
+        return
+    message = f"The host '{picks[0]}' holds no loaded Zeus21, and '{package}' would run uncorrected."
+    top = picks[0].partition(".")[0]
+    if top in sys.modules or importlib.util.find_spec(top) is None:
+        raise HostError(f"{message} Correct --host, or leave it out.")
+    notify(f"{message} Leave --host out to correct every Zeus21.")
+
+
+def _power_spectra(cls: type, init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
+    """Run the constructor in the mode that is in force, or that the call's own keywords ask for."""
+    xi_U, window, lw_response = (kwargs.pop(name, None) for name in _KEYWORDS)
+    if _is_under_construction(self):  # by a hook further out
+        return unhooked(init)(self, *args, **kwargs)
+    choices, package = state.in_force(tell=True), package_of(cls)
+    settings = state.settings_for(choices, package)
+    if settings is None:
+        if choices:
+            _check_picks([name for name in choices if name is not None], package)
+        is_flagged = any(_has_flag(value, cls in _accepted) for value in (*args, *kwargs.values()))
+        if not is_flagged and all(keyword is None for keyword in (xi_U, window, lw_response)):
+            vars(self).pop("aniso", None)  # of an earlier run of the same object
+            return unhooked(init)(self, *args, **kwargs)
+        settings = Settings()
+    window = settings.window if window is None else window
+    if lw_response is None:
+        lw_response = settings.lw_response and window == "shell"
+    check_window(window, lw_response)
+
+    from ..host.call import Call
+    from ..host.find import adapt
+    from .dispatch import announce, construct
+
+    settings = settings._replace(window=window, lw_response=bool(lw_response))
+    construct(adapt(cls), self, Call(unhooked(init), args, kwargs), settings, xi_U)
+    announce(self)
+
+
+def _cosmology(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
+    """Take the flag as a keyword, or from the object that this one is made from."""
+    flag = kwargs.pop(FLAG, None)
+    if flag is not None and mentions(init, FLAG, as_argument=True):
+        kwargs[FLAG] = check_flag(FLAG, flag)
+    for source in filter(_has_flag, (*args, *kwargs.values())):
+        flag = getattr(source, FLAG) if flag is None else flag
+    if flag is not None:
+        vars(self).update({FLAG: check_flag(FLAG, flag), FLAG_GIVEN: True})
+    init(self, *args, **kwargs)
+
+
+def _global_signal(init: Any, /, *args: Any, **kwargs: Any) -> None:
+    """Look for a Power_Spectra that was pasted into a script or a notebook, which no import tells of."""
+    update()
+    init(*args, **kwargs)
+
+
+def _check_pop_iii_sum(spectra: Any) -> None:
+    """Raise if this object's Pop III sum would give stock numbers where others are wanted."""
+    if _is_under_construction(spectra):
+        return
+    if info := getattr(spectra, "__dict__", {}).get("aniso"):
+        is_stock = info.xi_U not in ("exact", "clipped") and info.velocity_window == "tophat"
+    else:
+        settings = state.settings_for(state.in_force(), package_of(type(spectra)))
+        is_stock = settings is None or settings.is_stock
+    if not is_stock:
+        update()
+        raise HostError(
+            f"{SUMS['III']} is called outside the constructor of Zeus21's Power_Spectra, so it would run "
+            "uncorrected. If its class was defined or patched only now, run this again, or define it before "
+            "you call get_T21_coefficients. Otherwise let the constructor call Zeus21's, or use "
+            "xi_U='isotropic'."
+        )
+
+
+class _Guard(Addition):
+    """Zeus21's fit of the Pop III rate against velocity. zeus21_aniso keeps uncorrected sums from it."""
+
+    def __get__(self, signal: Any, owner: Any = None) -> Any:
+        if signal is None:
+            return self
+        reader = sys._getframe(1)
+        if reader.f_code.co_name == SUMS["III"] and reader.f_code.co_argcount:
+            _check_pop_iii_sum(reader.f_locals[reader.f_code.co_varnames[0]])
+        if VELOCITY_FIT not in vars(signal):
+            raise AttributeError(f"{type(signal).__name__!r} object has no attribute {VELOCITY_FIT!r}")
+        return vars(signal)[VELOCITY_FIT]
+
+    def __set__(self, signal: Any, value: Any) -> None:
+        vars(signal)[VELOCITY_FIT] = value
+
+    def __delete__(self, signal: Any) -> None:
+        del vars(signal)[VELOCITY_FIT]
+
+
+def _constructor_for(cls: type) -> Replacement | None:
+    """None for every class that is not one of Zeus21's three."""
+    if is_global_signal(cls):
+        return _global_signal
+    if is_cosmology(cls):
+        return _cosmology
+    return partial(_power_spectra, cls) if is_power_spectra(cls) else None
+
+
+def update() -> None:
+    """Patch every loaded Zeus21 if the plugin is on in any thread, and otherwise undo that."""
+    with _lock:
+        is_on = state.is_on_anywhere()
+        for cls in all_classes():
+            constructor = _constructor_for(cls)
+            if constructor is None:
+                continue
+            if is_on or cls in _accepted:
+                if not is_hooked(cls, "__init__"):
+                    hook(cls, "__init__", constructor)
+                if constructor is _global_signal and not hasattr(cls, VELOCITY_FIT):
+                    setattr(cls, VELOCITY_FIT, _Guard())
+            else:
+                unhook(cls, "__init__")
+                if isinstance(vars(cls).get(VELOCITY_FIT), _Guard):
+                    delattr(cls, VELOCITY_FIT)
+        _watcher.watch(is_on or bool(_accepted))
+
+
+def accept(module: ModuleType) -> None:
+    """Keep the classes of `module` patched, so that they take the flag while the plugin is off."""
+    _accepted.update([module, *(value for value in vars(module).values() if isinstance(value, type))])
+    update()
+
+
+def _imported(module: ModuleType) -> None:
+    classes = [value for value in list(vars(module).values()) if issubclass(type(value), type)]
+    if not any(map(_constructor_for, classes)):
+        return
+    if sys.modules.get(module.__package__ or "") in _accepted:
+        accept(module)
+    else:
+        update()
+
+
+def _retire() -> None:
+    _accepted.clear()
+    state.choose({})
+    update()
+
+
+_watcher = Watcher(_imported, _retire)

@@ -1,0 +1,87 @@
+"""Which settings are in force for the calling thread.
+
+`enable` and `disable` set those of the process, and a `using` block overrides them for the thread or task
+that entered it. A thread that has made no such call follows the main thread.
+"""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from ..errors import notify
+from ..settings import Settings
+
+# The name of a package → the settings of the Zeus21 in it; None → those of every other. Empty is off.
+Choices = dict[str | None, Settings]
+
+
+def is_inside(package: str, name: str) -> bool:
+    return f"{package}.".startswith(f"{name}.")
+
+
+def settings_for(choices: Choices, package: str) -> Settings | None:
+    picks = [name for name in choices if name is not None and is_inside(package, name)]
+    return choices.get(max(picks, key=len, default=None))
+
+
+class _Block:
+    def __init__(self, choices: Choices) -> None:
+        self.choices, self.outer, self.thread = choices, _own_block(), threading.current_thread()
+        self.in_main = self.thread is threading.main_thread()
+
+
+_process: Choices = {}
+_open: list[_Block] = []  # of all threads, oldest first
+_entered: ContextVar[tuple[_Block, ...]] = ContextVar("zeus21_aniso_blocks", default=())
+_thread = threading.local()  # `has_chosen` is set in a thread that has called enable or disable
+
+
+def _own_block() -> _Block | None:
+    return next((block for block in reversed(_entered.get()) if block in _open), None)
+
+
+def choose(choices: Choices) -> None:
+    """Replace the choices of the caller's innermost block, or else those of the process."""
+    global _process
+    block = _own_block()
+    if block is None:
+        _process, _thread.has_chosen = choices, True
+    else:
+        block.choices = choices
+
+
+@contextmanager
+def block(choices: Choices) -> Iterator[None]:
+    entry, before = _Block(choices), _entered.get()
+    _open.append(entry)
+    _entered.set((*before, entry))
+    try:
+        yield
+    finally:
+        _open.remove(entry)
+        _entered.set(before)
+
+
+def is_on_anywhere() -> bool:
+    return bool(_process) or any(block.choices for block in list(_open))
+
+
+def in_force(tell: bool = False) -> Choices:
+    """The caller's choices. With `tell`, a thread that follows the main one hears of blocks that differ."""
+    own, me = _own_block(), threading.current_thread()
+    if own is not None:
+        return own.choices
+    if getattr(_thread, "has_chosen", False):
+        return _process
+    others = [block for block in list(_open) if block.thread is not me]
+    innermost = [block for block in others if all(other.outer is not block for other in others)]
+    choices = next((block.choices for block in reversed(innermost) if block.in_main), _process)
+    if tell and me is not threading.main_thread() and any(block.choices != choices for block in innermost):
+        modes = " and ".join(f"'{settings.mode}'" for settings in choices.values()) or "stock Zeus21"
+        notify(
+            f"This thread chose no mode, so it gets the main thread's: {modes}. A `using` block that is open "
+            "elsewhere asks for another. Put `with zeus21_aniso.using(...)` in the function that the thread "
+            "runs."
+        )
+    return choices
