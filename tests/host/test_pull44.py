@@ -56,6 +56,13 @@ def test_its_coarse_grid_falls_back_to_its_loops(pull44):
     assert spectra.aniso.engine == "host"
 
 
+def test_its_nan_on_a_coarse_grid_names_the_remedy_that_works(pull44):
+    with pytest.raises(za.ModelError, match=r"raise precisionboost from 0\.6 to 1") as caught:
+        pull44.compare(pull44.parameters(precisionboost=0.6))
+    assert "MAX_R_NONLINEAR" not in str(caught.value)
+    assert pull44.compare(pull44.parameters(precisionboost=1)).peak().value < 0
+
+
 def test_edits_to_its_own_anisotropy_are_not_dropped(pull44, tmp_path):
     user, cosmo, *others = arguments = pull44.arguments(USE_ANISO_XI_ETA=True)
     for name, message in (("xiEtaPara_RR_CF", "not its own spectra"), ("_PkEtaPerpCF", "does not follow")):

@@ -59,6 +59,17 @@ def test_without_feedback_it_is_shells(host):
     assert_identical(za.Power_Spectra(*arguments, **RESPONSE), za.Power_Spectra(*arguments, **SHELL))
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [{"A_vcb": 5.0, "beta_vcb": 4.0}, {"A_LW": 20.0, "beta_LW": 1.0, "fstar_III": 0.1}, {"zmin": 5.0}],
+    ids=str,
+)
+def test_extreme_models_are_not_taken_for_edits(host, changes):
+    model = host.model(**changes)
+    gain = lw_feedback(model.host, model.inputs).gain
+    assert np.isfinite(gain).all() and gain.max() <= 0 < -gain.min()
+
+
 def test_a_live_run_gives_the_reference_table(reference_host):
     result = za.compare(*reference_host.arguments(precisionboost=1.2, zmin=10.0), **RESPONSE)
     for mode in ("exact", "isotropic"):

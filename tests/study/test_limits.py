@@ -4,12 +4,14 @@ import sys
 
 import numpy as np
 import pytest
-from support import assert_clean_failure
+from support import MODES, assert_clean_failure, one_notice
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import commands, main
+from zeus21_aniso.models.definition import load_model
 from zeus21_aniso.models.limits import check_model
-from zeus21_aniso.models.parameters import common_name
+from zeus21_aniso.models.parameters import Catalogue, common_name
+from zeus21_aniso.study.scans.spec import load_scan
 
 NONSENSE = [
     ({"fesc10": -1}, "fesc10 must be 0 or more.*logarithm"),
@@ -103,3 +105,34 @@ def test_a_memory_error_is_one_line(no_zeus21, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().err.splitlines() == [
         "zeus21-aniso: error: Out of memory. Use a coarser grid, fewer workers, or a machine with more."
     ]
+
+
+@pytest.mark.parametrize("name", ["epsstar", "fstar_III"])
+def test_a_fraction_above_one_runs_with_a_notice(supported, name, recwarn):
+    catalogue = Catalogue.of(supported.pipeline.host)
+    assert load_model("paper", {name: 1}, catalogue)[name] == 1 and not recwarn
+    assert (
+        one_notice(lambda: load_model("paper", {name: 10}, catalogue), f"{name} = 10.*percentage")[name] == 10
+    )
+    for scan in ({"grid": {name: [0.1, 30, 20]}}, {name: 30, "grid": {"A_vcb": [1, 2]}}):
+        one_notice(lambda scan=scan: load_scan(scan, catalogue), f"{name} = 30.*percentage")
+
+
+def test_an_escape_fraction_in_percent_on_the_command_line(one_host, tmp_path, capsys):
+    changes = [
+        word
+        for item in (one_host.small | {"fesc10": 10}).items()
+        for word in ("--set", "{}={}".format(*item))
+    ]
+    assert main(["compare", *changes, "-o", str(tmp_path)]) == 0
+    assert capsys.readouterr().err.count("fesc10 = 10: a fraction is above 1") == 1
+
+
+@pytest.mark.parametrize("z", [5, 9.99, 35.1, -1])
+def test_a_redshift_outside_the_result_is_refused(no_zeus21, z):
+    result = za.Comparison(
+        np.array([10.0, 35]), np.array([0.1]), dict.fromkeys(MODES, np.ones((2, 1))), {}, {}
+    )
+    assert [result.peak(z=inside).z for inside in (10, 12, 35)] == [10, 10, 35]
+    with pytest.raises(za.InputError, match="outside this result, which covers 10 ≤ z ≤ 35"):
+        result.peak(z=z)

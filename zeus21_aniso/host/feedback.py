@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ..arrays import Array
+from ..arrays import Array, fraction
 from ..engine.cache import Cache, digest
 from ..engine.response import Feedback, shell_shares
 from ..errors import HostError
@@ -31,6 +31,13 @@ def _refused(reason: str, fix: str = "Undo that edit") -> HostError:
     )
 
 
+def _gives(nodes: Array, ours: Array, z: Array, theirs: Array, tolerance: float) -> bool:
+    """Whether `ours`, splined as Zeus21 does it, is `theirs`."""
+    return np.allclose(
+        CubicSpline(nodes, ours)(z), theirs, rtol=tolerance, atol=1e-6 * tolerance * theirs.max()
+    )
+
+
 def _halos_and_rate(host: Host, inputs: Inputs) -> tuple[Any, Array]:
     """The run's halo mass function, and SFRD_III on the redshifts of its flux.
 
@@ -41,7 +48,7 @@ def _halos_and_rate(host: Host, inputs: Inputs) -> tuple[Any, Array]:
     for halos in (*kept, None):
         halos = host.halos(inputs) if halos is None else halos
         rate = host.pop_iii_rate(inputs, halos, flux.x, flux)
-        if np.allclose(CubicSpline(flux.x, rate)(t21.zintegral), t21.SFRD_III_avg, rtol=1e-6, atol=0):
+        if _gives(flux.x, rate, t21.zintegral, t21.SFRD_III_avg, 1e-6):
             kept[:] = [halos]
             return halos, rate
     raise _refused(
@@ -90,14 +97,11 @@ def _horizon(host: Host, inputs: Inputs, z: Array) -> Array:
 def _pop_iii_share(host: Host, inputs: Inputs, rate: Array, z: Array) -> Array:
     """(z,): J_III / J."""
     t21, flux = inputs.t21, inputs.t21.J21LW_interp_conv_avg
-    pop_iii = CubicSpline(
-        flux.x, 2 * host.lw_flux(inputs, flux.x, rate / 2)
-    )  # fails below unless it is linear
-    total = CubicSpline(flux.x, flux.y)
-    for ours, theirs in ((pop_iii, t21.J_21_LW_III), (total, t21.J_21_LW_II + t21.J_21_LW_III)):
-        if not np.allclose(ours(t21.zintegral), theirs, rtol=_CONVERGED, atol=0):
+    pop_iii = 2 * host.lw_flux(inputs, flux.x, rate / 2)  # this fails below unless the flux is linear
+    for ours, theirs in ((pop_iii, t21.J_21_LW_III), (flux.y, t21.J_21_LW_II + t21.J_21_LW_III)):
+        if not _gives(flux.x, ours, t21.zintegral, theirs, _CONVERGED):
             raise _refused("its LW flux is not the sum of Pop II's and one in proportion to the Pop III rate")
-    return pop_iii(z) / total(z)
+    return np.interp(z, flux.x, fraction(pop_iii, flux.y))
 
 
 def lw_feedback(host: Host, inputs: Inputs) -> Feedback:
@@ -114,7 +118,7 @@ def lw_feedback(host: Host, inputs: Inputs) -> Feedback:
         halos, rate = _halos_and_rate(host, inputs)
         gain = _sensitivity(host, inputs, halos, z)[:, None] * np.ones_like(redshift)
         if gain.any():
-            on_shells = np.where(distance < limit, CubicSpline(nodes, rate)(redshift), 0)
+            on_shells = np.where(distance < limit, CubicSpline(nodes, rate)(redshift).clip(0), 0)
             gain *= shell_shares(on_shells, cosmo._Rtabsmoo, _horizon(host, inputs, z))
             gain *= _pop_iii_share(host, inputs, rate, z)[:, None]
     except (AttributeError, KeyError, TypeError) as error:

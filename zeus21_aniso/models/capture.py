@@ -1,5 +1,7 @@
 """Taking a snapshot: the tables of a Zeus21 run, shown to give that run back."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -80,7 +82,40 @@ def save_snapshot(
     progress: bool = True,
     host: HostLike = None,
 ) -> None:
-    """Run a model in Zeus21, and save what `compare_model` needs to repeat it without Zeus21 or CLASS."""
+    """Run a model in Zeus21, and save the tables that let the studies repeat it without Zeus21 or CLASS.
+
+    This runs stock Zeus21 once, which takes a minute at precisionboost 1.2. The file is written only if its
+    tables give that run back.
+
+    Parameters
+    ----------
+    model : str or path-like
+        "paper", "tutorial", or a TOML file of Zeus21 parameters.
+    path : str or path-like
+        The file to write. An existing file is replaced only if it is a snapshot.
+    changes : dict, optional
+        Zeus21 parameters to change, such as ``{"A_vcb": 2}``.
+    progress : bool
+        Whether to print each step on standard error.
+    host : module or str, optional
+        The package of the Zeus21 to use, if it is not ``zeus21``.
+
+    Raises
+    ------
+    InputError
+        If the model, a parameter or an option cannot be used.
+    ModelError
+        If Zeus21 or CLASS fails for this model.
+    HostError
+        If the model needs Zeus21 and there is none, or it has an edit that would be dropped.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> za.save_snapshot("paper", "coarse.npz", {"precisionboost": 0.6, "zmin": 20}, progress=False)
+    >>> za.compare_model("coarse.npz").about["source"]
+    'snapshot'
+    """
     found, path = find(host), Path(path)
     parameters = load_model(model, changes or {}, Catalogue.of(found))
     check_model(found, parameters, f"In the model {model}", fast=False)

@@ -9,7 +9,7 @@ from ..files.tomlfile import Document, read_toml
 from ..files.values import Value
 from ..files.writing import PathLike, as_path
 from .bundled import DATA, NAMED, named
-from .parameters import Catalogue
+from .parameters import Catalogue, question_percentages
 
 # Every model starts from these, because there is nothing to compare without them.
 _STARTING_POINT: dict[str, Value] = {"USE_RELATIVE_VELOCITIES": True, "USE_POPIII": True}
@@ -66,4 +66,6 @@ def load_model(model: PathLike, changes: Mapping[str, Any], catalogue: Catalogue
         raise InputError(
             f"{model} describes a scan, not one model. Run it with: zeus21-aniso scan {model} -o DIR"
         )
-    return parameters_of(document, catalogue) | overrides(changes, catalogue)
+    parameters = parameters_of(document, catalogue) | overrides(changes, catalogue)
+    question_percentages(parameters)
+    return parameters

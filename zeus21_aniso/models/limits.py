@@ -49,7 +49,9 @@ class ModelCheck:
                     f"{where}: {name} must be {_SMALLEST_MASS:g} solar masses or more, not {given[name]:g}. "
                     "Give the value, not its logarithm."
                 )
-        pairs = [*_ORDERED, *[("zmin_CLASS", "zmin", True)] * ("zmin_CLASS" in given)]
+        pairs = list(_ORDERED)
+        if "zmin_CLASS" in given:  # otherwise it follows zmin
+            pairs.append(("zmin_CLASS", "zmin", True))
         for low, high, may_equal in pairs:
             if (
                 low in model

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, notify
 from ..files.values import Value
 from ..host.adapter import Host
 from ..host.apis import renamed
@@ -31,6 +31,7 @@ class Range(NamedTuple):
 
 
 _LOG = "Give the value, not its logarithm."
+_FRACTIONS = r"(epsstar|fstar|fesc)\w*"
 MASSES = r"Mc(_\w+)?|Mturn_fixed|Mup\w*|_Mh(min|max)"
 # By the name on main. Each is far wider than any prior: only what cannot be meant lies outside.
 _RANGES = {
@@ -45,9 +46,7 @@ _RANGES = {
     "zmin|zmax_CLASS|dlogzint_target|M(IN|AX)_R_NONLINEAR|Rs_m(in|ax)|Rbub_min|R_linear_\\w+": Range(0),
     "max_iter|min_t_formation_Myr|tauPSD|_tcut_\\w+": Range(0),
     r"L40\w*": Range(0, 1e20, True, f"It is in units of 1e40 erg/s for each solar mass a year. {_LOG}"),
-    f"(epsstar|fstar|fesc|A_|Nalpha|N_|norm)\\w*|clumping|sigma(UV|PSD)|{MASSES}": Range(
-        0, math.inf, True, _LOG
-    ),
+    f"{_FRACTIONS}|(A_|Nalpha|N_|norm)\\w*|clumping|sigma(UV|PSD)|{MASSES}": Range(0, math.inf, True, _LOG),
     "zmin_CLASS|ZMAX_REION": Range(0, low_is_allowed=True),
 }
 _CHOICES = {"RSD_MODE": (0, 1, 2), "astromodel": (0, 1), "accretion_model": (0, 1)}
@@ -63,6 +62,20 @@ _NONE = ("none", "null", "")
 def common_name(name: str) -> str:
     """What Zeus21's main branch calls a parameter."""
     return renamed().get(name, name)
+
+
+def question_percentages(largest: Mapping[str, Any]) -> None:
+    """Give one notice if any of these parameters is a fraction, and is above 1."""
+    above = [
+        f"{name} = {value:g}"
+        for name, value in largest.items()
+        if re.fullmatch(_FRACTIONS, name) and isinstance(value, (int, float)) and value > 1
+    ]
+    if above:
+        notify(
+            f"{', '.join(above)}: a fraction is above 1. Was a percentage meant? Then divide it by 100: "
+            "10% is 0.1. The model runs as it is given."
+        )
 
 
 def _range(name: str) -> Range:

@@ -32,9 +32,21 @@ def _axes(cls: Any, prefix: str = "") -> dict[str, list[str]]:
 
 @dataclass(frozen=True)
 class Snapshot:
+    """The tables of one Zeus21 run, from which Δ²21 can be computed again without Zeus21 or CLASS.
+
+    Attributes
+    ----------
+    signal : Signal
+        The tables. Its method ``power`` computes Δ²21 from them.
+    stock : ndarray, shape (z, k)
+        Δ²21 in mK², as stock Zeus21 gave it.
+    provenance : dict
+        The "parameters" that were given, Zeus21's "defaults", and the "versions" of the software.
+    """
+
     signal: Signal
-    stock: Array  # (z, k) mK², Δ²21 as stock Zeus21 gave it
-    provenance: dict[str, Any]  # parameters, defaults, versions
+    stock: Array
+    provenance: dict[str, Any]
 
     @property
     def resolved(self) -> dict[str, Any]:
@@ -103,8 +115,31 @@ def _check_arrays(arrays: dict[str, Any], version: int) -> None:
         raise ValueError("lw_z and lw_redshift are not the redshifts of the run and of its shells")
 
 
-def load_snapshot(source: PathLike = "paper") -> Snapshot:
-    """Open a snapshot file, or the bundled one of "paper" or "tutorial"."""
+def load_snapshot(source: "PathLike" = "paper") -> Snapshot:
+    """Open a snapshot: the stored tables of one Zeus21 run.
+
+    Parameters
+    ----------
+    source : str or path-like
+        "paper" or "tutorial" for a bundled one, or a file that `save_snapshot` wrote.
+
+    Returns
+    -------
+    Snapshot
+        Its tables, stock Zeus21's Δ²21, and where they came from.
+
+    Raises
+    ------
+    SnapshotError
+        If the file is missing, damaged, or from a newer release.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> signal = za.load_snapshot("paper").signal
+    >>> signal.power("exact", "shell", lw_response=True).shape  # Δ²21 (z, k) in mK²
+    (77, 54)
+    """
     path = DATA / f"{named(source)}.npz" if named(source) else Path(source)
     arrays = _read(path)
     if str(arrays.get("format")) != FORMAT:

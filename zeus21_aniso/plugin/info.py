@@ -1,5 +1,7 @@
 """The record that every result of the plugin carries."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from ..arrays import Array
@@ -10,16 +12,45 @@ FORK = "fork"  # in place of a mode: the velocity kernel was this Zeus21's own, 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AnisoInfo:
-    """What ran. Every Power_Spectra made through the plugin has one as `.aniso`."""
+    """A record of what ran. Every ``Power_Spectra`` made through the plugin has one as ``aniso``.
 
-    xi_U: str  # "exact", "isotropic", "clipped" or "fork": the numbers that the object holds
-    engine: str  # "series", or "host" if Zeus21's own loops did any of the sums
-    k: Array  # (k,) 1/Mpc
-    P_eta_para: Array  # (k,) Mpc³
-    P_eta_perp: Array  # (k,) Mpc³
-    requested: str  # the mode asked for; differs from xi_U when the correction has nothing to act on
-    notes: tuple[str, ...]  # why the mode or the engine is not the one asked for
-    velocity_window: str = "tophat"  # or "shell"; as with xi_U, that of the numbers
+    Attributes
+    ----------
+    xi_U : {"exact", "isotropic", "clipped", "fork"}
+        The velocity correlation in the numbers of this result. "fork" means that an edited Zeus21 used
+        one of its own.
+    engine : {"series", "host"}
+        "series" if this package did all three nonlinear sums, and "host" if Zeus21's own loops did any.
+    k : ndarray, shape (k,)
+        Zeus21's ``klist_PS``, in 1/Mpc.
+    P_eta_para, P_eta_perp : ndarray, shape (k,)
+        P_η,∥ and P_η,⊥ in Mpc³. For "isotropic" both are Zeus21's P_η.
+    requested : str
+        The `xi_U` that was asked for. With Pop III stars or relative velocities off there is nothing to
+        correct, and `xi_U` is then "isotropic".
+    notes : tuple of str
+        Why the result is not as it was asked for. The same text is given as one `AnisoWarning`.
+    velocity_window : {"tophat", "shell"}
+        Whether the velocity term is on Zeus21's filled spheres or on shells.
+    lw_response : bool
+        Whether that term has its Lyman-Werner response.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> info = za.Power_Spectra(*arguments).aniso
+    >>> info.xi_U, info.velocity_window, info.lw_response
+    ('exact', 'tophat', False)
+    """
+
+    xi_U: str
+    engine: str
+    k: Array
+    P_eta_para: Array
+    P_eta_perp: Array
+    requested: str
+    notes: tuple[str, ...]
+    velocity_window: str = "tophat"
     lw_response: bool = False
 
     def _fields(self) -> list[tuple[str, object]]:

@@ -1,5 +1,7 @@
 """ρ∥ and ρ⊥ of a curl-free velocity field, from its power spectrum (Sec. II of the paper)."""
 
+from __future__ import annotations
+
 import mcfit
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,13 +45,40 @@ def _interpolate(k: Array, values: Array, at: Array) -> Array:
 
 
 def velocity_correlations(k: ArrayLike, P_v: ArrayLike, r: ArrayLike) -> tuple[Array, Array]:
-    """The correlation coefficients along and across a separation r, each with the shape of `r`.
+    """Compute the correlation coefficients of a curl-free velocity, along and across a separation.
+
+    ::
 
         ρ∥ = ∫ k² P_v [j0(kr) − 2 j2(kr)] dk / ∫ k² P_v dk
         ρ⊥ = ∫ k² P_v [j0(kr) +   j2(kr)] dk / ∫ k² P_v dk
 
-    `P_v` is the spectrum of the vector, ⟨v²⟩ = ∫ k² P_v dk/2π², in any unit. `k` may have any spacing
-    and order, in the inverse unit of `r`. Between the points k² P_v is a spline; outside, zero.
+    Parameters
+    ----------
+    k : array_like, shape (n,)
+        At least four positive wavenumbers, in any order and spacing, in the inverse unit of `r`.
+    P_v : array_like, shape (n,)
+        The spectrum of the vector, ⟨v²⟩ = ∫ k² P_v dk/2π², in any unit. Between the points k² P_v is a
+        spline, and outside them it is zero.
+    r : array_like
+        Separations of 0 or more, such as in Mpc.
+
+    Returns
+    -------
+    rho_para, rho_perp : ndarray
+        ρ∥ and ρ⊥, each with the shape of `r`. Both are 1 at r = 0.
+
+    Raises
+    ------
+    InputError
+        If the table is not a power spectrum, or a separation is negative.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> signal = za.load_snapshot("paper").signal
+    >>> rho_para, rho_perp = za.velocity_correlations(signal.k_v, signal.P_v, r=[0, 100])
+    >>> print(rho_para.round(2), rho_perp.round(2))
+    [ 1.   -0.15] [1.   0.24]
     """
     k, P_v = sorted_spectrum(k, P_v)
     r = finite("r", r)

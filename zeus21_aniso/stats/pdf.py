@@ -8,6 +8,8 @@ limit, which has a closed form:
     P(X1, X2; ρ∥, ρ⊥) = ∫ dμ P_sym(X1, X2; ρ_μ)
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, exprel
@@ -44,16 +46,68 @@ def _symmetric(v1: Array, v2: Array, rho: Array, rest: Array) -> Array:
 
 
 def joint_pdf_isotropic(X1: ArrayLike, X2: ArrayLike, rho: ArrayLike) -> Array:
-    """The density when ρ∥ = ρ⊥ = ρ. With s = 1 − ρ²,
+    """Compute `joint_pdf` for ρ∥ = ρ⊥ = ρ, where it has a closed form.
 
-    P_sym = exp[−(X1 + X2)/2s] · sinh(ρ√(X1 X2)/s) / (2π ρ √s).
+    With s = 1 − ρ², it is exp[−(X1 + X2)/2s] · sinh(ρ√(X1 X2)/s) / (2π ρ √s).
+
+    Parameters
+    ----------
+    X1, X2 : array_like
+        The squared speed v²/v̄² at each point, where v̄² is the variance of one component. The density
+        is zero where either is negative.
+    rho : array_like
+        The correlation coefficient of each component, between −1 and 1, ends excluded.
+
+    Returns
+    -------
+    ndarray
+        The density per unit X1 and X2, dimensionless, with the shape of the arguments broadcast
+        together.
+
+    Raises
+    ------
+    InputError
+        If an argument is not finite, or is outside its range.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> bool(abs(za.joint_pdf_isotropic(2, 3, 0.6) - za.joint_pdf(2, 3, 0.6, 0.6)) < 1e-12)
+    True
     """
     size = np.abs(_below_one("rho", rho))
     return _symmetric(_speed("X1", X1), _speed("X2", X2), size, (1 - size) * (1 + size))
 
 
 def joint_pdf(X1: ArrayLike, X2: ArrayLike, rho_para: ArrayLike, rho_perp: ArrayLike) -> Array:
-    """The density of X1 and X2, in units of v̄² (the variance of one component). All four broadcast."""
+    """Compute the joint probability density of the squared speeds at two points (Appendix A of the paper).
+
+    Parameters
+    ----------
+    X1, X2 : array_like
+        The squared speed v²/v̄² at each point, where v̄² is the variance of one component. The density
+        is zero where either is negative.
+    rho_para, rho_perp : array_like
+        The correlation coefficients of the velocity along and across the separation, between −1 and 1,
+        ends excluded.
+
+    Returns
+    -------
+    ndarray
+        The density per unit X1 and X2, dimensionless, with the shape of the arguments broadcast
+        together.
+
+    Raises
+    ------
+    InputError
+        If an argument is not finite, or is outside its range.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> print(f"{za.joint_pdf(2, 3, rho_para=-0.3, rho_perp=0.6):.8f}")
+    0.03243215
+    """
     rhos = _below_one("rho_para", rho_para), _below_one("rho_perp", rho_perp)
     arguments = np.broadcast_arrays(_speed("X1", X1), _speed("X2", X2), *rhos)
     columns = [argument.reshape(-1, 1) for argument in arguments]
@@ -74,7 +128,34 @@ def sample_joint(
     size: int | tuple[int, ...] | None = None,
     rng: np.random.Generator | int | None = None,
 ) -> tuple[Array, Array]:
-    """Draw X1 and X2 as the squares of two correlated Gaussian vectors. `rng` is a generator or a seed."""
+    """Draw squared speeds from `joint_pdf`, as the squares of two correlated Gaussian vectors.
+
+    Parameters
+    ----------
+    rho_para, rho_perp : array_like
+        The correlation coefficients of the velocity along and across the separation, from −1 to 1.
+    size : int or tuple of int, optional
+        The shape of the draws, which is broadcast with the coefficients.
+    rng : numpy.random.Generator or int, optional
+        A generator, or a seed.
+
+    Returns
+    -------
+    X1, X2 : ndarray
+        v²/v̄² at each point, each with the broadcast shape.
+
+    Raises
+    ------
+    InputError
+        If an argument is not finite, or is outside its range.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> X1, X2 = za.sample_joint(0.5, 0.5, size=100_000, rng=0)
+    >>> print(f"{X1.mean():.1f}")
+    3.0
+    """
     para, perp = np.broadcast_arrays(coefficient("rho_para", rho_para), coefficient("rho_perp", rho_perp))
     generator = np.random.default_rng(rng)
     shape = para.shape if size is None else np.broadcast_shapes(size, para.shape)

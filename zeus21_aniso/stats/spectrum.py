@@ -1,5 +1,7 @@
 """The spectrum of the baryon–dark matter relative velocity, from CLASS."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,18 @@ _PIVOT = 0.05  # 1/Mpc, where CLASS defines A_s
 
 
 class VelocitySpectrum(NamedTuple):
+    """The spectrum that `relative_velocity_spectrum` returns.
+
+    Attributes
+    ----------
+    k : ndarray, shape (n,)
+        Wavenumbers in 1/Mpc.
+    P_v : ndarray, shape (n,)
+        The spectrum of v/c in Mpc³, which is Zeus21's P_vcb.
+    sigma_vcb : float
+        The rms of the vector, in km/s.
+    """
+
     k: Array  # 1/Mpc
     P_v: Array  # Mpc³, of v/c: Zeus21's P_vcb
     sigma_vcb: float  # km/s, the rms of the vector
@@ -30,9 +44,46 @@ def relative_velocity_spectrum(
     z: float | None = None,
     k_max: float = 50.0,
 ) -> VelocitySpectrum:
-    """P_v = P_ζ(k) (θ_b − θ_c)²/k² and σ_vcb at redshift `z`, by default the end of the drag epoch.
+    """Compute the spectrum of the baryon–dark matter relative velocity with CLASS.
 
-    The parameters have Zeus21's names and defaults. Needs classy, and takes a few seconds.
+    It is P_v = P_ζ(k) (θ_b − θ_c)²/k². The parameters have Zeus21's names and defaults. This needs classy
+    (``pip install ".[class]"``) but no Zeus21, and takes a few seconds.
+
+    Parameters
+    ----------
+    omegab, omegac : float
+        Ω h² of the baryons and of the cold dark matter.
+    h_fid : float
+        H0 / (100 km/s/Mpc).
+    As, ns : float
+        The amplitude and the tilt of the primordial spectrum, at 0.05 /Mpc.
+    tau_fid : float
+        The optical depth to reionisation.
+    z : float, optional
+        The redshift, from 0 to 12000. By default it is the end of the drag epoch.
+    k_max : float
+        The largest wavenumber, in 1/Mpc.
+
+    Returns
+    -------
+    VelocitySpectrum
+        ``k`` in 1/Mpc, ``P_v`` of v/c in Mpc³, and ``sigma_vcb`` in km/s.
+
+    Raises
+    ------
+    InputError
+        If a parameter is not positive, or `z` is out of range.
+    ModelError
+        If CLASS cannot solve the cosmology.
+    AnisoError
+        If classy is not installed.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> k, P_v, sigma_vcb = za.relative_velocity_spectrum(k_max=2)
+    >>> print(f"{sigma_vcb:.0f} km/s")
+    29 km/s
     """
     cosmology = {
         "omega_b": omegab,

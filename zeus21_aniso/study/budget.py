@@ -1,5 +1,7 @@
 """The budget of the velocity term: Δ²21 as each of Zeus21's approximations to it is removed in turn."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -52,19 +54,55 @@ _FINER = 5 / 3
 
 @dataclass(frozen=True, eq=False)
 class GridError:
-    """Zeus21's own error, which is of first order in 1/precisionboost, from runs at two of them."""
+    """The error of Zeus21's own grid, which is of first order in 1/precisionboost.
+
+    Attributes
+    ----------
+    precisionboost : tuple of float
+        The two values from which the limit is extrapolated.
+    error : ndarray, shape (z, k)
+        Stock Zeus21's Δ²21 over that limit, less 1; NaN outside the second run's grid.
+    median : float
+        The median size of `error` for 0.01 ≤ k ≤ 1 /Mpc.
+    """
 
     precisionboost: tuple[float, float]
-    error: Array  # (z, k) stock/limit − 1; NaN outside the second run's grid
-    median: float  # of its size, within K_RANGE
+    error: Array
+    median: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Budget:
-    z: Array  # (z,)
-    k: Array  # (k,) 1/Mpc
-    power: dict[str, Array]  # step → Δ²21 (z, k) in mK² after it
-    about: dict[str, Any]  # source, engine, parameters, versions, notes
+    """The 21-cm power as each approximation in Zeus21's velocity term is removed, as `budget` returns it.
+
+    Attributes
+    ----------
+    z : ndarray, shape (z,)
+        Redshifts, ascending.
+    k : ndarray, shape (k,)
+        Wavenumbers in 1/Mpc.
+    power : dict of ndarray, shape (z, k)
+        Δ²21 in mK² for "stock", and after each step: "exact" (the exact ξ_U), "unsmoothed" (U is
+        averaged, not ρ²), "shell_window" (shells, not spheres), "all_shells" (those beyond 100 Mpc too)
+        and "lw_response" (the Lyman-Werner response). `undefined` says why, if the last is absent.
+    about : dict
+        Where the numbers came from: the source, the engine, the parameters, the versions and any notes.
+    grid : GridError or None
+        The error of Zeus21's grid, if it was asked for.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> result = za.budget("paper", progress=False)
+    >>> shells, response = result.peak("total"), result.peak("all")
+    >>> print(f"{shells.value:+.0%} on shells, {response.value:+.0%} with the response")
+    +85% on shells, -71% with the response
+    """
+
+    z: Array
+    k: Array
+    power: dict[str, Array]
+    about: dict[str, Any]
     grid: GridError | None = None
 
     @property
@@ -90,12 +128,46 @@ class Budget:
         return self.power[before], self.power[after]
 
     def effect(self, step: str = "total") -> Array:
-        """(step − previous step)/previous step, (z, k). For "total", all four against stock."""
+        """Compute (step − previous step)/previous step.
+
+        Parameters
+        ----------
+        step : str
+            A step of `power` after "stock"; or "total" for the first four against stock; or "all" for all
+            five.
+
+        Returns
+        -------
+        ndarray, shape (z, k)
+            The fractional change of Δ²21.
+
+        Raises
+        ------
+        InputError
+            If the step is unknown or has no value.
+        """
         before, after = self._ends(step)
         return fraction(after - before, before)
 
     def peak(self, step: str = "total") -> Peak:
-        """The largest effect for 0.01 ≤ k ≤ 1/Mpc."""
+        """Find the `effect` of largest size for 0.01 ≤ k ≤ 1 /Mpc.
+
+        Parameters
+        ----------
+        step : str
+            A step of `power` after "stock"; or "total" for the first four against stock; or "all" for all
+            five.
+
+        Returns
+        -------
+        Peak
+            Its ``value``, with its sign, and its ``z`` and ``k``.
+
+        Raises
+        ------
+        InputError
+            If the step is unknown or has no value.
+        """
         return largest(self.effect(step), self.z, self.k)
 
     def _away(self) -> dict[str, Peak]:
@@ -125,7 +197,7 @@ class Budget:
         return ["step", "effect", "z", "k"], rows, [*notes, CAVEAT]
 
     def table(self) -> str:
-        """Each step's largest effect, with its z and k."""
+        """Give, as text, each step's largest effect with its z and k."""
         header, rows, notes = self._rows()
         return "\n".join([_CAPTION, *text_table(header, rows), *notes])
 
@@ -137,7 +209,7 @@ class Budget:
         return html_table(_CAPTION, *self._rows())
 
     def summary(self) -> dict[str, Any]:
-        """The content of budget.json."""
+        """Give the content of budget.json, as a dictionary."""
         grid = self.grid and {"precisionboost": list(self.grid.precisionboost), "median": self.grid.median}
         return {
             "format_version": 1,
@@ -150,7 +222,18 @@ class Budget:
         }
 
     def plot(self, ax: Any = None) -> Any:
-        """A new figure; or, into `ax`, its spectra (one Axes) or all of it (six)."""
+        """Draw the spectrum after each step, and a map in z and k of each step's effect.
+
+        Parameters
+        ----------
+        ax : Axes or array of Axes, optional
+            One Axes gets the spectra, six add the first four steps and their total, and eight get all.
+
+        Returns
+        -------
+        Figure or Axes
+            A new Matplotlib figure, which pyplot does not hold, or else `ax`.
+        """
         from ..plots.budget import budget_figure  # Matplotlib is slow to import, and chains do not need it
 
         ks, row = in_range(self.k), int(np.abs(self.z - self.peak("shell_window").z).argmin())
@@ -159,7 +242,23 @@ class Budget:
         return budget_figure(self.z, self.k[ks], effects, row, power, ax)
 
     def save(self, folder: PathLike) -> Path:
-        """Write budget.csv, budget.json and budget.png into `folder`."""
+        """Write budget.csv, budget.json and budget.png.
+
+        Parameters
+        ----------
+        folder : str or path-like
+            Where to write them. It is created if need be.
+
+        Returns
+        -------
+        pathlib.Path
+            The folder.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written to.
+        """
         from ..plots.style import save_figure
 
         path = writable_folder(folder)
@@ -219,10 +318,47 @@ def budget(
     progress: bool = True,
     host: HostLike = None,
 ) -> Budget:
-    """Δ²21 of a model after each step from stock Zeus21 to the exact ξ_U on all shells.
+    """Show what each approximation in Zeus21's velocity term does to the 21-cm power of a model.
 
-    `grid_error`, which needs Zeus21, adds the error of its grid: give a second precisionboost, or True for
-    5/3 of the model's.
+    The steps lead from stock Zeus21 to the exact ξ_U on all shells, with the Lyman-Werner response. Only the
+    first is the paper's. The two bundled models need no Zeus21.
+
+    Parameters
+    ----------
+    model : str or path-like
+        "paper", "tutorial", a TOML file of Zeus21 parameters, or a snapshot file.
+    changes : dict, optional
+        Zeus21 parameters to change, such as ``{"A_vcb": 2}``. This needs Zeus21.
+    grid_error : float or bool
+        Also measure the error of Zeus21's grid, which needs Zeus21. Give a second precisionboost of at
+        least 1.2 times the model's, or True for 5/3 of it.
+    progress : bool
+        Whether to print each step on standard error.
+    host : module or str, optional
+        The package of the Zeus21 to use, if it is not ``zeus21``.
+
+    Returns
+    -------
+    Budget
+        Δ²21 after each step, and the effects.
+
+    Raises
+    ------
+    InputError
+        If the model, a parameter or an option cannot be used.
+    ModelError
+        If Zeus21 or CLASS fails for this model.
+    HostError
+        If the model needs Zeus21 and there is none, or it has an edit that would be dropped.
+    UndefinedCorrelationError
+        If the exact ξ_U has no value for this feedback and grid.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> value, z, k = za.budget("paper", progress=False).peak("lw_response")
+    >>> print(f"{value:+.0%} at z = {z:.1f}")
+    -46% at z = 18.7
     """
     request = Request(model, changes, host)
     if grid_error is False:

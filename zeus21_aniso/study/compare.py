@@ -1,5 +1,7 @@
 """Making comparisons: from Zeus21's objects, from a model, or from a snapshot."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -52,9 +54,46 @@ def compare(
     host: HostLike = None,
     **kwargs: Any,
 ) -> Comparison:
-    """All three modes from one cosmology. Takes the arguments of Zeus21's `Power_Spectra`.
+    """Compute the 21-cm power spectrum of your own Zeus21 run in all three modes.
 
-    `progress` prints each step; by default it does so only for the slow host engine (`fast=False`).
+    Parameters
+    ----------
+    *args, **kwargs
+        The arguments of your Zeus21's ``Power_Spectra``.
+    fast : bool
+        False uses Zeus21's own, slower loops.
+    progress : bool, optional
+        Whether to print each step. By default it does so only with ``fast=False``.
+    velocity_window : {"tophat", "shell"}
+        Whether the velocity term is averaged over Zeus21's filled spheres or over shells, where
+        "clipped" has no value.
+    lw_response : bool
+        Whether the term on shells includes its Lyman-Werner feedback.
+    host : module or str, optional
+        The package of the Zeus21 to use, if it is not ``zeus21``.
+
+    Returns
+    -------
+    Comparison
+        Δ²21 in each mode, and the differences.
+
+    Raises
+    ------
+    InputError
+        If an option cannot be used.
+    UndefinedCorrelationError
+        If the exact ξ_U has no value for this feedback and grid.
+    ModelError
+        If the power is not finite.
+    HostError
+        If there is no Zeus21, or it has an edit that would be dropped.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> result = za.compare(*arguments)
+    >>> sorted(result.power)
+    ['clipped', 'exact', 'isotropic']
     """
     check_window(velocity_window, lw_response)
     if args and isinstance(args[0], (str, os.PathLike)):
@@ -74,9 +113,49 @@ def compare_model(
     lw_response: bool = False,
     host: HostLike = None,
 ) -> Comparison:
-    """The comparison for "paper", "tutorial", a TOML file or a snapshot, with `changes` to its parameters.
+    """Compute the 21-cm power spectrum of a model in all three modes.
 
-    Without Zeus21 the two named models come from the bundled snapshots; `about["source"]` tells which.
+    Without Zeus21, "paper" and "tutorial" come from bundled snapshots, and ``about["source"]`` says so.
+
+    Parameters
+    ----------
+    model : str or path-like
+        "paper", "tutorial", a TOML file of Zeus21 parameters, or a snapshot file.
+    changes : dict, optional
+        Zeus21 parameters to change, such as ``{"A_vcb": 2}``. This needs Zeus21.
+    fast : bool
+        False uses Zeus21's own, slower loops.
+    progress : bool
+        Whether to print each step on standard error.
+    velocity_window : {"tophat", "shell"}
+        Whether the velocity term is averaged over Zeus21's filled spheres or over shells, where
+        "clipped" has no value.
+    lw_response : bool
+        Whether the term on shells includes its Lyman-Werner feedback.
+    host : module or str, optional
+        The package of the Zeus21 to use, if it is not ``zeus21``.
+
+    Returns
+    -------
+    Comparison
+        Δ²21 in each mode, and the differences.
+
+    Raises
+    ------
+    InputError
+        If the model, a parameter or an option cannot be used.
+    ModelError
+        If Zeus21 or CLASS fails for this model.
+    HostError
+        If the model needs Zeus21 and there is none, or it has an edit that would be dropped.
+    UndefinedCorrelationError
+        If the exact ξ_U has no value for this feedback and grid.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> za.compare_model("paper", progress=False)
+    <Comparison (tophat), largest (isotropic - mode)/isotropic: exact -0.96%, clipped -65.25%>
     """
     check_window(velocity_window, lw_response)
     source = Request(model, changes, host).open(fast, steps(progress))

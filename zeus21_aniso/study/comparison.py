@@ -1,5 +1,7 @@
 """Δ²21 of one model in the three modes, and how far they differ."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array, finite, fraction
 from ..display import html_table
+from ..engine.interpolation import within
 from ..errors import InputError, UndefinedCorrelationError
 from ..files.writing import PathLike, writable_folder, write_columns, write_json
 from ..settings import MODES, check_mode
@@ -15,17 +18,43 @@ from .peaks import K_RANGE, Peak, away_from_zero, in_range, largest
 
 REDSHIFTS = (10, 12, 15, 17, 18.7, 21)  # those of the paper's Fig. 3
 CORRECTED = ("exact", "clipped")
-_ROUNDING = 1e-6  # a redshift that was printed from the end of the grid still lies on it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    z: Array  # (z,)
-    k: Array  # (k,) 1/Mpc
-    power: dict[str, Array]  # mode → Δ²21 (z, k) in mK², for the modes that have a value
-    undefined: dict[str, str]  # mode → why it has none
-    about: dict[str, Any]  # source, engine, parameters, versions, notes, velocity_window
-    spectra: dict[str, Any] = field(default_factory=dict, repr=False)  # mode → Power_Spectra, from a live run
+    """The 21-cm power of one model in the three modes, as `compare` and `compare_model` return it.
+
+    Attributes
+    ----------
+    z : ndarray, shape (z,)
+        Redshifts, ascending.
+    k : ndarray, shape (k,)
+        Wavenumbers in 1/Mpc.
+    power : dict of ndarray, shape (z, k)
+        Δ²21 in mK² for "isotropic", "exact" and, if it has a value, "clipped".
+    undefined : dict of str
+        For a mode that has no value, the reason.
+    about : dict
+        Where the numbers came from: the source, the engine, the parameters, the versions and any notes.
+    spectra : dict
+        Each mode's ``Power_Spectra``, if Zeus21 ran.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> result = za.compare_model("paper", progress=False)
+    >>> print("{:+.2%} at z = {:.1f}, k = {:.3f}".format(*result.peak()))
+    -0.96% at z = 18.7, k = 0.040
+    >>> result.difference().shape == (len(result.z), len(result.k))
+    True
+    """
+
+    z: Array
+    k: Array
+    power: dict[str, Array]
+    undefined: dict[str, str]
+    about: dict[str, Any]
+    spectra: dict[str, Any] = field(default_factory=dict, repr=False)
 
     @property
     def in_range(self) -> np.ndarray:
@@ -39,6 +68,7 @@ class Comparison:
 
     @property
     def velocity_window(self) -> str:
+        """The window of the velocity term: "tophat" or "shell"."""
         return self.about.get("velocity_window", "tophat")
 
     @property
@@ -58,26 +88,71 @@ class Comparison:
         return [mode for mode in CORRECTED if mode in self.power]
 
     def difference(self, mode: str = "exact") -> Array:
-        """(isotropic − mode)/isotropic, (z, k). It is 0 where there is no signal, as after reionisation."""
+        """Compute (isotropic − mode)/isotropic.
+
+        Parameters
+        ----------
+        mode : {"exact", "clipped", "isotropic"}
+            The mode to compare with stock Zeus21.
+
+        Returns
+        -------
+        ndarray, shape (z, k)
+            The fractional difference. It is 0 where there is no signal, as after reionisation.
+
+        Raises
+        ------
+        UndefinedCorrelationError
+            If that mode has no value.
+        """
         if check_mode(mode) in self.undefined:
             raise UndefinedCorrelationError(self.undefined[mode])
         isotropic = self.power["isotropic"]
         return fraction(isotropic - self.power[mode], isotropic)
 
     def peak(self, mode: str = "exact", z: float | None = None) -> Peak:
-        """The largest difference for 0.01 ≤ k ≤ 1/Mpc, over all redshifts or at the one nearest to `z`."""
-        if z is not None and not self.z[0] * (1 - _ROUNDING) <= finite("z", z) <= self.z[-1] * (
-            1 + _ROUNDING
-        ):
+        """Find the `difference` of largest size for 0.01 ≤ k ≤ 1 /Mpc.
+
+        Parameters
+        ----------
+        mode : {"exact", "clipped", "isotropic"}
+            The mode to compare with stock Zeus21.
+        z : float, optional
+            Look only at the redshift of the grid that is nearest to this. By default, look at all.
+
+        Returns
+        -------
+        Peak
+            Its ``value``, with its sign, and its ``z`` and ``k``.
+
+        Raises
+        ------
+        InputError
+            If `z` is outside the result.
+        UndefinedCorrelationError
+            If that mode has no value.
+        """
+        if z is not None and not within(self.z, finite("z", z)):
             raise InputError(
-                f"z = {z:g} is outside this result, which covers {self.z[0]:.6g} ≤ z ≤ {self.z[-1]:.6g}. "
+                f"z = {z} is outside this result, which covers {self.z[0]:.6g} ≤ z ≤ {self.z[-1]:.6g}. "
                 "Ask for a z in that range, or run the model with a lower zmin."
             )
         rows = np.arange(len(self.z)) if z is None else np.array([np.abs(self.z - z).argmin()])
         return largest(self.difference(mode)[rows], self.z[rows], self.k)
 
     def peak_away_from_zero(self, mode: str = "exact") -> Peak | None:
-        """If `peak` sits where the isotropic power is near zero, the largest difference that does not."""
+        """Find the largest `difference` that is not a fraction of a power near zero.
+
+        Parameters
+        ----------
+        mode : {"exact", "clipped", "isotropic"}
+            The mode to compare with stock Zeus21.
+
+        Returns
+        -------
+        Peak or None
+            None if `peak` itself is away from zero.
+        """
         return away_from_zero(self.difference(mode), self.power["isotropic"], self.z, self.k)
 
     def _caption(self) -> str:
@@ -108,7 +183,7 @@ class Comparison:
         return rows
 
     def table(self) -> str:
-        """The largest difference at each of the paper's redshifts, and over all of them."""
+        """Give, as text, the largest difference at each of the paper's redshifts and over all of them."""
         lines = ("".join(map(str.rjust, row, (8, 13, 9, 13, 9))) for row in self._rows())
         return "\n".join([self._caption(), *lines, *self._notes()])
 
@@ -123,13 +198,25 @@ class Comparison:
         return html_table(self._caption(), header, rows, self._notes())
 
     def columns(self, rows: Any = slice(None), ks: Any = slice(None)) -> dict[str, Array]:
-        """z, k and the three modes as arrays that broadcast; NaN for a mode with no value."""
+        """Give the spectra as the columns of power.csv.
+
+        Parameters
+        ----------
+        rows, ks : slice or array of int
+            The redshifts and the wavenumbers to keep.
+
+        Returns
+        -------
+        dict of ndarray
+            ``z`` (z, 1), ``k`` (k,) in 1/Mpc, and Δ²21 (z, k) in mK² for each mode; NaN for one with no
+            value.
+        """
         nothing = np.full((len(self.z), len(self.k)), np.nan)
         modes = {mode: self.power.get(mode, nothing)[rows][:, ks] for mode in MODES}
         return {"z": self.z[rows, None], "k": self.k[ks], **modes}
 
     def summary(self) -> dict[str, Any]:
-        """The content of summary.json."""
+        """Give the content of summary.json, as a dictionary."""
         modes = self._corrected
         away = {mode: self.peak_away_from_zero(mode) for mode in modes}
         return {
@@ -145,9 +232,17 @@ class Comparison:
         }
 
     def plot(self, ax: Any = None) -> Any:
-        """The paper's Fig. 3, for `clipped` and `exact` side by side, as a new figure.
+        """Draw the paper's Fig. 3, for "clipped" and "exact" side by side.
 
-        Into `ax` it draws the difference of `exact` (one Axes), that under its spectra (two), or all (four).
+        Parameters
+        ----------
+        ax : Axes or array of Axes, optional
+            One Axes gets the difference of "exact", two get that under its spectra, and four get all.
+
+        Returns
+        -------
+        Figure or Axes
+            A new Matplotlib figure, which pyplot does not hold, or else `ax`.
         """
         from ..plots.power import power_figure  # Matplotlib is slow to import, and chains do not need it
 
@@ -163,7 +258,23 @@ class Comparison:
         )
 
     def save(self, folder: PathLike) -> Path:
-        """Write power.csv, summary.json and power.png into `folder`."""
+        """Write power.csv, summary.json and power.png.
+
+        Parameters
+        ----------
+        folder : str or path-like
+            Where to write them. It is created if need be.
+
+        Returns
+        -------
+        pathlib.Path
+            The folder.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written to.
+        """
         from ..plots.style import save_figure
 
         path = writable_folder(folder)

@@ -12,7 +12,17 @@ _NEAR_ZERO = 0.1  # of the spectrum on both sides
 
 
 class Peak(NamedTuple):
-    """The fractional difference of largest size, with its sign, and where it is."""
+    """The fractional difference of largest size, and where it is.
+
+    Attributes
+    ----------
+    value : float
+        The difference, with its sign.
+    z : float
+        Its redshift.
+    k : float
+        Its wavenumber, in 1/Mpc.
+    """
 
     value: float
     z: float

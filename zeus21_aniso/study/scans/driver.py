@@ -1,5 +1,7 @@
 """Running a scan on any executor, and keeping each result as it comes."""
 
+from __future__ import annotations
+
 import itertools
 import queue
 import time
@@ -123,11 +125,51 @@ def scan(
     retry_failed: bool = False,
     host: HostLike = None,
 ) -> list[Row]:
-    """Compare the modes for every model of a scan, and return the rows of scan.csv.
+    """Compare the modes for many models, and keep each result in a folder as it comes.
 
-    `source` is a scan file, or a dictionary with the same content. Models that `folder` already holds
-    are not run again, unless the machine failed them or, with `retry_failed`, anything did. Without an
-    `executor`, the models run in this process.
+    Calling it again resumes: the models that the folder holds are not run twice. It needs Zeus21.
+
+    Parameters
+    ----------
+    source : str, path-like or dict
+        A scan file, or a dictionary with the same content: a model, and one of "grid", "sample" and
+        "points".
+    folder : str or path-like
+        Where scan.csv, scan.png and each model's spectra go.
+    executor : concurrent.futures.Executor, optional
+        The workers to use. By default the models run in this process.
+    progress : bool
+        Whether to show a progress bar.
+    velocity_window : {"tophat", "shell"}
+        Whether the velocity term is averaged over Zeus21's filled spheres or over shells, where
+        "clipped" has no value.
+    lw_response : bool
+        Whether the term on shells includes its Lyman-Werner feedback.
+    retry_failed : bool
+        Whether to run again the models that failed. Those that the machine failed, as by lack of
+        memory, always are.
+    host : module or str, optional
+        The package of the Zeus21 to use, if it is not ``zeus21``.
+
+    Returns
+    -------
+    list of dict
+        The rows of scan.csv: the varied parameters, ``peak`` with its ``peak_z`` and ``peak_k`` in
+        1/Mpc, and ``status``.
+
+    Raises
+    ------
+    InputError
+        If the scan cannot be read, or the folder holds a different one.
+    HostError
+        If there is no Zeus21, or a worker has another.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> models = {"base": "paper", "precisionboost": 0.6, "zmin": 20, "grid": {"A_vcb": [0.5, 1]}}
+    >>> [row["status"] for row in za.scan(models, "my-scan", progress=False)]
+    ['ok', 'ok']
     """
     check_window(velocity_window, lw_response)
     found = find(host)

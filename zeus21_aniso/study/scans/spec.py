@@ -16,7 +16,7 @@ from ...files.tomlfile import Document, read_toml
 from ...files.values import Value
 from ...files.writing import PathLike
 from ...models.definition import parameters_of
-from ...models.parameters import Catalogue
+from ...models.parameters import Catalogue, question_percentages
 
 MAX_POINTS = 1_000_000
 
@@ -114,7 +114,7 @@ def _sample(document: Document, catalogue: Catalogue) -> Points:
             )
         low, high = np.array(ends, dtype=float)
         if low >= high or (log and low <= 0):
-            raise InputError(f"{where}: the range of {written} needs {'0 < ' * log}low < high.")
+            raise InputError(f"{where}: the range of {written} needs {'0 < ' if log else ''}low < high.")
         drawn = low * (high / low) ** fraction if log else low + (high - low) * fraction
         # Rounded, so that the same file gives the same points on a machine with another maths library.
         columns.append([catalogue.value(name, float(f"{value:.9g}"), where) for value in drawn])
@@ -156,6 +156,12 @@ def load_scan(source: PathLike | Mapping[str, Any], catalogue: Catalogue) -> Sca
     base = parameters_of(document, catalogue, skip=kinds)
     columns, points, places = _KINDS[kinds[0]](document, catalogue)
     names = [catalogue.name(column, document.origin) for column in columns]
+    numbers = (
+        [value for value in column if isinstance(value, (int, float))] for column in zip(*points, strict=True)
+    )
+    question_percentages(
+        base | {name: max(values, default=0) for name, values in zip(names, numbers, strict=True)}
+    )
     return ScanSpec(
         {name: value for name, value in base.items() if name not in names},
         columns,
