@@ -16,7 +16,7 @@ from zeus21_aniso.engine.shells import coefficients, shell_fields, step_window
 from zeus21_aniso.host.feedback import lw_feedback
 from zeus21_aniso.host.sums import Sums
 from zeus21_aniso.models.request import Request
-from zeus21_aniso.study.peaks import away_from_zero, in_range, largest
+from zeus21_aniso.study.peaks import in_range, largest
 
 ORDERS = 64  # of the series, which is ample for this feedback
 NODES, WEIGHTS = roots_genlaguerre(40, 0.5)  # for means over the Maxwellian, in Y/2
@@ -32,9 +32,12 @@ def report(what, model, changed):
     rows = model.z <= 25
     z, power = model.z[rows], best(model)[rows]
     change = changed[rows] / power - 1
-    peak = away_from_zero(change, power, z, model.k) or largest(change, z, model.k)
+    peak = largest(change, z, model.k)
     median = np.median(np.abs(change[:, in_range(model.k)]))
-    print(f"{what}: median {median:.2%}, largest {peak.value:+.1%} at z = {peak.z:.1f}, k = {peak.k:.3f}")
+    small = largest(change * (model.k >= 0.1), z, model.k)
+    print(f"{what}: median {median:.2%}")
+    for name, found in (("largest", peak), ("for k >= 0.1", small)):
+        print(f"  {name}: {found.value:+.1%} at z = {found.z:.1f}, k = {found.k:.3f}")
 
 
 def steps(total):

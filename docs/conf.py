@@ -1,0 +1,32 @@
+"""Build the manual, offline, with:  sphinx-build -W docs build/docs"""
+
+import shutil
+from pathlib import Path
+
+import zeus21_aniso
+
+project = "zeus21-aniso"
+author = copyright = "The zeus21-aniso developers"
+release = zeus21_aniso.__version__
+
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+html_theme = "furo"
+html_title = f"{project} {release}"
+templates_path = ["templates"]
+exclude_patterns = ["templates"]
+default_role = "py:obj"
+myst_heading_anchors = 3
+
+autodoc_typehints = "none"  # the docstrings give the types, with shapes and units
+autodoc_default_options = {"members": True, "member-order": "bysource"}
+napoleon_use_ivar = True
+napoleon_use_rtype = False
+
+nb_execution_mode = "force"
+nb_execution_in_temp = True
+nb_execution_raise_on_error = True
+nb_execution_timeout = 600
+nb_output_stderr = "remove"  # progress, if there is a Zeus21
+
+docs = Path(__file__).parent
+shutil.copy(docs.parent / "examples" / "tutorial.ipynb", docs)
