@@ -26,6 +26,7 @@ SAVED = {
     "spaces": lambda text: (
         " " + text.replace("\n", " \n\t").replace(",", " , ").replace(" =", "\u00a0 =")
     ).encode(),
+    "a code fence": lambda text: f"```toml\n{text}```\n\nIs that what you need?\n".encode(),
     "no last newline": lambda text: text.strip().encode(),
     "decimal commas": lambda text: text.replace(",", ";").replace(".", ",").encode(),
     "exponent": lambda text: text.replace("0.001", "1e-3").replace("0.5", ".5").encode(),
@@ -127,6 +128,7 @@ def test_every_float_comes_back(number):
         ('base = "papr"', "line 1: There is no model 'papr'"),
         ('base = "model.toml"', "its own base"),
         ("[grid]\nA_vcb = [1]", "describes a scan"),
+        ("base = 'paper'\nA_vcb = 1\0\n", "not a text file"),
         (b"\x89PNG\0\0\0\0\x01", "not a text file"),
     ],
 )
@@ -181,11 +183,12 @@ def test_bad_scans(catalogue, write, text, message):
         ("1,2\n3,4", "line 1: expected a header"),
         ("A_vcb,A_vcb\n1,2", "line 1: .*twice"),
         ("A_vcb\n", "has no points"),
-        ("A_vcb\n" + "1\n" * 1_000_001, "limit is"),
+        ("A_vcb\n" + "1\n" * 11, "11 rows; the limit is 10"),
     ],
     ids=lambda value: value[:30],
 )
-def test_bad_tables(catalogue, write, text, message):
+def test_bad_tables(catalogue, write, monkeypatch, text, message):
+    monkeypatch.setattr("zeus21_aniso.study.scans.spec.MAX_POINTS", 10)
     with pytest.raises(InputError, match=f"points.csv.*{message}"):
         load_scan({"points": write("points.csv", text)}, catalogue)
 

@@ -1,6 +1,5 @@
 """Tables that the field's own tools wrote give the same scan, and the same noise, as a clean CSV."""
 
-import emcee
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +7,7 @@ from support import one_notice
 
 from zeus21_aniso import InputError
 from zeus21_aniso.models.parameters import Catalogue
-from zeus21_aniso.study.forecasts.telescopes import Tabulated
+from zeus21_aniso.study.forecasts.tabulated import Tabulated
 from zeus21_aniso.study.scans.spec import load_scan
 
 SCAN = pd.DataFrame({"A_vcb": [0.5, 2.0, 1.25], "beta_vcb": [1.0, 1.5, 3.0]})
@@ -32,7 +31,58 @@ def twice(frame, path):
     pd.read_csv(path).to_csv(path)
 
 
+UNITS = {"k": "1/Mpc", "sigma": "mK2", "Mc": "Msun", "E0_xray": "eV"}
+
+
+def by_astropy(kind, **options):
+    def write(frame, path, units=UNITS):
+        table = pytest.importorskip("astropy.table").Table.from_pandas(frame)
+        for name in frame:
+            table[name].unit = units.get(name)
+        table.meta = {"comments": ["Run 3, for the paper"], "keywords": {"days": {"value": 180}}}
+        table.write(path, format=f"ascii.{kind}", overwrite=True, **options)
+
+    return write
+
+
+def with_units(sep=",", blank="", around="{}", start=""):
+    def write(frame, path, units=UNITS):
+        row = sep.join(around.format(units[name]) if name in units else blank for name in frame)
+        path.write_text(start + csv(frame, sep=sep).replace("\n", f"\n{start}{row}\n", 1))
+
+    return write
+
+
+def in_brackets(frame, path, units=UNITS):
+    path.write_text(csv(frame.rename(columns={name: f"{name} [{unit}]" for name, unit in units.items()})))
+
+
+def markdown(frame, name="{}"):
+    rows = [map(name.format, frame), [":-:"] * frame.shape[1], *frame.values.astype(str)]
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+STATE_UNITS = {
+    "IPAC": by_astropy("ipac"),
+    "ECSV": by_astropy("ecsv"),
+    "fixed width": by_astropy("fixed_width", header_rows=["name", "unit", "dtype"]),
+    "as astropy prints": by_astropy("fixed_width_two_line", header_rows=["name", "unit"]),
+    "a row of units": with_units(),
+    "a row of units in brackets": with_units(";", "[-]", "[{}]"),
+    "a row of units, spaces": with_units(" ", "-", "({})"),
+    "a row of units, tabs": with_units("\t", "dimensionless"),
+    "a row of units in a comment": with_units(" ", "-", start="# "),
+    "units in the header": in_brackets,
+}
 WRITERS = {
+    **STATE_UNITS,
+    "RDB": by_astropy("rdb"),
+    "Markdown in a fence": text(lambda frame: f"```markdown\n{markdown(frame)}```\n"),
+    "Markdown in a message": text(
+        lambda frame: f"Here it is:\n\n~~~\n{markdown(frame, '**{}**')}~~~\n\nIs that all, or not?\n"
+    ),
+    "CSV in a fence": text(lambda frame: f"```csv\n{csv(frame)}```"),
+    "a row after the fence": text(lambda frame: f"```\n{csv(frame[:2])}```\n{csv(frame[2:], header=False)}"),
     "savetxt": savetxt(),
     "savetxt, commas": savetxt(",", delimiter=","),
     "savetxt, commas below spaces": savetxt(delimiter=","),
@@ -87,6 +137,7 @@ def test_the_same_table(points, tmp_path, write):
 
 
 def from_emcee(path):
+    emcee = pytest.importorskip("emcee")
     sampler = emcee.EnsembleSampler(4, 2, lambda x: -x @ x)
     sampler.run_mcmc(np.random.default_rng(0).normal(size=(4, 2)), 1)
     SCAN.assign(walker=range(3), log_prob=sampler.get_log_prob(flat=True)[:3]).to_csv(path)
@@ -159,19 +210,43 @@ def test_a_noise_table_may_give_its_units(tmp_path, header):
     assert np.array_equal(Tabulated(tmp_path / "noise.txt").columns, NOISE.values.T)
 
 
-def test_the_units_of_an_astropy_table(tmp_path):
-    table, path = pytest.importorskip("astropy.table").Table.from_pandas(NOISE), tmp_path / "noise.ecsv"
-    table["k"].unit, table["sigma"].unit = "1/Mpc", "mK2"
-    table.write(path)
-    assert np.array_equal(Tabulated(path).columns, NOISE.values.T)
-    for name, unit in (
-        ("sigma", "K2"),
-        ("k", pytest.importorskip("astropy.cosmology.units").littleh / table["k"].unit ** -1),
+@pytest.mark.parametrize("write", STATE_UNITS.values(), ids=STATE_UNITS)
+def test_stated_units_must_be_right(points, tmp_path, write):
+    path, scan = (
+        tmp_path / "table",
+        pd.DataFrame({"A_vcb": [1, 2.0], "Mc": [1e11, 3e11], "E0_xray": [500, 20]}),
+    )
+    write(scan, path)
+    assert points(path).points == [(1, 1e11, 500), (2, 3e11, 20)]
+    for frame, read, name, unit in (
+        (NOISE, Tabulated, "sigma", "K2"),
+        (NOISE, Tabulated, "sigma", "mK"),
+        (NOISE, Tabulated, "k", "1/kpc"),
+        (scan, points, "E0_xray", "keV"),
+        (scan, points, "A_vcb", "eV"),
     ):
-        table[name].unit = unit
-        table.write(path, overwrite=True)
-        with pytest.raises(InputError, match=rf"line \d: this gives '.*' for {name}, which must be in"):
-            Tabulated(path)
+        write(frame, path, UNITS | {name: unit})
+        with pytest.raises(InputError, match=rf"line \d+: this gives '.*' for {name}, which"):
+            read(path)
+
+
+@pytest.mark.parametrize("kind", ["ecsv", "ipac"])
+def test_little_h_in_an_astropy_table(tmp_path, kind):
+    little_h = pytest.importorskip("astropy.cosmology.units").littleh
+    by_astropy(kind)(NOISE, tmp_path / "noise", {"k": little_h / pytest.importorskip("astropy.units").Mpc})
+    with pytest.raises(InputError, match=r"must be in 1/Mpc.*multiply h/Mpc by h"):
+        Tabulated(tmp_path / "noise")
+
+
+def test_remarks_in_comments_are_not_units(points, tmp_path):
+    remarks = "# Mc (the pivot mass, Msun)\n# L40_xray [1e40 erg/s/(Msun/yr)], A_vcb (as at 80 MHz)\n"
+    (tmp_path / "points.csv").write_text(remarks + csv(SCAN))
+    assert_is_the_scan(points(tmp_path / "points.csv"))
+
+
+def test_a_null_of_ipac_is_a_missing_value(points, tmp_path):
+    by_astropy("ipac")(pd.DataFrame({"Mturn_fixed": [None, 1e8], "A_vcb": [1, 2]}), tmp_path / "points")
+    assert points(tmp_path / "points").points == [(None, 1), (1e8, 2)]
 
 
 def test_words_and_none(paper, tmp_path):
@@ -209,6 +284,10 @@ def test_words_and_none(paper, tmp_path):
         ("epsstar: 0.2\nA_vcb,beta_vcb\n1,2", "line 1: .*above the header"),
         ("epsstar,Mc\nA_vcb,beta_vcb\n1,2", "line 1: .*above the header"),
         ("# A_vcb epsstar\n# epsstar A_vcb\n1 2", "line 2: several comments"),
+        ("A_vcb,epsstar\n1,2\n-,-", "line 3: A_vcb must be a single number"),
+        ("Mturn_fixed\n-\n1e8", "line 2: Mturn_fixed must be a single number"),
+        ("A_vcb,E0_xray\n1,500 eV\n2,600", "line 2: .*E0_xray"),
+        ("|A_vcb|epsstar|\n|10**.5|1|", "line 2: A_vcb must be a single number"),
         ("A_vcb,a_vcb\n1,2", "line 1: .*given twice"),
         ("A_vcb,epsstar\n1,None", "line 2: epsstar must be a single number"),
         ("A_vcb,epsstar\n1,2\nA_vcb,epsstar\n1,2", "line 3: A_vcb must be a single number"),

@@ -1,21 +1,17 @@
-import importlib.util
 import json
-import runpy
 
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
-from support import ROOT, TESTS, one_notice
+from support import TESTS, one_notice
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
 from zeus21_aniso.models.parameters import Catalogue
-from zeus21_aniso.study.forecasts.bands import bundled_path, load_bands
+from zeus21_aniso.study.forecasts.bands import Bins
 from zeus21_aniso.study.forecasts.driver import SKIES, forecast_of, varied
 from zeus21_aniso.study.forecasts.fisher import covariance, derivative
-from zeus21_aniso.study.forecasts.telescopes import Bins
 
-needs_sense = pytest.mark.skipif(not importlib.util.find_spec("py21cmsense"), reason="no 21cmSense")
 TRIAL = {  # from a separate run of 21cmSense 3.0.0, at precisionboost 3: S/N, exact, clipped, shell
     ("hera", "moderate"): (25, 0.004, 0.04, 0.3),
     ("hera", "optimistic"): (101, 0.15, 11, 4.0),
@@ -29,14 +25,17 @@ def reference(name):
 
 
 def test_significances_against_the_reference_tables(no_zeus21, tmp_path, capsys):
-    table, shell = reference("paper"), reference("paper-shell")
+    table = reference("paper")
     sigma = 0.05 * table["isotropic"] + 0.1
     np.savetxt(tmp_path / "noise.txt", np.c_[table["z"], table["k"], sigma], header="Z k Sigma")
     assert main(["forecast", "--noise", str(tmp_path / "noise.txt"), "-o", str(tmp_path)]) == 0
     assert "174 bins" in capsys.readouterr().out and (tmp_path / "forecast.png").stat().st_size
     found = json.loads((tmp_path / "forecast.json").read_text())
     assert found["signal_to_noise"] == pytest.approx(np.linalg.norm(table["isotropic"] / sigma), rel=1e-4)
-    for sky, power in {"exact": table["exact"], "clipped": table["clipped"], "shell": shell["exact"]}.items():
+    skies = {"exact": table["exact"], "clipped": table["clipped"], "shell": reference("paper-shell")["exact"]}
+    skies["lw_response"] = reference("paper-response")["exact"]
+    assert list(found["significance"]) == list(skies)
+    for sky, power in skies.items():
         deviation = (power - table["isotropic"]) / sigma
         assert found["significance"][sky] == pytest.approx(np.linalg.norm(deviation), rel=1e-3)
         top = table[np.abs(deviation).argmax()]
@@ -46,95 +45,10 @@ def test_significances_against_the_reference_tables(no_zeus21, tmp_path, capsys)
 @pytest.mark.parametrize(("telescope", "foregrounds"), TRIAL)
 def test_the_bundled_telescopes_against_the_trial(no_zeus21, telescope, foregrounds):
     result = za.forecast(telescope=telescope, foregrounds=foregrounds)
-    found = result.signal_to_noise, *result.significance.values()
+    found = result.signal_to_noise, *(result.significance[sky] for sky in ("exact", "clipped", "shell"))
     # The trial's smallest numbers have one digit.
     assert found == pytest.approx(TRIAL[telescope, foregrounds], rel=0.15, abs=5e-4)
     assert result.about["noise"]["settings"]["21cmSense"] and result.k.max() < 1
-
-
-@needs_sense
-def test_a_bundled_band_against_live_21cmsense(paper):
-    """With the model as 21cmSense's own theory, so that it adds the sample variance itself."""
-    from astropy import units
-    from py21cmsense.theory import TheoryModel
-
-    from zeus21_aniso.study.forecasts import sense
-
-    def power(k):
-        return np.interp(np.log(k), np.log(paper.signal.k), paper.stock[33])
-
-    class Paper(TheoryModel):
-        def delta_squared(self, z, k):
-            return power(k) * units.mK**2
-
-    with sense._quiet_and_offline():
-        spectrum = runpy.run_path(str(ROOT / "scripts" / "make_noise.py"))["spectrum"]("hera", "optimistic")
-        live = sense.at_frequency(spectrum, 78).clone(theory_model=Paper())
-        total, thermal = (live.calculate_sensitivity_1d(sample=on).value for on in (True, False))
-    band = load_bands(bundled_path("hera", "optimistic"))[0][3]
-    assert np.allclose(band.k, live.k1d.value * live.cosmo.h, rtol=1e-9) and total[0] > 1.2 * thermal[0]
-    assert np.allclose(band.errors(power), total, rtol=1e-3)
-    assert np.allclose(band.errors(np.zeros_like), thermal, rtol=1e-3)
-
-
-def quantity(value, unit):
-    return f"!astropy.units.Quantity {{unit: !astropy.units.Unit {{unit: {unit}}}, value: {value}}}"
-
-
-def configuration(folder, frequency, more=""):
-    (folder / "array.yml").write_text(
-        f"antpos: !hera {{hex_num: 3}}\nbeam: {{class: GaussianBeam, dish_size: {quantity(14, 'm')}}}\n"
-    )
-    (folder / "observation.yml").write_text(
-        f"observatory: array.yml\nfrequency: {quantity(frequency, 'MHz')}\n{more}"
-    )
-    (folder / "telescope.yml").write_text("observation: observation.yml\nforeground_model: optimistic\n")
-    return folder / "telescope.yml"
-
-
-@needs_sense
-def test_a_21cmsense_file(no_zeus21, tmp_path, capsys):
-    own = za.forecast(telescope=configuration(tmp_path, 78))
-    assert "21cmSense: 100%" in capsys.readouterr().err and "optimistic" in own.about["noise"]["name"]
-    assert set(own.z.round(2)) == {17.21}
-    moderate = za.forecast(telescope=tmp_path / "telescope.yml", foregrounds="moderate")
-    assert moderate.signal_to_noise < own.signal_to_noise / 2
-    assert za.forecast(telescope=tmp_path / "observation.yml").signal_to_noise == moderate.signal_to_noise
-    bands = one_notice(
-        lambda: za.forecast(telescope=configuration(tmp_path, 150)), "150 MHz, outside the model"
-    )
-    assert len(set(bands.z)) == 10 and np.allclose(bands.sigma[bands.z == own.z[0]], own.sigma)
-    wide = configuration(tmp_path, 150, f"bandwidth: {quantity(30, 'MHz')}\n")
-    assert set(one_notice(lambda: za.forecast(telescope=wide), "65, 95 MHz").z.round(2)) == {20.85, 13.95}
-    (tmp_path / "array.yml").write_text("antpos: [")
-    with pytest.raises(za.InputError, match=r"21cmSense cannot read .*telescope.yml"):
-        za.forecast(telescope=tmp_path / "telescope.yml")
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("z,k,sigma\n15,0.1,1\n15,0.2,0", "line 3: sigma must be a positive"),
-        ("z,k,sigma\n15,0.1,-1", "line 2: sigma must be a positive"),
-        ("z,k,sigma\n15,0.1,inf", "line 2: sigma must be a positive, finite"),
-        ("z,k,sigma\n15,,1", "line 2: k must be"),
-        ("z,k,sigma\n15,0.1,1\n\n9,0.1,1", "line 4: the bin z = 9, k = 0.1 is outside the model"),
-        ("z,k,sigma\n15,3,1", "line 2: .*outside the model"),
-        ("z,k,sigma\n15,0.1,1\n16,0.1,1\n15.0,0.10,2", "line 4: .*repeated from line 2"),
-        ("z,k,sigma\n15,0.1,1\n15.0000000001,0.100000001,1", "line 3: .*repeated from line 2"),
-        ("z,k,sigma\n15,0.1,1e-200", "line 2: sigma must be .* at least 1e-30"),
-        ("z,k [h/Mpc],sigma\n15,0.1,1", "line 1: this gives 'h/Mpc' for k"),
-        ("z,k,sigma (mK)\n15,0.1,1", "line 1: this gives 'mK' for sigma"),
-        ("# z k sigma\n# wavenumbers in h Mpc^-1\n15 0.1 1", "line 2: this gives 'h Mpc' for k"),
-        ("Errors in K^2\nz,k,sigma\n15,0.1,1", r"line 1: this gives 'K\^2' for sigma"),
-        ("# note\nz,k,sgima\n15,0.1,1", "line 2: the column sigma is missing"),
-        ("z,k,K,sigma\n15,0.1,0.1,1", "line 1: the column k is given twice"),
-    ],
-)
-def test_bad_noise_tables(no_zeus21, tmp_path, text, message):
-    (tmp_path / "noise.csv").write_text(text)
-    with pytest.raises(za.InputError, match=f"noise.csv, {message}"):
-        za.forecast(noise=tmp_path / "noise.csv")
 
 
 @pytest.mark.parametrize(
@@ -143,8 +57,8 @@ def test_bad_noise_tables(no_zeus21, tmp_path, text, message):
         ({"telescope": "lofar"}, "no telescope 'lofar'"),
         ({"foregrounds": "none"}, "Unknown foregrounds"),
         ({"noise": "noise.csv", "telescope": "ska"}, "whole error"),
-        ({"noise": {"z": [15], "k": [0.1], "sigma": [1]}}, "path of a saved table.*not dict"),
-        ({"noise": np.ones((2, 3))}, "path of a saved table.*not ndarray"),
+        ({"noise": {"z": [15], "k": [0.1], "sigma": [0]}}, "sigma must be a positive"),
+        ({"noise": "none.csv"}, "Cannot read none.csv"),
         ({"telescope": None}, "telescope is a name or the path"),
         ({"model": {"A_vcb": 2}}, "A model is paper, tutorial or the path of a file, not dict"),
         ({"model": "A_vcb"}, "a parameter, not a model"),
@@ -163,9 +77,9 @@ def test_bad_options_are_refused_before_class(standin, tmp_path, monkeypatch, op
 
 
 def test_options_that_would_be_dropped(no_zeus21, capsys):
-    for option in ("--noise", "--telescope"):
+    for option in ("--foregrounds", "--telescope"):
         with pytest.raises(SystemExit):
-            main(["forecast", option, "first", option, "second"])
+            main(["forecast", option, "moderate", option, "optimistic"])
         assert f"{option} is given twice" in capsys.readouterr().err
     assert main(["forecast", "--telescope", "hera", "--noise", "noise.csv"]) == 1
     assert "whole error" in capsys.readouterr().err

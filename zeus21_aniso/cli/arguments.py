@@ -19,6 +19,20 @@ class _Once(argparse.Action):
         setattr(options, self.dest, value)
 
 
+class _Parser(argparse.ArgumentParser):
+    """Reads --noise a.h5 b.h5, as a shell expands *.h5, while --noise a.csv tutorial still names a model."""
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        if self.get_default("command") is not commands.forecast:
+            return super().parse_known_args(args, namespace)
+        words: list[str] = []
+        for word in args:
+            if words[-2:-1] == ["--noise"] and word.lower().endswith((".h5", ".hdf5")) and word[0] != "-":
+                words.append("--noise")
+            words.append(word)
+        return super().parse_known_args(words, namespace)
+
+
 def _output(command: argparse.ArgumentParser, default: str) -> None:
     command.add_argument(
         "-o", "--output", type=Path, default=Path(default), metavar="DIR", help=f"default: {default}"
@@ -62,7 +76,7 @@ def parser() -> argparse.ArgumentParser:
     )
     top.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     top.set_defaults(on_interrupt="")
-    choices = top.add_subparsers(required=True, metavar="COMMAND")
+    choices = top.add_subparsers(required=True, metavar="COMMAND", parser_class=_Parser)
 
     def add(function: Callable[[argparse.Namespace], int | None]) -> argparse.ArgumentParser:
         command = choices.add_parser(function.__name__, help=function.__doc__, description=function.__doc__)
@@ -90,7 +104,10 @@ def parser() -> argparse.ArgumentParser:
     forecast = add(commands.forecast)
     _model(forecast)
     forecast.add_argument(
-        "--telescope", action=_Once, metavar="hera|ska|FILE", help="default: hera; FILE is 21cmSense's YAML"
+        "--telescope",
+        action=_Once,
+        metavar="NAME|FILE",
+        help="hera (default), ska, a profile of 21cmSense such as MWA-PhaseII, or its YAML file",
     )
     forecast.add_argument(
         "--foregrounds",
@@ -101,10 +118,10 @@ def parser() -> argparse.ArgumentParser:
     )
     forecast.add_argument(
         "--noise",
-        action=_Once,
+        action="append",
         type=Path,
-        metavar="TABLE",
-        help="your own z,k,sigma, in place of a telescope",
+        metavar="FILE",
+        help="in place of a telescope, a table of z,k,sigma or 21cmSense's *.h5 files; may be repeated",
     )
     forecast.add_argument(
         "--vary", action="append", default=[], metavar="NAME", help="a parameter of the fit; may be repeated"

@@ -2,18 +2,16 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
 
 from ..errors import InputError
+from .dialects import Line
 from .text import read_text
 
 Knows = Callable[[str], bool]  # whether the reader has a use for a column of this name
 
 PARAMNAMES = ".paramnames"
-_COMMENT = re.compile(r'"?#(?!N/?[AV]\b|[A-Z/0]+[!?])(.*)')  # but not a spreadsheet's #N/A or #DIV/0!
-_BLANK = re.compile(r'[\s,;|"]*|"?sep=."?\s*|[\s,;|:+=_-]*(---|===|___)[\s,;|:+=_-]*')
 ROW_NAMES = re.compile(r"unnamed:?[ _]?\d+|index|level_\d|row([ _.]?names?)?|id|name|label|model|run", re.I)
 _SAMPLERS = re.compile(
     r"weights?|mult(iplicity)?|(minus|neg)?-?_?(log|ln)?_?(weights?|w|wt|vol|volume|z|zerr)"
@@ -24,19 +22,8 @@ _SAMPLERS = re.compile(
 )
 
 
-class Line(NamedTuple):
-    where: str
-    text: str  # without its comment
-    comment: str
-    is_empty_cell: bool  # as a table of one column writes a missing value
-
-
-def read_lines(path: Path) -> Iterator[Line]:
-    for number, whole in enumerate(read_text(path).split("\n"), 1):
-        comment = _COMMENT.search(whole)
-        text = whole[: comment.start()] if comment else whole
-        kept = "" if _BLANK.fullmatch(text) else text
-        yield Line(f"{path}, line {number}", kept, comment[1] if comment else "", text.strip() == '""')
+class NoHeader(InputError):
+    """The first line of a table is already a row of values."""
 
 
 def delimiter_of(text: str) -> str:
@@ -45,14 +32,9 @@ def delimiter_of(text: str) -> str:
 
 
 def split_cells(where: str, text: str, delimiter: str) -> list[str]:
+    text = " ".join(text.split()) if delimiter == " " else text
     try:
-        cells = next(
-            csv.reader(
-                [" ".join(text.split()) if delimiter == " " else text],
-                delimiter=delimiter,
-                skipinitialspace=True,
-            )
-        )
+        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
     except csv.Error as error:
         raise InputError(f"{where}: {error}. Save the table as CSV.") from None
     cells = [cell.strip() for cell in cells]
@@ -63,15 +45,11 @@ def split_cells(where: str, text: str, delimiter: str) -> list[str]:
 
 def _names(where: str, text: str) -> list[str]:
     """CosmoSIS writes section--name."""
-    return (
-        [cell.rpartition("--")[2] for cell in split_cells(where, text, delimiter_of(text))]
-        if text.strip()
-        else []
-    )
+    return [cell.rpartition("--")[2] for cell in split_cells(where, text.strip(" "), delimiter_of(text))]
 
 
 def is_number(cell: str) -> bool:
-    return bool(re.fullmatch(r"[+-]?([.,]?\d[\d.,_]*([eEdD][+-]?\d+)?|nan|inf)", cell, re.I))
+    return bool(re.fullmatch(r"[+-]?([.,]?\d[\d.,_]*([eEdD][+-]?\d+)?|nan|inf(inity)?)", cell, re.I))
 
 
 def is_extra(name: str) -> bool:
@@ -115,17 +93,19 @@ def find_header(path: Path, lines: list[Line], knows: Knows) -> tuple[str, str, 
     """Where the header stands, its text, its names, and the index of the first line after it."""
 
     def rank(names: list[str]) -> tuple[bool, bool]:
-        return any(map(knows, names)) and all(knows(name) or is_extra(name) for name in names), any(
-            map(knows, names)
-        )
+        """Whether the reader has a use for all of the names, and for any."""
+        some = any(map(knows, names))
+        return some and all(knows(name) or is_extra(name) for name in names), some
 
     # The header is above the first line that starts with a number, or is mostly numbers.
     above: list[tuple[int, list[str]]] = []
     for index, line in enumerate(lines):
-        cells = [cell for cell in _names(line.where, line.text) if cell]
+        names = _names(line.where, line.text)
+        cells = [cell for cell in names if cell]
         if cells and 2 * sum(map(is_number, cells)) >= len(cells) and not _is_title(cells, above, knows):
             break
-        above += [(index, _names(line.where, line.text))] * bool(cells)
+        if cells:
+            above.append((index, names))
         if len(above) > 100:
             break
     best = max(reversed(above), key=lambda item: rank(item[1]), default=None)
@@ -161,7 +141,7 @@ def find_header(path: Path, lines: list[Line], knows: Knows) -> tuple[str, str, 
     if first == len(lines):
         raise InputError(f"{path} has no points. It needs a header of names, then a row for each point.")
     shown = lines[above[-1][0] if above else first]
-    raise InputError(
+    raise NoHeader(
         f"{shown.where}: expected a header with a name in every column, but found '{shown.text.strip()}'."
     )
 

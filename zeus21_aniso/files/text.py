@@ -1,6 +1,7 @@
 """From the bytes of a file to clean lines."""
 
 import codecs
+import re
 from pathlib import Path
 
 from ..errors import InputError
@@ -20,6 +21,7 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\u201c\u201d", '"')
     | dict.fromkeys("\u2018\u2019", "'")
 )
+_FENCE = re.compile(r"^ *(```+|~~~+) *[\w+-]* *$", re.MULTILINE)
 
 
 def plain(text: str) -> str:
@@ -30,12 +32,20 @@ def _decode(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
-    if b"\0" in data:
+    if data.count(0) > len(data) / 8:  # half of the bytes of ASCII in UTF-16 are zero
         return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be")
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         return data.decode("cp1252", errors="replace")  # names and numbers are ASCII in every code page
+
+
+def _unfenced(text: str) -> str:
+    """Without the marks of Markdown's code fences. Whole sentences after the last become comments."""
+    *parts, last = _FENCE.split(text)[::2]
+    if len(parts) > 1:
+        last = re.sub(r"^(?=[^\W\d]\S* \S+ .*[.!?] *$)(?!.*[=|])", "# ", last, flags=re.MULTILINE)
+    return "".join([*parts, last])
 
 
 def read_text(path: Path) -> str:
@@ -47,4 +57,4 @@ def read_text(path: Path) -> str:
         text = "\0"
     if "\0" in text:
         raise InputError(f"{path} is not a text file, or is cut short. Save it as plain text in UTF-8.")
-    return plain(text)
+    return _unfenced(plain(text))

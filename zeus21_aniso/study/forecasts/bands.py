@@ -20,6 +20,20 @@ TELESCOPES = ("hera", "ska")
 FOREGROUNDS = ("moderate", "optimistic")
 
 
+@dataclass(frozen=True, eq=False)
+class Bins:
+    """Where a forecast measures Δ²21, and how well."""
+
+    z: Array  # (bin,)
+    k: Array  # (bin,) 1/Mpc
+    sigma: Array  # (bin,) mK², the whole error
+    about: dict[str, Any]  # name, settings, notes
+
+
+def span(z: Array, k: Array) -> str:
+    return f"{z.min():.4g} ≤ z ≤ {z.max():.4g} and {k.min():.4g} ≤ k ≤ {k.max():.4g} /Mpc"
+
+
 @dataclass(frozen=True)
 class Band:
     """One band of frequency. Wavenumbers are in 1/Mpc."""

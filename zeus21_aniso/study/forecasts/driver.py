@@ -15,9 +15,10 @@ from ...models.parameters import Catalogue
 from ...models.request import Request
 from ...models.spectra import LiveModel, Spectra, announce
 from ...progress import steps
+from .bands import FOREGROUNDS, Bins
 from .fisher import Derivative, covariance, derivative
 from .result import Fit, Forecast
-from .telescopes import Bins, Unchosen, open_noise
+from .telescopes import open_noise
 
 SKIES = {  # its mode, its window, and whether it has the Lyman-Werner response
     "exact": ("exact", "tophat", False),
@@ -25,7 +26,13 @@ SKIES = {  # its mode, its window, and whether it has the Lyman-Werner response
     "shell": ("exact", "shell", False),
     "lw_response": ("exact", "shell", True),
 }
-_MODERATE = Unchosen("moderate")
+
+
+class _Default(str):
+    """A default argument, which can be told from the same word when the caller gives it."""
+
+
+_MODERATE = _Default("moderate")
 
 
 class Varied(NamedTuple):
@@ -117,25 +124,83 @@ def forecast(
     *,
     telescope: PathLike = "hera",
     foregrounds: str = _MODERATE,
-    noise: PathLike | None = None,
+    noise: Any = None,
     vary: Iterable[str] = (),
     progress: bool = True,
     host: HostLike = None,
 ) -> Forecast:
-    """Would a telescope tell the skies `exact`, `clipped`, `shell` and `lw_response` from stock Zeus21's?
+    """Find whether a telescope would tell the corrected spectra from that of stock Zeus21.
 
-    `telescope` is "hera", "ska" or a 21cmSense file; `noise` is a table of z, k and sigma to use instead.
-    The parameters in `vary`, which needs Zeus21, get their errors and the shift that each sky would cause.
+    Each correction is taken in turn as the true sky, and compared with stock Zeus21 in the telescope's
+    bins of z and k. The skies are ``"exact"`` (the exact ξ_U), ``"clipped"`` (as in the paper's Fig. 3),
+    ``"shell"`` (the exact ξ_U on shells) and ``"lw_response"`` (that, with the Lyman-Werner response).
+
+    Parameters
+    ----------
+    model : str or path
+        ``"paper"``, ``"tutorial"``, a TOML file of Zeus21's parameters, or a snapshot. The first two and a
+        snapshot need no Zeus21.
+    changes : dict, optional
+        Parameters to change in the model, by their names in Zeus21, such as ``{"A_vcb": 2}``.
+    telescope : str or path
+        ``"hera"`` or ``"ska"``, which are bundled. With 21cmSense installed, also one of its profiles, such
+        as ``"MWA-PhaseII"``, or its YAML file for a sensitivity, an observation or an observatory.
+    foregrounds : {"moderate", "optimistic"}
+        Whether the wedge is lost up to the horizon plus 0.1 h/Mpc, or up to the primary beam. If this is
+        not given, a telescope file's own choice holds.
+    noise : path, list of paths, tuple of arrays or table, optional
+        The whole error of each bin, in place of a telescope. A file is a table with the columns z, k and
+        sigma, or an HDF5 file of 21cmSense's. Arrays are ``(z, k, sigma)``, or a dictionary or table with
+        those names: k in 1/Mpc and sigma in mK², unless they have astropy units. Their shapes are all
+        (bin,), or (z,), (k,) and (z, k). Bins of infinite error or outside the model are left out.
+    vary : list of str
+        The parameters of a fit with stock Zeus21. Each gets its error, and the shift that each sky would
+        cause. This needs Zeus21, and four runs or more for each.
+    progress : bool
+        Whether to print the steps of a live run of Zeus21 or 21cmSense.
+    host : str or module, optional
+        Your Zeus21, if its package is not named ``zeus21``.
+
+    Returns
+    -------
+    Forecast
+        The significance of each sky, the bins, and with `vary` the errors and shifts.
+
+    Raises
+    ------
+    InputError
+        If an argument or file cannot be used, no bin lies inside the model, or the varied parameters are
+        degenerate.
+    HostMissingError
+        If the model or `vary` needs Zeus21, and there is none.
+    ModelError
+        If Zeus21 fails for this model, or a derivative does not converge.
+    UndefinedCorrelationError
+        If the exact ξ_U has no value. Any other sky with none is listed in `Forecast.undefined`.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> result = za.forecast(telescope="hera", foregrounds="optimistic", progress=False)
+    >>> round(result.significance["exact"], 2)
+    0.14
+
+    With errors of your own, in mK², at z = 17 and two wavenumbers:
+
+    >>> za.forecast(noise=(17, [0.05, 0.1], [1.0, 4.0]), progress=False).sigma
+    array([1., 4.])
     """
-    request, names = (
-        Request(model, changes, host),
-        [vary] if isinstance(vary, str) else list(() if vary is None else vary),
-    )
+    request = Request(model, changes, host)
+    names = [vary] if isinstance(vary, str) else list(() if vary is None else vary)
     parameters = []
     if names:
         parameters = varied(names, Catalogue.of(request.need_host("Varying parameters")), request.parameters)
-    errors = open_noise(telescope, foregrounds, noise, progress)
+    if not isinstance(foregrounds, str) or foregrounds.lower() not in FOREGROUNDS:
+        raise InputError(f"Unknown foregrounds {foregrounds!r}. Use {' or '.join(FOREGROUNDS)}.")
+    errors = open_noise(
+        telescope, None if isinstance(foregrounds, _Default) else foregrounds, noise, progress
+    )
     source = request.open(report=steps(progress))
-    result = forecast_of(source, errors.bins(source.z, source.k, source.power("isotropic")), parameters)
+    result = forecast_of(source, errors.bins(source), parameters)
     announce(result.about)
     return result

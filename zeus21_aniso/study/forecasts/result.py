@@ -17,27 +17,84 @@ _LINEAR = "A shift of more than a few sigma is beyond the linear formula: read i
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The parameters that a fit with stock Zeus21 varies."""
+    """The parameters that a fit with stock Zeus21 varies, as `forecast` finds them with ``vary``.
+
+    Attributes
+    ----------
+    values : dict
+        Each parameter's true value, by name. Like all else here, it is in Zeus21's units.
+    covariance : ndarray, shape (parameter, parameter)
+        The inverse of the Fisher matrix, in the order of `values`.
+    bias : dict
+        ``bias[sky][name]`` is the best fit less the true value, to linear order.
+    derivatives : dict
+        For each parameter, the ``"step"`` of its finite difference, and the relative ``"change"`` of the
+        derivative when that step was last halved.
+
+    Examples
+    --------
+    A forecast has none unless it varies parameters, which needs Zeus21:
+
+    >>> import zeus21_aniso as za
+    >>> za.forecast(progress=False).fit is None
+    True
+    """
 
     values: dict[str, float]
-    covariance: Array  # (parameter, parameter), in the parameters' own units
-    bias: dict[str, dict[str, float]]  # sky → parameter → shift, in its own units
-    derivatives: dict[str, dict[str, float]]  # parameter → its step, and the change on halving it
+    covariance: Array
+    bias: dict[str, dict[str, float]]
+    derivatives: dict[str, dict[str, float]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
-    z: Array  # (bin,)
-    k: Array  # (bin,) 1/Mpc
-    sigma: Array  # (bin,) mK²
-    stock: Array  # (bin,) mK², Δ²21 of stock Zeus21
-    difference: dict[str, Array]  # sky → (bin,) its Δ²21 less stock's
-    about: dict[str, Any]  # source, engine, parameters, versions, notes, noise
-    undefined: dict[str, str] = field(default_factory=dict)  # sky → why it has no value
+    """How far each sky is from stock Zeus21 in a telescope's bins. `forecast` returns one.
+
+    A sky is a spectrum that is taken as the truth: ``"exact"``, ``"clipped"``, ``"shell"`` or
+    ``"lw_response"``.
+
+    Attributes
+    ----------
+    z, k : ndarray, shape (bin,)
+        The redshift of each bin, and its wavenumber in 1/Mpc.
+    sigma : ndarray, shape (bin,)
+        The whole error on Δ²21, in mK².
+    stock : ndarray, shape (bin,)
+        Δ²21 of stock Zeus21, in mK².
+    difference : dict of ndarray, shape (bin,)
+        For each sky, its Δ²21 less `stock`, in mK².
+    about : dict
+        Where the result came from: ``source``, ``engine``, ``parameters``, ``versions``, ``notes`` and
+        ``noise``.
+    undefined : dict of str
+        For each sky that has no value in this model, the reason.
+    fit : Fit or None
+        The Fisher forecast, if parameters were varied.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> result = za.forecast(foregrounds="optimistic", progress=False)
+    >>> round(result.signal_to_noise, -1), round(result.significance["clipped"])
+    (100.0, 11)
+    >>> round(result.origin("exact")["z"], 1)
+    17.2
+    >>> result.table().startswith("HERA, optimistic foregrounds")
+    True
+    """
+
+    z: Array
+    k: Array
+    sigma: Array
+    stock: Array
+    difference: dict[str, Array]
+    about: dict[str, Any]
+    undefined: dict[str, str] = field(default_factory=dict)
     fit: Fit | None = None
 
     @property
     def signal_to_noise(self) -> float:
+        """Of stock Zeus21's Δ²21, over all bins."""
         return float(np.linalg.norm(self.stock / self.sigma))
 
     @property
@@ -47,26 +104,47 @@ class Forecast:
 
     @property
     def error(self) -> dict[str, float]:
-        """Each varied parameter's error, marginalised over the others."""
+        """Each varied parameter's error, in its own units, marginalised over the others."""
         if self.fit is None:
             return {}
         return dict(zip(self.fit.values, np.sqrt(np.diag(self.fit.covariance)).tolist(), strict=True))
 
     @property
     def bias(self) -> dict[str, dict[str, float]]:
+        """``bias[sky][name]`` is how far that sky would move a varied parameter, in its own units."""
         return {} if self.fit is None else self.fit.bias
 
     @property
     def bias_in_sigma(self) -> dict[str, dict[str, float]]:
+        """Each `bias` over the parameter's `error`."""
         return {
             sky: {name: shift / self.error[name] for name, shift in row.items()}
             for sky, row in self.bias.items()
         }
 
     def origin(self, sky: str) -> dict[str, Any]:
-        """The bin that gives most of a sky's significance, and the ranges that hold 80% of its square.
+        """Find the redshifts and wavenumbers from which a sky's significance comes.
 
-        Each is None for a sky that does not differ from stock Zeus21's.
+        Parameters
+        ----------
+        sky : {"exact", "clipped", "shell", "lw_response"}
+
+        Returns
+        -------
+        dict
+            ``"z"`` and ``"k"`` (1/Mpc) of the most significant bin, and the ``"z_range"`` and ``"k_range"``
+            that hold the central 80% of the significance². Each is None if the sky equals stock Zeus21's.
+
+        Raises
+        ------
+        InputError
+            If the sky is unknown, or has no value.
+
+        Examples
+        --------
+        >>> import zeus21_aniso as za
+        >>> round(za.forecast(progress=False).origin("shell")["k"], 1)
+        0.1
         """
         if sky not in self.difference:
             raise InputError(
@@ -117,6 +195,18 @@ class Forecast:
         return [f"{sky} has no value. {why}" for sky, why in self.undefined.items()] + [_LINEAR] * is_far
 
     def table(self) -> str:
+        """Lay out the significances, and any errors and shifts, as the command prints them.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import zeus21_aniso as za
+        >>> za.forecast(progress=False).table().splitlines()[0]
+        'HERA, moderate foregrounds: signal to noise 25 in 266 bins'
+        """
         parameters = ["", *text_table(*self._parameters())] if self.fit else []
         return "\n".join([self._caption(), *text_table(*self._skies()), *parameters, *self._notes()])
 
@@ -129,7 +219,19 @@ class Forecast:
         return skies + (html_table("Marginalised errors and shifts", *self._parameters()) if self.fit else "")
 
     def summary(self) -> dict[str, Any]:
-        """The content of forecast.json."""
+        """Gather the whole result in plain numbers, lists and dictionaries.
+
+        Returns
+        -------
+        dict
+            The content of ``forecast.json``.
+
+        Examples
+        --------
+        >>> import zeus21_aniso as za
+        >>> list(za.forecast(progress=False).summary()["bins"])
+        ['z', 'k', 'sigma', 'stock', 'difference']
+        """
         fit = self.fit and {
             "value": self.fit.values,
             "error": self.error,
@@ -152,14 +254,61 @@ class Forecast:
         }
 
     def plot(self, ax: Any = None) -> Any:
-        """A new figure; or, into `ax` (one Axes, or one a sky), the differences against the errors."""
+        """Draw each sky's difference against the errors, where it is significant, and any error ellipses.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, or one for each sky, optional
+            Draw only the differences against the errors, into these.
+
+        Returns
+        -------
+        matplotlib Figure or Axes
+            A new figure, or `ax` if that was given.
+
+        Raises
+        ------
+        InputError
+            If `ax` has another number of Axes.
+
+        Examples
+        --------
+        >>> import zeus21_aniso as za
+        >>> figure = za.forecast(progress=False).plot()
+        >>> figure.axes[0].get_title().startswith("exact")
+        True
+        """
         from ...plots.forecast import Ellipses, forecast_figure  # Matplotlib is slow to import
 
         ellipses = Ellipses(self.fit.values, self.fit.covariance, self.bias) if self.fit else None
         return forecast_figure(self.z, self.k, self.sigma, self.difference, ellipses, self._caption(), ax)
 
     def save(self, folder: PathLike) -> Path:
-        """Write forecast.json and forecast.png into `folder`."""
+        """Write ``forecast.json`` and ``forecast.png``.
+
+        Parameters
+        ----------
+        folder : str or path
+            It is created if need be. Files of those names in it are replaced.
+
+        Returns
+        -------
+        pathlib.Path
+            The folder.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written to.
+
+        Examples
+        --------
+        >>> import zeus21_aniso as za
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     sorted(path.name for path in za.forecast(progress=False).save(folder).iterdir())
+        ['forecast.json', 'forecast.png']
+        """
         from ...plots.style import save_figure
 
         path = writable_folder(folder)

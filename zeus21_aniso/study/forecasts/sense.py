@@ -5,13 +5,12 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
-from ...errors import AnisoError, InputError
+from ...errors import AnisoError
 from .bands import Band
 
 FREQUENCIES = tuple(range(54, 127, 8))  # MHz: the centres of ten bands of 8 MHz
@@ -23,13 +22,14 @@ def _import() -> Any:
         import py21cmsense
     except ImportError as error:
         raise AnisoError(
-            f'A telescope file needs 21cmSense ({error}). In the checkout run: pip install ".[forecast]"'
+            f"This telescope or noise file needs 21cmSense ({error}). In the checkout run: "
+            'pip install ".[forecast]"'
         ) from error
     return py21cmsense
 
 
 @contextmanager
-def _quiet_and_offline() -> Iterator[Any]:
+def quiet_and_offline() -> Iterator[Any]:
     """astropy would download tables of the Earth's rotation, to a precision that is of no use here."""
     sense = _import()
     from astropy.utils import data, iers
@@ -51,7 +51,7 @@ def _quiet_and_offline() -> Iterator[Any]:
 
 
 @cache
-def _unit_power() -> Any:
+def unit_power() -> Any:
     """Δ² = 1 mK², with which the sample error is that of any model over its Δ²."""
     from astropy import units
 
@@ -60,30 +60,6 @@ def _unit_power() -> Any:
             return np.ones(np.shape(k)) * units.mK**2
 
     return UnitPower()
-
-
-def read_configuration(path: Path) -> Any:
-    """The PowerSpectrum of one of 21cmSense's files: a sensitivity, an observation or an observatory."""
-    with _quiet_and_offline() as sense:
-        from astropy.io.misc import yaml
-
-        try:
-            text = path.read_text(encoding="utf-8-sig")
-            keys = yaml.load(text.replace("{{ DATA_PATH }}", str(sense.data.PATH))).keys()
-            if "observation" in keys:
-                return sense.PowerSpectrum.from_yaml(str(path.absolute()))
-            if "observatory" in keys:
-                return sense.PowerSpectrum(observation=sense.Observation.from_yaml(str(path.absolute())))
-            observatory = sense.Observatory.from_yaml(str(path))
-            return sense.PowerSpectrum(observation=sense.Observation(observatory=observatory))
-        except MemoryError:
-            raise
-        except Exception as error:  # it raises whatever its parser, its files or its validators do
-            raise InputError(
-                f"21cmSense cannot read {path} ({type(error).__name__}: "
-                f"{' '.join(str(error).split())[:300]}). "
-                "Give its YAML file for a sensitivity, an observation or an observatory."
-            ) from error
 
 
 def frequency_of(spectrum: Any) -> float:
@@ -110,7 +86,7 @@ def at_frequency(spectrum: Any, frequency: float) -> Any:
 
 
 def _band(spectrum: Any) -> Band:
-    spectrum = spectrum.clone(theory_model=_unit_power())
+    spectrum = spectrum.clone(theory_model=unit_power())
     h = spectrum.cosmo.h  # 21cmSense gives k in h/Mpc
     thermal, sample = (spectrum.calculate_sensitivity_2d(thermal=on, sample=not on) for on in (True, False))
     k_perp, k_para = (h * np.array([k.value for k in ks]) for ks in (thermal, spectrum.kparallel))
@@ -130,7 +106,7 @@ def _band(spectrum: Any) -> Band:
 
 
 def run_bands(spectrum: Any, frequencies: Sequence[float], progress: bool) -> list[Band]:
-    with _quiet_and_offline():
+    with quiet_and_offline():
         return [
             _band(at_frequency(spectrum, frequency))
             for frequency in tqdm(frequencies, "21cmSense", unit="band", disable=not progress)

@@ -17,6 +17,7 @@ from ...files.values import Value
 from ...files.writing import PathLike
 from ...models.definition import parameters_of
 from ...models.parameters import Catalogue, question_percentages
+from ...models.units import unit_of
 
 MAX_POINTS = 1_000_000
 
@@ -125,7 +126,7 @@ def _table(document: Document, catalogue: Catalogue) -> Points:
     if not isinstance(document.data["points"], (str, Path)):
         raise InputError(f'{document.where("points")}: points must name a file, as in points = "table.csv".')
     path = document.folder / document.data["points"]
-    place, header, rows = read_table(path, catalogue.knows, MAX_POINTS)
+    place, header, rows = read_table(path, catalogue.knows, unit_of, MAX_POINTS)
     names = catalogue.names((name, place) for name in header)
     points = [
         tuple(catalogue.value(name, value, where) for name, value in zip(names, row, strict=True))

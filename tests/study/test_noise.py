@@ -1,0 +1,235 @@
+"""The errors that users bring: tables, arrays and 21cmSense's HDF5 files."""
+
+import json
+import re
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import ROOT, one_notice
+
+import zeus21_aniso as za
+from zeus21_aniso.cli import main
+from zeus21_aniso.cli.arguments import parser
+from zeus21_aniso.models.request import Request
+from zeus21_aniso.study.forecasts.tabulated import Tabulated
+
+Z, K = np.array([15.0, 18.0]), np.array([0.1, 0.2])
+SIGMA = np.array([[1.0, 2.0], [3.0, 4.0]])  # (z, k)
+BINS = np.array([[15, 15, 18, 18], [0.1, 0.2, 0.1, 0.2], [1, 2, 3, 4]])  # the same, as (z k sigma, bin)
+FRAME = pd.DataFrame(BINS.T, columns=["z", "k", "sigma"])
+
+pytestmark = [pytest.mark.usefixtures("no_zeus21"), pytest.mark.filterwarnings("ignore:Theory power")]
+
+
+def columns(bins):
+    return np.array([bins.z, bins.k, bins.sigma])
+
+
+def bins_of(noise):
+    return Tabulated(noise).bins(Request("paper", None).open())
+
+
+def test_bins_that_say_nothing_are_left_out_with_one_notice(tmp_path):
+    useless = "17.2,0.034,inf\n17.2,0.05,Infinity\n15,0.1,inf\n5,0.1,1\n15,3,1\n"
+    (tmp_path / "noise.csv").write_text(FRAME.to_csv(index=False) + useless)
+    result = one_notice(
+        lambda: za.forecast(noise=tmp_path / "noise.csv"),
+        r"3 of the 9 bins have an infinite error.* 2 bins lie outside the model \(10 ≤ z ≤ 35",
+    )
+    assert np.array_equal(columns(result), BINS)
+    assert result.significance == za.forecast(noise=tuple(BINS)).significance
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("z,k,sigma\n15,0.1,1\n15,0.2,0", ", line 3: sigma must be a positive"),
+        ("z,k,sigma\n15,0.1,-inf", ", line 2: sigma must be a positive"),
+        ("z,k,sigma\n15,0.1,nan", ", line 2: sigma must be a positive"),
+        ("z,k,sigma\n15,inf,1", ", line 2: k must be a positive"),
+        ("z,k,sigma\n15,,1", ", line 2: k must be"),
+        ("z,k,sigma\n15,0.1,inf", " has no bin with a finite error"),
+        ("z,k,sigma\n5,0.1,1\n9,0.2,1", " has no bin inside.* 5 ≤ z ≤ 9 and 0.1 ≤ k ≤ 0.2.* 10 ≤ z ≤ 35"),
+        ("z,k,sigma\n15,0.1,1\n16,0.1,1\n15.0,0.10,2", ", line 4: .*repeated from .*line 2"),
+        ("z,k,sigma\n15,0.1,1\n15.0000000001,0.100000001,1", ", line 3: .*repeated from .*line 2"),
+        ("z,k,sigma\n15,0.1,1e-200", ", line 2: sigma must be .* at least 1e-30"),
+        ("z,k [h/Mpc],sigma\n15,0.1,1", ", line 1: this gives 'h/Mpc' for k"),
+        ("z,k,sigma\n,h/Mpc,mK^2\n15,0.1,1", ", line 2: this gives 'h/Mpc' for k"),
+        ("z,k,sigma (mK)\n15,0.1,1", ", line 1: this gives 'mK' for sigma"),
+        ("# z k sigma\n# wavenumbers in h Mpc^-1\n15 0.1 1", ", line 2: this gives 'h Mpc' for k"),
+        ("Errors in K^2\nz,k,sigma\n15,0.1,1", r", line 1: this gives 'K\^2' for sigma"),
+        ("```\nz,k,sigma\n15,0.1,1\n```\nk is in h/Mpc.", ", line 5: this gives 'h/Mpc' for k"),
+        ("# note\nz,k,sgima\n15,0.1,1", ", line 2: the column sigma is missing"),
+        ("z,k,K,sigma\n15,0.1,0.1,1", ", line 1: the column k is given twice"),
+        ("0.1\t38.4\n0.2\t40.1", ", line 1: expected a header.*One file for each redshift"),
+        ("inf\n0.58\n", ", line 1: expected a header.*One file for each redshift"),
+        ("# k sigma\n0.1 38.4", ", line 1: the column z is missing.*One file for each redshift"),
+    ],
+)
+def test_bad_noise_tables(tmp_path, text, message):
+    (tmp_path / "noise.csv").write_text(text)
+    with pytest.raises(za.InputError, match=f"noise.csv{message}"):
+        bins_of(tmp_path / "noise.csv")
+
+
+def test_the_docs_stack_one_file_for_each_redshift(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for z, sigma in zip(Z, SIGMA, strict=True):
+        np.savetxt(f"errors_z{z}.txt", np.c_[K, sigma])
+    section = (ROOT / "docs" / "forecast.md").read_text("utf-8").partition("# One file for each redshift")[2]
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", section, re.S)[1], names)
+    assert np.array_equal(columns(names["result"]), BINS)
+    assert np.array_equal(Tabulated("errors.txt").columns, BINS)
+
+
+@pytest.mark.parametrize(
+    "noise",
+    [
+        tuple(BINS),
+        BINS.tolist(),
+        BINS,
+        BINS.T,
+        (Z, K, SIGMA),
+        FRAME,
+        FRAME.to_records(),
+        FRAME.to_dict("list"),
+    ],
+)
+def test_arrays(noise):
+    assert np.array_equal(Tabulated(noise).columns, BINS)
+
+
+def test_one_redshift_and_several_tables(tmp_path):
+    assert np.array_equal(Tabulated({"Z": 15, "k": K, "sigma": SIGMA[0]}).columns, BINS[:, :2])
+    FRAME[:1].to_csv(tmp_path / "a.csv")
+    FRAME[1:].to_csv(tmp_path / "b.csv")
+    assert np.array_equal(Tabulated(tmp_path / name for name in ("a.csv", "b.csv")).columns, BINS)
+    with pytest.raises(za.InputError, match=r"repeated from .*a.csv, line 2"):
+        Tabulated([tmp_path / "a.csv", tmp_path / "a.csv"])
+
+
+def test_arrays_with_units():
+    u, table = pytest.importorskip("astropy.units"), pytest.importorskip("astropy.table")
+    little_h = pytest.importorskip("astropy.cosmology.units").littleh
+    z, k, sigma = BINS
+    given = {"z": z, "k": k * 1000 / u.Gpc, "sigma": sigma * 1e-6 * u.K**2}
+    for noise in (given, table.Table(given), table.QTable(given), [list(item) for item in given.values()]):
+        assert np.allclose(Tabulated(noise).columns, BINS, rtol=1e-12)
+    for per_h in ({"k": k / 0.6781 * little_h / u.Mpc}, {"k": list(k / 0.6781 * little_h / u.Mpc)}):
+        bins = bins_of(given | per_h)
+        assert np.allclose(columns(bins), BINS, rtol=1e-12) and "h, 0.6781" in bins.about["notes"][0]
+    for name, wrong in (
+        ("sigma", sigma * u.mK),
+        ("k", k * u.Mpc),
+        ("k", k / little_h / u.Mpc),
+        ("z", z * u.MHz),
+    ):
+        with pytest.raises(za.InputError, match=f"noise: {name} must be"):
+            Tabulated(given | {name: wrong})
+    with pytest.raises(za.InputError, match="bin 1: sigma must be a positive"):
+        Tabulated(given | {"sigma": table.MaskedColumn(sigma, mask=[0, 1, 0, 0], unit="mK2")})
+
+
+@pytest.mark.parametrize(
+    ("noise", "message"),
+    [
+        (np.ones((3, 3)), "a row or a column"),
+        (np.ones((5, 2)), r"the arrays \(z, k, sigma\)"),
+        ((K, SIGMA[0]), r"the arrays \(z, k, sigma\)"),
+        ([], r"the arrays \(z, k, sigma\)"),
+        (([], [], []), "no bin"),
+        ({"k": K, "error": K}, "this has k, error"),
+        ((Z, K, [1, 2, 3]), r"shapes \(2,\), \(2,\) and \(3,\)"),
+        ((Z, K, ["a", "b"]), "sigma must be an array of numbers"),
+        ((Z, K, [1, -2]), "noise, bin 1: sigma must be a positive"),
+    ],
+)
+def test_bad_arrays(noise, message):
+    with pytest.raises(za.InputError, match=message):
+        Tabulated(noise)
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    """A folder of files by 21cmSense itself, for seven dishes, and the finite bins of each."""
+    py21cmsense = pytest.importorskip("py21cmsense")
+    from astropy import units
+
+    from zeus21_aniso.study.forecasts.sense import quiet_and_offline
+
+    folder, bins = tmp_path_factory.mktemp("sense"), {}
+    array = py21cmsense.Observatory(
+        antpos=py21cmsense.hera(2), beam=py21cmsense.GaussianBeam(dish_size=14 * units.m)
+    )
+    for name, frequency, bandwidth, more in (
+        ("a.h5", 78, 8, {}),
+        ("b.h5", 101.3, 5, {}),
+        (None, 62, 8, {"theory_model": py21cmsense.theory.Legacy21cmFAST()}),
+    ):
+        with quiet_and_offline():
+            observation = py21cmsense.Observation(
+                observatory=array,
+                frequency=frequency * units.MHz,
+                bandwidth=bandwidth * units.MHz,
+                n_channels=16,
+            )
+            spectrum = py21cmsense.PowerSpectrum(observation=observation, **more)
+            path, sigma = spectrum.write(name, direc=folder), spectrum.calculate_sensitivity_1d().value
+        z = np.full(len(sigma), float(observation.redshift))
+        bins[path.name] = np.array([z, spectrum.k1d.value * spectrum.cosmo.h, sigma])[:, np.isfinite(sigma)]
+    return folder, bins
+
+
+def test_the_files_that_21cmsense_writes(written, tmp_path, capsys):
+    folder, bins = written
+    command = ["forecast", "--noise", *(str(folder / name) for name in bins), "tutorial", "-o", str(tmp_path)]
+    assert main(command) == 0
+    assert re.search(r"62.000MHz.h5 is taken to be at z = 21.91.*infinite error", capsys.readouterr().err)
+    found = json.loads((tmp_path / "forecast.json").read_text())
+    assert found["snapshot"]["name"] == "tutorial"
+    read = [found["bins"][name] for name in ("z", "k", "sigma")]
+    assert np.allclose(read, np.concatenate(list(bins.values()), axis=1), rtol=1e-7, atol=0)
+
+
+def test_the_redshift_in_a_name(written, tmp_path):
+    def redshift(source, name):
+        return Tabulated(shutil.copy(written[0] / source, tmp_path / name)).columns[0, 0]
+
+    for name in ("hera_z21.9.h5", "z21p9_8MHz.hdf5", "0.062GHz", "z21.9_62MHz.h5"):
+        assert redshift("moderate_62.000MHz.h5", name) == pytest.approx(21.9, abs=0.01)
+    for name in ("hera350.h5", "z10_62MHz.h5"):
+        with pytest.raises(za.InputError, match="does not save the redshift"):
+            redshift("moderate_62.000MHz.h5", name)
+
+
+def test_other_hdf5_files(written, tmp_path):
+    h5py = pytest.importorskip("h5py")
+    path = shutil.copy(written[0] / "a.h5", tmp_path)
+    with h5py.File(path, "a") as file:
+        file.move("sample+thermal", "sample+thermal_noise")  # as 21cmSense 2 names it
+    assert np.allclose(Tabulated(path).columns, written[1]["a.h5"], rtol=1e-7)
+    with h5py.File(path, "a") as file:
+        file.attrs["k_unit"] = "h/Mpc"
+    with pytest.raises(za.InputError, match="gives k in h/Mpc"):
+        Tabulated(path)
+    h5py.File(path, "w").close()
+    with pytest.raises(za.InputError, match="not a file of 21cmSense's"):
+        Tabulated(path)
+
+
+@pytest.mark.parametrize(
+    ("line", "model", "noise"),
+    [
+        ("--noise a.csv tutorial", "tutorial", "a.csv"),
+        ("--noise a.txt model.txt", "model.txt", "a.txt"),
+        ("tutorial --noise a.h5 b.h5 c.HDF5", "tutorial", "a.h5 b.h5 c.HDF5"),
+        ("--noise a.h5 b.h5 -o c.h5", "paper", "a.h5 b.h5"),
+        ("--noise a.csv --noise b.csv", "paper", "a.csv b.csv"),
+    ],
+)
+def test_the_command_line(line, model, noise):
+    options = parser().parse_args(["forecast", *line.split()])
+    assert (options.model, list(map(str, options.noise))) == (model, noise.split())

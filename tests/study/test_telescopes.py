@@ -1,0 +1,169 @@
+"""The bundled telescopes against a formula and a live 21cmSense, and the telescopes that 21cmSense runs."""
+
+import importlib.util
+import runpy
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from support import ROOT, TESTS, one_notice
+
+import zeus21_aniso as za
+from zeus21_aniso.models.request import Request
+from zeus21_aniso.study.forecasts import sense
+from zeus21_aniso.study.forecasts.bands import FOREGROUNDS, bundled_path, load_bands
+from zeus21_aniso.study.forecasts.telescopes import open_noise
+
+needs_sense = pytest.mark.skipif(not importlib.util.find_spec("py21cmsense"), reason="no 21cmSense")
+pytestmark = pytest.mark.usefixtures("no_zeus21")
+
+
+def radiometer(z, k):
+    """The thermal error in mK² of a bin of width 2π/(Y B) at k in 1/Mpc, for HERA as a filled disc."""
+    c, dish, antennas, days, seconds = 299792.458, 14.0, 320, 180, 6 * 3600
+
+    def hubble(z):
+        return 67.74 * np.sqrt(0.3075 * (1 + z) ** 3 + 0.6925)
+
+    frequency = 1420.405751768e6 / (1 + z)
+    X, Y = quad(lambda z: c / hubble(z), 0, z)[0], c * (1 + z) / (hubble(z) * frequency)
+    fwhm = 1.06 * (1000 * c / frequency) / dish
+    beam = np.pi * fwhm**2 / (2 * np.log(2))  # (∫B)²/∫B² of a Gaussian
+    crossing = 86400 * fwhm / (2 * np.pi * np.cos(np.radians(30.72)))
+    T_sys = 1000 * (100 + 260 * (frequency / 150e6) ** -2.6)
+    # Σ (baselines in a uv cell)², from a disc's autocorrelation; a dish takes up √3/2 of a cell.
+    squares = (1 - 16 / (3 * np.pi**2)) * antennas**3 / (np.sqrt(3) / 2)
+    one_baseline = k**3 / (2 * np.pi**2) * X**2 * Y * beam * T_sys**2 / (2 * days * crossing)
+    return one_baseline / np.sqrt(squares * seconds / crossing)
+
+
+@pytest.mark.parametrize("foregrounds", FOREGROUNDS)
+def test_the_noise_of_hera_against_the_radiometer_equation(foregrounds):
+    bands, _ = load_bands(bundled_path("hera", foregrounds))
+    for band in bands:
+        clear = (band.k > 0.4) & (band.k < 1)  # of the wedge, and of k⊥, which the formula leaves out
+        ratio = band.errors(np.zeros_like)[clear] / radiometer(float(band.z), band.k[clear])
+        assert clear.sum() > 10 and np.allclose(ratio, 1, atol=0.03)
+
+
+@needs_sense
+def test_a_bundled_band_against_live_21cmsense(paper):
+    """With the model as 21cmSense's own theory, so that it adds the sample variance itself."""
+    from astropy import units
+    from py21cmsense.theory import TheoryModel
+
+    def power(k):
+        return np.interp(np.log(k), np.log(paper.signal.k), paper.stock[33])
+
+    class Paper(TheoryModel):
+        def delta_squared(self, z, k):
+            return power(k) * units.mK**2
+
+    with sense.quiet_and_offline():
+        spectrum = runpy.run_path(str(ROOT / "scripts" / "make_noise.py"))["spectrum"]("hera", "optimistic")
+        live = sense.at_frequency(spectrum, 78).clone(theory_model=Paper())
+        total, thermal = (live.calculate_sensitivity_1d(sample=on).value for on in (True, False))
+    band = load_bands(bundled_path("hera", "optimistic"))[0][3]
+    assert np.allclose(band.k, live.k1d.value * live.cosmo.h, rtol=1e-9) and total[0] > 1.2 * thermal[0]
+    assert np.allclose(band.errors(power), total, rtol=1e-3)
+    assert np.allclose(band.errors(np.zeros_like), thermal, rtol=1e-3)
+
+
+def quantity(value, unit):
+    return f"!astropy.units.Quantity {{unit: !astropy.units.Unit {{unit: {unit}}}, value: {value}}}"
+
+
+def mhz(value, name="frequency"):
+    return f"{name}: {quantity(value, 'MHz')}"
+
+
+def configuration(folder, observation="", beam="", array="antpos: !hera {hex_num: 2}"):
+    folder.mkdir(exist_ok=True)
+    dish = f"class: GaussianBeam, dish_size: {quantity(14, 'm')}"
+    (folder / "array.yml").write_text(f"{array}\nbeam: {{{dish}, {beam}}}\n")
+    (folder / "observation.yml").write_text(
+        f"observatory: array.yml\nintegration_time: {quantity(600, 's')}\n{observation}\n"
+    )
+    (folder / "telescope.yml").write_text("observation: observation.yml\nforeground_model: optimistic\n")
+    return folder / "telescope.yml"
+
+
+def bins(path):
+    return open_noise(path, None, None, False).bins(Request("paper", None).open())
+
+
+@needs_sense
+def test_a_21cmsense_file(tmp_path, capsys):
+    path = configuration(tmp_path, mhz(78))
+    own = za.forecast(telescope=path)
+    assert "21cmSense: 100%" in capsys.readouterr().err and "optimistic" in own.about["noise"]["name"]
+    assert set(own.z.round(2)) == {17.21}
+    moderate = za.forecast(telescope=path, foregrounds="moderate")
+    assert moderate.signal_to_noise < own.signal_to_noise / 2
+    assert np.array_equal(bins(tmp_path / "observation.yml").sigma, moderate.sigma)
+    bands = one_notice(lambda: za.forecast(telescope=configuration(tmp_path)), "150 MHz, outside the model")
+    assert len(set(bands.z)) == 10 and np.allclose(bands.sigma[bands.z == own.z[0]], own.sigma)
+    wide = bins(configuration(tmp_path, mhz(30, "bandwidth")))
+    assert set(wide.z.round(2)) == {20.85, 13.95} and "65, 95 MHz" in wide.about["notes"][0]
+
+
+@needs_sense
+def test_a_file_of_21cmsense_2(tmp_path):
+    array = "antpos: !hera {hex_num: 2}\nredundancy_tol: 0"
+    new = bins(configuration(tmp_path / "new", mhz(78), array=array))
+    old = configuration(tmp_path / "old", "redundancy_tol: 0", beam=mhz(78))
+    result = one_notice(lambda: za.forecast(telescope=old), "array.yml is in the form of 21cmSense 2")
+    assert np.array_equal(result.z, new.z) and np.array_equal(result.sigma, new.sigma)
+    assert set(bins(old.with_name("array.yml")).z) == set(new.z)
+
+
+@needs_sense
+def test_antennas_beside_the_file(tmp_path, monkeypatch):
+    from py21cmsense import hera
+
+    expected = bins(configuration(tmp_path / "hexagon", mhz(78))).sigma
+    path = configuration(tmp_path / "listed", mhz(78), array="antpos: !txt antennas.txt | m")
+    path.write_text(path.read_text(), encoding="utf-16")
+    np.savetxt(path.with_name("antennas.txt"), hera(2).value)
+    assert np.array_equal(bins(path).sigma, expected)
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("antennas.txt", hera(3).value)
+    both = bins(path)
+    assert np.array_equal(both.sigma, expected) and "the one beside" in both.about["notes"][0]
+    path.with_name("antennas.txt").unlink()
+    assert bins(path).about["settings"]["antennas"] == 19
+
+
+@needs_sense
+@pytest.mark.parametrize(
+    ("parts", "message"),
+    [
+        ({"array": "antpos: ["}, r"array.yml.*line \d"),
+        ({"array": ""}, "array.yml gives no antpos"),
+        ({"array": "antpos: !txt none.txt | m"}, "none.txt"),
+        ({"array": "antpos: !txt typed.txt | m"}, "positions are not numbers"),
+        ({"observation": mhz(78), "beam": mhz(150)}, "different frequencies"),
+        ({"observation": "days: 3"}, "'days'"),
+    ],
+)
+def test_bad_files(tmp_path, parts, message):
+    (tmp_path / "typed.txt").write_text("0 0 0\n14 0 0\n7,5 12 0\n")
+    with pytest.raises(za.InputError, match=rf"21cmSense cannot read .*telescope.yml.*{message}"):
+        bins(configuration(tmp_path, **parts))
+
+
+@needs_sense
+def test_a_profile_by_name():
+    from py21cmsense import Observatory
+    from py21cmsense.observatory import get_builtin_profiles
+
+    with pytest.raises(za.InputError, match="no telescope 'lofar'") as refusal:
+        za.forecast(telescope="lofar")
+    for name in get_builtin_profiles():
+        assert name in str(refusal.value)
+        observatory = open_noise(name.upper(), None, None, False).spectrum.observation.observatory
+        assert observatory == Observatory.from_profile(name)
+    one_band = TESTS / "released" / "0.1.0" / "snapshot.npz"  # it starts at z = 22
+    result = za.forecast(one_band, telescope="HERA-H1C-IDR3", progress=False)
+    assert result.about["noise"]["name"] == "HERA-H1C-IDR3, moderate foregrounds"
+    assert set(result.z.round(1)) == {25.3} and not result.about["notes"]

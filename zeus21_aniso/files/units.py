@@ -1,0 +1,97 @@
+"""The units that a table states. Nothing is converted: each must be the one in which its column is read."""
+
+import re
+from collections.abc import Callable
+
+from ..errors import InputError
+from .dialects import Line
+from .header import Knows, delimiter_of, split_cells
+
+UnitOf = Callable[[str], str]  # the unit of the column of this name; "" for a pure number
+
+# Other ways to write a unit, once it is `bare`.
+_SPELLINGS = {
+    "": r"1|dimensionless|unitless|[Nn]one",
+    "1/Mpc": r"1?/c?Mpc|c?Mpc-1",
+    "Mpc": r"cMpc",
+    "1e40 erg/s/SFR": r"(1e\+?|10)40erg.*",
+    "Msun": r"M_?([Ss]un|sol|odot|☉|⊙)|solMass",
+}
+_UNSTATED = re.compile(r"-*|[Nn]/?[Aa]")
+_A_UNIT = re.compile(r"pc|eV|erg|Hz|M_?\\?([Ss]un|sol|odot|☉|⊙)|solMass|mag|dex|yr|%|(?<![A-Za-z])[muµμ]?K")
+_A_TYPE = re.compile(r"\d*[NS]|d(ouble)?|r(eal)?|f(loat\d*)?|i(nt\d*|nteger)?|l(ong)?|c(har)?|str\d*|bool")
+_IN_BRACKETS = re.compile(r"\b([A-Za-z_]\w*) *(\[[^\]]*\]|\([^)]*\))")
+_IN_ECSV = re.compile(r"name: (\w+), unit: ([^,}]+)")
+
+
+def bare(unit: str) -> str:
+    unit = unit.replace("²", "2").replace("⁻¹", "-1")
+    return re.sub(r"\\(math)?rm|[\s^*{}$'\"()\[\]\\]", "", unit)
+
+
+def check_unit(where: str, name: str, unit: str, wanted: str) -> None:
+    said = bare(unit)
+    if said == bare(wanted) or _UNSTATED.fullmatch(said) or re.fullmatch(_SPELLINGS.get(wanted, ""), said):
+        return
+    if not wanted:
+        raise InputError(
+            f"{where}: this gives '{unit}' for {name}, which is read as a plain number. Convert the column "
+            "if need be, and remove the unit."
+        )
+    how = " (multiply h/Mpc by h)" if wanted == "1/Mpc" and "h" in said else ""
+    raise InputError(
+        f"{where}: this gives '{unit}' for {name}, which must be in {wanted}. Convert the column{how}, and "
+        "correct this line."
+    )
+
+
+def check_units(lines: list[Line], knows: Knows, unit_of: UnitOf) -> list[Line]:
+    """Check the units that follow a name, in brackets or in astropy's ECSV, and remove the brackets."""
+
+    def checked(where: str, text: str, is_comment: bool) -> str:
+        for name, unit in _IN_ECSV.findall(text):
+            if knows(name):
+                check_unit(where, name, unit.strip(), unit_of(name))
+        for match in _IN_BRACKETS.finditer(text):
+            name, inside = match[1], match[2][1:-1]
+            if not knows(name) or not (_A_UNIT.search(inside) or inside in ("-", "dimensionless")):
+                continue
+            for part in re.split("[,;]", inside):  # "k [1/Mpc]", or "sigma (k in 1/Mpc, sigma in mK2)"
+                subject, _, unit = (word.strip() for word in f" {part}".rpartition(" in "))
+                subject = subject if knows(subject) else name
+                is_remark = is_comment and (len(unit.split()) > 3 or not unit_of(subject))
+                if _A_UNIT.search(unit) and not is_remark:
+                    check_unit(where, subject, unit, unit_of(subject))
+            text = text.replace(match[0], name)
+        return text
+
+    return [
+        Line(where, checked(where, text, False), checked(where, comment, True), is_empty_cell)
+        for where, text, comment, is_empty_cell in lines
+    ]
+
+
+def is_unit_row(line: Line, names: list[str], delimiter: str, knows: Knows, unit_of: UnitOf) -> bool:
+    """Whether `line` gives the columns' types, as IPAC and RDB do, or their units, which are checked."""
+    text = re.sub(r" */ *", "/", line.text) if delimiter == " " else line.text
+    cells = split_cells(line.where, text, delimiter)
+    if any(cells) and all(_A_TYPE.fullmatch(cell) for cell in cells if cell):
+        return True
+    if delimiter == " " and len(cells) < len(names):  # the pure numbers have no cell
+        names = [name for name in names if knows(name) and unit_of(name)]
+    if len(cells) > len(names) or (delimiter == " " and len(cells) < len(names)):
+        return False
+    said = {name: cell for name, cell in zip(names, cells, strict=False) if knows(name) and cell}
+    if any(_A_UNIT.search(unit) for unit in said.values()):
+        for name, unit in said.items():
+            check_unit(line.where, name, unit, unit_of(name))
+        return True
+    are_dashes = all(re.fullmatch("-*|dimensionless|unitless", bare(unit)) for unit in said.values())
+    return bool(said) and are_dashes and not all(map(unit_of, said))
+
+
+def check_comment(line: Line, names: list[str], knows: Knows, unit_of: UnitOf) -> None:
+    """A comment that is nothing but units is a row of them, as in np.savetxt's second line of header."""
+    words = [bare(word) for word in re.split(r"[\s,;|]+", re.sub(r" */ *", "/", line.comment)) if word]
+    if words and all(_A_UNIT.search(word) or re.fullmatch("-*|1", word) for word in words):
+        is_unit_row(line._replace(text=line.comment), names, delimiter_of(line.comment), knows, unit_of)

@@ -1,0 +1,20 @@
+"""The units in which Zeus21 takes its parameters, against which a table's own are checked."""
+
+import re
+
+from .parameters import MASSES
+
+_UNITS = {
+    MASSES: "Msun",
+    r"E0_xray|Emax_xray_norm": "eV",
+    r"M(IN|AX)_R_NONLINEAR|Rs_m(in|ax)|Rbub_min": "Mpc",
+    r"kmax_CLASS": "1/Mpc",
+    r"min_t_formation_Myr": "Myr",
+    r"L40\w*": "1e40 erg/s/SFR",
+    r"sigmaUV": "mag",
+}
+
+
+def unit_of(name: str) -> str:
+    """Empty for a pure number, and for a parameter of a fork, whose unit is not known."""
+    return next((unit for pattern, unit in _UNITS.items() if re.fullmatch(pattern, name, re.I)), "")

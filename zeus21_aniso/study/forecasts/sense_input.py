@@ -1,0 +1,125 @@
+"""Reading a telescope from the YAML files of 21cmSense 2 or 3."""
+
+import filecmp
+import importlib
+import importlib.util
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...files.text import read_text
+from .sense import quiet_and_offline, unit_power
+
+_FILE_TAGS = ("!txt", "!npy", "!npz", "!pkl")  # each is followed by a path, and perhaps by "| unit"
+
+
+def profiles() -> list[Path]:
+    """The observatories that come with 21cmSense, if it is installed. Importing it would take seconds."""
+    package = importlib.util.find_spec("py21cmsense")
+    if package is None or package.origin is None:
+        return []
+    return sorted(Path(package.origin).parent.glob("data/profiles/*.yaml"))
+
+
+class Configuration:
+    """The `spectrum`, a PowerSpectrum, from a file for a sensitivity, an observation or an observatory."""
+
+    def __init__(self, path: Path) -> None:
+        self.notes: list[str] = []
+        with quiet_and_offline() as self._sense:
+            try:
+                self.spectrum = self._spectrum(path)
+            except MemoryError:
+                raise
+            except Exception as error:  # it raises whatever its parser, its files or its validators do
+                cause = " ".join(str(error).split())[:300]
+                raise InputError(
+                    f"21cmSense cannot read {path} ({type(error).__name__}: {cause}). Give its YAML file for "
+                    "a sensitivity, an observation or an observatory."
+                ) from error
+
+    def _beside(self, path: Path, name: str) -> Path:
+        """The file that `path` names: beside it, or else in the working folder, where 21cmSense looks."""
+        here = Path(name.replace("{{ DATA_PATH }}", str(self._sense.data.PATH)))
+        beside = path.parent / here
+        if here.is_file() and not beside.is_file():
+            return here
+        if here.is_file() and not filecmp.cmp(here, beside):
+            self.notes.append(f"Of two files named {name}, the one beside {path} is used.")
+        return beside
+
+    def _load(self, path: Path) -> dict[str, Any]:
+        from astropy.io.misc.yaml import AstropyLoader
+
+        def construct(node: Any, deep: bool = False) -> Any:
+            if node.tag in _FILE_TAGS:
+                name, bar, unit = node.value.partition("|")
+                node.value = f"{self._beside(path, name.strip())}{bar}{unit}"
+            return AstropyLoader.construct_object(loader, node, deep)
+
+        loader = AstropyLoader(read_text(path).replace("{{ DATA_PATH }}", str(self._sense.data.PATH)))
+        loader.name, loader.construct_object = path.name, construct
+        settings = loader.get_single_data()
+        if not isinstance(settings, dict):
+            raise ValueError(f"{path.name} has no lines of the form name: value")
+        return settings
+
+    def _part(self, path: Path, part: Any) -> tuple[Path, dict[str, Any]]:
+        """The settings that the file `path` holds or names, and the file in which they stand."""
+        if isinstance(part, dict):
+            return path, part
+        path = self._beside(path, part)
+        return path, self._load(path)
+
+    def _spectrum(self, path: Path) -> Any:
+        import h5py
+        import hickle
+
+        settings = self._load(path)
+        if "observation" not in settings:
+            settings = {"observation": settings}
+        for module in settings.pop("plugins", ()):
+            importlib.import_module(module)
+        part = settings["observation"]
+        if isinstance(part, str) and h5py.is_hdf5(saved := self._beside(path, part)):
+            observation = hickle.load(str(saved))
+        else:
+            observation = self._observation(*self._part(path, part))
+        # The sample variance is added later, for the model in hand.
+        return self._sense.PowerSpectrum(
+            **settings | {"observation": observation, "theory_model": unit_power()}
+        )
+
+    def _observation(self, path: Path, settings: dict[str, Any]) -> Any:
+        if "observatory" not in settings:
+            settings = {"observatory": settings}
+        path, observatory = self._part(path, settings.pop("observatory"))
+        for name in ("antpos", "beam"):
+            if name not in observatory:
+                raise ValueError(f"{path.name} gives no {name}")
+        if not hasattr(self._sense.beam, str(observatory["beam"].get("class"))):
+            raise ValueError("the beam needs a class of 21cmSense's, as in class: GaussianBeam")
+        unread = np.isnan(observatory["antpos"])
+        if np.any(unread.any(axis=-1) != unread.all(axis=-1)) or unread.all():  # it would drop such antennas
+            raise ValueError(
+                "some antenna positions are not numbers; save them in ASCII, with spaces between"
+            )
+
+        moved = []
+        if "frequency" in observatory["beam"]:
+            frequency = observatory["beam"].pop("frequency")
+            if settings.setdefault("frequency", frequency) != frequency:
+                raise ValueError("the beam and the observation have different frequencies; remove the beam's")
+            moved.append("the beam's frequency to the observation")
+        for name in ("baseline_filters", "redundancy_tol"):
+            if name in settings:
+                observatory[name] = settings.pop(name)
+                moved.append(f"{name} to the observatory")
+        if moved:
+            self.notes.append(
+                f"{path.name} is in the form of 21cmSense 2. It is read as 21cmSense 3 has it, by moving "
+                f"{' and '.join(moved)}."
+            )
+        return self._sense.Observation(observatory=self._sense.Observatory.from_yaml(observatory), **settings)
