@@ -105,6 +105,10 @@ def __getattr__(name: str) -> Any:
         if name in names:
             globals()[name] = getattr(importlib.import_module(home, __name__), name)
             return globals()[name]
+    if name in ("engine", "files", "host", "plugin", "stats", "study"):  # programs may reach into these
+        for home in _HOMES:
+            importlib.import_module(home, __name__)
+        return globals()[name]
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

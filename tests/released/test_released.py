@@ -204,3 +204,11 @@ def test_the_scan_of_0_2_0_resumes(reference_host, tmp_path):
     assert rows[:2] == finished[:2]
     for row, old in zip(rows[2:], finished[2:], strict=True):
         assert float(row["peak"]) == pytest.approx(float(old["peak"]), abs=1e-9)
+
+
+def test_modules_can_be_reached_as_before(no_zeus21):
+    code = "import zeus21_aniso as za; from zeus21_aniso.study.models import load_model; "
+    code += (
+        "print(za.stats.pdf.joint_pdf is za.joint_pdf, za.files.snapshot.load_snapshot is za.load_snapshot)"
+    )
+    assert no_zeus21.python("-c", code).stdout == "True True\n"

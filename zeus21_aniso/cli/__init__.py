@@ -1,6 +1,7 @@
 """The `zeus21-aniso` command: argument parsing and printing, nothing else."""
 
 import io
+import os
 import sys
 from collections.abc import Sequence
 
@@ -21,6 +22,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except MemoryError as error:
         print(f"zeus21-aniso: error: {out_of_memory(error)}", file=sys.stderr)
+        return 1
+    except BrokenPipeError:  # a reader such as `head` has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except KeyboardInterrupt:
         print(f"\nzeus21-aniso: interrupted. {options.on_interrupt}".rstrip(), file=sys.stderr)

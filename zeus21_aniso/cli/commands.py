@@ -42,8 +42,11 @@ def _report(result: Any, files: str, folder: Path) -> None:
             "Zeus21 is not installed. Using the bundled" if about["snapshot"]["bundled"] else "Using the"
         )
         print(f"{bundled} snapshot '{name}', made with Zeus21 {version}.")
-    print(result.table())
-    print(f"Wrote {files} in {result.save(folder)}")
+    try:
+        print(result.table())
+    finally:  # even if nobody reads the output any more
+        result.save(folder)
+    print(f"Wrote {files} in {folder}")
 
 
 def _changes(options: Namespace) -> dict[str, Any]:

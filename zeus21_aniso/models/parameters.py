@@ -164,7 +164,9 @@ class Catalogue:
             if name not in _NUMBER_OR_WORD:
                 raise InputError(f"{where}: {name} must be a word such as '{default}', not {value!r}.")
         if isinstance(value, bool) or not isinstance(value, (int, float)):
-            raise InputError(f"{where}: {name} must be a single number such as 1e-3, not {value!r}.")
+            raise InputError(
+                f"{where}: {name} must be a single number such as 1e-3, without quotes, not {value!r}."
+            )
         if not math.isfinite(value):
             raise InputError(f"{where}: {name} must be finite, not {value}.")
         if not (limits := _range(name)).holds(value):

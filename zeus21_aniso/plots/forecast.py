@@ -60,7 +60,7 @@ def _against_errors(axes: Any, z: Array, k: Array, sigma: Array, skies: Mapping[
         *(np.abs(delta[bins][sigma[bins] < 30 * sigma[bins].min()]).max() for delta in skies.values()),
     )
     axes.set(ylim=(-reach, reach), ylabel=rf"sky − stock at $z$ = {redshifts} [mK$^2$]")
-    axes.legend(loc="lower left", frameon=True, edgecolor="none")
+    axes.legend(loc="upper right", frameon=True, edgecolor="none")
     zero_line(axes)
     _k_axis(axes)
 

@@ -101,7 +101,11 @@ def _cosmology(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
 
 def _global_signal(init: Any, /, *args: Any, **kwargs: Any) -> None:
     """Look for a Power_Spectra that was pasted into a script or a notebook, which no import tells of."""
-    update()
+    own_sums = (cls for cls in all_classes() if SUMS["III"] in cls.__dict__)
+    if state.is_on_anywhere() and any(
+        is_power_spectra(cls) and not is_hooked(cls, "__init__") for cls in own_sums
+    ):
+        update()
     init(*args, **kwargs)
 
 
