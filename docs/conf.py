@@ -17,9 +17,12 @@ exclude_patterns = ["templates"]
 default_role = "py:obj"
 myst_heading_anchors = 3
 
+# Some file systems cannot tell the pages of budget and Budget apart.
+autosummary_filename_map = {f"zeus21_aniso.{name}": f"{name}-class" for name in ("Budget", "Forecast")}
 autodoc_typehints = "none"  # the docstrings give the types, with shapes and units
 autodoc_default_options = {"members": True, "member-order": "bysource"}
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
+napoleon_use_param = False
 napoleon_use_rtype = False
 
 nb_execution_mode = "force"
@@ -30,3 +33,12 @@ nb_output_stderr = "remove"  # progress, if there is a Zeus21
 
 docs = Path(__file__).parent
 shutil.copy(docs.parent / "examples" / "tutorial.ipynb", docs)
+
+
+def is_field_of_a_tuple(app, what, name, member, skip, options):
+    """The Attributes section of its class describes it already."""
+    return skip or str(member.__doc__).startswith("Alias for field number")
+
+
+def setup(app):
+    app.connect("autodoc-skip-member", is_field_of_a_tuple)

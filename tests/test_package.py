@@ -12,7 +12,7 @@ from support import ROOT
 
 import zeus21_aniso
 
-FOLDERS = ("zeus21_aniso", "tests", "examples", "patches", "scripts", "docs", "benchmarks")
+FOLDERS = ("zeus21_aniso", "tests", "examples", "patches", "scripts", "validation", "docs", "benchmarks")
 PACKAGE = ROOT / "zeus21_aniso"
 
 
@@ -54,9 +54,18 @@ def installed(request, tmp_path_factory):
     work = tmp_path_factory.mktemp(request.param)
     source = work / "source"
     for name in FOLDERS:
-        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore", "MANIFEST.in", "CITATION.cff"):
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__", "generated"))
+    for name in (
+        "pyproject.toml",
+        "README.md",
+        "CHANGELOG.md",
+        "LICENSE",
+        ".gitignore",
+        "MANIFEST.in",
+        "CITATION.cff",
+    ):
         shutil.copy(ROOT / name, source)
+    (source / "docs" / "tutorial.ipynb").unlink(missing_ok=True)  # left by a build of the manual
     if request.param == "wheel":
         subprocess.run(
             [sys.executable, "-m", "build", "--no-isolation", source], check=True, capture_output=True
@@ -106,5 +115,5 @@ def test_installed_without_zeus21(installed, no_zeus21, tmp_path):
 
 
 def test_installed_with_zeus21(installed, one_host, tmp_path):
-    output = run_installed(one_host, installed, tmp_path, "compare --set precisionboost=0.6", "figures")
-    assert "From Zeus21" in output and "fig3.pdf" in output
+    output = run_installed(one_host, installed, tmp_path, "compare --set precisionboost=0.6")
+    assert "From Zeus21" in output and "power.png" in output

@@ -11,7 +11,8 @@ def html_table(
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     body = "".join(line("td", row) for row in rows)
-    table = f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
+    head = line("th", header)
+    table = f"<table class='dataframe'><thead>{head}</thead><tbody>{body}</tbody></table>"
     return f"<p><b>{escape(caption)}</b></p>{table}" + "".join(f"<p>{escape(note)}</p>" for note in notes)
 
 

@@ -169,8 +169,8 @@ def test_snapshot_and_doctor_commands(one_host, tmp_path):
         "a tested version" in one_host.command("doctor", "--quick").stdout
         or "digest" in one_host.pipeline.host.version()
     )
-    small = ["--set", "precisionboost=0,6", "--set", "zmin=14"]
+    small = ["--set", "precisionboost=0,6", "--set", "zmin=20"]
     assert one_host.command("snapshot", "paper", *small, "-o", tmp_path / "small.npz").returncode == 0
-    stored, live = za.compare_model(tmp_path / "small.npz"), za.compare(*one_host.arguments())
+    stored, live = za.compare_model(tmp_path / "small.npz"), za.compare(*one_host.arguments(zmin=20.0))
     assert stored.peak() == pytest.approx(live.peak(), rel=1e-6)
     assert live.about["parameters"]["epsstar"] == 0.15

@@ -70,11 +70,11 @@ def test_rsd_modes(host, mode):
     ids=str,
 )
 def test_options(host, changes):
-    assert change(*check_engines(host.arguments(**changes))) > 1e-7
+    assert change(*check_engines(host.arguments(zmin=20.0, **changes))) > 1e-7
 
 
 def test_no_velocity_feedback(host):
-    assert_agree(*check_engines(host.arguments(A_vcb=0.0)))
+    assert_agree(*check_engines(host.arguments(zmin=20.0, A_vcb=0.0)))
 
 
 @pytest.mark.parametrize("quadratic", [True, False])

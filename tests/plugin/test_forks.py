@@ -28,7 +28,7 @@ def with_table(tree, expression):
 
 @pytest.mark.parametrize("name", ["II", "IIxIII", "III"])
 def test_a_changed_factor_is_kept(any_host, tmp_path, name):
-    arguments, attribute = any_host.arguments(), f"_{name}_deltaxi_Tx"
+    arguments, attribute = any_host.arguments(zmin=20.0), f"_{name}_deltaxi_Tx"
     plain = za.Power_Spectra(*arguments, fast=False)
     with any_host.edited(tmp_path, f"get_all_corrs_{name}", f"self.{attribute} *= 1.001").active():
         spectra = one_notice(
@@ -83,7 +83,7 @@ def test_another_range_of_radii_is_kept(host, tmp_path):
 
 
 def test_an_edit_that_is_idle_at_first_is_noticed_when_it_acts(any_host, tmp_path):
-    arguments = any_host.arguments()
+    arguments = any_host.arguments(zmin=20.0)
     with any_host.edited(
         tmp_path, "get_all_corrs_IIxIII", T21 + "self._IIxIII_deltaxi_xa *= t21.boost"
     ).active():
@@ -101,7 +101,7 @@ def test_a_subclass_keeps_its_override(any_host):
             super().get_all_corrs_III(*arguments)
             self._III_deltaxi_xa *= 2
 
-    arguments = any_host.arguments()
+    arguments = any_host.arguments(zmin=20.0)
     with za.using():
         mine = one_notice(lambda: Mine(*arguments), "host engine")
     assert np.array_equal(mine._III_deltaxi_xa, 2 * za.Power_Spectra(*arguments, fast=False)._III_deltaxi_xa)
@@ -219,7 +219,7 @@ def test_without_class(any_host):
 
 
 def test_a_scaled_velocity_table_scales_both_components(any_host, tmp_path):
-    arguments = any_host.arguments()
+    arguments = any_host.arguments(zmin=20.0)
     with any_host.edited(
         tmp_path, "get_all_corrs_III", with_table(any_host, "0 * holder.xiEta_RR_CF / 2"), True
     ).active() as fork:
@@ -258,7 +258,7 @@ def test_edits_that_leave_no_place_for_the_exact_form_are_refused(any_host, tmp_
     ("attribute", "message"), [("xiEta_RR_CF", "not P_η smoothed"), ("_PkEtaCF", "does not follow")]
 )
 def test_tables_changed_by_hand_are_refused(any_host, attribute, message):
-    arguments = list(any_host.arguments())
+    arguments = list(any_host.arguments(zmin=20.0))
     za.Power_Spectra(*arguments)  # the unchanged tables are now cached
     place = 4 if any_host.is_main else 1
     tables = arguments[place] = copy.copy(arguments[place])

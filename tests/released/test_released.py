@@ -207,8 +207,8 @@ def test_the_scan_of_0_2_0_resumes(reference_host, tmp_path):
 
 
 def test_modules_can_be_reached_as_before(no_zeus21):
-    code = "import zeus21_aniso as za; from zeus21_aniso.study.models import load_model; "
+    code = "import zeus21_aniso as za; print(za.stats.pdf.joint_pdf is za.joint_pdf); "
     code += (
-        "print(za.stats.pdf.joint_pdf is za.joint_pdf, za.files.snapshot.load_snapshot is za.load_snapshot)"
+        "from zeus21_aniso.study.models import load_model; print(za.files.snapshot.load_snapshot.__name__)"
     )
-    assert no_zeus21.python("-c", code).stdout == "True True\n"
+    assert no_zeus21.python("-c", code).stdout == "True\nload_snapshot\n"

@@ -51,6 +51,7 @@ def test_nonsense(host, monkeypatch, changes, message):
 
 
 @pytest.mark.parametrize("changes", UNUSUAL, ids=str)
+@pytest.mark.filterwarnings("ignore:.*a fraction is above 1")
 def test_the_grid_of_an_unusual_model_is_foreseen(host, changes):
     adapter, parameters = host.pipeline.host, host.parameters(**changes)
     check_model(adapter, parameters, "")

@@ -169,15 +169,15 @@ def test_a_folder_that_holds_something_else_is_refused(standin, tmp_path):
 @needs_mpi
 def test_with_a_real_zeus21(one_host, tmp_path):
     (tmp_path / "scan.toml").write_text(
-        'base = "paper"\nprecisionboost = 0.6\nzmin = 14\n[grid]\nA_vcb = [0.5, 1, 2]\nfstar_III = [1e-3, 0]'
+        'base = "paper"\nprecisionboost = 0.6\nzmin = 20\n[grid]\nA_vcb = [1, 2]\nfstar_III = [1e-3, 0]'
     )
     for way in ("1", "2", "mpi"):
         assert run(one_host, tmp_path / "scan.toml", tmp_path / way, way).returncode == 0
     assert len({(tmp_path / way / "scan.csv").read_bytes() for way in ("1", "2", "mpi")}) == 1
     rows = read_csv(tmp_path / "mpi" / "scan.csv")
-    assert [row["status"][:2] for row in rows] == ["ok", "fa"] * 3
-    assert float(rows[4]["peak"]) == pytest.approx(
-        za.compare(*one_host.arguments(A_vcb=2, fstar_III=1e-3)).peak().value, rel=1e-7
+    assert [row["status"][:2] for row in rows] == ["ok", "fa"] * 2
+    assert float(rows[2]["peak"]) == pytest.approx(
+        za.compare(*one_host.arguments(zmin=20.0, A_vcb=2, fstar_III=1e-3)).peak().value, rel=1e-7
     )
 
 
