@@ -1,0 +1,126 @@
+"""Run Zeus21 with the mean signal of the simulation, and keep the tables that the predictions need.
+
+    python validation/run_zeus21.py
+
+Needs Zeus21's main branch. Reads `data/21cmfast-means.csv`, and writes `data/zeus21-*.npz`.
+"""
+
+from importlib import import_module
+
+import numpy as np
+from predictions import CASES, DATA, read_table
+
+from zeus21_aniso.host.call import Call, Inputs
+from zeus21_aniso.host.feedback import lw_feedback
+from zeus21_aniso.host.find import find
+from zeus21_aniso.host.pipeline import Pipeline
+from zeus21_aniso.host.sums import Sums
+from zeus21_aniso.host.velocities import velocity_spectra
+from zeus21_aniso.models.definition import load_model
+from zeus21_aniso.models.parameters import Catalogue
+
+CHANGES = {  # to the model `tutorial`, whose cosmology, X-ray slope and feedback are 21cmFAST's already
+    "astromodel": 1,  # 21cmFAST's star-formation rate of a halo
+    "epsstar": 1e-3,  # no Pop II to speak of
+    "FLAG_FORCE_LINEAR_CF": 1,  # or the near shells are brightened by a density that the boxes lack
+    "precisionboost": 2.0,
+    "zmin": 18.0,
+}
+TUNED_AT = 20.0
+
+
+def run(pipeline: Pipeline, case: str, fstar_III: float, L40_xray_III: float) -> Inputs:
+    """Zeus21's global signal for one of `CASES`."""
+    changes = {"USE_LW_FEEDBACK": case == "feedback", "fstar_III": fstar_III, "L40_xray_III": L40_xray_III}
+    parameters = load_model("tutorial", CHANGES | changes, Catalogue.of(pipeline.host))
+    arguments, _ = pipeline.arguments(parameters)
+    return pipeline.host.inputs(Call(pipeline.host.spectra_class.__init__, arguments))
+
+
+def tune(pipeline: Pipeline, case: str) -> tuple[float, float]:
+    """The `fstar_III` and `L40_xray_III` that give the simulation's mean J_LW and T_X at `TUNED_AT`."""
+
+    def at(z: np.ndarray, *histories: np.ndarray) -> np.ndarray:
+        return np.exp([np.interp(TUNED_AT, z[z < 30], np.log(values[z < 30])) for values in histories])
+
+    means = read_table("means")
+    means = means[means["case"] == case]
+    wanted, fstar_III, L40_xray_III = at(means["z"], means["J_LW"], means["T_X"]), 0.01, 3.0
+    for _ in range(30):
+        t21 = run(pipeline, case, fstar_III, L40_xray_III).t21
+        flux, heat = wanted / at(t21.zintegral, t21.J_21_LW_II + t21.J_21_LW_III, t21.Tk_xray)
+        if max(abs(flux - 1), abs(heat - 1)) < 0.002:
+            return fstar_III, L40_xray_III
+        fstar_III, L40_xray_III = fstar_III * flux, L40_xray_III * heat / flux
+    raise RuntimeError(f"No fstar_III and L40_xray_III give the mean signal of the case '{case}'.")
+
+
+def xray_factors(inputs: Inputs) -> dict[str, np.ndarray]:
+    """(z, R): by how much each shell's heating changes with 21cmFAST's spectrum, its opacity, and both.
+
+    Both codes have a power law above 500 eV, but Zeus21 cuts it where the photons start, and 21cmFAST where
+    they arrive. Zeus21 attenuates them by exp(−τ); 21cmFAST passes all with τ < 1, and no others.
+    """
+    xrays, astro, t21 = import_module("zeus21.xrays"), inputs.astro, inputs.t21
+    gas = xrays.Xray_class(inputs.user, inputs.cosmo)
+    energy = np.geomspace(astro.Energylist[0], astro.Energylist[-1], 1000)  # eV, on arrival
+    cross_sections = np.array([xrays.sigma_HI(energy), xrays.sigma_HeI(energy)])
+    heat = gas.atomfractions @ (cross_sections * (energy - gas.atomEnIon[:, None])) * energy
+
+    factors = np.ones((3, *t21.zGreaterMatrix.shape))
+    for row, shell in np.argwhere(t21.coeff2XzpRR_III > 0):
+        z, source = t21.zintegral[row], t21.zGreaterMatrix[row, shell]
+        tau = gas.optical_depth(inputs.user, inputs.cosmo, energy, z, source)
+        emitted = heat * astro.SED_XRAY(energy * (1 + source) / (1 + z), pop=3)
+        arriving = emitted * (energy > astro.E0_xray)
+        theirs = np.array([arriving @ np.exp(-tau), emitted @ (tau < 1), arriving @ (tau < 1)])
+        factors[:, row, shell] = theirs / (emitted @ np.exp(-tau))
+    return dict(zip(("spectrum", "opacity", "spectrum_opacity"), factors, strict=True))
+
+
+def tables(pipeline: Pipeline, inputs: Inputs) -> dict[str, np.ndarray]:
+    """The run's own tables, as `predictions.py` reads them."""
+    t21, shells = inputs.t21, Sums(pipeline.host, inputs, None).shells
+    feedback, velocity = lw_feedback(pipeline.host, inputs), velocity_spectra(pipeline.host, inputs)[0]
+    return {
+        "z": t21.zintegral,
+        "radii": shells.radii,
+        "near": inputs.cosmo.indexmaxNL,  # how many shells are within MAX_R_NONLINEAR
+        "lyman": shells.lyman,
+        "xray": shells.xray,
+        "fit": shells.fit,
+        "heating": t21.coeff_Gammah_Tx_III,
+        "z_lw": feedback.z,
+        "gain": feedback.gain,
+        "redshift": feedback.redshift,
+        "rate": t21.SFRDbar2D_III,  # (z, R) mean Pop III rate of each shell
+        "ionisation": t21.Gammaion_III,  # (z,) what X-rays add to x_e in each step
+        "x_e": t21.xe_avg,
+        "J_LW": t21.J_21_LW_II + t21.J_21_LW_III,
+        "T_X": t21.Tk_xray,
+        "k_v": velocity.k_v,
+        "P_v": velocity.P_v,
+    }
+
+
+def shortened(values: np.ndarray) -> np.ndarray:
+    """A table of shells rounded to 16 bits of mantissa, which compresses well. Others stay as they are."""
+    if np.ndim(values) < 2:
+        return values
+    mantissa, exponent = np.frexp(values)
+    return np.ldexp(np.round(mantissa * 2**16) / 2**16, exponent)
+
+
+def main() -> None:
+    pipeline = Pipeline(find())
+    for case in CASES:
+        tuned = tune(pipeline, case)
+        print(f"{case}: fstar_III = {tuned[0]:.4g}, L40_xray_III = {tuned[1]:.4g}")
+        inputs = run(pipeline, case, *tuned)
+        found = tables(pipeline, inputs) | xray_factors(inputs)
+        found = {name: shortened(values) for name, values in found.items()}
+        np.savez_compressed(DATA / f"zeus21-{case}.npz", tuned=tuned, zeus21=pipeline.host.version(), **found)
+
+
+if __name__ == "__main__":
+    main()
