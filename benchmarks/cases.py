@@ -1,7 +1,6 @@
 """The series beside Zeus21's own loops, and how it scales. speed.py starts this in a fresh process."""
 
 import gc
-import os
 import statistics
 import sys
 import time
@@ -30,9 +29,9 @@ def arguments(**changes: Any) -> tuple[Any, ...]:
 
 
 def timed(call: Callable[..., Any], args: tuple[Any, ...], **options: Any) -> tuple[float, Any]:
-    start = time.perf_counter()
+    start = time.process_time()
     result = call(*args, **options)
-    return time.perf_counter() - start, result
+    return time.process_time() - start, result
 
 
 def series_time(args: tuple[Any, ...]) -> float:
@@ -105,11 +104,9 @@ def scaling() -> None:
 
 
 if __name__ == "__main__":
-    job, cores, *boost = sys.argv[1:]
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(cores)])
+    job, *boost = sys.argv[1:]
     warnings.filterwarnings("ignore", message=".*nothing to act on")
-    print(f"\nZeus21 {HOST.version()}, {cores} core(s)", flush=True)
+    print(f"\nZeus21 {HOST.version()}", flush=True)
     if job == "ratios":
         ratios({"precisionboost": float(boost[0])} if boost else {})
     else:

@@ -1,10 +1,10 @@
-"""The plugin's part of a chain's step: Power_Spectra over Zeus21's astrophysics, on one core.
+"""The plugin's part of a chain's step: Power_Spectra over Zeus21's astrophysics, in processor time.
 
-speed.py starts this in a fresh process. It uses only names that every release has, so `--release` can time an
-earlier one beside this one.
+speed.py starts this in a fresh process. It uses only public names, so `--release` can time an earlier release
+beside this one.
 """
 
-import statistics
+import inspect
 import sys
 import time
 import tracemalloc
@@ -18,72 +18,96 @@ import zeus21_aniso
 sys.path.insert(0, str(Path(__file__).parents[1] / "examples"))
 from plain_zeus21 import cosmology
 
-CALLS = 15
+CALLS, COSMOLOGIES, DRAWS = 11, 5, 100
 CASES = {
     "default feedback": {},
     "A_vcb = beta_vcb = 3": {"A_vcb": 3.0, "beta_vcb": 3.0},
     "A_vcb = 5, beta_vcb = 4": {"A_vcb": 5.0, "beta_vcb": 4.0},
 }
-HAS_SHELLS = hasattr(zeus21_aniso, "budget")
+SHELLS = {"velocity_window": "shell"}
+RESPONSE = SHELLS | {"lw_response": True}
 
 
 def timed(call, *args, **options):
-    start = time.perf_counter()
+    start = time.process_time()
     result = call(*args, **options)
-    return time.perf_counter() - start, result
+    return time.process_time() - start, result
 
 
 def ours(args, **options):
+    """The seconds of one call; NaN if this release lacks one of the options."""
+    if not options.keys() <= inspect.signature(zeus21_aniso.Power_Spectra).parameters.keys():
+        return np.nan
     seconds, result = timed(zeus21_aniso.Power_Spectra, *args, **options)
     if result.aniso.engine != "series":
         raise SystemExit(f"The series did not run: {result.aniso.notes}")
     return seconds
 
 
-def step(arguments, shells=HAS_SHELLS, **astrophysics):
-    """The seconds of Zeus21's astrophysics, of a default call, and of one with shells."""
-    seconds, args = timed(arguments, **astrophysics)
-    return seconds, ours(args), ours(args, velocity_window="shell") if shells else np.nan
+def renew(args):
+    """Make this a cosmology that the plugin has not seen, without the 20 s of another run of CLASS.
+
+    The plugin knows a cosmology by every bit of its tables, so it is enough to change their last digits.
+    """
+    for owner in args:
+        for name in ("xi_RR_CF", "xiEta_RR_CF", "_PklinCF", "_PkEtaCF"):
+            if hasattr(owner, name):
+                setattr(owner, name, getattr(owner, name) * (1 + 1e-12))
+        pars = getattr(getattr(owner, "ClassCosmo", owner), "pars", {})
+        if "P_vcb" in pars:
+            pars["P_vcb"] = pars["P_vcb"] * (1 + 1e-12)
+    return args
 
 
 def feedback(arguments):
+    """Each figure is a median. Every later call has new astrophysics."""
     print(
-        f"{'case':<26}{'astrophysics':>13}{'call':>10}{'first call':>12}{'call/astro':>12}{'shells/call':>13}"
+        f"{'':<24}{'astro-':>9}{'a later call':>18}{'a new cosmology':>18}{'shells':>9}{'response':>11}\n"
+        f"{'case':<24}{'physics':>9}{'/ astro':>18}{'/ astro':>18}{'/ later':>9}{'/ shells':>11}"
     )
     for name, changes in CASES.items():
-        steps = [
-            step(arguments, **changes, L40_xray=2.5 + 0.1 * i, fstar_III=3e-3 * 1.01**i) for i in range(CALLS)
-        ]
-        astro, call, shells = np.median(steps, axis=0)
-        seconds = f"{astro:11.3f} s{call:8.3f} s{steps[0][1]:10.2f} s"
-        print(f"{name:<26}{seconds}{call / astro:12.2f}{shells / call:13.2f}", flush=True)
+        steps = []
+        for i in range(1 + CALLS):
+            astro, args = timed(arguments, **changes, L40_xray=2.5 + 0.1 * i, fstar_III=3e-3 * 1.01**i)
+            steps.append([astro, ours(args), ours(args, **SHELLS), ours(args, **RESPONSE)])
+        astro, later, shells, response = np.median(steps[1:], axis=0)
+        new = np.median([ours(renew(args)) for _ in range(COSMOLOGIES)])
+        calls = "".join(f"{seconds:10.3f} s{seconds / astro:6.2f}" for seconds in (later, new))
+        print(f"{name:<24}{astro:7.3f} s{calls}{shells / later:9.2f}{response / shells:11.2f}", flush=True)
 
 
-def prior(arguments, draws=100):
+def prior(arguments):
     """Independent draws, which meet new tables far more often than a chain does."""
     rng, steps = np.random.default_rng(0), []
-    for _ in range(draws):
+    renew(arguments())
+    for _ in range(DRAWS):
         logs = {"fstar_III": (-3.5, -1.5), "L40_xray": (-0.5, 1.5), "epsstar": (-1.5, -0.5)}
         model = {name: 10 ** rng.uniform(*ends) for name, ends in logs.items()}
-        steps.append(step(arguments, False, A_vcb=rng.uniform(0.5, 5), beta_vcb=rng.uniform(1, 4), **model))
-    astro, call, _ = np.array(steps).T
+        astro, args = timed(arguments, A_vcb=rng.uniform(0.5, 5), beta_vcb=rng.uniform(1, 4), **model)
+        steps.append([astro, ours(args)])
+    astro, call = np.array(steps).T
     print(
-        f"{draws} draws from 0.5 < A_vcb < 5, 1 < beta_vcb < 4: call/astro has the median "
-        f"{np.median(call / astro):.2f}, and is {call.sum() / astro.sum():.2f} in total",
+        f"{DRAWS} draws from 0.5 < A_vcb < 5, 1 < beta_vcb < 4, set-up included: "
+        f"{call.sum() / astro.sum():.2f} of the astrophysics in total, with a median of "
+        f"{np.median(call / astro):.2f}",
         flush=True,
     )
 
 
 def fine():
+    """The first call is the first of its process. Memory is traced in another, since tracing is slow."""
     arguments = cosmology(3.6)
-    args = arguments()
+    first = ours(arguments())
+    args = arguments(L40_xray=2.5, fstar_III=3e-3)
+    later = np.median([ours(args) for _ in range(5)])
+    renew(args)
     tracemalloc.start()
-    first = ours(args)
+    ours(args)
     peak = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
-    later = statistics.mean(ours(arguments(L40_xray=value)) for value in (2.5, 3.5))
     print(
-        f"precisionboost 3.6: a call takes {later:.2f} s; the first, traced, {first:.1f} s and {peak:.0f} MB"
+        f"precisionboost 3.6: the first call takes {first:.2f} s and a later one {later:.2f} s, a ratio of "
+        f"{first / later:.1f}; a new cosmology adds {peak:.0f} MB at the peak"
     )
 
 
@@ -93,6 +117,6 @@ if __name__ == "__main__":
         fine()
     else:
         paper = cosmology(1.2)
+        print(f"The first call of the process takes {ours(paper()):.2f} s")
         feedback(paper)
-        if sys.argv[1] == "prior":
-            prior(paper)
+        prior(paper)

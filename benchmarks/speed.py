@@ -1,10 +1,11 @@
 """Times the whole Power_Spectra call, beside Zeus21's astrophysics and beside Zeus21's own.
 
     python benchmarks/speed.py                          # everything: about 20 minutes
-    python benchmarks/speed.py --only chain             # the share of a chain's step
+    python benchmarks/speed.py --only chain             # the share of a chain's step: about 2 minutes
     python benchmarks/speed.py --only fine --release OLD_CHECKOUT
 
-Each job gets a fresh process on one core. It uses each Zeus21 source tree given with --zeus21, or else its
+Each job gets a fresh process with one thread, and is timed in processor time.
+It uses each Zeus21 source tree given with --zeus21, or else its
 own choice from $ZEUS21_HOSTS (default ~/zeus21-hosts), or else the Zeus21 that is installed.
 """
 
@@ -18,7 +19,6 @@ from pathlib import Path
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMEXPR_NUM_THREADS")
 JOBS = {  # the script, and the trees that it is for
     "chain": ("chain.py", ["9f2d210"]),
-    "prior": ("chain.py", ["9f2d210"]),
     "fine": ("chain.py", ["9f2d210"]),
     "ratios": ("cases.py", ["9f2d210", "e7e6ef2", "ba86876"]),
     "scaling": ("cases.py", ["9f2d210", "e7e6ef2"]),
@@ -30,24 +30,21 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--zeus21", type=Path, nargs="+", metavar="TREE")
-    parser.add_argument("--cores", type=int, nargs="+", default=[1])
-    parser.add_argument("--only", choices=JOBS, help="prior includes chain")
-    parser.add_argument(
-        "--release", type=Path, metavar="CHECKOUT", help="also time it, in chain, prior and fine"
-    )
+    parser.add_argument("--only", choices=JOBS)
+    parser.add_argument("--release", type=Path, metavar="CHECKOUT", help="also time it, in chain and fine")
     parser.add_argument("--precisionboost", help="for the ratios, in place of each model's own")
     options = parser.parse_args()
 
     hosts = Path(os.environ.get("ZEUS21_HOSTS", "~/zeus21-hosts")).expanduser()
-    for job in [options.only] if options.only else list(JOBS)[1:]:
+    for job in [options.only] if options.only else JOBS:
         script, names = JOBS[job]
         trees = options.zeus21 or [hosts / name for name in names if (hosts / name).is_dir()] or [None]
         releases = [None, options.release] if options.release and script == "chain.py" else [None]
-        for cores, tree, release in itertools.product(options.cores, trees, releases):
-            environment = os.environ | dict.fromkeys(THREAD_VARIABLES, str(cores))
+        for tree, release in itertools.product(trees, releases):
+            environment = os.environ | dict.fromkeys(THREAD_VARIABLES, "1")
             if paths := [str(path.resolve()) for path in (release, tree) if path]:
                 environment["PYTHONPATH"] = os.pathsep.join(paths)
-            command = [sys.executable, Path(__file__).with_name(script), job, str(cores)]
+            command = [sys.executable, Path(__file__).with_name(script), job]
             if job == "ratios" and options.precisionboost:
                 command.append(options.precisionboost)
             subprocess.run(command, env=environment, check=True)

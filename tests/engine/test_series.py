@@ -7,29 +7,22 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from zeus21_aniso.engine import series
-from zeus21_aniso.engine.bound import Envelope, NotCovered, Tables
+from zeus21_aniso.engine import series, tables
+from zeus21_aniso.engine.bound import NotCovered
 from zeus21_aniso.engine.cache import Cache
-from zeus21_aniso.engine.compress import make_plan
 from zeus21_aniso.engine.density import density_sums
 from zeus21_aniso.engine.eta import Components
 from zeus21_aniso.engine.exponents import few_exponents
 from zeus21_aniso.engine.population import Population, check_defined
 from zeus21_aniso.engine.series import pair_sums
+from zeus21_aniso.engine.transforms import clamp
 from zeus21_aniso.errors import UndefinedCorrelationError
 
 SEEDS = st.integers(0, 2**32 - 1)
 
 
-@pytest.fixture(autouse=True, scope="module")
-def compress_small_tables_too():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("zeus21_aniso.engine.compress._TINY", 4)
-        yield
-
-
 def symmetric(rng, radii, separations, low, high):
-    """Falls with radius and separation, as real tables do, so that terms get boxes of different sizes."""
+    """Falls with radius and separation, as real tables do, so that terms reach differently far."""
     table = rng.uniform(low, high, (radii, radii, separations))
     fall = np.exp(-rng.uniform(0, 1.5) * np.arange(radii))
     return (
@@ -123,13 +116,14 @@ def test_more_radii_than_fit_in_one_block(kind):
     assert weighted_error(case, np.ones(2), 1e-9) <= 1e-9
 
 
-def test_terms_follow_the_tolerance_and_the_coupling():
+def test_terms_follow_the_tolerance_and_the_coupling(monkeypatch):
     a, _, xi, xi_eta = random_case(2, "velocity", (3, 5, 5))
 
     def work(rate, tolerance):
         source = replace(a, fit=np.ones_like(a.fit) * np.array([1, rate, 1, 0.1])[:, None, None])
-        envelope = Envelope.of(source, source, Tables.of(xi, xi_eta))
-        return make_plan(xi, xi_eta, np.ones(5), envelope, tolerance, True, 1.0).nbytes
+        monkeypatch.setattr(series, "_tables", Cache(256))
+        pair_sums(source, source, xi, xi_eta, np.ones(5), tolerance)
+        return sum(nbytes for _, nbytes in series._tables._entries.values())
 
     assert work(1, 1e-3) < work(1, 1e-9) < work(10, 1e-9)
 
@@ -159,19 +153,68 @@ def test_a_response_that_grows_where_the_correlation_is_small():
 def test_the_result_does_not_depend_on_what_was_kept(monkeypatch):
     a, _, xi, xi_eta = random_case(6, "velocity", (4, 5, 4))
     others = [replace(a, linear=factor * a.linear) for factor in (0.97, 1.3, 0.5)]
-    monkeypatch.setattr(series, "_plans", Cache(256))
+    monkeypatch.setattr(series, "_tables", Cache(256))
     first = pair_sums(a, a, xi, xi_eta, np.ones(4))
     for capacity in (None, 1):
-        monkeypatch.setattr(series, "_plans", Cache(256, capacity))
+        monkeypatch.setattr(series, "_tables", Cache(256, capacity))
         for other in others:
             pair_sums(other, other, xi, xi_eta, np.ones(4))
         assert np.array_equal(pair_sums(a, a, xi, xi_eta, np.ones(4)), first)
-    assert not series._plans._entries
+    assert not series._tables._entries
 
 
-def test_rows_that_were_not_stored_are_fetched_when_they_matter(monkeypatch):
-    monkeypatch.setattr(series, "_thrifts", lambda *given: (1e9, 1.0))
+def test_coefficients_that_were_not_stored_are_fetched_when_they_matter(monkeypatch):
+    monkeypatch.setattr(tables, "_usual", lambda width: np.full(width, 3e-3))
+    monkeypatch.setattr(series, "_tables", Cache(256))
     assert weighted_error(random_case(7, "velocity", (3, 6, 4)), np.ones(4), 1e-9) <= 1e-9
+    assert len(series._tables._entries) > 1
+
+
+@pytest.mark.parametrize("kind", ["linear", "cross", "quadratic", "velocity"])
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-6, 1e-9])
+@pytest.mark.parametrize("noise", [0, 1e-3, 0.5])
+def test_smooth_tables_with_clamped_radii(kind, tolerance, noise):
+    """As in Zeus21, so that most coefficients are dropped. `noise` makes the emission rough in R."""
+    rng, z = np.random.default_rng(8), np.linspace(0, 1, 4)[:, None]
+    R, r = np.geomspace(0.5, 60, 30), np.geomspace(0.5, 200, 9)
+    distance = (R[:, None] ** 2 + R**2)[..., None] + r**2
+    xi, para, perp = (
+        clamp(table, 7, 30)
+        for table in (6 / (1 + distance / 20) ** 0.8, *(0.65 / (1 + distance / s) ** 2 for s in (2e3, 5e3)))
+    )
+
+    def rough(values):
+        return values * (1 + noise * rng.uniform(-1, 0, (4, 30)))
+
+    def source(response):
+        fit = np.array([rough(1 + z), rough(2 + z), rough(0.3), rough(1.5)]) if kind == "velocity" else None
+        linear, quadratic = rough(response * (1 + z / 3) * R**-0.1), rough(-0.01 * (kind == "quadratic"))
+        return Population(rough(R), rough(R**0.5 * (2 - z)), np.ones(4), linear, quadratic, fit)
+
+    a = source(0.5)
+    case = (
+        a,
+        source(0.3) if kind == "cross" else a,
+        xi,
+        Components(para, perp) if kind == "velocity" else None,
+    )
+    assert weighted_error(case, np.minimum(r / 2, 20), tolerance) <= tolerance
+
+
+def test_a_sum_with_no_terms_is_zero():
+    a, _, xi, _ = random_case(9, "linear", (3, 4, 2))
+    for source in (replace(a, linear=0 * a.linear), replace(a, lyman=0 * a.lyman, xray=0 * a.xray)):
+        assert not pair_sums(source, source, xi, None, np.ones(2)).any()
+        assert not pair_sums(a, source, xi, None, np.ones(2)).any()
+    assert not pair_sums(a, a, 0 * xi, None, np.ones(2)).any()
+
+
+def test_a_response_that_would_lose_digits_within_a_band_is_declined():
+    a = random_source(np.random.default_rng(10), (2, 3))
+    sigma = np.array([1, 0.9, 0.3])
+    a = replace(a, linear=np.ones((2, 1)) * [0.125, 0.125, 6])
+    with pytest.raises(NotCovered, match="too steeply"):
+        pair_sums(a, a, np.outer(sigma, sigma)[..., None], None, np.ones(1))
 
 
 @given(SEEDS)

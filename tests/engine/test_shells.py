@@ -64,7 +64,7 @@ def test_near_spheres_are_the_unsmoothed_step(paper):
     ours = power(signal, signal.shells, step="unsmoothed")
     assert np.all(np.abs(ours - theirs) <= 1e-6 * np.abs(theirs).max(axis=-1, keepdims=True))
 
-    shells, ks = with_rates(signal.shells, 1e-4), (signal.k > 0.01) & (signal.k < 0.1)
+    shells, ks = with_rates(signal.shells, 1e-3), (signal.k > 0.01) & (signal.k < 0.1)
     weak = replace(
         signal, fit=shells.fit[..., :near], shells=shells, linear=0 * signal.linear, rest=0 * signal.rest
     )

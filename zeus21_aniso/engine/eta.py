@@ -60,6 +60,7 @@ def eta_spectra(r: Array, rho: Components) -> EtaSpectra:
     return EtaSpectra(k[order], Components(*power[:, order]))
 
 
+_bessels: Cache[Array] = Cache(2)
 _spectra: Cache[EtaSpectra] = Cache(8)
 
 
@@ -72,7 +73,8 @@ def zeus21_eta_spectra(k_v: Array, P_v: Array, variance: float, k: Array) -> Eta
     def compute() -> EtaSpectra:
         r = 2 * np.pi / k
         weight = k**2 * np.interp(np.log(k), np.log(k_v), P_v) / (2 * np.pi**2 * variance)
-        j0, j2 = (trapezoid(weight * spherical_jn(order, np.outer(r, k)), k) for order in (0, 2))
+        bessel = _bessels.get(digest(k), lambda: np.array([spherical_jn(n, np.outer(r, k)) for n in (0, 2)]))
+        j0, j2 = (trapezoid(weight * values, k) for values in bessel)
         return eta_spectra(r, Components(j0 - 2 * j2, j0 + j2))
 
     return _spectra.get(digest(k_v, P_v, variance, k), compute)

@@ -7,12 +7,12 @@ these. Unlike a Chebyshev basis they are still powers, so each term stays a prod
 import math
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
+from scipy.linalg import solve_triangular
+from scipy.linalg.blas import dger
 
 from ..arrays import Array
 
-_MOST_POINTS = 1000
-_ROUNDING = 3e-14  # of the sum of the sizes: no sum of these terms is more accurate
+_ROUNDING = 1e-15  # of the sum of the sizes: no sum of these terms is more accurate
 _BETWEEN_POINTS = 2.0  # allows for the error between the points at which it is measured
 
 
@@ -21,23 +21,48 @@ def rounded_up(q: float) -> float:
     return 1 - 2 ** (math.floor(2 * math.log2(1 - q)) / 2) if 0 < q < 1 else q
 
 
-def few_exponents(sizes: Array, signed: bool, tolerance: float) -> tuple[np.ndarray, Array]:
-    """μ (j,) and a (j, m ≥ 1) such that Σ_m sizes[m]·|error of x^m| ≤ tolerance, or rounding.
+class Exponents:
+    """The orders of a series, ranked so that each takes away the worst error that those before it leave.
 
-    With `signed`, that holds down to x = −1. It is an interpolative decomposition, on Chebyshev points.
+    This is Gaussian elimination with complete pivoting, on the table of sizes[m]·x^m at Chebyshev points.
+
+    Parameters
+    ----------
+    sizes : (m,) array
+        The largest value of each term, from m = 1 on.
+    low : float
+        x runs from here to 1.
     """
-    orders = np.arange(1, len(sizes) + 1)
-    x = np.cos(np.linspace(0, np.pi, min(4 * len(sizes) + 2, _MOST_POINTS)))
-    powers = (x if signed else (1 + x) / 2)[:, None] ** orders
-    tolerance = max(tolerance, _ROUNDING * sizes.sum())
-    sizes = np.maximum(sizes, 1e-6 * tolerance / len(sizes))
-    powers = np.where(np.abs(powers) < 1e-100, 0, powers) * sizes  # subnormal numbers are slow
-    triangle, pivots = qr(powers, mode="r", pivoting=True)
-    first = np.count_nonzero(np.abs(np.diag(triangle)) > tolerance * np.sqrt(len(x)))
-    for count in range(max(int(first), 1), min(len(sizes), 100)):
-        kept, weights = pivots[:count], np.empty((count, len(sizes)))
-        weights[:, pivots] = solve_triangular(triangle[:count, :count], triangle[:count])
-        if _BETWEEN_POINTS * np.abs(powers - powers[:, kept] @ weights).max(axis=0).sum() <= tolerance:
-            rising = np.argsort(kept)
-            return orders[kept][rising], (weights * sizes[kept, None] / sizes)[rising]
-    return orders, np.eye(len(sizes))
+
+    def __init__(self, sizes: Array, low: float) -> None:
+        x = np.cos(np.linspace(0, np.pi, int(30 + 16 * math.sqrt(len(sizes)))))
+        rest = (low + (1 - low) * (1 + x[:, None]) / 2) ** np.arange(1, len(sizes) + 1)
+        rest[np.abs(rest) < 1e-100] = 0  # subnormal numbers are slow
+        pivots, rows, errors = [], [], [np.ones(len(sizes))]
+        while errors[-1] @ sizes > _ROUNDING * sizes.sum():
+            order = np.argmax(errors[-1] * sizes)
+            point = np.argmax(np.abs(rest[:, order]))
+            pivots.append(order)
+            rows.append(rest[point] / rest[point, order])
+            # Subtract the outer product of that row and that column, in place.
+            rest = dger(-1, rows[-1], rest[:, order].copy(), a=rest.T, overwrite_a=True).T
+            errors.append(np.maximum(rest.max(axis=0), -rest.min(axis=0)))
+        self._pivots = np.array(pivots, dtype=int)  # (j,) μ − 1
+        self._rows = np.reshape(rows, (-1, len(sizes)))  # (j, m)
+        self._errors = _BETWEEN_POINTS * np.array(errors)  # (exponents in use, m)
+
+    def enough(self, sizes: Array, tolerance: float) -> tuple[np.ndarray, Array]:
+        """The first μ (j,) and a (j, m) with Σ_m sizes[m]·|error of x^m| ≤ tolerance, or rounding."""
+        count = np.argmax(np.append(self._errors[:-1] @ sizes <= tolerance, True))
+        pivots, rows = self._pivots[:count], self._rows[:count]
+        return pivots + 1, solve_triangular(rows[:, pivots], rows) if count else rows
+
+
+def few_exponents(sizes: Array, signed: bool, tolerance: float) -> tuple[np.ndarray, Array]:
+    """Rising μ (j,) and a (j, m ≥ 1) such that Σ_m sizes[m]·|error of x^m| ≤ tolerance, or rounding.
+
+    With `signed`, that holds down to x = −1.
+    """
+    exponents, weights = Exponents(sizes, -1 if signed else 0).enough(sizes, tolerance)
+    rising = np.argsort(exponents)
+    return exponents[rising], weights[rising]
