@@ -10,6 +10,7 @@ import pytest
 from support import assert_agree, assert_identical, one_notice
 
 import zeus21_aniso as za
+from zeus21_aniso.host.call import View
 
 SUM = "get_all_corrs_III"
 
@@ -73,6 +74,17 @@ def test_a_class_pasted_after_enable(any_host, pasted):
     first = notebook["Power_Spectra"](*arguments)
     assert type(first) is not cls and first.aniso.xi_U == "exact"
     assert_agree(first, exact)
+
+
+def test_a_pasted_class_is_stopped_whatever_made_its_global_signal(any_host):
+    *arguments, t21 = any_host.arguments(zmin=25.0)
+    za.enable()
+    cls = any_host.zeus21.Power_Spectra
+    functions = {name: inspect.unwrap(value) for name, value in vars(cls).items() if callable(value)}
+    pasted = type("Pasted", (), functions | {"__module__": cls.__module__})
+    with pytest.raises(za.HostError, match="run this again"):
+        pasted(*arguments, View(t21, vcb_expFitParams=t21.vcb_expFitParams))
+    assert pasted(*arguments, t21).aniso.xi_U == "exact"
 
 
 def test_a_subclass_with_copies_of_the_constructor_and_the_sum(standin):

@@ -1,5 +1,7 @@
 """`enable` changes the objects that the docs list, and nothing else in the process."""
 
+import asyncio
+import contextvars
 import importlib
 import inspect
 import multiprocessing
@@ -30,7 +32,7 @@ def test_the_docs_list_all_that_changes(any_host):
         "Cosmo_Parameters.__init__",
         "Cosmo_Parameters_Input.__init__",
         "get_T21_coefficients.__init__",
-        "get_T21_coefficients.vcb_expFitParams",
+        "Cosmo_Parameters.indexminNL",
     }
     assert changed == (listed if any_host.is_main else listed - {"Cosmo_Parameters_Input.__init__"})
     assert all(f"`{name}`" in (ROOT / "docs" / "switch.md").read_text(encoding="utf-8") for name in listed)
@@ -55,15 +57,18 @@ def test_all_of_zeus21_still_pickles(any_host):
 
 def test_help_keeps_zeus21s_own_text(any_host):
     def pages():
-        classes = any_host.zeus21.Power_Spectra, any_host.zeus21.Cosmo_Parameters
+        classes = any_host.zeus21.Power_Spectra, any_host.zeus21.get_T21_coefficients
         return [
             (pydoc.plaintext.document(cls), inspect.getdoc(cls.__init__), inspect.signature(cls))
             for cls in classes
         ]
 
-    before = pages()
+    def lines():
+        return set(pydoc.plaintext.document(any_host.zeus21.Cosmo_Parameters).splitlines())
+
+    before, cosmology = pages(), lines()
     with za.using():
-        assert pages() == before
+        assert pages() == before and lines() >= cosmology
 
 
 @pytest.mark.parametrize("kind", [staticmethod, classmethod, lambda function: function])
@@ -122,13 +127,13 @@ def test_a_main_thread_that_never_called_gets_stock(any_host):
             entered.set()
             done.wait(60)
 
-    vars(za.plugin.state._thread).clear()  # the fixtures have called disable
     with ThreadPoolExecutor(1) as pool, warnings.catch_warnings():
         warnings.simplefilter("error", za.AnisoWarning)
         pool.submit(other)
         entered.wait(60)
         try:
-            spectra, is_on = cls(*arguments), za.is_enabled()
+            # In a new context, because the fixtures have called disable in this one.
+            spectra, is_on = contextvars.Context().run(lambda: (cls(*arguments), za.is_enabled()))
         finally:
             done.set()
     assert not is_on and not hasattr(spectra, "aniso")
@@ -159,6 +164,38 @@ def test_a_pool_that_has_the_mode_or_has_ended_gets_none(standin):
 def test_a_worker_that_a_pool_replaces_has_the_blocks_mode(standin):
     with za.using(), multiprocessing.get_context("fork").Pool(1, maxtasksperchild=1) as pool:
         assert [pool.apply(za.is_enabled) for _ in range(3)] == [True] * 3
+
+
+def test_a_spawned_worker_that_repeats_the_scripts_enable_still_follows_disable(standin, tmp_path):
+    code = "import multiprocessing, zeus21_aniso as za\nza.enable()\nif __name__ == '__main__':\n"
+    code += "    za.disable()\n    print(multiprocessing.get_context('spawn').Pool(1).apply(za.is_enabled))"
+    (tmp_path / "script.py").write_text(code)
+    assert standin.python(tmp_path / "script.py").stdout == "False\n"
+
+
+def test_a_manager_is_no_worker(standin, recwarn):
+    with multiprocessing.get_context("fork").Manager(), za.using():
+        assert not [notice for notice in recwarn if notice.category is za.AnisoWarning]
+
+
+def test_a_tasks_thread_does_not_get_another_tasks_block(standin):
+    cls, arguments = standin.zeus21.Power_Spectra, standin.arguments()
+
+    async def other(done):
+        with za.using("clipped"):
+            await done.wait()
+
+    async def mine():
+        done = asyncio.Event()
+        task = asyncio.create_task(other(done))
+        await asyncio.sleep(0)
+        spectra = await asyncio.to_thread(cls, *arguments)
+        done.set()
+        await task
+        return spectra.aniso.xi_U
+
+    za.enable()
+    assert asyncio.run(mine()) == "exact"
 
 
 def thread_settings():

@@ -1,6 +1,8 @@
 """`lw_response=True` in live runs and in saved results."""
 
+import copy
 import json
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +11,7 @@ from support import assert_agree, assert_identical, reference_error
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
-from zeus21_aniso.host.feedback import lw_feedback
+from zeus21_aniso.host.feedback import _sensitivity, lw_feedback
 
 SHELL = {"velocity_window": "shell"}
 RESPONSE = SHELL | {"lw_response": True}
@@ -124,6 +126,37 @@ def delayed(original, *args):
     return original(*first, lambda z: flux(z + 0.5), z, speed)
 
 
+def stepwise(original, *args):
+    """A threshold mass from a coarse table of the flux."""
+    *first, flux, z, speed = args
+    return original(*first, lambda z: np.exp(np.round(np.log(flux(z) + 1e-99), 1)), z, speed)
+
+
+def test_a_stepwise_feedback_is_refused(host, monkeypatch):
+    model = host.model(zmin=20.0)
+    patch_function(host, monkeypatch, ("Mmol", "Mmol"), stepwise)  # on which Zeus21's iteration would not end
+    with pytest.raises(za.HostError, match="in steps"):
+        _sensitivity(model.host, model.inputs, model.host.halos(model.inputs), model.z)
+
+
+def test_the_users_own_halos_are_used_with_no_call_of_class(host, monkeypatch):
+    parameters = host.parameters(**host.small | {"zmin": 20.0})
+    cosmology, plain = host.pipeline.cosmology(parameters), feedback(host)
+    fewer = copy.copy(cosmology.halos)
+    fewer.logHMFint = lambda at: cosmology.halos.logHMFint(at) - 0.7
+    monkeypatch.setattr(host.pipeline, "cosmology", lambda *given: replace(cosmology, halos=fewer))
+    monkeypatch.setattr(type(host.pipeline.host), "halos", None)
+    half = feedback(host)
+    monkeypatch.undo()
+    assert np.allclose(
+        half.gain,
+        feedback(host, fstar_III=10**-2.5 / np.e**0.7, epsstar=0.15 / np.e**0.7).gain,
+        rtol=1e-6,
+        atol=0,
+    )
+    assert not np.allclose(half.gain, plain.gain, rtol=0.1, atol=0)
+
+
 @pytest.mark.parametrize(
     ("names", "edit", "message"),
     [
@@ -205,4 +238,6 @@ def test_an_older_snapshot_says_how_to_remake_it(paper, no_zeus21, tmp_path):
         with pytest.raises(za.SnapshotError, match=remake):
             budget.peak(step)
     assert "lw_response has no value" in budget.table() and "format version 2" in budget.table()
-    assert "format version 2" in za.forecast(path).undefined["lw_response"]
+    for results in (pickle.loads(pickle.dumps(budget)).power, za.forecast(path).significance):
+        with pytest.raises(KeyError, match=remake):
+            results["lw_response"]

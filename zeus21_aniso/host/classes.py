@@ -8,7 +8,7 @@ from .code import mentions, unhooked
 
 SUMS = {name: f"get_all_corrs_{name}" for name in ("II", "IIxIII", "III")}  # Power_Spectra's nonlinear sums
 KERNEL = "get_xi_Sum_2ExpEta"  # its ξ_U
-VELOCITY_FIT = "vcb_expFitParams"  # of the global signal: what a Pop III sum reads to compute ξ_U
+GUARDED = "indexminNL"  # of the cosmology: every Pop III sum reads it for its table of velocities
 FLAG = "USE_ANISO_XI_ETA"
 FLAG_GIVEN = "_aniso_flag_given"  # on a cosmology whose FLAG the user gave, so that it is no default
 MODULES = ("correlations", "cosmology", "inputs", "sfrd", "T21coefficients")  # that define these classes

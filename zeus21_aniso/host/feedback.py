@@ -3,6 +3,8 @@
 Those functions must first give the run's own rate and flux back, so an edit is followed or refused.
 """
 
+import gc
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from ..errors import HostError
 from .adapter import Host
 from .call import Inputs
 
-_STEP = 1e-3  # in ln J
+_STEPS = 1e-3, 0.15  # in ln J: for the derivative, and to see that it holds over a fluctuation
 _CONVERGED = 0.02  # Zeus21 iterates its flux to 1e-3, and interpolates it in two ways
 _PROBE_POINTS = 1024
 _EARLIER_STEP = 0.025  # in ln z above the run's grid, whose light reaches its highest redshifts
@@ -38,38 +40,51 @@ def _gives(nodes: Array, ours: Array, z: Array, theirs: Array, tolerance: float)
     )
 
 
-def _halos_and_rate(host: Host, inputs: Inputs) -> tuple[Any, Array]:
-    """The run's halo mass function, and SFRD_III on the redshifts of its flux.
+def _candidates(host: Host, inputs: Inputs, last: list[Any]) -> Iterator[Any]:
+    """Halo mass functions that may be the run's: the last one that was, any that exists, and a new one."""
+    yield from last
+    cls = host.named("HMF_interpolator")
+    yield from (item for item in gc.get_referrers(cls, *cls.__subclasses__()) if issubclass(type(item), cls))
+    try:
+        yield host.halos(inputs)
+    except Exception as error:  # whatever CLASS raises once it has been cleaned up, or is absent
+        fix = "Keep your HMF_interpolator in a variable"
+        raise _refused(
+            f"this run's halo mass function is gone, and cannot be made again ({error})", fix
+        ) from error
 
-    Power_Spectra is not given the halos, so they are made again for each cosmology.
-    """
+
+def _halos_and_rate(host: Host, inputs: Inputs) -> tuple[Any, Array]:
+    """The run's halo mass function, which Power_Spectra is not given, and SFRD_III at its flux's z."""
     t21, flux = inputs.t21, inputs.t21.J21LW_interp_conv_avg
-    kept = _halos.get((host.identity, digest(inputs.tables._PklinCF)), list)
-    for halos in (*kept, None):
-        halos = host.halos(inputs) if halos is None else halos
-        rate = host.pop_iii_rate(inputs, halos, flux.x, flux)
-        if _gives(flux.x, rate, t21.zintegral, t21.SFRD_III_avg, 1e-6):
-            kept[:] = [halos]
-            return halos, rate
+    last = _halos.get((host.identity, digest(inputs.tables._PklinCF)), list)
+    for halos in _candidates(host, inputs, last):
+        if hasattr(halos, "logHMFint"):  # another thread may be making it
+            rate = host.pop_iii_rate(inputs, halos, flux.x, flux)
+            if _gives(flux.x, rate, t21.zintegral, t21.SFRD_III_avg, 1e-6):
+                last[:] = [halos]
+                return halos, rate
     raise _refused(
-        "its Pop III integrand, with its HMF_interpolator, does not give this run's SFRD_III_avg",
-        "Make your edit in that integrand or that class",
+        "its Pop III integrand does not give this run's SFRD_III_avg with any HMF_interpolator",
+        "Make your edit in that integrand, keep your HMF_interpolator in a variable",
     )
 
 
 def _sensitivity(host: Host, inputs: Inputs, halos: Any, z: Array) -> Array:
     """(z,): ∂ ln SFRD_III / ∂ ln J."""
 
-    def rate(factor: float) -> Array:
+    def log_rate(step: float) -> Array:
         def flux(at: Array) -> Array:
             if not np.array_equal(np.ravel(at), z):
                 raise _refused("its Pop III rate depends on the LW flux at another redshift")
-            return factor * inputs.t21.J21LW_interp_conv_avg(at)
+            return np.exp(step) * inputs.t21.J21LW_interp_conv_avg(at)
 
-        return host.pop_iii_rate(inputs, halos, z, flux)
+        return np.log(np.maximum(host.pop_iii_rate(inputs, halos, z, flux), np.finfo(float).tiny))
 
-    more, less = rate(np.exp(_STEP)), rate(np.exp(-_STEP))
-    return np.divide(more - less, _STEP * (more + less), out=np.zeros_like(more), where=more != less)
+    fine, coarse = ((log_rate(step) - log_rate(-step)) / (2 * step) for step in _STEPS)
+    if not np.allclose(fine, coarse, rtol=0.1, atol=0.01):
+        raise _refused("its Pop III rate changes with the LW flux in steps, and so has no derivative")
+    return fine
 
 
 def _horizon(host: Host, inputs: Inputs, z: Array) -> Array:

@@ -71,7 +71,7 @@ def construct(host: Host, spectra: Any, call: Call, settings: Settings, xi_U: st
     if run.reasons:
         notes.append(
             f"Using Zeus21's own, slower loops (the host engine) in mode '{label}'. "
-            f"{'; '.join(run.reasons)}. With enable(fast=False) they run without this notice."
+            f"{'; '.join(run.reasons)}. With fast=False (--engine host) they run without this notice."
         )
     engine = "series" if set(run.engines.values()) == {"series"} else "host"
     spectra.aniso = AnisoInfo(

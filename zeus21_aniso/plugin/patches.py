@@ -16,8 +16,8 @@ from ..errors import HostError, notify
 from ..host.classes import (
     FLAG,
     FLAG_GIVEN,
+    GUARDED,
     SUMS,
-    VELOCITY_FIT,
     all_classes,
     is_cosmology,
     is_global_signal,
@@ -87,8 +87,18 @@ def _power_spectra(cls: type, init: Any, self: Any, /, *args: Any, **kwargs: Any
     announce(self)
 
 
+def _patch_pasted_classes() -> None:
+    """Look for a Power_Spectra that was pasted into a script or a notebook, which no import tells of."""
+    own_sums = (cls for cls in all_classes() if SUMS["III"] in cls.__dict__)
+    if state.is_on_anywhere() and any(
+        is_power_spectra(cls) and not is_hooked(cls, "__init__") for cls in own_sums
+    ):
+        update()
+
+
 def _cosmology(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
     """Take the flag as a keyword, or from the object that this one is made from."""
+    _patch_pasted_classes()
     flag = kwargs.pop(FLAG, None)
     if flag is not None and mentions(init, FLAG, as_argument=True):
         kwargs[FLAG] = check_flag(FLAG, flag)
@@ -100,18 +110,13 @@ def _cosmology(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
 
 
 def _global_signal(init: Any, /, *args: Any, **kwargs: Any) -> None:
-    """Look for a Power_Spectra that was pasted into a script or a notebook, which no import tells of."""
-    own_sums = (cls for cls in all_classes() if SUMS["III"] in cls.__dict__)
-    if state.is_on_anywhere() and any(
-        is_power_spectra(cls) and not is_hooked(cls, "__init__") for cls in own_sums
-    ):
-        update()
+    _patch_pasted_classes()
     init(*args, **kwargs)
 
 
 def _check_pop_iii_sum(spectra: Any) -> None:
     """Raise if this object's Pop III sum would give stock numbers where others are wanted."""
-    if _is_under_construction(spectra):
+    if _is_under_construction(spectra) or not hasattr(spectra, SUMS["II"]):
         return
     if info := getattr(spectra, "__dict__", {}).get("aniso"):
         is_stock = info.xi_U not in ("exact", "clipped") and info.velocity_window == "tophat"
@@ -122,30 +127,32 @@ def _check_pop_iii_sum(spectra: Any) -> None:
         update()
         raise HostError(
             f"{SUMS['III']} is called outside the constructor of Zeus21's Power_Spectra, so it would run "
-            "uncorrected. If its class was defined or patched only now, run this again, or define it before "
-            "you call get_T21_coefficients. Otherwise let the constructor call Zeus21's, or use "
-            "xi_U='isotropic'."
+            "uncorrected. If its class was defined or patched only now, run this again, or call "
+            "zeus21_aniso.enable() after its definition. Otherwise let the constructor call Zeus21's, or "
+            "use xi_U='isotropic'."
         )
 
 
 class _Guard(Addition):
-    """Zeus21's fit of the Pop III rate against velocity. zeus21_aniso keeps uncorrected sums from it."""
+    """The index of MIN_R_NONLINEAR. zeus21_aniso stops an uncorrected Pop III sum that reads it."""
 
-    def __get__(self, signal: Any, owner: Any = None) -> Any:
-        if signal is None:
+    def __get__(self, cosmo: Any, owner: Any = None) -> Any:
+        if cosmo is None:
             return self
-        reader = sys._getframe(1)
-        if reader.f_code.co_name == SUMS["III"] and reader.f_code.co_argcount:
-            _check_pop_iii_sum(reader.f_locals[reader.f_code.co_varnames[0]])
-        if VELOCITY_FIT not in vars(signal):
-            raise AttributeError(f"{type(signal).__name__!r} object has no attribute {VELOCITY_FIT!r}")
-        return vars(signal)[VELOCITY_FIT]
+        frame: Any = sys._getframe(1)
+        while frame is not None and frame.f_code.co_name != SUMS["III"]:
+            frame = frame.f_back
+        if frame is not None and frame.f_code.co_argcount:
+            _check_pop_iii_sum(frame.f_locals[frame.f_code.co_varnames[0]])
+        if GUARDED not in vars(cosmo):
+            raise AttributeError(f"{type(cosmo).__name__!r} object has no attribute {GUARDED!r}")
+        return vars(cosmo)[GUARDED]
 
-    def __set__(self, signal: Any, value: Any) -> None:
-        vars(signal)[VELOCITY_FIT] = value
+    def __set__(self, cosmo: Any, value: Any) -> None:
+        vars(cosmo)[GUARDED] = value
 
-    def __delete__(self, signal: Any) -> None:
-        del vars(signal)[VELOCITY_FIT]
+    def __delete__(self, cosmo: Any) -> None:
+        del vars(cosmo)[GUARDED]
 
 
 def _constructor_for(cls: type) -> Replacement | None:
@@ -168,12 +175,12 @@ def update() -> None:
             if is_on or cls in _accepted:
                 if not is_hooked(cls, "__init__"):
                     hook(cls, "__init__", constructor)
-                if constructor is _global_signal and not hasattr(cls, VELOCITY_FIT):
-                    setattr(cls, VELOCITY_FIT, _Guard())
+                if cls.__name__ == "Cosmo_Parameters" and not hasattr(cls, GUARDED):
+                    setattr(cls, GUARDED, _Guard())
             else:
                 unhook(cls, "__init__")
-                if isinstance(vars(cls).get(VELOCITY_FIT), _Guard):
-                    delattr(cls, VELOCITY_FIT)
+                if isinstance(vars(cls).get(GUARDED), _Guard):
+                    delattr(cls, GUARDED)
         _watcher.watch(is_on or bool(_accepted))
 
 

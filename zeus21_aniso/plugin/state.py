@@ -34,7 +34,8 @@ class _Block:
 _process: Choices = {}
 _open: list[_Block] = []  # of all threads, oldest first
 _entered: ContextVar[tuple[_Block, ...]] = ContextVar("zeus21_aniso_blocks", default=())
-_thread = threading.local()  # `has_chosen` is set in a thread that has called enable or disable
+_has_chosen = ContextVar("zeus21_aniso_has_chosen", default=False)  # by calling enable or disable
+was_enabled = False  # whether the whole process has ever been on
 
 
 def _own_block() -> _Block | None:
@@ -43,10 +44,11 @@ def _own_block() -> _Block | None:
 
 def choose(choices: Choices) -> None:
     """Replace the choices of the caller's innermost block, or else those of the process."""
-    global _process
+    global _process, was_enabled
     block = _own_block()
     if block is None:
-        _process, _thread.has_chosen = choices, True
+        _process, was_enabled = choices, was_enabled or bool(choices)
+        _has_chosen.set(True)
     else:
         block.choices = choices
 
@@ -72,7 +74,7 @@ def in_force(tell: bool = False) -> Choices:
     own, me = _own_block(), threading.current_thread()
     if own is not None:
         return own.choices
-    if getattr(_thread, "has_chosen", False):
+    if _has_chosen.get():
         return _process
     others = [block for block in list(_open) if block.thread is not me]
     innermost = [block for block in others if all(other.outer is not block for other in others)]

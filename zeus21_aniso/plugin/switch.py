@@ -136,7 +136,7 @@ def using(
     """Turn the plugin on for one ``with`` block, and then go back to what was in force before.
 
     Blocks nest. A block holds for the thread or asyncio task that entered it; one in the main thread also
-    holds for the threads that have chosen nothing, such as those of a pool.
+    holds for the threads that have called neither this nor `enable`, such as those of a pool.
 
     Parameters
     ----------

@@ -1,7 +1,7 @@
 """Worker processes keep the settings that they were started with. A later change gets a notice."""
 
 import multiprocessing
-import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,7 +9,6 @@ from weakref import WeakKeyDictionary
 
 from ..errors import notify
 from . import patches, state
-from .script import VARIABLE
 from .state import Choices
 
 _started_with: WeakKeyDictionary[Any, Choices] = WeakKeyDictionary()
@@ -28,27 +27,38 @@ def _inherit(choices: Choices) -> _Inheritance:
     return _Inheritance()
 
 
+def _libraries() -> list[Any]:
+    """multiprocessing, which joblib builds on, and the copy of it that pathos uses."""
+    return [multiprocessing, *filter(None, [sys.modules.get("multiprocess")])]
+
+
+def _workers() -> list[Any]:
+    children = (child for library in _libraries() for child in library.active_children())
+    return [child for child in children if "Manager" not in child.name]
+
+
 @contextmanager
 def changing() -> Iterator[None]:
     """Around any change of the settings: brings the patches and later workers in line with it."""
     before = state.in_force()
-    for worker in multiprocessing.active_children():
+    for worker in _workers():
         _started_with.setdefault(worker, before)
     yield
     patches.update()
 
-    # multiprocessing pickles this dictionary into each process that it spawns, and so does joblib.
-    config = getattr(multiprocessing.current_process(), "_config", {})
-    if state.is_on_anywhere() or VARIABLE in os.environ:  # under `run`, a new process would start with it on
-        config["zeus21_aniso"] = _Inheritance()
-    else:
-        config.pop("zeus21_aniso", None)
+    # Each library pickles this dictionary into the processes that it spawns. They run the top of the script
+    # again, and so repeat its enable(): once there has been one, they must be told of "off" too.
+    for library in _libraries():
+        config = getattr(library.current_process(), "_config", {})
+        if state.is_on_anywhere() or state.was_enabled:
+            config["zeus21_aniso"] = _Inheritance()
+        else:
+            config.pop("zeus21_aniso", None)
 
     now = state.in_force()
-    if now != before and any(
-        _started_with.get(worker, now) != now for worker in multiprocessing.active_children()
-    ):
+    if now != before and any(_started_with.get(worker, now) != now for worker in _workers()):
         notify(
-            "Worker processes are already running, and keep the mode that they started with. Make a new pool "
-            "after this change, or put `with zeus21_aniso.using(...)` in the function that they run."
+            "Worker processes are already running, and keep the mode that they started with. Put `with "
+            "zeus21_aniso.using(...)` in the function that they run, or start new ones; joblib reuses its "
+            "own."
         )

@@ -21,6 +21,7 @@ from ..models.parameters import Catalogue
 from ..models.request import Request
 from ..models.spectra import LiveModel, Spectra, announce
 from ..progress import steps
+from .explained import Explained
 from .peaks import K_RANGE, Peak, away_from_zero, in_range, largest
 
 
@@ -299,15 +300,16 @@ def _refined(request: Request, grid_error: float | bool) -> dict[str, Any]:
 
 def budget_of(source: Spectra) -> Budget:
     source.power("exact", "shell")  # first, so that no time has been spent if shells are refused
-    power, refusal = {}, {}
+    power, undefined = {}, {}
     for name, (mode, window, lw_response, _) in STEPS.items():
         try:
             power[name] = source.power(mode, window, lw_response)
         except (HostError, SnapshotError) as error:
             if not lw_response:
                 raise
-            refusal["no_lw_response"] = str(error)
-    return Budget(source.z, source.k, power, source.about() | refusal)
+            undefined[name] = str(error)
+    about = source.about() | {f"no_{name}": why for name, why in undefined.items()}
+    return Budget(source.z, source.k, Explained(power, undefined) if undefined else power, about)
 
 
 def budget(

@@ -10,6 +10,7 @@ from ...arrays import Array
 from ...display import html_table, text_table
 from ...errors import InputError
 from ...files.writing import PathLike, writable_folder, write_json
+from ..explained import Explained
 
 _CENTRAL = 0.8  # the share of a significance² whose range in z and k is reported
 _LINEAR = "A shift of more than a few sigma is beyond the linear formula: read it as large, not as its value."
@@ -100,7 +101,8 @@ class Forecast:
     @property
     def significance(self) -> dict[str, float]:
         """Of each sky's difference from stock Zeus21, in σ, with every parameter held fixed."""
-        return {sky: float(np.linalg.norm(delta / self.sigma)) for sky, delta in self.difference.items()}
+        found = {sky: float(np.linalg.norm(delta / self.sigma)) for sky, delta in self.difference.items()}
+        return Explained(found, self.undefined)
 
     @property
     def error(self) -> dict[str, float]:
