@@ -32,13 +32,13 @@ class Amplitudes:
             weight, last = weight * (kappa / kappa_unit) ** (tables.exponents[j] - last), tables.exponents[j]
             weight[np.abs(weight) < 1e-100] = 0  # subnormal numbers are slow
             moments[:, j] = weight.sum(axis=0)
-        self._moments = np.tile(moments, 2)  # (R, j, channel and z)
+        self._moments = moments[:, :, None]  # (R, j, 1, z)
 
         sigma = np.repeat(bands.sigma, bands.widths)[:, None]
         density = density_factors(source.linear.T * sigma, source.quadratic.T * sigma**2, len(limits))
         density /= np.repeat(limits, bands.widths, axis=1)[..., None]
         density = np.multiply(density.swapaxes(0, 1)[:, :, None], emission[:, None], order="C")
-        self._density = density.reshape(*density.shape[:2], -1)  # (R, n, channel and z)
+        self._density = density  # (R, n, channel, z)
 
         squares = [np.einsum("rncz,rncz->ncz", density[band], density[band]) for band in bands.slices]
         norms = np.abs(self._heated(np.sqrt(squares))).max(axis=(2, 3))
@@ -58,10 +58,10 @@ class Amplitudes:
     def of(self, terms: np.ndarray, wanted: np.ndarray) -> Array:
         """(amplitude, channel, z) for each polynomial and each of `terms`, where `wanted` (term, band)."""
         count = wanted.sum(axis=0) @ self._bands.widths[: wanted.shape[1]]
-        values, start = np.empty(count * self._moments.shape[-1]), 0
+        values, start = np.empty(count * 2 * len(self._heating)), 0
         for band, is_wanted in zip(self._bands.slices, wanted.T, strict=False):
-            part = self._moments[band].take(self._j[terms[is_wanted]], 1)
-            part *= self._density[band].take(self._n[terms[is_wanted]], 1)
+            part = self._density[band].take(self._n[terms[is_wanted]], 1)
+            part *= self._moments[band].take(self._j[terms[is_wanted]], 1)
             part, start = part.reshape(len(part), -1), start + part.size
             np.dot(polynomials(len(part)), part, out=values[start - part.size : start].reshape(part.shape))
         return self._heated(values.reshape(count, 2, len(self._heating)))

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from .bound import NotCovered
 
+_WIDEST = 13  # radii: wider bands need fewer coefficients, but each costs more to find
 _VARIANCE_RATIO = 16  # about the most that σ² changes across a band
 
 
@@ -17,13 +18,14 @@ def polynomials(size: int) -> Array:
     return np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, size), size - 1))[0].T.copy()
 
 
-def _split(xi: Array) -> list[slice]:
+def _split(xi: Array, xi_eta: tuple[Array, ...]) -> list[slice]:
     """The radii that Zeus21 clamps to one value, and then bands of about equal width."""
     clamped = int(np.cumprod(xi[0, :, 0] == xi[0, 0, 0]).sum())
+    if not all(np.all(table[:clamped, :clamped] == table[0, 0]) for table in (xi, *xi_eta)):
+        clamped = 1
     variance = np.abs(xi.diagonal()[:, clamped - 1 :]).max(axis=0) + np.finfo(float).tiny
     steps = np.abs(np.diff(np.log(variance))) / np.log(_VARIANCE_RATIO)
-    widest = 3.5 * np.cbrt(len(xi))  # wider bands need fewer coefficients, but each costs more to find
-    place = np.cumsum(np.maximum(steps, 1 / widest))
+    place = np.cumsum(np.maximum(steps, 1 / _WIDEST))
     band = np.ceil(place / place[-1:] * np.ceil(place[-1:]))
     edges = [0, *(clamped + np.unique(band, return_index=True)[1]).tolist(), len(xi)]
     return [slice(*ends) for ends in pairwise(edges)]
@@ -43,7 +45,7 @@ class Bands:
     def __init__(self, xi: Array, xi_eta: tuple[Array, ...]) -> None:
         if not all(np.isfinite(table).all() for table in (xi, *xi_eta)):
             raise NotCovered("a correlation table is not finite")
-        self.slices = _split(xi)
+        self.slices = _split(xi, xi_eta)
         self.starts = np.array([band.start for band in self.slices])
         self.widths = np.diff(self.starts, append=len(xi))
         self.outer, self.inner = np.tril_indices(len(self.slices))  # (pair,) its two bands
@@ -56,7 +58,9 @@ class Bands:
         self.rho2 = 1.5 * np.max([0 * density, *velocities], axis=0)  # (pair, r)
 
     def radii(self, pair: int) -> tuple[slice, slice]:
-        """The outer and the inner radii of a pair of bands."""
+        """The outer and the inner radii of a pair of bands. The first pair is clamped: one is enough."""
+        if pair == 0:
+            return slice(0, 1), slice(0, 1)
         return self.slices[self.outer[pair]], self.slices[self.inner[pair]]
 
     def _largest(self, table: Array) -> Array:

@@ -10,6 +10,8 @@ cosmology, and are kept; the amplitudes at the ends are all that a model compute
 docs/algorithm.md has the details.
 """
 
+from functools import partial
+
 import numpy as np
 
 from ..arrays import Array
@@ -65,10 +67,10 @@ def _products(ends: list[Array], first: np.ndarray, second: np.ndarray) -> Array
 
 
 def _add(total: Array, block: Block, rows: np.ndarray, place: np.ndarray, columns: list[Array]) -> None:
+    """Add these `rows` of `block`, in the precision of `columns`. `place` finds an amplitude in those."""
     values = block.values.take(rows, 0).astype(columns[0].dtype, copy=False)
-    total[: values.shape[1]] += values.T @ _products(
-        columns, place[block.first[rows]], place[block.second[rows]]
-    )
+    first, second = place[block.first[rows]], place[block.second[rows]]
+    total[: values.shape[1]] += values.T @ _products(columns, first, second)
 
 
 def _add_group(total: Array, group: Group, ends: list[Amplitudes], bands: Bands) -> Array:
@@ -146,16 +148,15 @@ def pair_sums(
     extremes = Extremes.of(a, b, bands)
     check_rounding(a, b, xi, gain)
 
-    def tables(allowed: float) -> Tables:
-        def make() -> Tables:
-            return Tables(
-                Terms(bands, extremes, gain, tolerance, velocity_alone), xi, velocities, gain, allowed
-            )
-
-        return _tables.get((cosmology, extremes, tolerance, velocity_alone, allowed), make)
+    def make(fraction: float) -> Tables:
+        terms = Terms(bands, extremes, gain, tolerance, velocity_alone)
+        return Tables(terms, xi, velocities, gain, fraction * tolerance)
 
     for fraction in (1, 0.1, 1e-3, 1e-6):  # the first is enough for all but unusually rough emission
-        sums, (error, large) = _sums([a] if same else [a, b], bands, tables(fraction * tolerance), extremes.K)
+        tables = _tables.get(
+            (cosmology, extremes, tolerance, velocity_alone, fraction), partial(make, fraction)
+        )
+        sums, (error, large) = _sums([a] if same else [a, b], bands, tables, extremes.K)
         if np.finfo(float).eps * large > TOLERANCE * max(1, np.max(np.abs(sums) @ gain)):
             raise NotCovered("the response to density changes too steeply with the radius")
         if error <= (1 - SPENT) * tolerance:

@@ -16,8 +16,8 @@ from .bands import Bands, polynomials
 from .terms import Factors, Terms
 
 SINGLE_ERROR = 2.0**-22  # of a value times two amplitudes, in single precision
-_STEP = 4  # separations, in multiples of which a coefficient is cut short
-_AMPLITUDES_AT_ONCE, _COEFFICIENTS_AT_ONCE = 1500, 2000
+_STEP = 6  # separations, in multiples of which a coefficient is cut short
+_AMPLITUDES_AT_ONCE, _COEFFICIENTS_AT_ONCE = 1200, 1200
 
 
 class Block(NamedTuple):
@@ -26,8 +26,17 @@ class Block(NamedTuple):
     first: np.ndarray  # (coefficient,)
     second: np.ndarray  # (coefficient,)
     size: np.ndarray  # (coefficient,)
+    values: np.ndarray  # (coefficient, r) as far in r as they matter, in single or double precision
+
+
+class Part(NamedTuple):
+    """Coefficients on their way to a `Block`."""
+
+    first: np.ndarray
+    second: np.ndarray
+    size: np.ndarray
     length: np.ndarray  # (coefficient,) how many separations matter
-    values: np.ndarray  # (coefficient, r) in single or double precision
+    packed: np.ndarray  # those values, one coefficient after another
 
 
 class Group(NamedTuple):
@@ -48,37 +57,39 @@ def _coefficients(table: Array, outer: int, inner: int) -> Array:
 @lru_cache(maxsize=64)
 def _usual(width: int) -> Array:
     """(degree,): the amplitudes of a typical model. This guess decides what is stored, not the accuracy."""
-    return np.clip(0.3 ** np.arange(-1.0, width - 1), 3e-3, 1) * np.sqrt(0.3 / width)
+    return np.clip(0.15 ** np.arange(-1.0, width - 1), 0.015, 1) * np.sqrt(0.3 / width)
 
 
 def _cut_short(values: Array, allowed: Array, gain: Array) -> tuple[np.ndarray, Array]:
     """How many separations of `values` (coefficient, r) leave a rest below `allowed`, and that rest."""
     ends = np.minimum(np.arange(0, len(gain) + _STEP, _STEP), len(gain))
     rest = (gain * (np.arange(len(gain)) >= ends[:, None])).astype(values.dtype) @ np.abs(values).T
-    steps = np.count_nonzero(rest > allowed, axis=0)
+    steps = np.count_nonzero(rest > allowed.astype(values.dtype), axis=0)
     return ends[steps].astype(np.int16), rest[steps, np.arange(len(steps))]
 
 
-def _by_length(parts: list[Block]) -> list[Block]:
+def _within(length: np.ndarray, separations: int) -> np.ndarray:
+    return np.arange(separations, dtype=length.dtype) < length[:, None]
+
+
+def _by_length(parts: list[Part]) -> Iterator[Block]:
     """The same coefficients, in blocks that reach about equally far in r."""
-    first, second, size, length = (np.concatenate([part[column] for part in parts]) for column in range(4))
-    values, start = np.zeros((len(length), length.max()), parts[0].values.dtype), 0
-    for part in parts:
-        values[start : start + len(part.size), : part.values.shape[1]] = part.values[:, : values.shape[1]]
-        start += len(part.size)
-    blocks = np.array_split(np.argsort(length, kind="stable"), 1 + len(length) // _COEFFICIENTS_AT_ONCE)
-    return [Block(first[b], second[b], size[b], length[b], values[b, : length[b].max()]) for b in blocks]
+    first, second, size, length, packed = map(np.concatenate, zip(*parts, strict=True))
+    values = np.zeros((len(length), length.max()), packed.dtype)
+    values[_within(length, length.max())] = packed
+    for rows in np.array_split(np.argsort(length, kind="stable"), 1 + len(length) // _COEFFICIENTS_AT_ONCE):
+        yield Block(first[rows], second[rows], size[rows], values[rows, : length[rows].max()])
 
 
 def _groups(terms: Terms) -> Iterator[Group]:
     """Empty groups, each as far in R as its terms matter."""
-    bands = terms.bands
-    count = max(_AMPLITUDES_AT_ONCE // bands.widths.sum(), 1)
-    for start in range(0, len(terms.n), count):
-        chosen = np.arange(start, min(start + count, len(terms.n)))
-        reach = 1 + bands.outer[terms.matters[chosen].any(axis=0)].max()
+    bands, start = terms.bands, 0
+    reaches = 1 + np.max(terms.matters * bands.outer, axis=1)  # (term,) in bands
+    while start < len(reaches):
+        reach = reaches[start:].max()
         radii = bands.widths[:reach].sum()
-        omitted = np.zeros((len(chosen), radii, radii), np.float32)
+        chosen = np.arange(start, min(start + 1 + _AMPLITUDES_AT_ONCE // radii, len(reaches)))
+        omitted, start = np.zeros((len(chosen), radii, radii), np.float32), start + len(chosen)
         yield Group(chosen, [], omitted, np.zeros((len(chosen), reach, reach)))
 
 
@@ -92,46 +103,46 @@ class Tables:
         self, terms: Terms, xi: Array, xi_eta: tuple[Array, ...], gain: Array, allowed: float
     ) -> None:
         self.n, self.j, self.exponents = terms.n, terms.j, terms.exponents
-        self.threshold = 1.6 * allowed / (len(xi) * (len(terms.n) + 80))
+        # The number of contributions near the threshold grows with the radii and the terms.
+        self.threshold = 1.9 * allowed / (len(xi) * (len(terms.n) + 80))
         amplitudes = terms.amplitudes[:, : 1 + terms.n.max(initial=0)]
         largest = amplitudes.max(axis=2, keepdims=True)
         self.limits = largest * np.max(amplitudes / largest, axis=0)  # (end, n, band)
         self.groups = list(_groups(terms))
 
-        found: dict[tuple[int, np.dtype], list[Block]] = defaultdict(list)
+        found: dict[tuple[int, np.dtype], list[Part]] = defaultdict(list)
         for pair in range(len(terms.bands.outer)):
             factors = terms.factors(pair, xi, xi_eta)
             for number, group in enumerate(self.groups):
-                for block in self._fill(group, terms.bands, pair, factors, gain):
-                    found[number, block.values.dtype].append(block)
+                for part in self._fill(group, terms.bands, pair, factors, gain):
+                    found[number, part.packed.dtype].append(part)
+            del factors  # before the next are made
         for number, dtype in list(found):
             self.groups[number].blocks.extend(_by_length(found.pop((number, dtype))))
 
-    def _fill(self, group: Group, bands: Bands, pair: int, factors: Factors, gain: Array) -> Iterator[Block]:
+    def _fill(self, group: Group, bands: Bands, pair: int, factors: Factors, gain: Array) -> Iterator[Part]:
         """For one pair of bands, note the group's sizes, and yield the coefficients to store."""
         present = np.flatnonzero(factors.lengths[group.terms])
         if not len(present):
             return
         terms, i, k = group.terms[present], bands.outer[pair], bands.inner[pair]
-        gain, widths, (outer, inner) = (
-            gain[: factors.lengths[terms].max()],
-            bands.widths[[i, k]],
-            bands.radii(pair),
-        )
-        table = np.empty((len(terms), len(gain), widths.prod()))
-        for row, n, j in zip(table, self.n[terms], self.j[terms], strict=True):
-            np.multiply(factors.density[n, : len(gain)], factors.velocity[j, : len(gain)], out=row)
-        table = _coefficients(table, *widths)
+        gain, (outer, inner) = gain[: factors.lengths[terms].max()], bands.radii(pair)
+        shape = outer.stop - outer.start, inner.stop - inner.start
+        table = factors.density[self.n[terms], : len(gain)]
+        table *= factors.velocity[self.j[terms], : len(gain)]
+        table = _coefficients(table, *shape)
 
-        # A coefficient stands for its mirror image too.
-        twice = 2 * np.tri(widths[0]) - np.eye(widths[0]) if i == k else np.full(widths, 2.0)
-        unit = (
-            twice[..., None] * (self.limits[0, :, i] * self.limits[1, :, k] / self.threshold)[self.n[terms]]
-        )
+        # A coefficient stands for its mirror image too, and that of the clamped radii for them all.
+        copies = np.full(shape, 2.0 if pair else bands.widths[0])
+        if pair and i == k:
+            copies = np.tril(copies) - np.eye(len(copies))
+        unit = self.limits[0, self.n[terms], i] * self.limits[1, self.n[terms], k] / self.threshold
+        unit = copies[..., None] * unit
         sizes = unit * (np.abs(table).reshape(-1, len(gain)) @ gain).reshape(unit.shape)
         group.whole[present, i, k] = sizes.sum(axis=(0, 1))
 
-        expected = sizes * np.outer(*map(_usual, widths))[..., None]
+        usual = np.outer(_usual(bands.widths[i]), _usual(bands.widths[k]))
+        expected = sizes * usual[: shape[0], : shape[1], None]
         is_large = expected * SINGLE_ERROR > 1
         for dtype, is_stored in ((np.float64, is_large), (np.float32, (expected > 1) & ~is_large)):
             if len(rows := np.flatnonzero(is_stored)):
@@ -142,7 +153,7 @@ class Tables:
                 sizes.put(rows, rest)
                 p, q, term = np.unravel_index(rows, sizes.shape)
                 places = np.array([outer.start + p, inner.start + q]) * len(group.terms) + present[term]
-                yield Block(places[0], places[1], size, length, values)
+                yield Part(places[0], places[1], size, length, values[_within(length, len(gain))])
         group.omitted[present, outer, inner] = sizes.transpose(2, 0, 1)
 
     @property
