@@ -18,7 +18,7 @@ import zeus21_aniso
 sys.path.insert(0, str(Path(__file__).parents[1] / "examples"))
 from plain_zeus21 import cosmology
 
-CALLS, COSMOLOGIES, DRAWS = 11, 5, 100
+CALLS, DRAWS = 9, 100
 CASES = {
     "default feedback": {},
     "A_vcb = beta_vcb = 3": {"A_vcb": 3.0, "beta_vcb": 3.0},
@@ -71,8 +71,12 @@ def feedback(arguments):
             astro, args = timed(arguments, **changes, L40_xray=2.5 + 0.1 * i, fstar_III=3e-3 * 1.01**i)
             steps.append([astro, ours(args), ours(args, **SHELLS), ours(args, **RESPONSE)])
         astro, later, shells, response = np.median(steps[1:], axis=0)
-        new = np.median([ours(renew(args)) for _ in range(COSMOLOGIES)])
-        calls = "".join(f"{seconds:10.3f} s{seconds / astro:6.2f}" for seconds in (later, new))
+        steps = []
+        for _ in range(CALLS):
+            seconds, args = timed(arguments, **changes)
+            steps.append([seconds, ours(renew(args))])
+        seconds, new = np.median(steps, axis=0)
+        calls = f"{later:10.3f} s{later / astro:6.2f}{new:10.3f} s{new / seconds:6.2f}"
         print(f"{name:<24}{astro:7.3f} s{calls}{shells / later:9.2f}{response / shells:11.2f}", flush=True)
 
 

@@ -92,6 +92,8 @@ class Population:
 def check_defined(fit: Array, xi_eta: Components, mode: str) -> None:
     """Raise unless Kρ² < 1 for every pair of shells. `fit` is (4, z, R); `xi_eta` is (R1, R2, r)."""
     kappa = np.nan_to_num(velocity_mixture(fit)[1], posinf=0, neginf=0)
+    if 1.5 * np.abs(kappa).max() ** 2 * np.max([(table.max(), -table.min()) for table in xi_eta]) < 1:
+        return
     ends = np.array([kappa.min(axis=(0, 1)), kappa.max(axis=(0, 1))])
     K = ends[:, None, :, None] * ends[None, :, None, :]
     largest = max(

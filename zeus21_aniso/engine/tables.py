@@ -16,8 +16,9 @@ from .bands import Bands, polynomials
 from .terms import Factors, Terms
 
 SINGLE_ERROR = 2.0**-22  # of a value times two amplitudes, in single precision
-_STEP = 6  # separations, in multiples of which a coefficient is cut short
-_AMPLITUDES_AT_ONCE, _COEFFICIENTS_AT_ONCE = 1200, 1200
+_STEP = 4  # separations, in multiples of which a coefficient is cut short
+_COEFFICIENTS_AT_ONCE = 1200
+_GROUP = 13000  # over √(number of radii), the amplitudes in a group: finer grids have more redshifts too
 
 
 class Block(NamedTuple):
@@ -84,11 +85,12 @@ def _by_length(parts: list[Part]) -> Iterator[Block]:
 def _groups(terms: Terms) -> Iterator[Group]:
     """Empty groups, each as far in R as its terms matter."""
     bands, start = terms.bands, 0
+    amplitudes = int(_GROUP / np.sqrt(bands.widths.sum()))
     reaches = 1 + np.max(terms.matters * bands.outer, axis=1)  # (term,) in bands
     while start < len(reaches):
         reach = reaches[start:].max()
         radii = bands.widths[:reach].sum()
-        chosen = np.arange(start, min(start + 1 + _AMPLITUDES_AT_ONCE // radii, len(reaches)))
+        chosen = np.arange(start, min(start + 1 + amplitudes // radii, len(reaches)))
         omitted, start = np.zeros((len(chosen), radii, radii), np.float32), start + len(chosen)
         yield Group(chosen, [], omitted, np.zeros((len(chosen), reach, reach)))
 
@@ -103,8 +105,8 @@ class Tables:
         self, terms: Terms, xi: Array, xi_eta: tuple[Array, ...], gain: Array, allowed: float
     ) -> None:
         self.n, self.j, self.exponents = terms.n, terms.j, terms.exponents
-        # The number of contributions near the threshold grows with the radii and the terms.
-        self.threshold = 1.9 * allowed / (len(xi) * (len(terms.n) + 80))
+        # A fit to how the number of contributions near the threshold grows with the radii and the terms.
+        self.threshold = 70 * allowed / (len(xi) * (len(terms.n) + 150) ** 1.5)
         amplitudes = terms.amplitudes[:, : 1 + terms.n.max(initial=0)]
         largest = amplitudes.max(axis=2, keepdims=True)
         self.limits = largest * np.max(amplitudes / largest, axis=0)  # (end, n, band)
