@@ -106,7 +106,7 @@ class Tables:
     ) -> None:
         self.n, self.j, self.exponents = terms.n, terms.j, terms.exponents
         # A fit to how the number of contributions near the threshold grows with the radii and the terms.
-        self.threshold = 70 * allowed / (len(xi) * (len(terms.n) + 150) ** 1.5)
+        self.threshold = 67 * allowed / (len(xi) * (len(terms.n) + 150) ** 1.5)
         amplitudes = terms.amplitudes[:, : 1 + terms.n.max(initial=0)]
         largest = amplitudes.max(axis=2, keepdims=True)
         self.limits = largest * np.max(amplitudes / largest, axis=0)  # (end, n, band)
