@@ -209,12 +209,17 @@ def test_a_sum_with_no_terms_is_zero():
     assert not pair_sums(a, a, 0 * xi, None, np.ones(2)).any()
 
 
-def test_a_response_that_would_lose_digits_within_a_band_is_declined():
+def test_a_steep_response_keeps_its_digits_or_is_declined():
+    """The polynomials of a band mix its largest response with its largest correlation."""
     a = random_source(np.random.default_rng(10), (2, 3))
-    sigma = np.array([1, 0.9, 0.3])
-    a = replace(a, linear=np.ones((2, 1)) * [0.125, 0.125, 6])
+
+    def case(sigma, response):
+        source = replace(a, linear=np.ones((2, 1)) * [0.125, 0.125, response])
+        return source, source, np.outer(sigma, sigma)[..., None], None
+
+    assert weighted_error(case([1, 0.9, 0.3], 6), np.ones(1), 1e-9) <= 1e-9
     with pytest.raises(NotCovered, match="too steeply"):
-        pair_sums(a, a, np.outer(sigma, sigma)[..., None], None, np.ones(1))
+        pair_sums(*case([1, 0.98, 0.75], 7.9), np.ones(1))
 
 
 @given(SEEDS)

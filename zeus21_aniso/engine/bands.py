@@ -9,7 +9,6 @@ from ..arrays import Array
 from .bound import NotCovered
 
 _WIDEST = 13  # radii: wider bands need fewer coefficients, but each costs more to find
-_VARIANCE_RATIO = 16  # about the most that σ² changes across a band
 
 
 @lru_cache(maxsize=64)
@@ -18,13 +17,13 @@ def polynomials(size: int) -> Array:
     return np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, size), size - 1))[0].T.copy()
 
 
-def _split(xi: Array, xi_eta: tuple[Array, ...]) -> list[slice]:
+def _split(xi: Array, xi_eta: tuple[Array, ...], ratio: float) -> list[slice]:
     """The radii that Zeus21 clamps to one value, and then bands of about equal width."""
     clamped = int(np.cumprod(xi[0, :, 0] == xi[0, 0, 0]).sum())
     if not all(np.all(table[:clamped, :clamped] == table[0, 0]) for table in (xi, *xi_eta)):
         clamped = 1
     variance = np.abs(xi.diagonal()[:, clamped - 1 :]).max(axis=0) + np.finfo(float).tiny
-    steps = np.abs(np.diff(np.log(variance))) / np.log(_VARIANCE_RATIO)
+    steps = np.abs(np.diff(np.log(variance))) / np.log(ratio)
     place = np.cumsum(np.maximum(steps, 1 / _WIDEST))
     band = np.ceil(place / place[-1:] * np.ceil(place[-1:]))
     edges = [0, *(clamped + np.unique(band, return_index=True)[1]).tolist(), len(xi)]
@@ -40,12 +39,14 @@ class Bands:
         The correlation of the density.
     xi_eta : tuple of (R1, R2, r) arrays
         ξ_η,∥ and ξ_η,⊥, or nothing.
+    ratio : float
+        About the most that σ² may change across a band.
     """
 
-    def __init__(self, xi: Array, xi_eta: tuple[Array, ...]) -> None:
+    def __init__(self, xi: Array, xi_eta: tuple[Array, ...], ratio: float) -> None:
         if not all(np.isfinite(table).all() for table in (xi, *xi_eta)):
             raise NotCovered("a correlation table is not finite")
-        self.slices = _split(xi, xi_eta)
+        self.slices = _split(xi, xi_eta, ratio)
         self.starts = np.array([band.start for band in self.slices])
         self.widths = np.diff(self.starts, append=len(xi))
         self.outer, self.inner = np.tril_indices(len(self.slices))  # (pair,) its two bands

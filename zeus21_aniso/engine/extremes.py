@@ -67,6 +67,11 @@ class Extremes(NamedTuple):
         first = Largest.of(a, bands)
         return cls(first, first if b is a else Largest.of(b, bands), K, low)
 
+    @property
+    def is_steep(self) -> bool:
+        """Whether the response rises so fast with R that an outer band has the largest limit."""
+        return any(max(end.linear) > 1.2 * end.linear[0] for end in (self.a, self.b))
+
     def density_orders(self, bands: Bands, gain: Array, allowed: float) -> int:
         """How many powers of ξ leave an error of at most `allowed`."""
         ends = np.append(bands.outer, bands.inner), np.append(bands.inner, bands.outer)  # both ways round

@@ -144,8 +144,11 @@ def pair_sums(
     a, spoilt_a = a.finite_part()
     b, spoilt_b = (a, spoilt_a) if same else b.finite_part()
     cosmology = digest(xi, *velocities, gain)
-    bands = _bands.get(cosmology, lambda: Bands(xi, velocities))
-    extremes = Extremes.of(a, b, bands)
+    for ratio in (16, 2):  # very strong feedback needs narrow bands, to keep its orders few and its digits
+        bands = _bands.get((cosmology, ratio), partial(Bands, xi, velocities, ratio))
+        extremes = Extremes.of(a, b, bands)
+        if not extremes.is_steep:
+            break
     check_rounding(a, b, xi, gain)
 
     def make(fraction: float) -> Tables:
@@ -154,7 +157,7 @@ def pair_sums(
 
     for fraction in (1, 0.1, 1e-3, 1e-6):  # the first is enough for all but unusually rough emission
         tables = _tables.get(
-            (cosmology, extremes, tolerance, velocity_alone, fraction), partial(make, fraction)
+            (cosmology, ratio, extremes, tolerance, velocity_alone, fraction), partial(make, fraction)
         )
         sums, (error, large) = _sums([a] if same else [a, b], bands, tables, extremes.K)
         if np.finfo(float).eps * large > TOLERANCE * max(1, np.max(np.abs(sums) @ gain)):
