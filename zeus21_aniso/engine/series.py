@@ -10,9 +10,10 @@ cosmology, and are kept; the amplitudes at the ends are all that a model compute
 docs/algorithm.md has the details.
 """
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from ..arrays import Array
 from .amplitudes import Amplitudes
@@ -30,6 +31,7 @@ CACHE_BYTES = 256e6
 
 _bands: Cache[Bands] = Cache(32)
 _tables: Cache[Tables] = Cache(256, CACHE_BYTES)
+_libraries = cache(ThreadpoolController)
 
 
 def _largest(amplitudes: Array) -> Array:
@@ -152,8 +154,9 @@ def pair_sums(
     check_rounding(a, b, xi, gain)
 
     def make(fraction: float) -> Tables:
-        terms = Terms(bands, extremes, gain, tolerance, velocity_alone)
-        return Tables(terms, xi, velocities, gain, fraction * tolerance)
+        with _libraries().limit(limits=1, user_api="blas"):  # threads are slower, and change the last bits
+            terms = Terms(bands, extremes, gain, tolerance, velocity_alone)
+            return Tables(terms, xi, velocities, gain, fraction * tolerance)
 
     for fraction in (1, 0.1, 1e-3, 1e-6):  # the first is enough for all but unusually rough emission
         tables = _tables.get(
