@@ -51,7 +51,8 @@ def response_fields(feedback: Feedback, window: Array, moments: Array, emission:
         hats = np.zeros((len(z) + 1, len(radii)))  # (z', R): the weights of the interpolation
         hats[below[row] + 1, radii] = place[row] - below[row]
         hats[below[row], radii] = 1 - (place[row] - below[row])
-        seen = np.moveaxis(weights[:, row, None] * hats[row:-1] @ window, -1, 0)  # (k, 1 + channel, z' ≥ z)
+        shells = (weights[:, row, None] * hats[row:-1]).reshape(-1, len(radii))
+        seen = (window.T @ shells.T).reshape(window.shape[1], len(weights), -1)  # (k, 1 + channel, z' ≥ z)
         earlier, now = seen[..., 1:] @ response[:, row + 1 :], seen[..., :1]
         response[:, row] = (response[:, row] + earlier[:, 0]) / (1 - now[:, 0])
         added[row] = earlier[:, 1:] + now[:, 1:] * response[:, row, None]
