@@ -70,6 +70,8 @@ def pytest_terminal_summary(terminalreporter):
 
 def activated(tree):
     with tree.active():
+        if tree in TREES.values() and "pipeline" not in vars(tree):
+            tree.warm_up()
         yield tree
 
 

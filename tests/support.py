@@ -23,6 +23,7 @@ from zeus21_aniso.host.pipeline import Pipeline
 from zeus21_aniso.models.definition import load_model
 from zeus21_aniso.models.parameters import Catalogue
 from zeus21_aniso.models.spectra import LiveModel
+from zeus21_aniso.plugin import patches
 from zeus21_aniso.study.compare import comparison_of
 
 TESTS = Path(__file__).parent
@@ -56,6 +57,7 @@ class Tree:
         try:
             yield self
         finally:
+            patches._accepted.clear()  # accept_flag would otherwise hold for the rest of the tests
             zeus21_aniso.disable()
             sys.path.remove(str(self.folder))
             self._modules = _take_modules()
@@ -97,6 +99,11 @@ class Tree:
 
     def parameters(self, model="paper", **changes):
         return load_model(model, changes, Catalogue.of(self.pipeline.host))
+
+    def warm_up(self):
+        """Ask CLASS for the usual grids here, where its run is kept, so that no child has to run it."""
+        for changes in (self.small, {"precisionboost": 1.2}):
+            self.pipeline.cosmology(self.parameters(**changes))
 
     def model(self, **changes):
         """A small version of `paper`, as the studies take it."""

@@ -1,6 +1,7 @@
 """The velocity term on shells, against the reference table, quadrature and its limits."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from scipy.integrate import trapezoid
 from support import reference_error, shells_by_quadrature
 
 from zeus21_aniso import InputError, UndefinedCorrelationError
+from zeus21_aniso.engine.series import pair_sums
 from zeus21_aniso.engine.shells import coefficients, shell_power, sphere, step_window
 
 
@@ -55,7 +57,7 @@ def test_the_first_term_is_linear_theory(paper):
         assert ours == pytest.approx((lam * window) ** 2 * P_Y, rel=2e-3)
 
 
-def test_near_spheres_are_the_unsmoothed_step(paper):
+def test_near_spheres_are_the_unsmoothed_step(paper, monkeypatch):
     """With Zeus21's own windows; and at first order that is Zeus21's term, but for its quadrature."""
     signal, near = paper.signal, len(paper.signal.window)
     assert np.allclose(sphere(signal.k, signal.shells.radii[:near]), signal.window, rtol=0, atol=1e-7)
@@ -64,7 +66,9 @@ def test_near_spheres_are_the_unsmoothed_step(paper):
     ours = power(signal, signal.shells, step="unsmoothed")
     assert np.all(np.abs(ours - theirs) <= 1e-6 * np.abs(theirs).max(axis=-1, keepdims=True))
 
-    shells, ks = with_rates(signal.shells, 1e-3), (signal.k > 0.01) & (signal.k < 0.1)
+    shells, ks = with_rates(signal.shells, 1e-4), (signal.k > 0.01) & (signal.k < 0.1)
+    # So weak a term is below the series' usual absolute accuracy.
+    monkeypatch.setattr("zeus21_aniso.engine.signal.pair_sums", partial(pair_sums, tolerance=1e-13))
     weak = replace(
         signal, fit=shells.fit[..., :near], shells=shells, linear=0 * signal.linear, rest=0 * signal.rest
     )

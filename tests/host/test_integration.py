@@ -31,6 +31,7 @@ def test_maps_accept_the_result(host):
     assert 1e-5 < np.abs(box(za.Power_Spectra(*arguments)) - stock).max() / stock.std() < 0.1
 
 
+@pytest.mark.xdist_group("suite")  # it has cosmologies of its own
 def test_zeus21s_own_suite_has_the_same_outcomes(host, tmp_path):
     if not (host.folder / "tests").is_dir() or not (host.folder / "setup.py").is_file():
         pytest.skip("this Zeus21 came without its tests")
@@ -49,13 +50,12 @@ def test_zeus21s_own_suite_has_the_same_outcomes(host, tmp_path):
         "tests",
     ]
     environment = fork.environment(OMP_NUM_THREADS="1")
-    runs = [
-        subprocess.Popen([*command, *more], cwd=tmp_path, env=environment, stdout=subprocess.PIPE, text=True)
+    runs = [  # one after the other, so that the second has CLASS's answers
+        subprocess.run([*command, *more], cwd=tmp_path, env=environment, capture_output=True, text=True)
         for more in ([], ["-p", "plugin_on"])
     ]
     off, on = (
-        sorted(re.findall(r"^(PASSED|FAILED|ERROR) (tests\S+)", run.communicate()[0], re.MULTILINE))
-        for run in runs
+        sorted(re.findall(r"^(PASSED|FAILED|ERROR) (tests\S+)", run.stdout, re.MULTILINE)) for run in runs
     )
     print(f"{sum(outcome == 'PASSED' for outcome, _ in off)} of {len(off)} pass")
     assert off and on == off

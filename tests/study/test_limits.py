@@ -7,7 +7,7 @@ import pytest
 from support import MODES, assert_clean_failure, one_notice
 
 import zeus21_aniso as za
-from zeus21_aniso.cli import commands, main
+from zeus21_aniso.cli import main
 from zeus21_aniso.models.definition import load_model
 from zeus21_aniso.models.limits import check_model
 from zeus21_aniso.models.parameters import Catalogue, common_name
@@ -101,7 +101,7 @@ def test_under_a_cap_of_4_gb(one_host, tmp_path):
 
 
 def test_a_memory_error_is_one_line(no_zeus21, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(commands, "compare_model", lambda *given, **more: bytearray(2**60))
+    monkeypatch.setattr("zeus21_aniso.study.compare.compare_model", lambda *given, **more: bytearray(2**60))
     assert main(["compare", "-o", str(tmp_path)]) == 1
     assert capsys.readouterr().err.splitlines() == [
         "zeus21-aniso: error: Out of memory. Use a coarser grid, fewer workers, or a machine with more."

@@ -79,6 +79,7 @@ def test_mpi_reports_an_error_once_and_ends(supported, tmp_path):
     assert result.stderr.count("nearest name") == 1
 
 
+@pytest.mark.filterwarnings("ignore:.*a fraction is above 1")
 def test_failures_become_rows(supported, tmp_path):
     table = (
         "epsstar,L40_xray,fstar_III,A_vcb\n2,3,1e-3,1\n.1,1e4,1e-3,1\n.1,3,0,1\n.1,3,1e-3,20\n.1,3,1e-3,1\n"

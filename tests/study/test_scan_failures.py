@@ -47,6 +47,7 @@ def test_a_model_that_ends_the_whole_scan_does_not_end_every_resume(supported, p
     assert statuses(place / "out") == ["ok", "failed: the machine", "ok"]
 
 
+@pytest.mark.filterwarnings("ignore:.*a fraction is above 1")
 def test_only_the_machines_failures_are_retried_unasked(supported, place, monkeypatch):
     source = {"grid": {"A_vcb": [1, 1.01], "epsstar": [0.1, 2]}}
     with monkeypatch.context() as patch:

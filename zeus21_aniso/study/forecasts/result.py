@@ -1,5 +1,7 @@
 """The result of a forecast: how significant each sky's difference is, and how far it would move a fit."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -130,6 +132,7 @@ class Forecast:
         Parameters
         ----------
         sky : {"exact", "clipped", "shell", "lw_response"}
+            One of the skies that have a value.
 
         Returns
         -------
