@@ -8,7 +8,7 @@ import sys
 import py21cmsense
 from astropy import units
 
-from zeus21_aniso.study.forecasts.bands import FOREGROUNDS, TELESCOPES, bundled_path, save_bands
+from zeus21_aniso.study.forecasts.noise import FOREGROUNDS, TELESCOPES, bundled_path, save_bands
 from zeus21_aniso.study.forecasts.sense import FREQUENCIES, run_bands, settings_of
 
 LAYOUTS = {"hera": ("HERA", "hera(11, split_core=True)"), "ska": ("SKA core", "profile SKA-LOW1-core")}

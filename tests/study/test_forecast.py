@@ -8,9 +8,9 @@ from support import TESTS, one_notice
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
 from zeus21_aniso.models.parameters import Catalogue
-from zeus21_aniso.study.forecasts.bands import Bins
 from zeus21_aniso.study.forecasts.driver import SKIES, forecast_of, varied
 from zeus21_aniso.study.forecasts.fisher import covariance, derivative
+from zeus21_aniso.study.forecasts.noise import Bins
 
 TRIAL = {  # from a separate run of 21cmSense 3.0.0, at precisionboost 3: S/N, exact, clipped, shell
     ("hera", "moderate"): (25, 0.004, 0.04, 0.3),

@@ -11,7 +11,7 @@ from support import ROOT, TESTS, one_notice
 import zeus21_aniso as za
 from zeus21_aniso.models.request import Request
 from zeus21_aniso.study.forecasts import sense
-from zeus21_aniso.study.forecasts.bands import FOREGROUNDS, bundled_path, load_bands
+from zeus21_aniso.study.forecasts.noise import FOREGROUNDS, bundled_path, load_bands
 from zeus21_aniso.study.forecasts.telescopes import open_noise
 
 needs_sense = pytest.mark.skipif(not importlib.util.find_spec("py21cmsense"), reason="no 21cmSense")

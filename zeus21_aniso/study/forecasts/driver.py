@@ -15,8 +15,8 @@ from ...models.parameters import Catalogue
 from ...models.request import Request
 from ...models.spectra import LiveModel, Spectra, announce
 from ...progress import steps
-from .bands import FOREGROUNDS, Bins
 from .fisher import Derivative, covariance, derivative
+from .noise import FOREGROUNDS, Bins
 from .result import Fit, Forecast
 from .telescopes import open_noise
 

@@ -11,7 +11,7 @@ import numpy as np
 from tqdm import tqdm
 
 from ...errors import AnisoError
-from .bands import Band
+from .noise import Band
 
 FREQUENCIES = tuple(range(54, 127, 8))  # MHz: the centres of ten bands of 8 MHz
 NU_21 = 1420.405751768  # MHz

@@ -12,7 +12,7 @@ from ...engine.interpolation import within
 from ...errors import InputError
 from ...files.noise_table import UNITS, read_noise_table
 from ...models.spectra import Spectra, Stored
-from .bands import Bins, span
+from .noise import Bins, span
 from .sense_output import is_hdf5, read_sensitivity
 
 _SMALLEST = 1e-30

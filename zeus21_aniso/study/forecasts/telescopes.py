@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...files.writing import PathLike, as_path
 from ...models.spectra import Spectra
 from . import sense
-from .bands import FOREGROUNDS, TELESCOPES, Band, Bins, bundled_path, load_bands, span
+from .noise import FOREGROUNDS, TELESCOPES, Band, Bins, bundled_path, load_bands, span
 from .sense_input import Configuration, profiles
 from .tabulated import Tabulated
 
