@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -35,6 +38,22 @@ def test_compare_without_zeus21(no_zeus21, tmp_path):
     assert summary["versions"]["zeus21-aniso"] == za.__version__
     assert summary["snapshot"]["versions"]["zeus21"] == "main 9f2d210"
     assert imread(folder / "power.png").std() > 0
+
+
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_reader_that_has_gone_loses_no_result(no_zeus21, tmp_path, unbuffered):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w") as pipe:
+        result = subprocess.run(
+            [sys.executable, "-m", "zeus21_aniso", "compare", "-o", tmp_path],
+            env=no_zeus21.environment(PYTHONUNBUFFERED=unbuffered),
+            stdout=pipe,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+    assert (result.returncode, result.stderr) == (1, "")
+    assert len(columns(tmp_path / "power.csv")) > 1
 
 
 def test_the_plot_holds_the_computed_points(no_zeus21):

@@ -16,7 +16,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has Greek letters
     try:
-        return options.command(options) or 0
+        status = options.command(options) or 0
+        print(end="", flush=True)  # a closed pipe shows here, and not as Python exits
+        return status
     except AnisoError as error:
         print(f"zeus21-aniso: error: {error}", file=sys.stderr)
         return 1

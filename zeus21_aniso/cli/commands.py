@@ -31,18 +31,20 @@ def _plain_notices() -> Iterator[None]:
         yield
 
 
-def _report(result: Any, files: str, folder: Path) -> None:
-    """Print where a study's numbers came from and its table, and write its files."""
-    about = result.about
+def _origin(about: dict[str, Any]) -> str:
+    """Where a study's numbers came from."""
     if about["source"] == "live":
-        print(f"From Zeus21 {about['versions']['zeus21']}, with the {about['engine']} engine.")
-    else:
-        name, version = about["snapshot"]["name"], about["snapshot"]["versions"].get("zeus21")
-        bundled = (
-            "Zeus21 is not installed. Using the bundled" if about["snapshot"]["bundled"] else "Using the"
-        )
-        print(f"{bundled} snapshot '{name}', made with Zeus21 {version}.")
+        return f"From Zeus21 {about['versions']['zeus21']}, with the {about['engine']} engine."
+    name, version = about["snapshot"]["name"], about["snapshot"]["versions"].get("zeus21")
+    bundled = "Zeus21 is not installed. Using the bundled" if about["snapshot"]["bundled"] else "Using the"
+    return f"{bundled} snapshot '{name}', made with Zeus21 {version}."
+
+
+def _report(result: Any, files: str, folder: Path) -> None:
+    """Print a study's table, and write its files."""
     try:
+        if hasattr(result, "about"):
+            print(_origin(result.about))
         print(result.table())
     finally:  # even if nobody reads the output any more
         result.save(folder)
@@ -178,8 +180,7 @@ def verify(options: Namespace) -> int:
 
     check_writable(options.output)
     result = simulate(options.cells, options.realisations, options.seed)
-    print(result.table())
-    print(f"Wrote verify and verify-shells, as .csv and .png, in {result.save(options.output)}")
+    _report(result, "verify and verify-shells, as .csv and .png,", options.output)
     return 0 if result.fits("exact") and result.shells and result.shells.fits("shells") else 1
 
 
