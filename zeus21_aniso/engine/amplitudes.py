@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Array
 from .bands import Bands, polynomials
 from .bound import density_factors
-from .population import Population
+from .population import Population, velocity_moments
 from .tables import Tables
 
 _REDSHIFTS_AT_ONCE = 23
@@ -27,11 +27,7 @@ class Amplitudes:
         self._heating = source.heating / mean[1]  # (z,)
 
         weight, kappa = (np.ascontiguousarray(part.swapaxes(1, 2)) for part in source.mixture)
-        moments, last = np.empty((len(emission), len(tables.exponents), len(self._heating))), 0
-        for j in np.argsort(tables.exponents):
-            weight, last = weight * (kappa / kappa_unit) ** (tables.exponents[j] - last), tables.exponents[j]
-            weight[np.abs(weight) < 1e-100] = 0  # subnormal numbers are slow
-            moments[:, j] = weight.sum(axis=0)
+        moments = velocity_moments(weight, kappa / kappa_unit, tables.exponents).swapaxes(0, 1).copy()
         self._moments = moments[:, :, None]  # (R, j, 1, z)
 
         sigma = np.repeat(bands.sigma, bands.widths)[:, None]

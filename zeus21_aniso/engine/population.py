@@ -28,6 +28,16 @@ def velocity_mixture(fit: Array) -> tuple[Array, Array]:
         return weight, np.where(weight == 0, 0.0, 2 * rate / (1 + 2 * rate))
 
 
+def velocity_moments(weight: Array, kappa: Array, exponents: np.ndarray) -> Array:
+    """(exponent, ...): M_μ = Σ weight·κ^μ over the first axis of a mixture, for each μ of `exponents`."""
+    moments, last = np.empty((len(exponents), *weight.shape[1:])), 0
+    for j in np.argsort(exponents):
+        weight, last = weight * kappa ** (exponents[j] - last), exponents[j]
+        weight[np.abs(weight) < 1e-100] = 0  # subnormal numbers are slow
+        moments[j] = weight.sum(axis=0)
+    return moments
+
+
 @dataclass(frozen=True)
 class Population:
     """Emission from shells of radius R, seen at redshift z (ascending).

@@ -24,7 +24,7 @@ from ..stats.fftlog import power_from_correlation
 from .bound import NotCovered, velocity_terms
 from .cache import Cache, digest
 from .exponents import few_exponents, rounded_up
-from .population import from_above, velocity_mixture
+from .population import from_above, velocity_mixture, velocity_moments
 from .response import Feedback, response_fields
 
 T = TypeVar("T")
@@ -202,10 +202,6 @@ def shell_power(
             "Weaken the velocity feedback (A_vcb, beta_vcb)."
         ) from None
 
-    moments = np.empty((len(exponents), *lyman.shape))
-    for term, step in enumerate(np.diff(exponents, prepend=0)):
-        weight = weight * (kappa / np.sqrt(K)) ** step
-        weight[np.abs(weight) < 1e-100] = 0  # subnormal numbers are slow
-        moments[term] = weight.sum(axis=0)
+    moments = velocity_moments(weight, kappa / np.sqrt(K), exponents)
     fields = shell_fields(shells, heating, window, moments, feedback)
     return np.einsum("ajzk,bjzk->abzk", fields, fields * power[:, None])
