@@ -2,6 +2,7 @@
 
 import dis
 import hashlib
+import os
 from collections.abc import Callable, Iterator
 from functools import wraps
 from types import CodeType, FunctionType
@@ -9,6 +10,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
+_STANDARD_LIBRARY = (os.path.dirname(os.__file__), "<frozen")
 _WRITERS = {"open", "write", "dump", "save", "savez", "savez_compressed", "savetxt", "savefig", "tofile"}
 
 
@@ -20,6 +22,18 @@ class Transparent:
 
 class Addition:
     """An attribute that the plugin has added to a class of Zeus21, and that is no part of it either."""
+
+
+def is_library(filename: str) -> bool:
+    """Whether this file is of Python itself or of an installed package, and so not the user's own."""
+    return (
+        filename.startswith(_STANDARD_LIBRARY) or "site-packages" in filename or "dist-packages" in filename
+    )
+
+
+def is_inside(module: str | None, package: str) -> bool:
+    """Whether `module` is `package`, or lies within it."""
+    return f"{module}.".startswith(f"{package}.")
 
 
 def unhooked(function: Any) -> Any:

@@ -11,6 +11,7 @@ from ..settings import host_name
 from .adapter import Host, argument_names
 from .apis import adapters
 from .classes import KERNEL, SUMS, has_sums, loaded_packages, namespace_of
+from .code import is_inside
 
 ZEUS21_URL = "https://github.com/ZeusCosmo/Zeus21"
 SUPPORTED = "Supported are Zeus21's main branch since January 2025, and its zeus21_hack branch."
@@ -29,7 +30,7 @@ def missing() -> HostMissingError:
 def import_failure(error: ImportError, name: str = "zeus21") -> HostError:
     """What to tell the user when importing `name` has raised `error`."""
     lacking = error.name if isinstance(error, ModuleNotFoundError) else None
-    if lacking and f"{name}.".startswith(f"{lacking}."):
+    if lacking and is_inside(name, lacking):
         if name == "zeus21":
             return missing()
         return HostError(f"There is no module '{name}' to use as the host. Check its name, and PYTHONPATH.")

@@ -5,10 +5,8 @@ It changes with a reload, an in-place autoreload and a monkeypatch, and not with
 
 import importlib
 import sys
-import sysconfig
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import lru_cache
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
@@ -16,16 +14,20 @@ from typing import Any
 import numpy as np
 
 from .classes import Namespace
-from .code import Addition, code_digest, globals_written, names_imported, nested, short_digest, unhooked
+from .code import (
+    Addition,
+    code_digest,
+    globals_written,
+    is_inside,
+    is_library,
+    names_imported,
+    nested,
+    short_digest,
+    unhooked,
+)
 
 _PLAIN = (bool, int, float, complex, str, bytes, type(None))
 _CONTAINERS = (dict, list, set)
-
-
-@lru_cache(maxsize=1024)
-def _is_library(filename: str) -> bool:
-    installed = "site-packages" in filename or "dist-packages" in filename
-    return installed or filename.startswith((sysconfig.get_path("stdlib"), "<frozen"))
 
 
 def value_text(value: Any, depth: int = 4) -> str:
@@ -60,7 +62,7 @@ class LoadedCode:
         self.digest = short_digest(repr(parts))
 
     def owns(self, module: str | None) -> bool:
-        return f"{module}.".startswith(f"{self.package}.")
+        return is_inside(module, self.package)
 
     def _reach(self, namespace: Namespace) -> None:
         # The package itself holds only other names for the same things, and modules that nothing uses.
@@ -104,7 +106,7 @@ class LoadedCode:
 
     def _function(self, function: FunctionType) -> str:
         code, inner = function.__code__, vars(function).get("__wrapped__")
-        if _is_library(code.co_filename) and not self.owns(function.__globals__.get("__name__")):
+        if is_library(code.co_filename) and not self.owns(function.__globals__.get("__name__")):
             decorates = inner is not None and self.owns(function.__module__)
             return self._text(inner) if decorates else function.__name__
         self.functions.append(function)

@@ -12,7 +12,7 @@ import numpy as np
 from ..engine.cache import Cache
 from ..errors import HostError
 from .classes import namespace_of, package_of
-from .code import mentions, nested, unhooked
+from .code import is_inside, mentions, nested, unhooked
 from .fingerprints import files_digest, fingerprint, matches_files
 from .identity import LoadedCode
 
@@ -42,7 +42,7 @@ class Package:
                 "Build the objects in your script, and use zeus21_aniso.enable() or compare()."
             )
         home = found.__globals__.get("__name__") if isinstance(found, FunctionType) else found.__module__
-        if f"{home}.".startswith(f"{self.package}.") and home in sys.modules:
+        if is_inside(home, self.package) and home in sys.modules:
             return getattr(sys.modules[home], found.__qualname__, found)
         return found
 

@@ -1,6 +1,5 @@
 """Noticing a Zeus21 that is imported or reloaded while the plugin is on. No module's source is read."""
 
-import os
 import sys
 from collections.abc import Callable
 from importlib.machinery import ModuleSpec
@@ -8,8 +7,7 @@ from types import ModuleType
 from typing import Any
 
 from ..host.classes import MODULES
-
-_STANDARD_LIBRARY = os.path.dirname(os.__file__)
+from ..host.code import is_library
 
 
 def _may_be_zeus21(spec: ModuleSpec) -> bool:
@@ -17,10 +15,7 @@ def _may_be_zeus21(spec: ModuleSpec) -> bool:
     if spec.name.rpartition(".")[2] in MODULES:
         return True
     origin = spec.origin or ""
-    is_installed = (
-        origin.startswith(_STANDARD_LIBRARY) or "site-packages" in origin or "dist-packages" in origin
-    )
-    return origin.endswith(".py") and not is_installed and not spec.name.startswith("zeus21_aniso.")
+    return origin.endswith(".py") and not is_library(origin) and not spec.name.startswith("zeus21_aniso.")
 
 
 class Watcher:

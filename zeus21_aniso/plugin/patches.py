@@ -25,7 +25,7 @@ from ..host.classes import (
     loaded_packages,
     package_of,
 )
-from ..host.code import Addition, mentions, unhooked
+from ..host.code import Addition, is_inside, mentions, unhooked
 from ..settings import Settings, check_flag, check_window
 from . import state
 from .hook import Replacement, hook, is_hooked, unhook
@@ -49,7 +49,7 @@ def _has_flag(argument: Any, or_set: bool = True) -> bool:
 
 def _check_picks(picks: list[str], package: str) -> None:
     """`run --host` cannot import its name, so a wrong one shows only when another Zeus21 runs."""
-    if any(state.is_inside(loaded, pick) for loaded in loaded_packages() for pick in picks):
+    if any(is_inside(loaded, pick) for loaded in loaded_packages() for pick in picks):
         return
     message = f"The host '{picks[0]}' holds no loaded Zeus21, and '{package}' would run uncorrected."
     top = picks[0].partition(".")[0]
@@ -89,10 +89,10 @@ def _power_spectra(cls: type, init: Any, self: Any, /, *args: Any, **kwargs: Any
 
 def _patch_pasted_classes() -> None:
     """Look for a Power_Spectra that was pasted into a script or a notebook, which no import tells of."""
+    if not state.is_on_anywhere():
+        return
     own_sums = (cls for cls in all_classes() if SUMS["III"] in cls.__dict__)
-    if state.is_on_anywhere() and any(
-        is_power_spectra(cls) and not is_hooked(cls, "__init__") for cls in own_sums
-    ):
+    if any(is_power_spectra(cls) and not is_hooked(cls, "__init__") for cls in own_sums):
         update()
 
 

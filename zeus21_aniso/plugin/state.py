@@ -10,14 +10,11 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 from ..errors import notify
+from ..host.code import is_inside
 from ..settings import Settings
 
 # The name of a package → the settings of the Zeus21 in it; None → those of every other. Empty is off.
 Choices = dict[str | None, Settings]
-
-
-def is_inside(package: str, name: str) -> bool:
-    return f"{package}.".startswith(f"{name}.")
 
 
 def settings_for(choices: Choices, package: str) -> Settings | None:

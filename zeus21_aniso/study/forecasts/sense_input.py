@@ -42,7 +42,7 @@ class Configuration:
 
     def _beside(self, path: Path, name: str) -> Path:
         """The file that `path` names: beside it, or else in the working folder, where 21cmSense looks."""
-        here = Path(name.replace("{{ DATA_PATH }}", str(self._sense.data.PATH)))
+        here = Path(name)
         beside = path.parent / here
         if here.is_file() and not beside.is_file():
             return here
