@@ -1,6 +1,6 @@
 """Write what the installed release offers and writes into a folder that already holds its scan.toml.
 
-Run it once for each release, with Zeus21 9f2d210:  python tests/released/freeze.py tests/released/0.2.0
+Run it once for each release, with Zeus21 9f2d210:  python tests/released/freeze.py tests/released/0.3.0
 """
 
 import argparse
@@ -16,6 +16,7 @@ import zeus21_aniso as za
 from zeus21_aniso.cli.arguments import parser
 
 MODEL = {"precisionboost": 0.6, "zmin": 20.0}
+TERM = {"velocity_window": "shell", "lw_response": True}  # the last step that the release has
 
 
 def parameters(function):
@@ -59,10 +60,10 @@ def main(folder):
     write_lines(folder / "commands.json", {name: flags(item) for name, item in commands.choices.items()})
 
     za.save_snapshot("paper", folder / "snapshot.npz", MODEL)
-    comparison = za.compare_model("paper", MODEL, velocity_window="shell")
+    comparison = za.compare_model("paper", MODEL, **TERM)
     results = {
         "info": comparison.spectra["exact"].aniso,
-        "comparison": za.compare_model(folder / "snapshot.npz", velocity_window="shell"),
+        "comparison": za.compare_model(folder / "snapshot.npz", **TERM),
         "budget": za.budget("paper", MODEL, grid_error=0.8),
         "forecast": za.forecast("paper", MODEL, foregrounds="optimistic", vary=["fstar_III", "A_vcb"]),
         "snapshot": (za.load_snapshot(folder / "snapshot.npz"), comparison.peak()),
@@ -75,7 +76,7 @@ def main(folder):
             shutil.copy(results[name].save(scratch) / f"{file}.json", folder)
 
     scan = folder / "scan"
-    za.scan(folder / "scan.toml", scan, velocity_window="shell")
+    za.scan(folder / "scan.toml", scan, **TERM)
     shutil.copy(scan / "scan.csv", folder / "finished.csv")
     for name in ("models/000002.npz", "models/000003.npz", "scan.png", ".lock"):
         (scan / name).unlink()
