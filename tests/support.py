@@ -109,8 +109,8 @@ class Tree:
         """A small version of `paper`, as the studies take it."""
         return LiveModel(self.pipeline, self.parameters(**self.small | changes))
 
-    def compare(self, parameters, window="tophat"):
-        return comparison_of(LiveModel(self.pipeline, parameters), window)
+    def compare(self, parameters, term="tophat"):
+        return comparison_of(LiveModel(self.pipeline, parameters), term)
 
     def arguments(self, **changes):
         """The positional arguments of Power_Spectra for a small version of `paper`."""

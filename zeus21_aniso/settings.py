@@ -1,17 +1,31 @@
 """The choices that a user makes for a run, and the checks on them. Nothing here imports NumPy."""
 
+from collections.abc import Mapping
 from numbers import Integral
 from types import ModuleType
 from typing import Any, NamedTuple
 
 from .errors import InputError
+from .steps import STEPS, TERMS, Step
 
 MODES = ("isotropic", "exact", "clipped")
 WINDOWS = ("tophat", "shell")
-NO_CLIPPED = (
-    "The mode 'clipped' has no meaning on shells. Its mask acts on the spectra that Zeus21 smooths, and "
-    "shells start from ρ∥ and ρ⊥ themselves: use xi_U='exact', or velocity_window='tophat'."
-)
+TERM_KEYWORDS = ("velocity_term", "velocity_window", "lw_response")
+
+
+class Default(str):
+    """A default argument, which can be told from the same word when the caller gives it."""
+
+
+class _Off(int):
+    """The same for False."""
+
+    def __repr__(self) -> str:
+        return "False"
+
+
+TOPHAT = Default("tophat")
+OFF: Any = _Off()
 
 
 def check_mode(mode: object) -> str:
@@ -27,14 +41,44 @@ def check_flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def check_window(window: object, lw_response: object = False) -> None:
-    if not isinstance(window, str) or window not in WINDOWS:
-        raise InputError(f"Unknown velocity_window {window!r}. Use 'tophat' or 'shell'.")
-    if check_flag("lw_response", lw_response) and window != "shell":
-        raise InputError(
-            "lw_response=True needs velocity_window='shell' (--velocity-window shell on the command line), "
-            "because the Lyman-Werner response is a part of the velocity term on shells."
-        )
+def check_term(term: object, where: str = "") -> str:
+    if not isinstance(term, str) or term not in TERMS:
+        raise InputError(f"{where}Unknown velocity_term {term!r}. Use one of {', '.join(map(repr, TERMS))}.")
+    return term
+
+
+def chosen_term(term: object, window: object, lw_response: object, otherwise: str = TOPHAT) -> str:
+    """The step that `TERM_KEYWORDS` ask for. What they leave open is as in `otherwise`."""
+    given: dict[str, object] = {}
+    if window is not None and not isinstance(window, Default):
+        if not isinstance(window, str) or window not in WINDOWS:
+            raise InputError(f"Unknown velocity_window {window!r}. Use 'tophat' or 'shell'.")
+        given["velocity_window"] = window
+    if lw_response is not None and not isinstance(lw_response, _Off):
+        given["lw_response"] = check_flag("lw_response", lw_response)
+    if term is not None:
+        for name, value in given.items():
+            if STEPS[check_term(term)].record[name] != value:
+                raise InputError(
+                    f"velocity_term={term!r} conflicts with {name}={value!r}. Give velocity_term alone."
+                )
+        return check_term(term)
+    if given.items() <= STEPS[otherwise].record.items():
+        return STEPS[otherwise].name if "velocity_window" in given else otherwise
+    wanted = {"velocity_window": STEPS[otherwise].record["velocity_window"], "lw_response": False} | given
+    for name in TERMS:
+        if wanted.items() <= STEPS[name].record.items():
+            return name
+    raise InputError(
+        "lw_response=True needs velocity_window='shell' (--velocity-window shell on the command line), "
+        "because the Lyman-Werner response is a part of the velocity term on shells."
+    )
+
+
+def recorded_term(record: Mapping[str, Any]) -> str:
+    """The step that a result of any release states."""
+    term, window, lw_response = map(record.get, TERM_KEYWORDS)
+    return term or chosen_term(None, window, lw_response, "tophat")
 
 
 def host_name(host: object) -> str | None:
@@ -46,22 +90,36 @@ def host_name(host: object) -> str | None:
 
 
 class Settings(NamedTuple):
-    """The arguments of `enable`. A budget also uses the windows on the way from "tophat" to "shell"."""
+    """The arguments of `enable`. A budget also uses the steps between those that a user may choose."""
 
     mode: str = "exact"
     fast: bool = True
-    window: str = "tophat"
-    lw_response: bool = False
+    term: str = TOPHAT  # that very object, if the user has left the term out
 
-    def checked(self) -> "Settings":
-        """These settings, if a user may ask for them."""
-        check_mode(self.mode)
-        check_window(self.window, self.lw_response)
-        if self.mode == "clipped" and self.window != "tophat":
-            raise InputError(NO_CLIPPED)
-        return self._replace(fast=check_flag("fast", self.fast), lw_response=bool(self.lw_response))
+    @property
+    def step(self) -> Step:
+        return STEPS[self.term]
 
     @property
     def is_stock(self) -> bool:
         """Whether this is the physics of stock Zeus21."""
-        return (self.mode, self.window) == ("isotropic", "tophat")
+        return (self.mode, self.term) == ("isotropic", "tophat")
+
+    @property
+    def has_no_value(self) -> str:
+        """The reason, if the mode and the term do not go together."""
+        if self.mode != "clipped" or not self.step.window:
+            return ""
+        return (
+            "The mode 'clipped' has no meaning on shells. Its mask acts on the spectra that Zeus21 smooths, "
+            "and shells start from ρ∥ and ρ⊥ themselves: use xi_U='exact', or velocity_term='tophat'."
+        )
+
+    def checked(self) -> "Settings":
+        check_mode(self.mode)
+        if self.has_no_value:
+            raise InputError(self.has_no_value)
+        return self._replace(fast=check_flag("fast", self.fast))
+
+
+STOCK = Settings("isotropic", term="tophat")

@@ -26,7 +26,7 @@ def test_every_way_to_ask(host):
         False,
         "series",
     )
-    assert "lw_response=True" in repr(expected.aniso)
+    assert "velocity_term='lw_response'" in repr(expected.aniso)
     with za.using(**RESPONSE):
         assert_identical(cls(*arguments), expected)
         assert_identical(cls(*arguments, lw_response=False), shells)

@@ -17,7 +17,9 @@ from support import read_csv
 import zeus21_aniso as za
 from zeus21_aniso.cli.arguments import parser
 
-FROZEN, SECOND = (Path(__file__).with_name(name) for name in ("0.1.0", "0.2.0"))
+FROZEN, SECOND, THIRD = (Path(__file__).with_name(name) for name in ("0.1.0", "0.2.0", "0.3.0"))
+TERMS = {SECOND: {"velocity_window": "shell"}, THIRD: {"velocity_window": "shell", "lw_response": True}}
+later = pytest.mark.parametrize("release", TERMS, ids=lambda folder: folder.name)
 SUMMARY = json.loads((FROZEN / "summary.json").read_text())
 pytestmark = pytest.mark.filterwarnings("ignore:Versions have changed")
 
@@ -26,7 +28,7 @@ def offered(kind):
     """A case for each entry of each release's api.json or commands.json."""
     return [
         pytest.param(name, entry, id=f"{folder.name}-{name}")
-        for folder in (FROZEN, SECOND)
+        for folder in (FROZEN, *TERMS)
         for name, entry in json.loads((folder / f"{kind}.json").read_text()).items()
     ]
 
@@ -154,53 +156,51 @@ def test_the_scan_of_an_edited_zeus21_resumes(standin, tmp_path):
     assert rows[:2] == finished[:2] and rows[2]["status"] == "ok"
 
 
-def test_snapshot_2_gives_all_that_it_gave(no_zeus21):
-    path, snapshot = SECOND / "snapshot.npz", unpickled("snapshot", SECOND)[0]
-    comparison, budget, forecast = (unpickled(name, SECOND) for name in ("comparison", "budget", "forecast"))
-    assert_same_power(za.compare_model(path, velocity_window="shell"), comparison)
-    assert np.allclose(snapshot.signal.power("exact", "shell"), comparison.power["exact"], rtol=1e-9, atol=0)
+@later
+def test_a_later_snapshot_gives_all_that_it_gave(no_zeus21, release):
+    path, snapshot, term = release / "snapshot.npz", unpickled("snapshot", release)[0], TERMS[release]
+    comparison, budget, forecast = (unpickled(name, release) for name in ("comparison", "budget", "forecast"))
+    assert_same_power(za.compare_model(path, **term), comparison)
+    found = snapshot.signal.power("exact", *term.values())
+    assert np.allclose(found, comparison.power["exact"], rtol=1e-9, atol=0)
     again = za.budget(path)
     for step, power in budget.power.items():  # from a live run, which a snapshot repeats to 1e-7
         assert np.allclose(again.power[step], power, rtol=1e-7, atol=0)
-    with pytest.warns(za.AnisoWarning, match="left out"):
-        assert za.forecast(path, foregrounds="optimistic").significance == pytest.approx(
-            forecast.significance
-        )
+    assert za.forecast(path, noise=(forecast.z, forecast.k, forecast.sigma)).significance == pytest.approx(
+        forecast.significance
+    )
 
 
+@later
 @pytest.mark.parametrize(
     ("name", "file", "axes"),
     [("comparison", "summary", 4), ("budget", "budget", 6), ("forecast", "forecast", 3)],
 )
-def test_the_pickled_results_of_0_2_0(tmp_path, name, file, axes):
-    result = unpickled(name, SECOND)
+def test_the_later_pickled_results(tmp_path, release, name, file, axes):
+    result = unpickled(name, release)
     assert (
         type(result) is getattr(za, name.title()) and result.table() and repr(result) and result._repr_html_()
     )
-    old = json.loads((SECOND / f"{file}.json").read_text())
+    old = json.loads((release / f"{file}.json").read_text())
     old.pop("caveat", None)  # prose
     assert_holds(json.loads((result.save(tmp_path) / f"{file}.json").read_text()), old)
     panels = Figure().subplots(axes)
     assert result.plot(panels) is panels and all(panel.has_data() for panel in panels)
 
 
-def test_the_other_pickles_of_0_2_0(tmp_path):
-    info, (snapshot, peak), velocities = (unpickled(n, SECOND) for n in ("info", "snapshot", "velocities"))
-    assert (info.xi_U, info.velocity_window, info.lw_response) == (
-        "exact",
-        "shell",
-        False,
-    ) and "shell" in repr(info)
+@later
+def test_the_other_later_pickles(tmp_path, release):
+    info, (snapshot, peak), velocities = (unpickled(n, release) for n in ("info", "snapshot", "velocities"))
+    assert (info.xi_U, info.velocity_window, info.lw_response) == ("exact", "shell", release == THIRD)
+    assert info.velocity_term == ("lw_response" if release == THIRD else "shell") and repr(info)
     snapshot.save(tmp_path / "again.npz")
-    again = za.compare_model(tmp_path / "again.npz", velocity_window="shell")
-    assert again.peak() == pytest.approx(peak, rel=1e-6)
+    assert za.compare_model(tmp_path / "again.npz", **TERMS[release]).peak() == pytest.approx(peak, rel=1e-6)
     assert 20 < velocities.sigma_vcb < 40 and velocities.k.shape == velocities.P_v.shape
 
 
-def test_the_scan_of_0_2_0_resumes(reference_host, tmp_path):
-    rows, finished = resumed(
-        shutil.copytree(SECOND / "scan", tmp_path / "scan"), SECOND, velocity_window="shell"
-    )
+@later
+def test_a_later_scan_resumes(reference_host, tmp_path, release):
+    rows, finished = resumed(shutil.copytree(release / "scan", tmp_path / "scan"), release, **TERMS[release])
     assert rows[:2] == finished[:2]
     for row, old in zip(rows[2:], finished[2:], strict=True):
         assert float(row["peak"]) == pytest.approx(float(old["peak"]), abs=1e-9)

@@ -6,7 +6,7 @@ from support import reference_error
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
-from zeus21_aniso.study.budget import STEPS, _grid_error, budget_of
+from zeus21_aniso.study.budget import COLUMNS, _grid_error, budget_of
 
 PAPER = {  # effect, z, k
     "exact": (0.0096, 18.71, 0.0402),
@@ -61,7 +61,7 @@ def test_a_live_budget_is_the_snapshots(reference_host, paper):
 def test_its_ends_are_the_plugins_modes(host):
     model = host.model(zmin=20.0)
     result = budget_of(model)
-    assert list(result.power) == list(STEPS) and result.peak("shell_window").value < -0.05
+    assert list(result.power) == list(COLUMNS) and result.peak("shell_window").value < -0.05
     assert np.array_equal(
         result.power["stock"], za.Power_Spectra(*model.call.args, xi_U="isotropic").Deltasq_T21
     )

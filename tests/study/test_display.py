@@ -29,12 +29,12 @@ def test_a_result_shows_itself_and_draws_into_given_axes(no_zeus21, name):
         ax = figure.subplots(count)
         assert result.plot(ax) is ax and all(axes.has_data() for axes in np.ravel(ax))
     with pytest.raises(za.InputError, match="Matplotlib Axes"):
-        result.plot(ax=Figure().subplots(5))
+        result.plot(ax=Figure().subplots(7))
 
 
 def test_the_record_of_a_run(standin):
     info = za.Power_Spectra(*standin.arguments()).aniso
-    assert repr(info) == "<AnisoInfo xi_U='exact', velocity_window='tophat', engine='series'>"
+    assert repr(info) == "<AnisoInfo xi_U='exact', velocity_term='tophat', engine='series'>"
     assert "<td>xi_U</td><td>exact</td>" in info._repr_html_()
 
 

@@ -8,6 +8,7 @@ from support import TESTS, one_notice
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
 from zeus21_aniso.models.parameters import Catalogue
+from zeus21_aniso.settings import STOCK
 from zeus21_aniso.study.forecasts.driver import SKIES, forecast_of, varied
 from zeus21_aniso.study.forecasts.fisher import covariance, derivative
 from zeus21_aniso.study.forecasts.noise import Bins
@@ -141,7 +142,7 @@ def on_the_grid(model, share):
     place = np.s_[::2, (model.k > 0.02) & (model.k < 0.6)]
     z, k = (axis[place].ravel() for axis in np.meshgrid(model.z, model.k, indexing="ij"))
     return place, Bins(
-        z, k, share * np.abs(model.power("isotropic")[place]).ravel() + 0.3, {"name": "", "notes": []}
+        z, k, share * np.abs(model.power(STOCK)[place]).ravel() + 0.3, {"name": "", "notes": []}
     )
 
 
@@ -153,11 +154,11 @@ def test_the_linear_bias_against_a_real_best_fit(any_host):
     names, model = ["fstar_III", "A_vcb"], any_host.model(fstar_III=3e-3, A_vcb=1.0)
     place, bins = on_the_grid(model, 0.1)
     result, truth = fitted(model, bins, names), np.array([3e-3, 1.0])
-    mock = model.power(*SKIES["exact"])[place].ravel()
+    mock = model.power(SKIES["exact"])[place].ravel()
 
     def residuals(ratios):
         changed = any_host.model(**dict(zip(names, ratios * truth, strict=True)))
-        return (changed.power("isotropic")[place].ravel() - mock) / bins.sigma
+        return (changed.power(STOCK)[place].ravel() - mock) / bins.sigma
 
     best = least_squares(residuals, np.ones(2), diff_step=3e-3, xtol=1e-4)
     assert list(result.bias["exact"].values()) == pytest.approx((best.x - 1) * truth, rel=0.05)

@@ -11,6 +11,7 @@ from zeus21_aniso.cli import main
 from zeus21_aniso.models.definition import load_model
 from zeus21_aniso.models.limits import check_model
 from zeus21_aniso.models.parameters import Catalogue, common_name
+from zeus21_aniso.settings import Settings
 from zeus21_aniso.study.scans.spec import load_scan
 
 NONSENSE = [
@@ -65,13 +66,13 @@ def test_the_grid_of_an_unusual_model_is_foreseen(host, changes):
         )
         cosmo = model.inputs.cosmo
         assert grid[:4] == (len(model.z), cosmo.NRs, cosmo.indexminNL, cosmo.indexmaxNL)
-        assert model.power("exact").shape == (grid.redshifts, grid.radii)
+        assert model.power(Settings()).shape == (grid.redshifts, grid.radii)
 
 
 def test_a_model_for_which_zeus21_has_no_value(reference_host):
     model = reference_host.model(MAX_R_NONLINEAR=2000, zmin=25.0)
     with pytest.raises(za.ModelError, match=r"NaN or infinite.*MAX_R_NONLINEAR"):
-        model.power("exact")
+        model.power(Settings())
     assert np.isnan(reference_host.zeus21.Power_Spectra(*model.call.args).Deltasq_T21).all()
 
 

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..settings import MODES, WINDOWS
+from ..settings import MODES, OFF, TOPHAT, WINDOWS
+from ..steps import TERMS
 from ..version import __version__
 from . import commands
 
@@ -170,16 +171,23 @@ def parser() -> argparse.ArgumentParser:
     doctor.add_argument("--quick", action="store_true", help="skip the trial run, which needs CLASS")
     for command in (compare, run, scan):
         command.add_argument(
+            "--velocity-term",
+            choices=TERMS,
+            type=str.lower,
+            help="full: the most complete term, which goes beyond the paper; default: tophat, Zeus21's own",
+        )
+        command.add_argument(
             "--velocity-window",
             choices=WINDOWS,
-            type=str.lower,
-            default="tophat",
-            help="shell: the velocity term on shells, which goes beyond the paper; default: Zeus21's tophat",
+            type=lambda word: word if word is TOPHAT else word.lower(),
+            default=TOPHAT,
+            help="shell: the older way to say --velocity-term shell",
         )
         command.add_argument(
             "--lw-response",
             action="store_true",
-            help="add the Lyman-Werner response to the velocity term; needs --velocity-window shell",
+            default=OFF,
+            help="with --velocity-window shell: the older way to say --velocity-term lw_response",
         )
     for command in (compare, budget, forecast, run, snapshot, scan, doctor):
         command.add_argument("--host", metavar="NAME", help="the package of your Zeus21, if not zeus21")

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import AnisoWarning, InputError
-from ..settings import Settings, host_name
+from ..settings import TERM_KEYWORDS, Settings, chosen_term, host_name
 
 
 @contextmanager
@@ -40,7 +40,7 @@ def _origin(about: dict[str, Any]) -> str:
     return f"{bundled} snapshot '{name}', made with Zeus21 {version}."
 
 
-def _report(result: Any, files: str, folder: Path) -> None:
+def _report(result: Any, folder: Path) -> None:
     """Print a study's table, and write its files."""
     try:
         if hasattr(result, "about"):
@@ -48,7 +48,11 @@ def _report(result: Any, files: str, folder: Path) -> None:
         print(result.table())
     finally:  # even if nobody reads the output any more
         result.save(folder)
-    print(f"Wrote {files} in {folder}")
+    print(f"Wrote {', '.join(result.files)} in {folder}")
+
+
+def _term(options: Namespace) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in TERM_KEYWORDS}
 
 
 def _changes(options: Namespace) -> dict[str, Any]:
@@ -65,15 +69,8 @@ def compare(options: Namespace) -> None:
 
     changes, fast = _changes(options), options.engine == "series"
     check_writable(options.output)
-    result = compare_model(
-        options.model,
-        changes,
-        fast=fast,
-        velocity_window=options.velocity_window,
-        lw_response=options.lw_response,
-        host=options.host,
-    )
-    _report(result, "power.csv, summary.json and power.png", options.output)
+    result = compare_model(options.model, changes, fast=fast, host=options.host, **_term(options))
+    _report(result, options.output)
 
 
 @_plain_notices()
@@ -85,7 +82,7 @@ def budget(options: Namespace) -> None:
     changes = _changes(options)
     check_writable(options.output)
     result = make_budget(options.model, changes, grid_error=options.grid_error, host=options.host)
-    _report(result, "budget.csv, budget.json and budget.png", options.output)
+    _report(result, options.output)
     if result.grid is None and result.about["source"] == "live":
         print("Zeus21's grid has an error of its own: --grid-error measures it.")
 
@@ -107,7 +104,7 @@ def forecast(options: Namespace) -> None:
     result = make_forecast(
         options.model, changes, noise=options.noise, vary=options.vary, host=options.host, **chosen
     )
-    _report(result, "forecast.json and forecast.png", options.output)
+    _report(result, options.output)
 
 
 def figures(options: Namespace) -> None:
@@ -123,9 +120,7 @@ def run(options: Namespace) -> int:
     """Run an unchanged Zeus21 script with the plugin on."""
     from ..plugin.script import run_script
 
-    settings = Settings(
-        options.xi_u, options.engine == "series", options.velocity_window, options.lw_response
-    )
+    settings = Settings(options.xi_u, options.engine == "series", chosen_term(*_term(options).values()))
     return run_script(
         options.script, options.arguments, settings.checked(), host_name(options.host), options.is_own_process
     )
@@ -154,9 +149,8 @@ def scan(options: Namespace) -> int:
             options.output,
             executor=executor,
             retry_failed=options.retry_failed,
-            velocity_window=options.velocity_window,
-            lw_response=options.lw_response,
             host=options.host,
+            **_term(options),
         )
     good = [row for row in rows if row["status"].startswith("ok")]
     print(f"{len(rows)} models, of which {len(rows) - len(good)} failed.")
@@ -180,7 +174,7 @@ def verify(options: Namespace) -> int:
 
     check_writable(options.output)
     result = simulate(options.cells, options.realisations, options.seed)
-    _report(result, "verify and verify-shells, as .csv and .png,", options.output)
+    _report(result, options.output)
     return 0 if result.fits("exact") and result.shells and result.shells.fits("shells") else 1
 
 

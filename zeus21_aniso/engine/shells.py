@@ -10,15 +10,15 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import sici
 
 from ..arrays import Array
-from ..errors import InputError, UndefinedCorrelationError
-from ..settings import NO_CLIPPED
+from ..errors import UndefinedCorrelationError
+from ..settings import Settings
 from ..stats.correlations import velocity_correlations
 from ..stats.fftlog import power_from_correlation
 from .bound import NotCovered, velocity_terms
@@ -150,8 +150,6 @@ _coefficients: Cache[Coefficients] = Cache(8)
 
 
 def coefficients(k_v: Array, P_v: Array, mode: str, k: Array) -> Coefficients:
-    if mode == "clipped":
-        raise InputError(NO_CLIPPED)
     return _coefficients.get((mode, digest(k_v, P_v, k)), lambda: Coefficients(k_v, P_v, mode, np.array(k)))
 
 
@@ -205,3 +203,11 @@ def shell_power(
     moments = velocity_moments(weight, kappa / np.sqrt(K), exponents)
     fields = shell_fields(shells, heating, window, moments, feedback)
     return np.einsum("ajzk,bjzk->abzk", fields, fields * power[:, None])
+
+
+def term_power(settings: Settings, run: Any) -> Array:
+    """`shell_power` for the step of `settings`. `run` is a `Signal`, or a live run with the same names."""
+    tables = {table.name: run.table(table) for table in settings.checked().step.needs}
+    window = step_window(settings.step.window, run.k, tables["shells"].radii, run.near)
+    C = coefficients(run.k_v, run.P_v, settings.mode, run.k)
+    return shell_power(heating=run.heating, window=window, C=C, **tables)

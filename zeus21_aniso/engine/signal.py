@@ -2,18 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import SnapshotError, notify
-from ..settings import check_mode, check_window
+from ..errors import notify
+from ..settings import OFF, TOPHAT, Settings, chosen_term
+from ..steps import TABLES, Table
 from .eta import Components, EtaSpectra, smoothed_components, zeus21_eta_spectra
 from .population import Population, check_defined
 from .response import Feedback
 from .series import pair_sums
-from .shells import Shells, coefficients, for_mixed_terms, shell_power, step_window
+from .shells import Shells, for_mixed_terms, term_power
 from .transforms import clamp, gain, smooth, to_power
 
 
@@ -42,6 +43,21 @@ class Signal:
     shells: Shells | None = None  # a snapshot of format version 1 has none
     feedback: Feedback | None = None  # nor has one of version 1 or 2
 
+    @property
+    def version(self) -> int:
+        """The oldest snapshot format that holds it."""
+        return max((table.version for table in TABLES if getattr(self, table.name) is not None), default=1)
+
+    @property
+    def near(self) -> int:
+        """How many shells lie within MAX_R_NONLINEAR."""
+        return len(self.window)
+
+    def table(self, table: Table) -> Any:
+        if getattr(self, table.name) is None:
+            raise table.lacking(self.version)
+        return getattr(self, table.name)
+
     def eta_spectra(self) -> EtaSpectra:
         return zeus21_eta_spectra(self.k_v, self.P_v, float(self.variance), self.k_quadrature)
 
@@ -68,31 +84,29 @@ class Signal:
         power = np.einsum("az,bz,abzk->zk", self.response, self.response, pop3)
         return self.rest + power * self.k**3 / (2 * np.pi**2)
 
-    def power(self, mode: str, velocity_window: str = "tophat", lw_response: bool = False) -> Array:
-        """Δ²21 (z, k) in mK², for the `xi_U`, `velocity_window` and `lw_response` of `enable`."""
-        check_window(velocity_window, lw_response)
-        if velocity_window == "tophat":
-            return self._total(self._sums(self._velocities(mode), True))
-        return self.after("shell", mode, lw_response=lw_response)
+    def spectrum(self, settings: Settings, tell: Callable[[str], None] = notify) -> Array:
+        """Δ²21 (z, k) in mK². `tell` gets any notice."""
+        if not settings.checked().step.window:
+            return self._total(self._sums(self._velocities(settings.mode), True))
+        alone = term_power(settings, self)
+        xi_eta, note = for_mixed_terms(self._velocities, settings.mode)
+        if note:
+            tell(note)
+        return self._total(self._sums(xi_eta, False) + alone)
+
+    def power(
+        self,
+        mode: str,
+        velocity_window: str = TOPHAT,
+        lw_response: bool = OFF,
+        *,
+        velocity_term: str | None = None,
+    ) -> Array:
+        """Δ²21 (z, k) in mK², for the `xi_U` and the velocity term of `enable`."""
+        return self.spectrum(Settings(mode, term=chosen_term(velocity_term, velocity_window, lw_response)))
 
     def after(
         self, step: str, mode: str, tell: Callable[[str], None] = notify, lw_response: bool = False
     ) -> Array:
-        """Δ²21 (z, k) in mK² after a step of `step_window`. `tell` gets any notice."""
-        C = coefficients(self.k_v, self.P_v, check_mode(mode), self.k)
-        if self.shells is None:
-            raise SnapshotError(
-                "This snapshot has format version 1, which holds only the near shells. Make a new one, with "
-                "a Zeus21 and a model that allow shells: zeus21-aniso snapshot MODEL -o FILE"
-            )
-        if lw_response and self.feedback is None:
-            raise SnapshotError(
-                "This snapshot has format version 2, which lacks the Lyman-Werner feedback. Make a new one, "
-                "with a Zeus21 and a model that allow the response: zeus21-aniso snapshot MODEL -o FILE"
-            )
-        xi_eta, note = for_mixed_terms(self._velocities, mode)
-        if note:
-            tell(note)
-        window = step_window(step, self.k, self.shells.radii, len(self.window))
-        alone = shell_power(self.shells, self.heating, window, C, self.feedback if lw_response else None)
-        return self._total(self._sums(xi_eta, False) + alone)
+        """Δ²21 (z, k) in mK² after any step, such as "unsmoothed"."""
+        return self.spectrum(Settings(mode, term=chosen_term(None, None, lw_response or None, step)), tell)

@@ -13,7 +13,7 @@ from scipy.interpolate import CubicSpline
 from ..arrays import Array, fraction
 from ..engine.cache import Cache, digest
 from ..engine.response import Feedback, shell_shares
-from ..errors import HostError
+from ..steps import FEEDBACK
 from .adapter import Host
 from .call import Inputs
 
@@ -24,13 +24,6 @@ _EARLIER_STEP = 0.025  # in ln z above the run's grid, whose light reaches its h
 
 _halos: Cache[list[Any]] = Cache(4)
 _horizons: Cache[Array] = Cache(8)
-
-
-def _refused(reason: str, fix: str = "Undo that edit") -> HostError:
-    return HostError(
-        f"The Lyman-Werner response cannot follow this Zeus21, because {reason}. {fix}, or use "
-        "lw_response=False."
-    )
 
 
 def _gives(nodes: Array, ours: Array, z: Array, theirs: Array, tolerance: float) -> bool:
@@ -49,7 +42,7 @@ def _candidates(host: Host, inputs: Inputs, last: list[Any]) -> Iterator[Any]:
         yield host.halos(inputs)
     except Exception as error:  # whatever CLASS raises once it has been cleaned up, or is absent
         fix = "Keep your HMF_interpolator in a variable"
-        raise _refused(
+        raise FEEDBACK.refused(
             f"this run's halo mass function is gone, and cannot be made again ({error})", fix
         ) from error
 
@@ -64,7 +57,7 @@ def _halos_and_rate(host: Host, inputs: Inputs) -> tuple[Any, Array]:
             if _gives(flux.x, rate, t21.zintegral, t21.SFRD_III_avg, 1e-6):
                 last[:] = [halos]
                 return halos, rate
-    raise _refused(
+    raise FEEDBACK.refused(
         "its Pop III integrand does not give this run's SFRD_III_avg with any HMF_interpolator",
         "Make your edit in that integrand, keep your HMF_interpolator in a variable",
     )
@@ -76,14 +69,14 @@ def _sensitivity(host: Host, inputs: Inputs, halos: Any, z: Array) -> Array:
     def log_rate(step: float) -> Array:
         def flux(at: Array) -> Array:
             if not np.array_equal(np.ravel(at), z):
-                raise _refused("its Pop III rate depends on the LW flux at another redshift")
+                raise FEEDBACK.refused("its Pop III rate depends on the LW flux at another redshift")
             return np.exp(step) * inputs.t21.J21LW_interp_conv_avg(at)
 
         return np.log(np.maximum(host.pop_iii_rate(inputs, halos, z, flux), np.finfo(float).tiny))
 
     fine, coarse = ((log_rate(step) - log_rate(-step)) / (2 * step) for step in _STEPS)
     if not np.allclose(fine, coarse, rtol=0.1, atol=0.01):
-        raise _refused("its Pop III rate changes with the LW flux in steps, and so has no derivative")
+        raise FEEDBACK.refused("its Pop III rate changes with the LW flux in steps, and so has no derivative")
     return fine
 
 
@@ -102,7 +95,7 @@ def _horizon(host: Host, inputs: Inputs, z: Array) -> Array:
         mean, variance = first / total - chi[:-1], second / total - (first / total) ** 2
         in_run = fine[:-1] <= inputs.t21.zintegral[-1]
         if not np.allclose(3 * variance[in_run], mean[in_run] ** 2, rtol=_CONVERGED, atol=0):
-            raise _refused("its LW flux does not weigh all distances equally out to a horizon")
+            raise FEEDBACK.refused("its LW flux does not weigh all distances equally out to a horizon")
         return 2 * np.interp(z, fine[:-1], mean)
 
     unit_flux = host.lw_flux(inputs, nodes, np.ones_like(nodes))
@@ -115,7 +108,9 @@ def _pop_iii_share(host: Host, inputs: Inputs, rate: Array, z: Array) -> Array:
     pop_iii = 2 * host.lw_flux(inputs, flux.x, rate / 2)  # this fails below unless the flux is linear
     for ours, theirs in ((pop_iii, t21.J_21_LW_III), (flux.y, t21.J_21_LW_II + t21.J_21_LW_III)):
         if not _gives(flux.x, ours, t21.zintegral, theirs, _CONVERGED):
-            raise _refused("its LW flux is not the sum of Pop II's and one in proportion to the Pop III rate")
+            raise FEEDBACK.refused(
+                "its LW flux is not the sum of Pop II's and one in proportion to the Pop III rate"
+            )
     return np.interp(z, flux.x, fraction(pop_iii, flux.y))
 
 
@@ -137,5 +132,7 @@ def lw_feedback(host: Host, inputs: Inputs) -> Feedback:
             gain *= shell_shares(on_shells, cosmo._Rtabsmoo, _horizon(host, inputs, z))
             gain *= _pop_iii_share(host, inputs, rate, z)[:, None]
     except (AttributeError, KeyError, TypeError) as error:
-        raise _refused(f"its LW feedback is not where it was, or takes other arguments ({error})") from error
+        raise FEEDBACK.refused(
+            f"its LW feedback is not where it was, or takes other arguments ({error})"
+        ) from error
     return Feedback(z, gain, redshift)

@@ -11,16 +11,19 @@ from ..engine.bound import NotCovered
 from ..engine.density import density_sums
 from ..engine.eta import Components
 from ..engine.population import Population
+from ..engine.response import Feedback
 from ..engine.series import pair_sums
-from ..engine.shells import Shells, coefficients, shell_power, step_window
+from ..engine.shells import Shells
 from ..engine.transforms import clamp
+from ..errors import InputError
+from ..steps import Table
 from .adapter import Host
 from .call import Inputs, viewed
 from .classes import SUMS
 from .feedback import lw_feedback
 from .velocities import velocity_spectra
 
-_TERMS = {"xa": (0, 0), "Tx": (1, 1), "xaTx": (0, 1)}  # Zeus21's names for pairs of channels
+CHANNELS = {"xa": (0, 0), "Tx": (1, 1), "xaTx": (0, 1)}  # Zeus21's names for pairs of channels
 
 
 @dataclass(frozen=True)
@@ -32,14 +35,15 @@ class Sums:
     spectra: Any
 
     @property
-    def _radii(self) -> int:
+    def near(self) -> int:
+        """How many shells lie within MAX_R_NONLINEAR."""
         return int(self.inputs.cosmo.indexmaxNL)
 
     def clamped(self, table: Array) -> Array:
-        return clamp(table, int(self.inputs.cosmo.indexminNL), self._radii)
+        return clamp(table, int(self.inputs.cosmo.indexminNL), self.near)
 
     def _shells(self, name: str) -> Array:
-        return np.asarray(getattr(self.inputs.t21, name), dtype=float)[:, : self._radii]
+        return np.asarray(getattr(self.inputs.t21, name), dtype=float)[:, : self.near]
 
     @cached_property
     def xi(self) -> Array:
@@ -49,7 +53,7 @@ class Sums:
     @cached_property
     def _growth(self) -> Array:
         """(z, R) growth factor at the redshift of each shell."""
-        redshift = self.host.shell_redshifts(self.inputs, self.spectra)[:, : self._radii]
+        redshift = self.host.shell_redshifts(self.inputs, self.spectra)[:, : self.near]
         return self.host.growth(self.inputs.cosmo, redshift)
 
     @property
@@ -65,7 +69,7 @@ class Sums:
 
     @property
     def has_usual_radii(self) -> bool:
-        usual = np.arange(self._radii)
+        usual = np.arange(self.near)
         return np.array_equal(self.host.prepared(self.spectra).get("radii", usual), usual)
 
     def _quadratic_terms(self) -> tuple[Array, Array]:
@@ -93,13 +97,35 @@ class Sums:
         """(4, z, R) A, b, C, d of Pop III."""
         return np.moveaxis(self._shells("vcb_expFitParams"), -1, 0)
 
+    # The run under the names of a `Signal`.
+
     @property
-    def emulates_21cmfast(self) -> bool:
-        return bool(getattr(self.inputs.cosmo, "Flag_emulate_21cmfast", False))
+    def k(self) -> Array:
+        return self.inputs.tables._klistCF
+
+    @property
+    def k_v(self) -> Array:
+        return velocity_spectra(self.host, self.inputs)[0].k_v
+
+    @property
+    def P_v(self) -> Array:
+        return velocity_spectra(self.host, self.inputs)[0].P_v
+
+    @property
+    def heating(self) -> Array:
+        return self.inputs.t21.coeff_Gammah_Tx_III
+
+    def table(self, table: Table) -> Any:
+        return getattr(self, table.name)
 
     @property
     def shells(self) -> Shells:
         t21 = self.inputs.t21
+        if getattr(self.inputs.cosmo, "Flag_emulate_21cmfast", False):
+            raise InputError(
+                "With Flag_emulate_21cmfast, Zeus21 uses filled spheres on purpose, as 21cmFAST did, so "
+                "shells would no longer emulate it. Turn the flag off, or use velocity_term='tophat'."
+            )
         return Shells(
             radii=self.inputs.cosmo._Rtabsmoo[: t21.coeff2XzpRR_III.shape[1]],
             lyman=(t21.coeff1LyAzp * t21.coeff_Ja_xa)[:, None] * t21.coeff2LyAzpRR_III,
@@ -107,15 +133,9 @@ class Sums:
             fit=np.moveaxis(t21.vcb_expFitParams, -1, 0),
         )
 
-    def on_shells(self, mode: str, step: str, lw_response: bool) -> dict[str, Array]:
-        """P (z, k) of the velocity term after `step`, for each attribute of the Pop III sum."""
-        tables, shells = self.inputs.tables, self.shells
-        velocity = velocity_spectra(self.host, self.inputs)[0]
-        feedback = lw_feedback(self.host, self.inputs) if lw_response else None
-        window = step_window(step, tables._klistCF, shells.radii, self._radii)
-        C = coefficients(velocity.k_v, velocity.P_v, mode, tables._klistCF)
-        power = shell_power(shells, self.inputs.t21.coeff_Gammah_Tx_III, window, C, feedback)
-        return {f"_III_deltaxi_{term}": power[pair] for term, pair in _TERMS.items()}
+    @property
+    def feedback(self) -> Feedback:
+        return lw_feedback(self.host, self.inputs)
 
     def without_density(self) -> "Sums":
         """This run with a Pop III that does not respond to the density, so that the velocity term is left."""
@@ -154,7 +174,7 @@ class Sums:
         pairs = pair_sums(*self.sources(name), self.xi, xi_eta, gain, velocity_alone=velocity_alone)
         if name == "IIxIII":
             pairs = pairs + pairs.swapaxes(0, 1)
-        found = {term: pairs[pair] for term, pair in _TERMS.items()}
+        found = {term: pairs[pair] for term, pair in CHANNELS.items()}
         if name == "III":
             found["dTx"] = np.zeros_like(found["xa"])
         if name != "IIxIII" and self.inputs.user.FLAG_DO_DENS_NL:

@@ -14,13 +14,13 @@ from ..errors import HostError, InputError, ModelError, UndefinedCorrelationErro
 from ..files.writing import PathLike, writable_folder
 from ..host import export
 from ..host.environment import versions
-from ..host.feedback import lw_feedback
 from ..host.find import HostLike, find
 from ..host.pipeline import Parameters, Pipeline, as_model_errors
 from ..host.sums import Sums
 from ..plugin.dispatch import build
 from ..progress import Progress, silent, steps
 from ..settings import MODES, Settings
+from ..steps import STEPS, TERMS
 from .definition import load_model
 from .limits import check_model
 from .parameters import Catalogue
@@ -41,7 +41,7 @@ def take_snapshot(pipeline: Pipeline, parameters: Parameters, report: Progress =
     live = {}
     for mode in MODES:
         try:
-            live[mode] = model.power(mode)
+            live[mode] = model.power(Settings(mode))
         except UndefinedCorrelationError:
             if mode != "clipped":
                 raise
@@ -56,14 +56,14 @@ def take_snapshot(pipeline: Pipeline, parameters: Parameters, report: Progress =
     }
     snapshot = Snapshot(signal, stock, provenance)
     stored = Stored(snapshot, "of this model")
-    pairs = [(stored.power(mode), expected) for mode, expected in (live | {"isotropic": stock}).items()]
-    if not Sums(host, inputs, spectra).emulates_21cmfast:
-        with suppress(HostError):  # an edit may leave no place for shells, or for the response
-            on_shells = model.power("exact", "shell")
-            signal = replace(signal, shells=Sums(host, inputs, spectra).shells)
-            pairs.append((signal.power("exact", "shell"), on_shells))
-            signal = replace(signal, feedback=lw_feedback(host, inputs))
-            pairs.append((signal.power("exact", "shell", True), model.power("exact", "shell", True)))
+    pairs = [
+        (stored.power(Settings(mode)), expected) for mode, expected in (live | {"isotropic": stock}).items()
+    ]
+    with suppress(HostError, InputError):  # an edit or the emulation of 21cmFAST leaves the earlier steps
+        for term in TERMS[1:]:
+            expected, sums = model.power(Settings(term=term)), Sums(host, inputs, spectra)
+            signal = replace(signal, **{table.name: sums.table(table) for table in STEPS[term].needs})
+            pairs.append((signal.spectrum(Settings(term=term)), expected))
     for found, expected in pairs:
         allowed = _SNAPSHOT_ACCURACY * np.abs(expected).max(axis=1, keepdims=True)
         if not np.all(np.abs(found - expected) <= allowed):  # NaN fails too

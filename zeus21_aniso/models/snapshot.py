@@ -15,12 +15,13 @@ from ..engine.shells import Shells
 from ..engine.signal import Signal
 from ..errors import SnapshotError
 from ..files.writing import PathLike, write_arrays
+from ..steps import TABLES
 from .bundled import DATA, named
 
 FORMAT = "zeus21-aniso snapshot"
-# What each format version after the first adds: a field of `Signal`, its class, and the prefix of its arrays.
-_ADDED = (("shells", Shells, "shell_"), ("feedback", Feedback, "lw_"))
-VERSION = 1 + len(_ADDED)
+# For each table of the steps: its class, and the prefix of its arrays.
+_STORED: dict[str, tuple[Any, str]] = {"shells": (Shells, "shell_"), "feedback": (Feedback, "lw_")}
+VERSION = TABLES[-1].version
 _REMAKE = "Make a new one with: zeus21-aniso snapshot MODEL -o FILE"
 
 
@@ -28,6 +29,11 @@ def _axes(cls: Any, prefix: str = "") -> dict[str, list[str]]:
     """The axes that each array of `cls` declares."""
     arrays = (item for item in fields(cls) if get_origin(item.type) is Annotated)
     return {prefix + item.name: get_args(item.type)[1].split() for item in arrays}
+
+
+def _added(version: int) -> list[tuple[str, Any, str]]:
+    """The field of `Signal`, the class and the prefix of each table that this format version has."""
+    return [(table.name, *_STORED[table.name]) for table in TABLES if table.version <= version]
 
 
 @dataclass(frozen=True)
@@ -55,11 +61,9 @@ class Snapshot:
 
     def save(self, path: Path) -> None:
         """Write it to `path`, in the oldest format version that holds it."""
-        arrays, version = {name: getattr(self.signal, name) for name in _axes(Signal)}, 1
-        for field, _, prefix in _ADDED:
-            if (part := getattr(self.signal, field)) is not None:
-                arrays |= {prefix + name: array for name, array in vars(part).items()}
-                version += 1
+        arrays, version = {name: getattr(self.signal, name) for name in _axes(Signal)}, self.signal.version
+        for field, _, prefix in _added(version):
+            arrays |= {prefix + name: array for name, array in vars(getattr(self.signal, field)).items()}
         header = {
             "format": FORMAT,
             "version": version,
@@ -92,7 +96,7 @@ def _check_arrays(arrays: dict[str, Any], version: int) -> None:
         raise ValueError(f"its format version is {version}")
     sizes: dict[str, int] = {"2": 2, "4": 4}
     declared = _axes(Signal) | {"stock": ["z", "k"]}
-    for _, cls, prefix in _ADDED[: version - 1]:
+    for _, cls, prefix in _added(version):
         declared |= _axes(cls, prefix)
     for name, axes in declared.items():
         array = np.asarray(arrays[name])
@@ -137,7 +141,7 @@ def load_snapshot(source: "PathLike" = "paper") -> Snapshot:
     --------
     >>> import zeus21_aniso as za
     >>> signal = za.load_snapshot("paper").signal
-    >>> signal.power("exact", "shell", lw_response=True).shape  # Δ²21 (z, k) in mK²
+    >>> signal.power("exact", velocity_term="lw_response").shape  # Δ²21 (z, k) in mK²
     (77, 54)
     """
     path = DATA / f"{named(source)}.npz" if named(source) else Path(source)
@@ -151,7 +155,7 @@ def load_snapshot(source: "PathLike" = "paper") -> Snapshot:
             stored = json.loads(str(arrays["provenance"]))
             provenance = {key: dict(stored[key]) for key in ("parameters", "defaults", "versions")}
             parts = {name: arrays[name] for name in _axes(Signal)}
-            for field, cls, prefix in _ADDED[: version - 1]:
+            for field, cls, prefix in _added(version):
                 parts[field] = cls(*(arrays[name] for name in _axes(cls, prefix)))
             signal = Signal(**parts)
             return Snapshot(signal, arrays["stock"], provenance)

@@ -51,19 +51,16 @@ class Live:
     def _parameters(self) -> dict[str, Any]:
         return export.parameters(self.host, self.inputs, next(iter(self.results.values())))
 
-    def power(self, mode: str, window: str = "tophat", lw_response: bool = False) -> Array:
-        """Δ²21 (z, k) in mK². `window` may be a step on the way to shells."""
-        settings = Settings(mode, self.fast, window, lw_response)
+    def power(self, settings: Settings) -> Array:
+        """Δ²21 (z, k) in mK², with this run's own engine."""
+        settings = settings._replace(fast=self.fast)
         if settings not in self.results:
             if self.results and not self._has_term:  # every mode is the same
                 self.results[settings] = next(iter(self.results.values()))
             else:
-                step = "" if window == "tophat" else f", {window}"
-                self.report(
-                    f"Computing the power spectrum: {mode}{step}{', LW response' if lw_response else ''}"
-                )
+                self.report(f"Computing the power spectrum: {settings.mode}, {settings.term}")
                 with self._guard():
-                    self.results[settings] = build(self.host, self.call, settings, mode)
+                    self.results[settings] = build(self.host, self.call, settings, settings.mode)
         power = self.results[settings].Deltasq_T21
         if not np.isfinite(power).all():
             raise ModelError(f"{_NOT_FINITE} {_remedy(self.inputs.user)}")
@@ -114,14 +111,9 @@ class Stored:
         self.results: dict[Settings, Any] = {}  # there are no Power_Spectra
         self._notes: set[str] = set()
 
-    def power(self, mode: str, window: str = "tophat", lw_response: bool = False) -> Array:
-        signal = self.snapshot.signal
+    def power(self, settings: Settings) -> Array:
         try:
-            power = (
-                signal.power(mode)
-                if window == "tophat"
-                else signal.after(window, mode, self._notes.add, lw_response)
-            )
+            power = self.snapshot.signal.spectrum(settings, self._notes.add)
         except NotCovered as reason:
             raise ModelError(
                 f"The snapshot {self.name} needs the host engine, because {reason}. Run its model in Zeus21."

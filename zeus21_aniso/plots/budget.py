@@ -9,24 +9,14 @@ from matplotlib.colors import SymLogNorm
 from ..arrays import Array
 from .style import COLOURS, GREY, K_LABEL, POWER_LABEL, given_axes, new_figure, styled
 
-_TITLES = {
-    "stock": "stock Zeus21",
-    "exact": r"1. exact $\xi_U$",
-    "unsmoothed": r"2. average $U$, not $\rho^2$",
-    "shell_window": "3. shells, not spheres",
-    "all_shells": "4. the far shells too",
-    "lw_response": "5. the LW response",
-    "total": "1 to 4, against stock",
-    "all": "1 to 5, against stock",
-}
 _TICKS = (-100, -10, -1, 0, 1, 10, 100)
 
 
-def _spectra(axes: Any, z: float, k: Array, power: Mapping[str, Array]) -> None:
+def _spectra(axes: Any, z: float, k: Array, power: Mapping[str, Array], labels: Mapping[str, str]) -> None:
     for (step, values), colour, line in zip(
         power.items(), (GREY, *COLOURS), ("-", "--", ":", "-.", "--", "-"), strict=False
     ):
-        axes.plot(k, values, line, color=colour, label=_TITLES[step])
+        axes.plot(k, values, line, color=colour, label=labels[step])
     axes.set(xscale="log", xlabel=K_LABEL, ylabel=POWER_LABEL, title=f"after each step, at $z$ = {z:.1f}")
     axes.set_yscale("log", nonpositive="mask")
     axes.legend(fontsize=8)
@@ -39,14 +29,20 @@ def _map(axes: Any, z: Array, k: Array, step: str, effect: Array) -> Any:
     mesh = axes.pcolormesh(edges, rows, 100 * effect, norm=norm, cmap="RdBu_r", rasterized=True)
     i, j = np.unravel_index(np.abs(effect).argmax(), effect.shape)
     axes.plot(k[j], z[i], "o", markerfacecolor="white", markeredgecolor="black", clip_on=False, zorder=5)
-    axes.set(xscale="log", xlabel=K_LABEL, ylabel="$z$", title=f"{_TITLES[step]}: {effect[i, j]:+.2%}")
+    axes.set(xscale="log", xlabel=K_LABEL, ylabel="$z$", title=f"{step}: {effect[i, j]:+.2%}")
     axes.set_xlim(0.01, 1)
     return mesh
 
 
 @styled
 def budget_figure(
-    z: Array, k: Array, effects: Mapping[str, Array], row: int, power: Mapping[str, Array], ax: Any = None
+    z: Array,
+    k: Array,
+    effects: Mapping[str, Array],
+    row: int,
+    power: Mapping[str, Array],
+    labels: Mapping[str, str],
+    ax: Any = None,
 ) -> Any:
     """`effects` holds each step's fractional change (z, k), and `power` its Δ²21 (k,) at z[row]."""
     columns = (1 + len(effects)) // 2
@@ -57,7 +53,7 @@ def budget_figure(
         spectra, *maps = figure.subplots(2, columns).ravel()
     if len(maps) < len(effects):  # six Axes have room for the first four steps and their total
         effects = {step: effect for step, effect in effects.items() if step not in ("lw_response", "all")}
-    _spectra(spectra, z[row], k, power)
+    _spectra(spectra, z[row], k, power, labels)
     meshes = [_map(axes, z, k, *item) for axes, item in zip(maps, effects.items(), strict=False)]
     if meshes:
         bar = spectra.figure.colorbar(

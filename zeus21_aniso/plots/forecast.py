@@ -1,6 +1,7 @@
 """Each sky's difference against the error bars, where its significance lies, and the error ellipses."""
 
 from collections.abc import Mapping
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,14 +10,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from ..arrays import Array
+from ..steps import TERMS
 from .style import COLOURS, GREY, K_LABEL, given_axes, new_figure, styled, zero_line
 
-_SKIES = {
-    "exact": (COLOURS[0], "o"),
-    "clipped": (COLOURS[1], "s"),
-    "shell": (COLOURS[2], "^"),
-    "lw_response": (COLOURS[3], "D"),
-}
+_SKIES = dict(zip(("exact", "clipped", *TERMS[1:]), zip(cycle(COLOURS), cycle("os^Dv")), strict=False))
 _BAND_GAP = 0.01  # in ln z
 _LEVELS = (1.515, 2.486)  # in σ, the contours that hold 68% and 95% of two parameters
 
@@ -139,10 +136,9 @@ def forecast_figure(
     """`skies` holds each one's difference from stock in the bins (z, k), whose errors are `sigma`."""
     figure = None
     if ax is not None:
-        others = {sky: delta for sky, delta in skies.items() if sky != "lw_response"}
-        panels = given_axes(ax, tuple(sorted({1, len(others), len(skies)})))
-        if len(panels) == len(others) > 1:
-            skies = others
+        panels = given_axes(ax, tuple(range(1, len(skies) + 1)))
+        if len(panels) > 1:
+            skies = dict(list(skies.items())[: len(panels)])
     else:
         below = 0 if fit is None else 1 + 2.4 * max(len(fit.values) - 1, 1)
         figure = new_figure(3.6 * max(len(skies), 3), 6.6 + below)

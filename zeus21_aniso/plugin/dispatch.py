@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, notify
+from ..errors import notify
 from ..host.adapter import Host
 from ..host.call import Call, Inputs
 from ..host.classes import FLAG, KERNEL
 from ..host.find import HostLike, find
 from ..host.velocities import component_spectra
-from ..settings import NO_CLIPPED, Settings, check_flag, check_mode
+from ..settings import OFF, TOPHAT, Settings, check_flag, chosen_term
 from .info import FORK, AnisoInfo
 from .run import Run
 
@@ -40,9 +40,7 @@ def construct(host: Host, spectra: Any, call: Call, settings: Settings, xi_U: st
     """Run Zeus21's constructor `call` on `spectra`. `xi_U` is the call's own keyword, if it has one."""
     inputs = host.inputs(call)
     requested, notes = _requested(host, inputs, settings, xi_U)
-    settings = settings._replace(mode=check_mode(requested))
-    if requested == "clipped" and settings.window != "tophat":
-        raise InputError(NO_CLIPPED)
+    settings = settings._replace(mode=requested).checked()
     switches = {"USE_POPIII": inputs.astro, "USE_RELATIVE_VELOCITIES": inputs.cosmo}
     off = [name for name, owner in switches.items() if not getattr(owner, name)]
     run = Run(host, spectra, inputs, Settings("isotropic", settings.fast) if off else settings)
@@ -54,8 +52,8 @@ def construct(host: Host, spectra: Any, call: Call, settings: Settings, xi_U: st
         del spectra.aniso
 
     label = run.mode
-    if (run.mode, run.window) != (requested, settings.window):
-        asked = f"xi_U='{requested}'" if run.mode != requested else f"velocity_window='{settings.window}'"
+    if run.settings != settings:
+        asked = f"xi_U='{requested}'" if run.mode != requested else f"velocity_term='{settings.term}'"
         notes = [
             f"{asked} has nothing to act on with {' and '.join(off)} off, so the result is stock Zeus21's. "
             "Ask for xi_U='isotropic', without shells, to keep the speed without this notice."
@@ -81,8 +79,7 @@ def construct(host: Host, spectra: Any, call: Call, settings: Settings, xi_U: st
         *components,
         requested,
         (*notes, *run.notes),
-        run.window,
-        run.lw_response,
+        **run.settings.step.record,
     )
 
 
@@ -108,8 +105,9 @@ def Power_Spectra(
     *args: Any,
     xi_U: str | None = None,
     fast: bool = True,
-    velocity_window: str = "tophat",
-    lw_response: bool = False,
+    velocity_term: str | None = None,
+    velocity_window: str = TOPHAT,
+    lw_response: bool = OFF,
     host: HostLike = None,
     **kwargs: Any,
 ) -> Any:
@@ -126,10 +124,10 @@ def Power_Spectra(
         ``USE_ANISO_XI_ETA=False``.
     fast : bool
         False uses Zeus21's own, slower loops.
-    velocity_window : {"tophat", "shell"}
-        Whether the velocity term is averaged over Zeus21's filled spheres or over shells.
-    lw_response : bool
-        Whether the term on shells includes its Lyman-Werner feedback.
+    velocity_term : {"tophat", "full", "shell", "lw_response"}, optional
+        The velocity term, as in `enable`: Zeus21's own, which is the default, or the full one.
+    velocity_window, lw_response : str, bool
+        The older way to ask for the terms "shell" and "lw_response".
     host : module or str, optional
         The package of the Zeus21 to use. By default it is the one that made the arguments.
 
@@ -153,10 +151,11 @@ def Power_Spectra(
     Here ``arguments`` are those that your script gives to Zeus21's ``Power_Spectra``.
 
     >>> import zeus21_aniso as za
-    >>> za.Power_Spectra(*arguments, velocity_window="shell").aniso
-    <AnisoInfo xi_U='exact', velocity_window='shell', engine='series'>
+    >>> za.Power_Spectra(*arguments, velocity_term="shell").aniso
+    <AnisoInfo xi_U='exact', velocity_term='shell', engine='series'>
     """
-    settings = Settings("exact" if xi_U is None else xi_U, fast, velocity_window, lw_response).checked()
+    term = chosen_term(velocity_term, velocity_window, lw_response)
+    settings = Settings("exact" if xi_U is None else xi_U, fast, term).checked()
     found = find(host, (*args, *kwargs.values()))
     spectra = build(found, constructor_call(found, args, kwargs), settings, xi_U)
     announce(spectra)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from ..arrays import Array
 from ..display import html_table
+from ..settings import recorded_term
 
 FORK = "fork"  # in place of a mode: the velocity kernel was this Zeus21's own, and is none of the three
 
@@ -30,17 +32,17 @@ class AnisoInfo:
         correct, and `xi_U` is then "isotropic".
     notes : tuple of str
         Why the result is not as it was asked for. The same text is given as one `AnisoWarning`.
-    velocity_window : {"tophat", "shell"}
-        Whether the velocity term is on Zeus21's filled spheres or on shells.
-    lw_response : bool
-        Whether that term has its Lyman-Werner response.
+    velocity_window, lw_response : str, bool
+        Whether the velocity term is on "shell" or "tophat", and whether it has the Lyman-Werner response.
+    velocity_term : {"tophat", "full", "shell", "lw_response"}
+        The velocity term in the numbers of this result, whichever keywords asked for it.
 
     Examples
     --------
     >>> import zeus21_aniso as za
     >>> info = za.Power_Spectra(*arguments).aniso
-    >>> info.xi_U, info.velocity_window, info.lw_response
-    ('exact', 'tophat', False)
+    >>> info.xi_U, info.velocity_term
+    ('exact', 'tophat')
     """
 
     xi_U: str
@@ -52,11 +54,16 @@ class AnisoInfo:
     notes: tuple[str, ...]
     velocity_window: str = "tophat"
     lw_response: bool = False
+    velocity_term: str = ""
+
+    def __post_init__(self) -> None:
+        vars(self)["velocity_term"] = recorded_term(vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, velocity_term=recorded_term(state))
 
     def _fields(self) -> list[tuple[str, object]]:
-        names = ["xi_U", "velocity_window", "engine"]
-        if self.lw_response:
-            names.insert(2, "lw_response")
+        names = ["xi_U", "velocity_term", "engine"]
         if self.requested != self.xi_U:
             names.append("requested")
         return [(name, getattr(self, name)) for name in names]

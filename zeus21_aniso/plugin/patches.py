@@ -26,12 +26,10 @@ from ..host.classes import (
     package_of,
 )
 from ..host.code import Addition, is_inside, mentions, unhooked
-from ..settings import Settings, check_flag, check_window
+from ..settings import TERM_KEYWORDS, Settings, check_flag, chosen_term
 from . import state
 from .hook import Replacement, hook, is_hooked, unhook
 from .imports import Watcher
-
-_KEYWORDS = ("xi_U", "velocity_window", "lw_response")
 
 _lock = threading.RLock()
 _accepted: WeakSet[Any] = WeakSet()  # the packages given to `accept_flag`, and their classes
@@ -60,7 +58,7 @@ def _check_picks(picks: list[str], package: str) -> None:
 
 def _power_spectra(cls: type, init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
     """Run the constructor in the mode that is in force, or that the call's own keywords ask for."""
-    xi_U, window, lw_response = (kwargs.pop(name, None) for name in _KEYWORDS)
+    xi_U, *term = (kwargs.pop(name, None) for name in ("xi_U", *TERM_KEYWORDS))
     if _is_under_construction(self):  # by a hook further out
         return unhooked(init)(self, *args, **kwargs)
     choices, package = state.in_force(tell=True), package_of(cls)
@@ -69,20 +67,16 @@ def _power_spectra(cls: type, init: Any, self: Any, /, *args: Any, **kwargs: Any
         if choices:
             _check_picks([name for name in choices if name is not None], package)
         is_flagged = any(_has_flag(value, cls in _accepted) for value in (*args, *kwargs.values()))
-        if not is_flagged and all(keyword is None for keyword in (xi_U, window, lw_response)):
+        if not is_flagged and all(keyword is None for keyword in (xi_U, *term)):
             vars(self).pop("aniso", None)  # of an earlier run of the same object
             return unhooked(init)(self, *args, **kwargs)
         settings = Settings()
-    window = settings.window if window is None else window
-    if lw_response is None:
-        lw_response = settings.lw_response and window == "shell"
-    check_window(window, lw_response)
+    settings = settings._replace(term=chosen_term(term[0], term[1], term[2], settings.term))
 
     from ..host.call import Call
     from ..host.find import adapt
     from .dispatch import announce, construct
 
-    settings = settings._replace(window=window, lw_response=bool(lw_response))
     construct(adapt(cls), self, Call(unhooked(init), args, kwargs), settings, xi_U)
     announce(self)
 
@@ -119,7 +113,7 @@ def _check_pop_iii_sum(spectra: Any) -> None:
     if _is_under_construction(spectra) or not hasattr(spectra, SUMS["II"]):
         return
     if info := getattr(spectra, "__dict__", {}).get("aniso"):
-        is_stock = info.xi_U not in ("exact", "clipped") and info.velocity_window == "tophat"
+        is_stock = info.xi_U not in ("exact", "clipped") and info.velocity_term == "tophat"
     else:
         settings = state.settings_for(state.in_force(), package_of(type(spectra)))
         is_stock = settings is None or settings.is_stock

@@ -8,27 +8,25 @@ from typing import Any
 
 from ..engine.bound import NotCovered
 from ..engine.population import check_defined
-from ..engine.shells import for_mixed_terms
+from ..engine.shells import for_mixed_terms, term_power
 from ..engine.transforms import gain
-from ..errors import HostError, InputError
+from ..errors import HostError
 from ..host.adapter import Host
 from ..host.call import Call, Inputs
 from ..host.classes import KERNEL, SUMS
 from ..host.code import unhooked
 from ..host.shortcuts import ListTransform
-from ..host.sums import Sums
+from ..host.sums import CHANNELS, Sums
 from ..host.velocities import VelocityTables, component_tables, follows_spheres
 from ..settings import Settings
+from ..steps import SHELLS
 from .check import check
 from .hook import Replacement, hooked, is_hooked
 from .loops import KernelWatch, refuse_kernel, run_with_components, too_changed
 
 
 def _no_shells(reason: object) -> HostError:
-    return HostError(
-        f"The velocity term cannot be put on shells, because {reason}: shells would drop that edit. "
-        "Undo it, or use velocity_window='tophat'."
-    )
+    return SHELLS.refused(f"{reason}: shells would drop that edit", "Undo it")
 
 
 def _function(method: Any, spectra: Any) -> Callable[..., Any]:
@@ -43,7 +41,8 @@ class Run:
 
     def __init__(self, host: Host, spectra: Any, inputs: Inputs, settings: Settings) -> None:
         self.host, self.spectra, self.inputs = host, spectra, inputs
-        self.mode, self.fast, self.window, self.lw_response = settings
+        self.settings, self.mode, self.fast = settings, settings.mode, settings.fast
+        self.on_shells = bool(settings.step.window)
         self.own = {name for name in (*SUMS.values(), KERNEL) if name in vars(spectra)}
         self.kernel = KernelWatch()
         self.transform = ListTransform()
@@ -63,7 +62,7 @@ class Run:
 
     def _series(self, sums: Sums, name: str, call: Call, xi_eta: VelocityTables | None) -> bool:
         """Do the sum with the series, if that is wanted and gives what Zeus21's own code would."""
-        on_shells = name == "III" and self.window != "tophat"
+        on_shells = name == "III" and self.on_shells
         if self.fast:
             try:
                 if not on_shells:
@@ -90,12 +89,8 @@ class Run:
 
     def _on_shells(self, sums: Sums, call: Call) -> None:
         """The Pop III sum without its velocity term, and that term on shells."""
-        if sums.emulates_21cmfast:
-            raise InputError(
-                "With Flag_emulate_21cmfast, Zeus21 uses filled spheres on purpose, as 21cmFAST did, so "
-                "shells would no longer emulate it. Turn the flag off, or use velocity_window='tophat'."
-            )
-        shells = sums.on_shells(self.mode, self.window, self.lw_response)
+        term = term_power(self.settings, sums)
+        shells = {f"_III_deltaxi_{name}": term[pair] for name, pair in CHANNELS.items()}
         if not follows_spheres(sums.inputs):
             raise _no_shells("this run's xiEta_RR_CF is not P_η smoothed by Zeus21's top-hat window")
         xi_eta, note = for_mixed_terms(partial(self._tables, sums), self.mode)
@@ -123,7 +118,7 @@ class Run:
         call, sums = call.with_inputs(given, inputs), Sums(self.host, inputs, self.spectra)
         if name != "III" or not inputs.cosmo.USE_RELATIVE_VELOCITIES:
             return 1 if self._series(sums, name, call, None) else call(self.spectra)  # Zeus21's sums return 1
-        if self.window != "tophat":
+        if self.on_shells:
             self._on_shells(sums, call)
             return 1
         is_stock = self.mode == "isotropic" and not self.fast
@@ -133,12 +128,12 @@ class Run:
     def construct(self, call: Call) -> None:
         hooks: dict[str, Replacement] = {method: partial(self.sum, name) for name, method in SUMS.items()}
         hooks[KERNEL] = self.kernel if self.mode == "isotropic" else refuse_kernel
-        if self.fast or self.window != "tophat":
+        if self.fast or self.on_shells:
             hooks |= self.host.transform_method(self.spectra, self.transform, self.fast)
             call = replace(call, function=self.host.constructor(call.function, self.transform, self.fast))
         with hooked(self.spectra, hooks):
             call(self.spectra)
-            if (self.mode, self.window) != ("isotropic", "tophat") and "III" not in self.engines:
+            if not self.settings.is_stock and "III" not in self.engines:
                 raise too_changed(f"its Power_Spectra does not call self.{SUMS['III']}")
             if not self.transform.is_complete:
                 raise _no_shells(

@@ -4,6 +4,7 @@ Python itself runs the script. The environment makes it, and every Python that i
 Nothing is imported for the script, which may first set variables or put its own fork on sys.path.
 """
 
+import json
 import os
 import sys
 from types import TracebackType
@@ -12,16 +13,14 @@ from ..errors import AnisoError, InputError
 from ..settings import Settings
 from . import patches, state
 
-VARIABLE = "ZEUS21_ANISO_RUN"  # the mode, the engine, the window, the response, and the host if one is named
+VARIABLE = "ZEUS21_ANISO_RUN"  # JSON: the "settings", and the "host" if one is named
 
 
 def start() -> None:
     """Turn the plugin on in a new interpreter, if `run_script` has asked for that."""
     if VARIABLE in os.environ:
-        mode, fast, window, lw_response, *host = os.environ[VARIABLE].split()
-        state.choose(
-            {host[0] if host else None: Settings(mode, fast == "True", window, lw_response == "True")}
-        )
+        asked = json.loads(os.environ[VARIABLE])
+        state.choose({asked["host"]: Settings(**asked["settings"])})
         patches.update()
         if sys.excepthook is sys.__excepthook__:
             sys.excepthook = _explain
@@ -48,7 +47,7 @@ def run_script(script: str, arguments: list[str], settings: Settings, host: str 
         raise InputError(f"There is no script at {script}. Give the path of a Python file.")
     search = [os.path.join(os.path.dirname(__file__), "startup"), os.environ.get("PYTHONPATH")]
     environment = os.environ | {
-        VARIABLE: " ".join([*map(str, settings), host or ""]),
+        VARIABLE: json.dumps({"settings": settings._asdict(), "host": host}),
         "PYTHONPATH": os.pathsep.join(filter(None, search)),
     }
     command = [sys.executable, script, *arguments]

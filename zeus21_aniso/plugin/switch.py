@@ -7,7 +7,7 @@ from types import ModuleType
 
 from ..host.classes import loaded_packages
 from ..host.find import HostLike, find
-from ..settings import Settings
+from ..settings import OFF, TOPHAT, Settings, chosen_term
 from . import patches, state
 from .workers import changing
 
@@ -26,8 +26,9 @@ def enable(
     xi_U: str = "exact",
     *,
     fast: bool = True,
-    velocity_window: str = "tophat",
-    lw_response: bool = False,
+    velocity_term: str | None = None,
+    velocity_window: str = TOPHAT,
+    lw_response: bool = OFF,
     host: HostLike = None,
 ) -> None:
     """Turn the plugin on, so that every later ``zeus21.Power_Spectra`` is corrected.
@@ -45,12 +46,14 @@ def enable(
     fast : bool
         True sums the nonlinear terms as a series. False uses Zeus21's own loops, which give the same numbers
         hundreds of times more slowly.
-    velocity_window : {"tophat", "shell"}
-        "tophat" averages the velocity term over filled spheres out to 100 Mpc, as Zeus21 and the paper do.
-        "shell" averages it over all the shells that light comes from. It cannot go with "clipped".
-    lw_response : bool
-        Whether the velocity term includes the Lyman-Werner feedback of its own extra stars. It needs
-        ``velocity_window="shell"``, and the two together are the most complete physics of this package.
+    velocity_term : {"tophat", "full", "shell", "lw_response"}, optional
+        The part of Δ²21 that the relative velocity alone causes. "tophat", the default, averages it over
+        filled spheres out to 100 Mpc, as Zeus21 and the paper do. "full" is the most complete physics of
+        this package: it is on shells, with the responses of the Lyman-Werner feedback and of the gas.
+        "shell" and "lw_response" are steps between. Only "tophat" goes with "clipped".
+    velocity_window, lw_response : str, bool
+        The older keywords: ``velocity_window="shell"`` is the term "shell", and with ``lw_response=True`` it
+        is "lw_response".
     host : module or str, optional
         The package of one Zeus21, such as ``"mypackage.zeus21"``, to leave any other as it is. By default
         every Zeus21 in the process is corrected.
@@ -82,7 +85,7 @@ def enable(
     'exact'
     >>> za.disable()
     """
-    choices = _choices(Settings(xi_U, fast, velocity_window, lw_response), host)
+    choices = _choices(Settings(xi_U, fast, chosen_term(velocity_term, velocity_window, lw_response)), host)
     with changing():
         state.choose(choices)
 
@@ -129,8 +132,9 @@ def using(
     xi_U: str = "exact",
     *,
     fast: bool = True,
-    velocity_window: str = "tophat",
-    lw_response: bool = False,
+    velocity_term: str | None = None,
+    velocity_window: str = TOPHAT,
+    lw_response: bool = OFF,
     host: HostLike = None,
 ) -> Iterator[None]:
     """Turn the plugin on for one ``with`` block, and then go back to what was in force before.
@@ -144,10 +148,10 @@ def using(
         The velocity correlation: the paper's, stock Zeus21's, or that of the first author's public code.
     fast : bool
         False uses Zeus21's own, slower loops.
-    velocity_window : {"tophat", "shell"}
-        Whether the velocity term is averaged over Zeus21's filled spheres or over shells.
-    lw_response : bool
-        Whether the term on shells includes its Lyman-Werner feedback.
+    velocity_term : {"tophat", "full", "shell", "lw_response"}, optional
+        The velocity term, as in `enable`: Zeus21's own, which is the default, or the full one.
+    velocity_window, lw_response : str, bool
+        The older way to ask for the terms "shell" and "lw_response".
     host : module or str, optional
         The package of the one Zeus21 to correct. `enable` says more about each of these.
 
@@ -164,7 +168,8 @@ def using(
     >>> stock.aniso.xi_U, za.is_enabled()
     ('isotropic', False)
     """
-    choices, block = _choices(Settings(xi_U, fast, velocity_window, lw_response), host), ExitStack()
+    settings = Settings(xi_U, fast, chosen_term(velocity_term, velocity_window, lw_response))
+    choices, block = _choices(settings, host), ExitStack()
     try:
         with changing():
             block.enter_context(state.block(choices))

@@ -5,43 +5,30 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, finite, fraction
-from ..display import html_table, text_table
 from ..engine.interpolation import interpolate, within
-from ..errors import HostError, InputError, SnapshotError
-from ..files.writing import PathLike, writable_folder, write_columns, write_json
+from ..errors import InputError, SnapshotError
+from ..files.writing import PathLike
 from ..host.find import HostLike
 from ..models.limits import check_model
 from ..models.parameters import Catalogue
 from ..models.request import Request
 from ..models.spectra import LiveModel, Spectra, announce
 from ..progress import steps
-from .explained import Explained
+from ..settings import STOCK, Settings
+from ..steps import STEPS
+from .explained import evaluated
 from .peaks import K_RANGE, Peak, away_from_zero, in_range, largest
+from .report import Report, Section, absent
 
-
-class Step(NamedTuple):
-    mode: str
-    window: str
-    lw_response: bool
-    what: str
-
-
-STEPS = {
-    "stock": Step("isotropic", "tophat", False, "stock Zeus21"),
-    "exact": Step("exact", "tophat", False, "the exact xi_U"),
-    "unsmoothed": Step("exact", "unsmoothed", False, "average U, not rho^2"),
-    "shell_window": Step("exact", "shell_window", False, "shells, not spheres"),
-    "all_shells": Step("exact", "shell", False, "the far shells too"),
-    "lw_response": Step("exact", "shell", True, "the Lyman-Werner response"),
-}
+COLUMNS = {"stock": STOCK} | {step.column: Settings(term=name) for name, step in STEPS.items()}
+LABELS = {"stock": "stock Zeus21"} | {step.column: step.label for step in STEPS.values()}
 # Each effect → the step before it, the step after it, and what it is.
-_EFFECTS = {after: (before, after, STEPS[after].what) for before, after in pairwise(STEPS)} | {
+_EFFECTS = {after: (before, after, LABELS[after]) for before, after in pairwise(COLUMNS)} | {
     "total": ("stock", "all_shells", "the first four, against stock"),
     "all": ("stock", "lw_response", "all five, against stock"),
 }
@@ -73,7 +60,7 @@ class GridError:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Budget:
+class Budget(Report):
     """The 21-cm power as each approximation in Zeus21's velocity term is removed, as `budget` returns it.
 
     Attributes
@@ -100,6 +87,8 @@ class Budget:
     +85% on shells, -71% with the response
     """
 
+    files = ("budget.csv", "budget.json", "budget.png")
+
     z: Array
     k: Array
     power: dict[str, Array]
@@ -108,12 +97,9 @@ class Budget:
 
     @property
     def undefined(self) -> dict[str, str]:
-        """The reason why "lw_response" has no value, under that name; empty if it has one."""
-        if "lw_response" in self.power:
-            return {}
-        return {
-            "lw_response": self.about.get("no_lw_response", "This budget is of release 0.2.0: make it again.")
-        }
+        """For each step that has no value, the reason."""
+        older = "This budget is of an earlier release: make it again."
+        return {step: self.about.get(f"no_{step}", older) for step in COLUMNS if step not in self.power}
 
     @property
     def _effects(self) -> list[str]:
@@ -178,7 +164,7 @@ class Budget:
         }
         return {step: peak for step, peak in found.items() if peak is not None}
 
-    def _rows(self) -> tuple[list[str], list[list[str]], list[str]]:
+    def _sections(self) -> list[Section]:
         rows = []
         for step in self._effects:
             value, z, k = self.peak(step)
@@ -188,26 +174,22 @@ class Budget:
             f"Away from there: {value:+.2%} at z = {z:.2f}, k = {k:.4f}."
             for step, (value, z, k) in self._away().items()
         ]
-        notes += [f"{step} has no value. {why}" for step, why in self.undefined.items()]
+        notes += absent(self.undefined)
         if self.grid is not None:
             first, second = self.grid.precisionboost
             notes.append(
                 f"The grid's own error at precisionboost {first:g} has a median of {self.grid.median:.1%}, "
                 f"against the limit extrapolated from {first:g} and {second:g}."
             )
-        return ["step", "effect", "z", "k"], rows, [*notes, CAVEAT]
-
-    def table(self) -> str:
-        """Give, as text, each step's largest effect with its z and k."""
-        header, rows, notes = self._rows()
-        return "\n".join([_CAPTION, *text_table(header, rows), *notes])
+        return [Section(_CAPTION, ["step", "effect", "z", "k"], rows, [*notes, CAVEAT])]
 
     def __repr__(self) -> str:
         effects = ", ".join(f"{step} {self.peak(step).value:+.2%}" for step in self._effects)
         return f"<Budget, largest effects: {effects}>"
 
-    def _repr_html_(self) -> str:
-        return html_table(_CAPTION, *self._rows())
+    def columns(self) -> dict[str, Array]:
+        """Give the columns of budget.csv: ``z`` (z, 1), ``k`` (k,), and Δ²21 (z, k) after each step."""
+        return {"z": self.z[:, None], "k": self.k, **self.power}
 
     def summary(self) -> dict[str, Any]:
         """Give the content of budget.json, as a dictionary."""
@@ -240,41 +222,15 @@ class Budget:
         ks, row = in_range(self.k), int(np.abs(self.z - self.peak("shell_window").z).argmin())
         power = {step: values[row, ks] for step, values in self.power.items()}
         effects = {step: self.effect(step)[:, ks] for step in self._effects}
-        return budget_figure(self.z, self.k[ks], effects, row, power, ax)
-
-    def save(self, folder: PathLike) -> Path:
-        """Write budget.csv, budget.json and budget.png.
-
-        Parameters
-        ----------
-        folder : str or path-like
-            Where to write them. It is created if need be.
-
-        Returns
-        -------
-        pathlib.Path
-            The folder.
-
-        Raises
-        ------
-        InputError
-            If the folder cannot be written to.
-        """
-        from ..plots.style import save_figure
-
-        path = writable_folder(folder)
-        write_columns(path / "budget.csv", {"z": self.z[:, None], "k": self.k, **self.power})
-        write_json(path / "budget.json", self.summary())
-        save_figure(self.plot(), path / "budget.png")
-        return path
+        return budget_figure(self.z, self.k[ks], effects, row, power, LABELS, ax)
 
 
 def _grid_error(model: LiveModel, changes: dict[str, Any]) -> GridError:
     first, second = model.inputs.user.precisionboost, changes["precisionboost"]
     model.report(f"Running again at precisionboost {second:g}, for the grid's own error")
-    other, stock = model.changed(changes), model.power("isotropic")
+    other, stock = model.changed(changes), model.power(STOCK)
     z, k = model.z[:, None], model.k
-    again = interpolate(other.z, other.k, other.power("isotropic"), z, k)
+    again = interpolate(other.z, other.k, other.power(STOCK), z, k)
     limit = (second * again - first * stock) / (second - first)
     error = np.where(within(other.z, z) & within(other.k, k), fraction(stock - limit, limit), np.nan)
     has_signal = np.where(stock != 0, error, np.nan)[:, in_range(k)]
@@ -299,17 +255,9 @@ def _refined(request: Request, grid_error: float | bool) -> dict[str, Any]:
 
 
 def budget_of(source: Spectra) -> Budget:
-    source.power("exact", "shell")  # first, so that no time has been spent if shells are refused
-    power, undefined = {}, {}
-    for name, (mode, window, lw_response, _) in STEPS.items():
-        try:
-            power[name] = source.power(mode, window, lw_response)
-        except (HostError, SnapshotError) as error:
-            if not lw_response:
-                raise
-            undefined[name] = str(error)
-    about = source.about() | {f"no_{name}": why for name, why in undefined.items()}
-    return Budget(source.z, source.k, Explained(power, undefined) if undefined else power, about)
+    power = evaluated(source.power, COLUMNS, required=("stock", "exact", "all_shells"))
+    about = source.about() | {f"no_{name}": why for name, why in power.reasons.items()}
+    return Budget(source.z, source.k, power, about)
 
 
 def budget(

@@ -6,38 +6,26 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from ..arrays import Array
-from ..errors import InputError, UndefinedCorrelationError
+from ..errors import InputError
 from ..files.writing import PathLike
 from ..host.find import HostLike, find
 from ..models.request import Request
 from ..models.spectra import Live, Spectra, announce
 from ..plugin.dispatch import constructor_call
 from ..progress import steps
-from ..settings import NO_CLIPPED, check_window
+from ..settings import OFF, TOPHAT, Settings, chosen_term
+from ..steps import STEPS
 from .comparison import Comparison
+from .explained import evaluated
 
 
-def comparison_of(source: Spectra, window: str = "tophat", lw_response: bool = False) -> Comparison:
+def comparison_of(source: Spectra, term: str = "tophat") -> Comparison:
     """`clipped` may have no value. The other two modes must have one."""
-    power: dict[str, Array] = {
-        mode: source.power(mode, window, lw_response) for mode in ("exact", "isotropic")
-    }
-    undefined: dict[str, str] = {}
-    if window != "tophat":
-        undefined["clipped"] = NO_CLIPPED
-    else:
-        try:
-            power["clipped"] = source.power("clipped")
-        except UndefinedCorrelationError as error:
-            undefined["clipped"] = str(error)
-    spectra = {
-        used.mode: result
-        for used, result in source.results.items()
-        if (used.window, used.lw_response) == (window, lw_response)
-    }
-    about = source.about() | {"velocity_window": window, "lw_response": bool(lw_response)}
-    return Comparison(source.z, source.k, power, undefined, about, spectra)
+    cases = {mode: Settings(mode, term=term) for mode in ("exact", "isotropic", "clipped")}
+    power = evaluated(source.power, cases, required=("exact", "isotropic"))
+    spectra = {used.mode: result for used, result in source.results.items() if used.term == term}
+    about = source.about() | STEPS[term].record
+    return Comparison(source.z, source.k, dict(power), power.reasons, about, spectra)
 
 
 def _announced(comparison: Comparison) -> Comparison:
@@ -49,8 +37,9 @@ def compare(
     *args: Any,
     fast: bool = True,
     progress: bool | None = None,
-    velocity_window: str = "tophat",
-    lw_response: bool = False,
+    velocity_term: str | None = None,
+    velocity_window: str = TOPHAT,
+    lw_response: bool = OFF,
     host: HostLike = None,
     **kwargs: Any,
 ) -> Comparison:
@@ -64,11 +53,10 @@ def compare(
         False uses Zeus21's own, slower loops.
     progress : bool, optional
         Whether to print each step. By default it does so only with ``fast=False``.
-    velocity_window : {"tophat", "shell"}
-        Whether the velocity term is averaged over Zeus21's filled spheres or over shells, where
-        "clipped" has no value.
-    lw_response : bool
-        Whether the term on shells includes its Lyman-Werner feedback.
+    velocity_term : {"tophat", "full", "shell", "lw_response"}, optional
+        The velocity term, as in `enable`: Zeus21's own, which is the default, or the full one.
+    velocity_window, lw_response : str, bool
+        The older way to ask for the terms "shell" and "lw_response".
     host : module or str, optional
         The package of the Zeus21 to use, if it is not ``zeus21``.
 
@@ -95,12 +83,12 @@ def compare(
     >>> sorted(result.power)
     ['clipped', 'exact', 'isotropic']
     """
-    check_window(velocity_window, lw_response)
+    term = chosen_term(velocity_term, velocity_window, lw_response)
     if args and isinstance(args[0], (str, os.PathLike)):
         raise InputError(f"compare takes Zeus21's own objects. For a model, use compare_model('{args[0]}').")
     found, report = find(host, (*args, *kwargs.values())), steps(not fast if progress is None else progress)
     source = Live(found, constructor_call(found, args, kwargs), fast, report)
-    return _announced(comparison_of(source, velocity_window, lw_response))
+    return _announced(comparison_of(source, term))
 
 
 def compare_model(
@@ -109,8 +97,9 @@ def compare_model(
     *,
     fast: bool = True,
     progress: bool = True,
-    velocity_window: str = "tophat",
-    lw_response: bool = False,
+    velocity_term: str | None = None,
+    velocity_window: str = TOPHAT,
+    lw_response: bool = OFF,
     host: HostLike = None,
 ) -> Comparison:
     """Compute the 21-cm power spectrum of a model in all three modes.
@@ -127,11 +116,10 @@ def compare_model(
         False uses Zeus21's own, slower loops.
     progress : bool
         Whether to print each step on standard error.
-    velocity_window : {"tophat", "shell"}
-        Whether the velocity term is averaged over Zeus21's filled spheres or over shells, where
-        "clipped" has no value.
-    lw_response : bool
-        Whether the term on shells includes its Lyman-Werner feedback.
+    velocity_term : {"tophat", "full", "shell", "lw_response"}, optional
+        The velocity term, as in `enable`: Zeus21's own, which is the default, or the full one.
+    velocity_window, lw_response : str, bool
+        The older way to ask for the terms "shell" and "lw_response".
     host : module or str, optional
         The package of the Zeus21 to use, if it is not ``zeus21``.
 
@@ -157,6 +145,6 @@ def compare_model(
     >>> za.compare_model("paper", progress=False)
     <Comparison (tophat), largest (isotropic - mode)/isotropic: exact -0.96%, clipped -65.25%>
     """
-    check_window(velocity_window, lw_response)
+    term = chosen_term(velocity_term, velocity_window, lw_response)
     source = Request(model, changes, host).open(fast, steps(progress))
-    return _announced(comparison_of(source, velocity_window, lw_response))
+    return _announced(comparison_of(source, term))

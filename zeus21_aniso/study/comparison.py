@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, finite, fraction
-from ..display import html_table
 from ..engine.interpolation import within
 from ..errors import InputError, UndefinedCorrelationError
-from ..files.writing import PathLike, writable_folder, write_columns, write_json
-from ..settings import MODES, check_mode
+from ..settings import MODES, check_mode, recorded_term
+from ..steps import STEPS
 from .peaks import K_RANGE, Peak, away_from_zero, in_range, largest
+from .report import Report, Section, absent
 
 REDSHIFTS = (10, 12, 15, 17, 18.7, 21)  # those of the paper's Fig. 3
 CORRECTED = ("exact", "clipped")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Report):
     """The 21-cm power of one model in the three modes, as `compare` and `compare_model` return it.
 
     Attributes
@@ -49,6 +48,8 @@ class Comparison:
     True
     """
 
+    files = ("power.csv", "summary.json", "power.png")
+
     z: Array
     k: Array
     power: dict[str, Array]
@@ -67,6 +68,11 @@ class Comparison:
         return np.unique([np.abs(self.z - z).argmin() for z in REDSHIFTS])
 
     @property
+    def velocity_term(self) -> str:
+        """The velocity term of every mode in `power`."""
+        return recorded_term(self.about)
+
+    @property
     def velocity_window(self) -> str:
         """The window of the velocity term: "tophat" or "shell"."""
         return self.about.get("velocity_window", "tophat")
@@ -79,9 +85,8 @@ class Comparison:
     @property
     def _variant(self) -> str:
         """What a title says of physics beyond the paper's."""
-        if self.lw_response:
-            return ", on shells with the LW response"
-        return ", on shells" if self.velocity_window == "shell" else ""
+        step = STEPS[self.velocity_term]
+        return f", {step.title}" if step.window else ""
 
     @property
     def _corrected(self) -> list[str]:
@@ -170,7 +175,7 @@ class Comparison:
                 notes.append(
                     f"  The isotropic power is near zero there. Away from such crossings: {where(away)}"
                 )
-        return [*notes, *(f"{mode} has no value. {why}" for mode, why in self.undefined.items())]
+        return [*notes, *absent(self.undefined)]
 
     def _rows(self) -> list[list[str]]:
         """The header, and a row for each of the paper's redshifts."""
@@ -182,20 +187,16 @@ class Comparison:
             )
         return rows
 
-    def table(self) -> str:
-        """Give, as text, the largest difference at each of the paper's redshifts and over all of them."""
-        lines = ("".join(map(str.rjust, row, (8, 13, 9, 13, 9))) for row in self._rows())
-        return "\n".join([self._caption(), *lines, *self._notes()])
-
     def __repr__(self) -> str:
         peaks = [f"{mode} {self.peak(mode).value:+.2%}" for mode in self._corrected]
         peaks += [f"{mode} has no value" for mode in self.undefined]
-        physics = f"{self.velocity_window}, lw_response" if self.lw_response else self.velocity_window
-        return f"<Comparison ({physics}), largest (isotropic - mode)/isotropic: {', '.join(peaks)}>"
+        return (
+            f"<Comparison ({self.velocity_term}), largest (isotropic - mode)/isotropic: {', '.join(peaks)}>"
+        )
 
-    def _repr_html_(self) -> str:
+    def _sections(self) -> list[Section]:
         header, *rows = self._rows()
-        return html_table(self._caption(), header, rows, self._notes())
+        return [Section(self._caption(), header, rows, self._notes())]
 
     def columns(self, rows: Any = slice(None), ks: Any = slice(None)) -> dict[str, Array]:
         """Give the spectra as the columns of power.csv.
@@ -222,8 +223,7 @@ class Comparison:
         return {
             "format_version": 1,
             **self.about,
-            "velocity_window": self.velocity_window,
-            "lw_response": self.lw_response,
+            **STEPS[self.velocity_term].record,
             "k_range": list(K_RANGE),
             "peak": {mode: self.peak(mode)._asdict() for mode in modes},
             "peak_away_from_zero": {mode: peak._asdict() for mode, peak in away.items() if peak},
@@ -256,29 +256,3 @@ class Comparison:
             self._variant,
             ax,
         )
-
-    def save(self, folder: PathLike) -> Path:
-        """Write power.csv, summary.json and power.png.
-
-        Parameters
-        ----------
-        folder : str or path-like
-            Where to write them. It is created if need be.
-
-        Returns
-        -------
-        pathlib.Path
-            The folder.
-
-        Raises
-        ------
-        InputError
-            If the folder cannot be written to.
-        """
-        from ..plots.style import save_figure
-
-        path = writable_folder(folder)
-        write_columns(path / "power.csv", self.columns())
-        write_json(path / "summary.json", self.summary())
-        save_figure(self.plot(), path / "power.png")
-        return path

@@ -1,7 +1,10 @@
-"""A dictionary of results that knows why some are absent."""
+"""Results of which some may have no value, and the reasons."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import TypeVar
+
+from ..errors import HostError, InputError, UndefinedCorrelationError
+from ..settings import Settings
 
 T = TypeVar("T")
 
@@ -15,3 +18,18 @@ class Explained(dict[str, T]):
 
     def __missing__(self, name: str) -> T:
         raise KeyError(f"{name} has no value. {self.reasons[name]}" if name in self.reasons else name)
+
+
+def evaluated(
+    compute: Callable[[Settings], T], cases: Mapping[str, Settings], required: Collection[str]
+) -> Explained[T]:
+    """Each of `cases`. One that is refused is left out with its reason, unless it is `required`."""
+    values, reasons = {}, {}
+    for name in sorted(cases, key=lambda name: name not in required):  # so that an error wastes no time
+        try:
+            values[name] = compute(cases[name].checked())
+        except (UndefinedCorrelationError, HostError, InputError) as error:
+            if name in required:
+                raise
+            reasons[name] = str(error)
+    return Explained({name: values[name] for name in cases if name in values}, reasons)

@@ -2,7 +2,7 @@
 
 The prediction goes the way a Zeus21 run does: ρ∥ and ρ⊥, their spectra in each mode, back to
 correlations, then ξ_U. The simulation shares only the velocity spectrum with it. On shells, the
-prediction is that of `velocity_window="shell"`.
+prediction is that of `velocity_term="shell"`.
 """
 
 from collections.abc import Callable, Iterable
@@ -41,6 +41,8 @@ _MAX_REALISATIONS = 1000
 
 @dataclass(frozen=True, eq=False)
 class Verification:
+    files = ("verify.csv", "verify.png", "verify-shells.csv", "verify-shells.png")
+
     k: Array  # (bin,) mean wavenumber, 1/Mpc
     samples: Array  # (realisation, bin) measured power of U/⟨U⟩ in Mpc³, as jackknife pseudo-values
     predicted: dict[str, Array]  # mode → (bin,)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...engine.interpolation import interpolate
-from ...errors import HostError, InputError, SnapshotError, UndefinedCorrelationError
+from ...errors import InputError
 from ...files.writing import PathLike
 from ...host.find import HostLike
 from ...models.limits import check_model
@@ -15,24 +15,18 @@ from ...models.parameters import Catalogue
 from ...models.request import Request
 from ...models.spectra import LiveModel, Spectra, announce
 from ...progress import steps
+from ...settings import STOCK, Default, Settings
+from ...steps import TERMS
+from ..explained import evaluated
 from .fisher import Derivative, covariance, derivative
 from .noise import FOREGROUNDS, Bins
 from .result import Fit, Forecast
 from .telescopes import open_noise
 
-SKIES = {  # its mode, its window, and whether it has the Lyman-Werner response
-    "exact": ("exact", "tophat", False),
-    "clipped": ("clipped", "tophat", False),
-    "shell": ("exact", "shell", False),
-    "lw_response": ("exact", "shell", True),
+SKIES = {"exact": Settings(), "clipped": Settings("clipped")} | {
+    term: Settings(term=term) for term in TERMS[1:]
 }
-
-
-class _Default(str):
-    """A default argument, which can be told from the same word when the caller gives it."""
-
-
-_MODERATE = _Default("moderate")
+_MODERATE = Default("moderate")
 
 
 class Varied(NamedTuple):
@@ -61,10 +55,8 @@ def varied(names: Iterable[str], catalogue: Catalogue, parameters: Mapping[str, 
     return found
 
 
-def _binned(
-    source: Spectra, bins: Bins, mode: str = "isotropic", window: str = "tophat", lw_response: bool = False
-) -> Array:
-    return interpolate(source.z, source.k, source.power(mode, window, lw_response), bins.z, bins.k)
+def _binned(source: Spectra, bins: Bins, settings: Settings = STOCK) -> Array:
+    return interpolate(source.z, source.k, source.power(settings), bins.z, bins.k)
 
 
 def _fit(model: LiveModel, bins: Bins, parameters: list[Varied], difference: dict[str, Array]) -> Fit:
@@ -103,19 +95,13 @@ def _fit(model: LiveModel, bins: Bins, parameters: list[Varied], difference: dic
 
 
 def forecast_of(source: Spectra, bins: Bins, parameters: Iterable[Varied] = ()) -> Forecast:
-    stock, difference, undefined = _binned(source, bins), {}, {}
-    for sky, physics in SKIES.items():
-        try:
-            difference[sky] = _binned(source, bins, *physics) - stock
-        except (UndefinedCorrelationError, SnapshotError, HostError, InputError) as error:
-            if sky == "exact":
-                raise
-            undefined[sky] = str(error)
+    stock = _binned(source, bins)
+    difference = evaluated(lambda sky: _binned(source, bins, sky) - stock, SKIES, required=("exact",))
     parameters, about = list(parameters), source.about()
     fit = _fit(source, bins, parameters, difference) if parameters and isinstance(source, LiveModel) else None
     noise = {key: value for key, value in bins.about.items() if key != "notes"}
     about |= {"noise": noise, "notes": [*about["notes"], *bins.about["notes"]]}
-    return Forecast(bins.z, bins.k, bins.sigma, stock, difference, about, undefined, fit)
+    return Forecast(bins.z, bins.k, bins.sigma, stock, dict(difference), about, difference.reasons, fit)
 
 
 def forecast(
@@ -197,9 +183,7 @@ def forecast(
         parameters = varied(names, Catalogue.of(request.need_host("Varying parameters")), request.parameters)
     if not isinstance(foregrounds, str) or foregrounds.lower() not in FOREGROUNDS:
         raise InputError(f"Unknown foregrounds {foregrounds!r}. Use {' or '.join(FOREGROUNDS)}.")
-    errors = open_noise(
-        telescope, None if isinstance(foregrounds, _Default) else foregrounds, noise, progress
-    )
+    errors = open_noise(telescope, None if isinstance(foregrounds, Default) else foregrounds, noise, progress)
     source = request.open(report=steps(progress))
     result = forecast_of(source, errors.bins(source), parameters)
     announce(result.about)

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from ...display import html_table, text_table
 from ...errors import InputError
-from ...files.writing import PathLike, writable_folder, write_json
 from ..explained import Explained
+from ..report import Report, Section, absent
 
 _CENTRAL = 0.8  # the share of a significance² whose range in z and k is reported
 _LINEAR = "A shift of more than a few sigma is beyond the linear formula: read it as large, not as its value."
@@ -50,7 +48,7 @@ class Fit:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
+class Forecast(Report):
     """How far each sky is from stock Zeus21 in a telescope's bins. `forecast` returns one.
 
     A sky is a spectrum that is taken as the truth: ``"exact"``, ``"clipped"``, ``"shell"`` or
@@ -85,6 +83,8 @@ class Forecast:
     >>> result.table().startswith("HERA, optimistic foregrounds")
     True
     """
+
+    files = ("forecast.json", "forecast.png")
 
     z: Array
     k: Array
@@ -197,31 +197,15 @@ class Forecast:
 
     def _notes(self) -> list[str]:
         is_far = any(abs(shift) > 3 for row in self.bias_in_sigma.values() for shift in row.values())
-        return [f"{sky} has no value. {why}" for sky, why in self.undefined.items()] + [_LINEAR] * is_far
+        return absent(self.undefined) + [_LINEAR] * is_far
 
-    def table(self) -> str:
-        """Lay out the significances, and any errors and shifts, as the command prints them.
-
-        Returns
-        -------
-        str
-
-        Examples
-        --------
-        >>> import zeus21_aniso as za
-        >>> za.forecast(progress=False).table().splitlines()[0]
-        'HERA, moderate foregrounds: signal to noise 25 in 266 bins'
-        """
-        parameters = ["", *text_table(*self._parameters())] if self.fit else []
-        return "\n".join([self._caption(), *text_table(*self._skies()), *parameters, *self._notes()])
+    def _sections(self) -> list[Section]:
+        fit = [Section("Marginalised errors and shifts", *self._parameters())] if self.fit else []
+        return [Section(self._caption(), *self._skies(), self._notes()), *fit]
 
     def __repr__(self) -> str:
         skies = ", ".join(f"{sky} {value:.2g} sigma" for sky, value in self.significance.items())
         return f"<Forecast, {self._caption()}; {skies}>"
-
-    def _repr_html_(self) -> str:
-        skies = html_table(self._caption(), *self._skies(), self._notes())
-        return skies + (html_table("Marginalised errors and shifts", *self._parameters()) if self.fit else "")
 
     def summary(self) -> dict[str, Any]:
         """Gather the whole result in plain numbers, lists and dictionaries.
@@ -287,36 +271,3 @@ class Forecast:
 
         ellipses = Ellipses(self.fit.values, self.fit.covariance, self.bias) if self.fit else None
         return forecast_figure(self.z, self.k, self.sigma, self.difference, ellipses, self._caption(), ax)
-
-    def save(self, folder: PathLike) -> Path:
-        """Write ``forecast.json`` and ``forecast.png``.
-
-        Parameters
-        ----------
-        folder : str or path
-            It is created if need be. Files of those names in it are replaced.
-
-        Returns
-        -------
-        pathlib.Path
-            The folder.
-
-        Raises
-        ------
-        InputError
-            If the folder cannot be written to.
-
-        Examples
-        --------
-        >>> import zeus21_aniso as za
-        >>> import tempfile
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     sorted(path.name for path in za.forecast(progress=False).save(folder).iterdir())
-        ['forecast.json', 'forecast.png']
-        """
-        from ...plots.style import save_figure
-
-        path = writable_folder(folder)
-        write_json(path / "forecast.json", self.summary())
-        save_figure(self.plot(), path / "forecast.png")
-        return path

@@ -12,6 +12,7 @@ from ...engine.interpolation import interpolate, within
 from ...errors import InputError
 from ...files.writing import PathLike, as_path
 from ...models.spectra import Spectra
+from ...settings import STOCK
 from . import sense
 from .noise import FOREGROUNDS, TELESCOPES, Band, Bins, bundled_path, load_bands, span
 from .sense_input import Configuration, profiles
@@ -22,7 +23,7 @@ TABLE_ALONE = "A noise table is the whole error of each bin: give it, or a teles
 
 
 def _binned(bands: list[Band], model: Spectra, about: dict[str, Any]) -> Bins:
-    z, k, power = model.z, model.k, model.power("isotropic")
+    z, k, power = model.z, model.k, model.power(STOCK)
     parts, notes = [], list(about.pop("notes", []))
     inside = [band for band in bands if within(z, band.z)]
     if outside := [f"{float(band.z):.1f}" for band in bands if not within(z, band.z)]:

@@ -20,7 +20,7 @@ from ...host.adapter import Host
 from ...host.find import HostLike, find
 from ...models.limits import ModelCheck
 from ...models.parameters import Catalogue
-from ...settings import check_window
+from ...settings import OFF, TOPHAT, chosen_term
 from .folder import Row, ScanFolder
 from .pools import WorkerDied, Workers
 from .spec import ScanSpec, load_scan
@@ -120,8 +120,9 @@ def scan(
     *,
     executor: Executor | None = None,
     progress: bool = True,
-    velocity_window: str = "tophat",
-    lw_response: bool = False,
+    velocity_term: str | None = None,
+    velocity_window: str = TOPHAT,
+    lw_response: bool = OFF,
     retry_failed: bool = False,
     host: HostLike = None,
 ) -> list[Row]:
@@ -140,11 +141,10 @@ def scan(
         The workers to use. By default the models run in this process.
     progress : bool
         Whether to show a progress bar.
-    velocity_window : {"tophat", "shell"}
-        Whether the velocity term is averaged over Zeus21's filled spheres or over shells, where
-        "clipped" has no value.
-    lw_response : bool
-        Whether the term on shells includes its Lyman-Werner feedback.
+    velocity_term : {"tophat", "full", "shell", "lw_response"}, optional
+        The velocity term, as in `enable`: Zeus21's own, which is the default, or the full one.
+    velocity_window, lw_response : str, bool
+        The older way to ask for the terms "shell" and "lw_response".
     retry_failed : bool
         Whether to run again the models that failed. Those that the machine failed, as by lack of
         memory, always are.
@@ -171,7 +171,7 @@ def scan(
     >>> [row["status"] for row in za.scan(models, "my-scan", progress=False)]
     ['ok', 'ok']
     """
-    check_window(velocity_window, lw_response)
+    term = chosen_term(velocity_term, velocity_window, lw_response)
     found = find(host)
     found.check_numpy()
     spec = load_scan(source, Catalogue.of(found))
@@ -185,8 +185,7 @@ def scan(
         found.identity,
         found.version(),
         this_process(),
-        velocity_window,
-        bool(lw_response),
+        term,
         alone,
     )
     with locked(

@@ -14,6 +14,8 @@ from ...errors import InputError, notify
 from ...files.writing import PARTIAL, writable_folder, write_arrays, write_csv, write_json
 from ...host.adapter import Host
 from ...host.environment import versions
+from ...settings import recorded_term
+from ...steps import STEPS
 from .spec import ScanSpec
 from .worker import DIED, MACHINE, Order, Outcome
 
@@ -31,7 +33,7 @@ class ScanFolder:
 
     def __init__(self, folder: Path, spec: ScanSpec, host: Host, order: Order) -> None:
         self.path, self.spec = folder.absolute(), spec
-        self.physics = {"velocity_window": order.window, "lw_response": order.lw_response}
+        self.physics = STEPS[order.term].record
         self._claim(
             {
                 "base": spec.base,
@@ -67,9 +69,7 @@ class ScanFolder:
         try:
             stored = json.loads(manifest.read_bytes())
             newer = stored["format_version"] > VERSION
-            began = (
-                identity if newer else {"velocity_window": "tophat", "lw_response": False} | stored["scan"]
-            )
+            began = identity if newer else STEPS[recorded_term(stored["scan"])].record | stored["scan"]
             differing = [key for key, value in identity.items() if began[key] != value]
             if any(code.get(python, then) != then for python, then in stored.get("zeus21_code", {}).items()):
                 differing.append("zeus21_code")

@@ -43,8 +43,7 @@ class Order:
     identity: str
     version: str
     parent: tuple[str, int]
-    window: str
-    lw_response: bool
+    term: str
     alone: bool  # there is one worker, which may use every core
 
 
@@ -92,7 +91,7 @@ def evaluate(parameters: Parameters, order: Order, marker: Path) -> Outcome:
         with _one_thread(order):
             with suppress(OSError), marker.open("ab") as stream:  # a worker may not see the folder
                 stream.write(b".")
-            result = comparison_of(LiveModel(_pipeline(order), parameters), order.window, order.lw_response)
+            result = comparison_of(LiveModel(_pipeline(order), parameters), order.term)
     except (ModelError, UndefinedCorrelationError) as error:
         return Outcome(f"failed: {error}")
     except MemoryError as error:

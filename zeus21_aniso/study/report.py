@@ -1,0 +1,69 @@
+"""What the results of all studies share: a table for the prompt and for a notebook, and their files."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+from ..display import html_table, text_table
+from ..files.writing import PathLike, writable_folder, write_columns, write_json
+
+
+class Section(NamedTuple):
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
+
+
+def absent(undefined: Mapping[str, str]) -> list[str]:
+    return [f"{name} has no value. {why}" for name, why in undefined.items()]
+
+
+class Report:
+    """A result gives its `_sections`, and a method for each of its `files`."""
+
+    files: ClassVar[tuple[str, ...]]
+
+    def _sections(self) -> list[Section]:
+        raise NotImplementedError
+
+    def table(self) -> str:
+        """Give the result as text, as its command prints it."""
+        parts = (
+            [part.caption, *text_table(part.header, part.rows), *part.notes] for part in self._sections()
+        )
+        return "\n\n".join(map("\n".join, parts))
+
+    def _repr_html_(self) -> str:
+        return "".join(html_table(*section) for section in self._sections())
+
+    def save(self, folder: PathLike) -> Path:
+        """Write the files that the attribute ``files`` names: the numbers, and the figure of ``plot``.
+
+        Parameters
+        ----------
+        folder : str or path-like
+            Where to write them. It is created if need be, and files of those names in it are replaced.
+
+        Returns
+        -------
+        pathlib.Path
+            The folder.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written to.
+        """
+        from ..plots.style import save_figure  # Matplotlib is slow to import, and chains do not need it
+
+        writers: dict[str, tuple[str, Callable[[Path, Any], None]]] = {
+            ".csv": ("columns", write_columns),
+            ".json": ("summary", write_json),
+            ".png": ("plot", lambda file, figure: save_figure(figure, file)),
+        }
+        path = writable_folder(folder)
+        for file in map(path.joinpath, self.files):
+            method, write = writers[file.suffix]
+            write(file, getattr(self, method)())
+        return path
