@@ -18,6 +18,7 @@ from scipy.integrate import simpson, trapezoid
 from scipy.special import spherical_jn
 
 import zeus21_aniso
+from zeus21_aniso.host.classes import VELOCITY
 from zeus21_aniso.host.find import find
 from zeus21_aniso.host.pipeline import Pipeline
 from zeus21_aniso.models.definition import load_model
@@ -193,7 +194,8 @@ def attributes(zeus21):
 
 
 def power_arrays(spectra):
-    return {name: value for name, value in vars(spectra).items() if name.startswith("Deltasq_")}
+    """Zeus21's own."""
+    return {name: v for name, v in vars(spectra).items() if name.startswith("Deltasq_") and name != VELOCITY}
 
 
 def assert_agree(ours, theirs, tolerance=1e-8):
@@ -206,7 +208,7 @@ def assert_agree(ours, theirs, tolerance=1e-8):
 
 def assert_identical(ours, theirs):
     arrays = {name: value for name, value in vars(theirs).items() if isinstance(value, np.ndarray)}
-    assert vars(ours).keys() - {"aniso"} == vars(theirs).keys() - {"aniso"}
+    assert vars(ours).keys() - {"aniso", VELOCITY} == vars(theirs).keys() - {"aniso", VELOCITY}
     assert "Deltasq_T21" in arrays
     for name, expected in arrays.items():
         assert np.array_equal(getattr(ours, name), expected, equal_nan=True), name

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 from .errors import HostError, SnapshotError
 
+RERUN = "If a parameter or the code has changed since get_T21_coefficients ran, run it again."
+
 
 class Table(NamedTuple):
     """Arrays that a step needs from Zeus21."""
@@ -18,7 +20,7 @@ class Table(NamedTuple):
     refusal: str  # how an error starts if a Zeus21 cannot give it
     instead: str  # the setting that does without it
 
-    def refused(self, reason: object, fix: str = "Undo that edit") -> HostError:
+    def refused(self, reason: object, fix: str = f"{RERUN} Otherwise undo that edit") -> HostError:
         return HostError(f"{self.refusal}, because {reason}. {fix}, or use {self.instead}.")
 
     def lacking(self, version: int) -> SnapshotError:

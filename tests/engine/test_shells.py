@@ -9,7 +9,7 @@ from scipy.integrate import trapezoid
 from support import reference_error, shells_by_quadrature
 
 from zeus21_aniso import InputError, UndefinedCorrelationError
-from zeus21_aniso.engine.series import pair_sums
+from zeus21_aniso.engine.series import split_sums
 from zeus21_aniso.engine.shells import coefficients, shell_power, sphere, step_window
 
 
@@ -68,7 +68,7 @@ def test_near_spheres_are_the_unsmoothed_step(paper, monkeypatch):
 
     shells, ks = with_rates(signal.shells, 1e-4), (signal.k > 0.01) & (signal.k < 0.1)
     # So weak a term is below the series' usual absolute accuracy.
-    monkeypatch.setattr("zeus21_aniso.engine.signal.pair_sums", partial(pair_sums, tolerance=1e-13))
+    monkeypatch.setattr("zeus21_aniso.engine.signal.split_sums", partial(split_sums, tolerance=1e-13))
     weak = replace(
         signal, fit=shells.fit[..., :near], shells=shells, linear=0 * signal.linear, rest=0 * signal.rest
     )

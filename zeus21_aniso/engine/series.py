@@ -11,6 +11,7 @@ docs/algorithm.md has the details.
 """
 
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -72,11 +73,14 @@ def _add(total: Array, block: Block, rows: np.ndarray, place: np.ndarray, column
     """Add these `rows` of `block`, in the precision of `columns`. `place` finds an amplitude in those."""
     values = block.values.take(rows, 0).astype(columns[0].dtype, copy=False)
     first, second = place[block.first[rows]], place[block.second[rows]]
-    total[: values.shape[1]] += values.T @ _products(columns, first, second)
+    products, alone = _products(columns, first, second), np.count_nonzero(block.alone[rows])
+    for part, chosen in zip(total, (slice(alone), slice(alone, None)), strict=True):
+        if len(values[chosen]):
+            part[: values.shape[1]] += values[chosen].T @ products[chosen]
 
 
 def _add_group(total: Array, group: Group, ends: list[Amplitudes], bands: Bands) -> Array:
-    """Add what is above the threshold to `total` (r, column).
+    """Add what is above the threshold to `total` (part, r, column).
 
     Returns bounds, in thresholds, on the error and on the sum of what was added in double precision.
     """
@@ -112,20 +116,20 @@ def _add_group(total: Array, group: Group, ends: list[Amplitudes], bands: Bands)
 
 
 def _sums(sources: list[Population], bands: Bands, tables: Tables, K: float) -> tuple[Array, Array]:
-    """(channel, channel, z, r) in units of the mean emissions, and the bounds of `_add_group`."""
+    """(channel, channel, part, z, r) in units of the mean emissions, and the bounds of `_add_group`."""
     kappa = np.array([np.abs(source.mixture[1]).max() for source in sources])
     units = kappa * np.sqrt(K / (kappa[0] * kappa[-1])) if K else np.ones(2)
     ends = [Amplitudes(source, bands, tables, tables.limits[i], units[i]) for i, source in enumerate(sources)]
-    total = np.zeros((bands.xi.shape[1], (2 + len(ends)) * len(sources[0].heating)))
+    total = np.zeros((2, bands.xi.shape[1], (2 + len(ends)) * len(sources[0].heating)))
     bounds = sum((_add_group(total, group, ends, bands) for group in tables.groups), np.zeros(2))
-    sums = tables.threshold * total.T.reshape(2 + len(ends), -1, len(total))
+    sums = tables.threshold * total.reshape(*total.shape[:2], 2 + len(ends), -1).transpose(2, 0, 3, 1)
     if len(ends) == 2:
         return sums.reshape(2, 2, *sums.shape[1:]) / 2, bounds * tables.threshold
     cross = (sums[2] - sums[0] - sums[1]) / 2
     return np.array([[sums[0], cross], [cross, sums[1]]]), bounds * tables.threshold
 
 
-def pair_sums(
+def split_sums(
     a: Population,
     b: Population,
     xi: Array,
@@ -135,12 +139,13 @@ def pair_sums(
     *,
     velocity_alone: bool = True,
 ) -> Array:
-    """The correlation (channel of a, channel of b, z, r), less the part that is linear in the density.
+    """The correlation (part, channel of a, channel of b, z, r), less what is linear in the density.
 
+    Part 0 has the terms with no density in them, and part 1 the rest.
     `xi` and the optional `xi_eta` are (R1, R2, r). Channel 0 is x_α and channel 1 is the X-ray
     temperature. The truncation error obeys Σ_r gain(r)·|error| ≤ tolerance × the two mean emissions.
     Rows that depend on input that is not finite are NaN. Raises `NotCovered` if the bound cannot be met.
-    Without `velocity_alone`, the terms that have no density in them are left out.
+    Without `velocity_alone`, part 0 is left at zero.
     """
     same, velocities = b is a, xi_eta or ()
     a, spoilt_a = a.finite_part()
@@ -163,9 +168,15 @@ def pair_sums(
             (cosmology, ratio, extremes, tolerance, velocity_alone, fraction), partial(make, fraction)
         )
         sums, (error, large) = _sums([a] if same else [a, b], bands, tables, extremes.K)
-        if np.finfo(float).eps * large > TOLERANCE * max(1, np.max(np.abs(sums) @ gain)):
+        sums = np.moveaxis(sums, 2, 0)
+        if np.finfo(float).eps * large > TOLERANCE * max(1, np.max(np.abs(sums.sum(axis=0)) @ gain)):
             raise NotCovered("the response to density changes too steeply with the radius")
         if error <= (1 - SPENT) * tolerance:
             spoilt = spoilt_a.T[:, None] | spoilt_b.T
             return sums * np.where(spoilt, np.nan, a.mean[:, None] * b.mean)[..., None]
     raise NotCovered("the series cannot be summed to the accuracy asked")
+
+
+def pair_sums(*args: Any, **options: Any) -> Array:
+    """(channel of a, channel of b, z, r): both parts of `split_sums` together."""
+    return split_sums(*args, **options).sum(axis=0)

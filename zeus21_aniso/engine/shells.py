@@ -211,3 +211,13 @@ def term_power(settings: Settings, run: Any) -> Array:
     window = step_window(settings.step.window, run.k, tables["shells"].radii, run.near)
     C = coefficients(run.k_v, run.P_v, settings.mode, run.k)
     return shell_power(heating=run.heating, window=window, C=C, **tables)
+
+
+def brightness(response: Array, power: Array, k: Array) -> Array:
+    """Δ²21 (z, k) in mK² from P (channel, channel, z, k), by Zeus21's `response` (channel, z) of T21."""
+    return np.einsum("az,bz,abzk->zk", response, response, power[:2, :2]) * k**3 / (2 * np.pi**2)
+
+
+def velocity_term(response: Array, power: Array, k: Array) -> Array:
+    """The same, but T21's own channel takes the place of `response`, where `power` has one."""
+    return power[2, 2] * k**3 / (2 * np.pi**2) if len(power) > 2 else brightness(response, power, k)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,14 @@ from ..steps import TABLES, Table
 from .eta import Components, EtaSpectra, smoothed_components, zeus21_eta_spectra
 from .population import Population, check_defined
 from .response import Feedback
-from .series import pair_sums
-from .shells import Shells, for_mixed_terms, term_power
+from .series import split_sums
+from .shells import Shells, brightness, for_mixed_terms, term_power, velocity_term
 from .transforms import clamp, gain, smooth, to_power
+
+
+class Spectrum(NamedTuple):
+    total: Array  # (z, k) Δ²21 in mK²
+    velocity: Array  # (z, k) its part with no density in it
 
 
 @dataclass(frozen=True)
@@ -71,28 +76,27 @@ class Signal:
         return xi_eta
 
     def _sums(self, xi_eta: Components, velocity_alone: bool) -> Array:
-        """P (channel, channel, z, k)"""
+        """P (part, channel, channel, z, k)"""
         source = Population(
             self.lyman, self.xray, self.heating, self.linear, np.zeros_like(self.linear), self.fit
         )
         xi = self._table(self.P_density)
         return to_power(
-            self.r, pair_sums(source, source, xi, xi_eta, gain(self.r), velocity_alone=velocity_alone)
+            self.r, split_sums(source, source, xi, xi_eta, gain(self.r), velocity_alone=velocity_alone)
         )
 
-    def _total(self, pop3: Array) -> Array:
-        power = np.einsum("az,bz,abzk->zk", self.response, self.response, pop3)
-        return self.rest + power * self.k**3 / (2 * np.pi**2)
-
-    def spectrum(self, settings: Settings, tell: Callable[[str], None] = notify) -> Array:
-        """Δ²21 (z, k) in mK². `tell` gets any notice."""
-        if not settings.checked().step.window:
-            return self._total(self._sums(self._velocities(settings.mode), True))
-        alone = term_power(settings, self)
-        xi_eta, note = for_mixed_terms(self._velocities, settings.mode)
-        if note:
-            tell(note)
-        return self._total(self._sums(xi_eta, False) + alone)
+    def spectrum(self, settings: Settings, tell: Callable[[str], None] = notify) -> Spectrum:
+        """`tell` gets any notice."""
+        if settings.checked().step.window:
+            alone = term_power(settings, self)
+            xi_eta, note = for_mixed_terms(self._velocities, settings.mode)
+            if note:
+                tell(note)
+            mixed = self._sums(xi_eta, False)[1]
+        else:
+            alone, mixed = self._sums(self._velocities(settings.mode), True)
+        velocity = velocity_term(self.response, alone, self.k)
+        return Spectrum(self.rest + brightness(self.response, mixed, self.k) + velocity, velocity)
 
     def power(
         self,
@@ -103,10 +107,13 @@ class Signal:
         velocity_term: str | None = None,
     ) -> Array:
         """Δ²21 (z, k) in mK², for the `xi_U` and the velocity term of `enable`."""
-        return self.spectrum(Settings(mode, term=chosen_term(velocity_term, velocity_window, lw_response)))
+        term = chosen_term(velocity_term, velocity_window, lw_response)
+        return self.spectrum(Settings(mode, term=term)).total
 
     def after(
         self, step: str, mode: str, tell: Callable[[str], None] = notify, lw_response: bool = False
     ) -> Array:
         """Δ²21 (z, k) in mK² after any step, such as "unsmoothed"."""
-        return self.spectrum(Settings(mode, term=chosen_term(None, None, lw_response or None, step)), tell)
+        return self.spectrum(
+            Settings(mode, term=chosen_term(None, None, lw_response or None, step)), tell
+        ).total

@@ -28,6 +28,7 @@ class Block(NamedTuple):
     second: np.ndarray  # (coefficient,)
     size: np.ndarray  # (coefficient,)
     values: np.ndarray  # (coefficient, r) as far in r as they matter, in single or double precision
+    alone: np.ndarray  # (coefficient,) whether its term has no density in it; those come first
 
 
 class Part(NamedTuple):
@@ -73,13 +74,15 @@ def _within(length: np.ndarray, separations: int) -> np.ndarray:
     return np.arange(separations, dtype=length.dtype) < length[:, None]
 
 
-def _by_length(parts: list[Part]) -> Iterator[Block]:
-    """The same coefficients, in blocks that reach about equally far in r."""
+def _by_length(parts: list[Part], n: np.ndarray) -> Iterator[Block]:
+    """The same coefficients, in blocks that reach about equally far in r. `n` (term,) is the power of ξ."""
     first, second, size, length, packed = map(np.concatenate, zip(*parts, strict=True))
     values = np.zeros((len(length), length.max()), packed.dtype)
     values[_within(length, length.max())] = packed
+    alone = n[first % len(n)] == 0
     for rows in np.array_split(np.argsort(length, kind="stable"), 1 + len(length) // _COEFFICIENTS_AT_ONCE):
-        yield Block(first[rows], second[rows], size[rows], values[rows, : length[rows].max()])
+        rows = rows[np.argsort(~alone[rows], kind="stable")]
+        yield Block(first[rows], second[rows], size[rows], values[rows, : length[rows].max()], alone[rows])
 
 
 def _groups(terms: Terms) -> Iterator[Group]:
@@ -120,7 +123,8 @@ class Tables:
                     found[number, part.packed.dtype].append(part)
             del factors  # before the next are made
         for number, dtype in list(found):
-            self.groups[number].blocks.extend(_by_length(found.pop((number, dtype))))
+            group = self.groups[number]
+            group.blocks.extend(_by_length(found.pop((number, dtype)), self.n[group.terms]))
 
     def _fill(self, group: Group, bands: Bands, pair: int, factors: Factors, gain: Array) -> Iterator[Part]:
         """For one pair of bands, note the group's sizes, and yield the coefficients to store."""

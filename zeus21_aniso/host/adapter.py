@@ -51,6 +51,7 @@ class Host(Package, ABC):
     """One Zeus21, reached through its Power_Spectra."""
 
     roles: ClassVar[Mapping[str, str]]  # the name of an argument → the field of `Inputs`
+    aliases: ClassVar[Mapping[str, str]] = {}  # the name of any other argument → what `call` knows it as
     renamed: ClassVar[Mapping[str, str]] = {}  # a parameter's name here → its name on main
     windows: ClassVar[tuple[str, ...]]  # the types of window function, the top hat first
 
@@ -133,8 +134,14 @@ class Host(Package, ABC):
         """A new halo mass function for the run's cosmology."""
 
     @abstractmethod
-    def pop_iii_rate(self, inputs: Inputs, halos: Any, z: Array, flux: Callable[[Array], Array]) -> Array:
-        """(z,): SFRD_III at the mean velocity, under the Lyman-Werner `flux`(z) in units of J21."""
+    def pop_iii_rate(
+        self, inputs: Inputs, halos: Any, z: Array, flux: Callable[[Array], Array], speed: float | None = None
+    ) -> Array:
+        """(z,): SFRD_III under the Lyman-Werner `flux`(z) in J21, at `speed` in km/s or the mean one."""
+
+    @abstractmethod
+    def mean_speed(self, inputs: Inputs) -> float:
+        """In km/s: the speed at which Zeus21 takes its mean Pop III rate."""
 
     @abstractmethod
     def lw_flux(self, inputs: Inputs, z: Array, rate: Array) -> Array:
@@ -174,6 +181,19 @@ class Host(Package, ABC):
     @classmethod
     def roles_taken(cls, function: Any) -> set[str]:
         return {cls.roles[name] for name in argument_names(function) if name in cls.roles}
+
+    def call(self, function: Any, usual: str, pool: Mapping[str, Any], /, **keywords: Any) -> Any:
+        """Call one of Zeus21's functions with the values of `pool` that its parameters name.
+
+        One that hides or has changed those names gets the `usual` values, in their order.
+        """
+        named, meanings = {}, {**self.roles, **self.aliases}
+        for name, item in inspect.signature(function).parameters.items():
+            if (key := meanings.get(name, name)) in pool and item.kind is not item.POSITIONAL_ONLY:
+                named[name] = pool[key]
+            elif item.default is item.empty and item.kind is not item.VAR_KEYWORD and name not in keywords:
+                return function(*(pool[key] for key in usual.split()), **keywords)
+        return function(**named, **keywords)
 
     def inputs(self, call: Call, outer: Inputs | None = None) -> Inputs:
         """The inputs of `call`. Those that it does not take are the ones of the `outer` call."""

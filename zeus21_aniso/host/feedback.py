@@ -13,7 +13,7 @@ from scipy.interpolate import CubicSpline
 from ..arrays import Array, fraction
 from ..engine.cache import Cache, digest
 from ..engine.response import Feedback, shell_shares
-from ..steps import FEEDBACK
+from ..steps import FEEDBACK, RERUN
 from .adapter import Host
 from .call import Inputs
 
@@ -41,9 +41,9 @@ def _candidates(host: Host, inputs: Inputs, last: list[Any]) -> Iterator[Any]:
     try:
         yield host.halos(inputs)
     except Exception as error:  # whatever CLASS raises once it has been cleaned up, or is absent
-        fix = "Keep your HMF_interpolator in a variable"
+        fix = f"{RERUN} Otherwise keep your HMF_interpolator in a variable"
         raise FEEDBACK.refused(
-            f"this run's halo mass function is gone, and cannot be made again ({error})", fix
+            f"no halo mass function gives this run's rate, and none can be made ({error})", fix
         ) from error
 
 
@@ -59,7 +59,7 @@ def _halos_and_rate(host: Host, inputs: Inputs) -> tuple[Any, Array]:
                 return halos, rate
     raise FEEDBACK.refused(
         "its Pop III integrand does not give this run's SFRD_III_avg with any HMF_interpolator",
-        "Make your edit in that integrand, keep your HMF_interpolator in a variable",
+        f"{RERUN} Otherwise make your edit in that integrand",
     )
 
 

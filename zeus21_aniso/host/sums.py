@@ -12,7 +12,7 @@ from ..engine.density import density_sums
 from ..engine.eta import Components
 from ..engine.population import Population
 from ..engine.response import Feedback
-from ..engine.series import pair_sums
+from ..engine.series import split_sums
 from ..engine.shells import Shells
 from ..engine.transforms import clamp
 from ..errors import InputError
@@ -169,9 +169,13 @@ class Sums:
 
     def compute(
         self, name: str, xi_eta: Components | None, gain: Array, velocity_alone: bool = True
-    ) -> dict[str, Array]:
-        """The attributes that Zeus21's `get_all_corrs_<name>` sets, each (z, r). `xi_eta` is clamped."""
-        pairs = pair_sums(*self.sources(name), self.xi, xi_eta, gain, velocity_alone=velocity_alone)
+    ) -> tuple[dict[str, Array], Array]:
+        """The attributes that Zeus21's `get_all_corrs_<name>` sets, each (z, r). `xi_eta` is clamped.
+
+        Also their part with no density in it, (channel, channel, z, r).
+        """
+        alone, mixed = split_sums(*self.sources(name), self.xi, xi_eta, gain, velocity_alone=velocity_alone)
+        pairs = alone + mixed
         if name == "IIxIII":
             pairs = pairs + pairs.swapaxes(0, 1)
         found = {term: pairs[pair] for term, pair in CHANNELS.items()}
@@ -182,7 +186,7 @@ class Sums:
             if name == "II":
                 linear = self._growth[:, :1] ** 2 * self.xi[0, 0]
                 found["d"] = np.expm1(linear) - linear
-        return {f"_{name}_deltaxi_{term}": values for term, values in found.items()}
+        return {f"_{name}_deltaxi_{term}": values for term, values in found.items()}, alone
 
     def scales(self, name: str) -> dict[str, Array]:
         """For each attribute, the (z,) product of the means of its two fields."""

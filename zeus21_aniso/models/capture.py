@@ -63,7 +63,7 @@ def take_snapshot(pipeline: Pipeline, parameters: Parameters, report: Progress =
         for term in TERMS[1:]:
             expected, sums = model.power(Settings(term=term)), Sums(host, inputs, spectra)
             signal = replace(signal, **{table.name: sums.table(table) for table in STEPS[term].needs})
-            pairs.append((signal.spectrum(Settings(term=term)), expected))
+            pairs.append((signal.spectrum(Settings(term=term)).total, expected))
     for found, expected in pairs:
         allowed = _SNAPSHOT_ACCURACY * np.abs(expected).max(axis=1, keepdims=True)
         if not np.all(np.abs(found - expected) <= allowed):  # NaN fails too

@@ -8,10 +8,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..engine.bound import NotCovered
-from ..errors import ModelError, notify
+from ..engine.signal import Spectrum
+from ..errors import HostError, ModelError, notify
 from ..host import export
 from ..host.adapter import Host
 from ..host.call import Call
+from ..host.classes import VELOCITY
 from ..host.environment import versions
 from ..host.pipeline import Parameters, Pipeline, as_model_errors
 from ..plugin.dispatch import build, constructor_call
@@ -66,6 +68,14 @@ class Live:
             raise ModelError(f"{_NOT_FINITE} {_remedy(self.inputs.user)}")
         return power
 
+    def velocity(self, settings: Settings) -> Array:
+        """The part of `power` with no density in it."""
+        self.power(settings)
+        result = self.results[settings._replace(fast=self.fast)]
+        if result.aniso.no_velocity_term:
+            raise HostError(f"{result.aniso.no_velocity_term} Undo that edit to get the velocity term alone.")
+        return getattr(result, VELOCITY)
+
     def about(self) -> dict[str, Any]:
         """What the spectra that have been asked for came from."""
         infos = [result.aniso for result in self.results.values()]
@@ -110,10 +120,17 @@ class Stored:
         self.z, self.k = snapshot.signal.z, snapshot.signal.k
         self.results: dict[Settings, Any] = {}  # there are no Power_Spectra
         self._notes: set[str] = set()
+        self._spectra: dict[Settings, Spectrum] = {}
 
     def power(self, settings: Settings) -> Array:
+        return self._spectrum(settings).total
+
+    def velocity(self, settings: Settings) -> Array:
+        return self._spectrum(settings).velocity
+
+    def _spectrum(self, settings: Settings) -> Spectrum:
         try:
-            power = self.snapshot.signal.spectrum(settings, self._notes.add)
+            power = self._spectra.get(settings) or self.snapshot.signal.spectrum(settings, self._notes.add)
         except NotCovered as reason:
             raise ModelError(
                 f"The snapshot {self.name} needs the host engine, because {reason}. Run its model in Zeus21."
@@ -122,7 +139,7 @@ class Stored:
             raise ModelError(
                 f"{_NOT_FINITE} Make the snapshot {self.name} again, at a higher precisionboost."
             )
-        return power
+        return self._spectra.setdefault(settings, power)
 
     def about(self) -> dict[str, Any]:
         provenance = self.snapshot.provenance

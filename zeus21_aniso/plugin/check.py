@@ -51,7 +51,7 @@ def _compare(sums: Sums, name: str, call: Call, xi_eta: Components | None, mode:
     if xi_eta is not None:
         xi_eta = Components(*(table[sample.block] for table in xi_eta))
         clamped = Components(*map(thin.clamped, xi_eta))
-    ours, scales = thin.compute(name, clamped, np.full(len(sample.r), _GAIN)), thin.scales(name)
+    ours, scales = thin.compute(name, clamped, np.full(len(sample.r), _GAIN))[0], thin.scales(name)
 
     before, call = _state(thin), call.with_inputs(sums.inputs, thin.inputs)
     if xi_eta is None or mode == "isotropic":

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import notify
 from ..host.adapter import Host
 from ..host.call import Call, Inputs
-from ..host.classes import FLAG, KERNEL
+from ..host.classes import FLAG, KERNEL, VELOCITY
 from ..host.find import HostLike, find
 from ..host.velocities import component_spectra
 from ..settings import OFF, TOPHAT, Settings, check_flag, chosen_term
@@ -48,6 +48,7 @@ def construct(host: Host, spectra: Any, call: Call, settings: Settings, xi_U: st
     vars(spectra)["aniso"] = None  # tells the hooks further in that this object is taken
     try:
         run.construct(call)
+        hidden = run.set_velocity_term(has_term=not off)
     finally:
         del spectra.aniso
 
@@ -71,6 +72,8 @@ def construct(host: Host, spectra: Any, call: Call, settings: Settings, xi_U: st
             f"Using Zeus21's own, slower loops (the host engine) in mode '{label}'. "
             f"{'; '.join(run.reasons)}. With fast=False (--engine host) they run without this notice."
         )
+        if hidden:
+            notes.append(f"{VELOCITY} is NaN: see aniso.no_velocity_term.")
     engine = "series" if set(run.engines.values()) == {"series"} else "host"
     spectra.aniso = AnisoInfo(
         label,
@@ -80,6 +83,7 @@ def construct(host: Host, spectra: Any, call: Call, settings: Settings, xi_U: st
         requested,
         (*notes, *run.notes),
         **run.settings.step.record,
+        no_velocity_term=hidden and f"{VELOCITY} is NaN, because {hidden}.",
     )
 
 
@@ -134,8 +138,9 @@ def Power_Spectra(
     Returns
     -------
     zeus21.Power_Spectra
-        Zeus21's own class with all its attributes, such as ``Deltasq_T21`` of shape (z, k) in mK². Its
-        attribute ``aniso`` is an `AnisoInfo` that says what ran.
+        Zeus21's own class with all its attributes, such as ``Deltasq_T21`` of shape (z, k) in mK². It also
+        has ``Deltasq_T21_velocity``, the part of that with no density in it, and ``aniso``, an `AnisoInfo`
+        that says what ran.
 
     Raises
     ------

@@ -36,6 +36,8 @@ class AnisoInfo:
         Whether the velocity term is on "shell" or "tophat", and whether it has the Lyman-Werner response.
     velocity_term : {"tophat", "full", "shell", "lw_response"}
         The velocity term in the numbers of this result, whichever keywords asked for it.
+    no_velocity_term : str
+        Empty, unless an edit to Zeus21 hides the velocity term: then why ``Deltasq_T21_velocity`` is NaN.
 
     Examples
     --------
@@ -55,6 +57,7 @@ class AnisoInfo:
     velocity_window: str = "tophat"
     lw_response: bool = False
     velocity_term: str = ""
+    no_velocity_term: str = ""
 
     def __post_init__(self) -> None:
         vars(self)["velocity_term"] = recorded_term(vars(self))
@@ -77,5 +80,5 @@ class AnisoInfo:
             "What ran",
             ("setting", "value"),
             [(name, str(value)) for name, value in self._fields()],
-            self.notes,
+            filter(None, (*self.notes, self.no_velocity_term)),
         )

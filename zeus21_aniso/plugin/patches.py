@@ -18,6 +18,7 @@ from ..host.classes import (
     FLAG_GIVEN,
     GUARDED,
     SUMS,
+    VELOCITY,
     all_classes,
     is_cosmology,
     is_global_signal,
@@ -68,7 +69,8 @@ def _power_spectra(cls: type, init: Any, self: Any, /, *args: Any, **kwargs: Any
             _check_picks([name for name in choices if name is not None], package)
         is_flagged = any(_has_flag(value, cls in _accepted) for value in (*args, *kwargs.values()))
         if not is_flagged and all(keyword is None for keyword in (xi_U, *term)):
-            vars(self).pop("aniso", None)  # of an earlier run of the same object
+            for name in ("aniso", VELOCITY):  # of an earlier run of the same object
+                vars(self).pop(name, None)
             return unhooked(init)(self, *args, **kwargs)
         settings = Settings()
     settings = settings._replace(term=chosen_term(term[0], term[1], term[2], settings.term))

@@ -6,14 +6,18 @@ from functools import partial
 from types import MethodType
 from typing import Any
 
+import numpy as np
+
+from ..arrays import Array
 from ..engine.bound import NotCovered
 from ..engine.population import check_defined
-from ..engine.shells import for_mixed_terms, term_power
-from ..engine.transforms import gain
-from ..errors import HostError
+from ..engine.shells import for_mixed_terms, term_power, velocity_term
+from ..engine.transforms import gain, to_power
+from ..errors import HostError, UndefinedCorrelationError
+from ..host import combination
 from ..host.adapter import Host
 from ..host.call import Call, Inputs
-from ..host.classes import KERNEL, SUMS
+from ..host.classes import KERNEL, SUMS, VELOCITY
 from ..host.code import unhooked
 from ..host.shortcuts import ListTransform
 from ..host.sums import CHANNELS, Sums
@@ -49,6 +53,9 @@ class Run:
         self.engines: dict[str, str] = {}
         self.reasons: list[str] = []  # for the host engine
         self.notes: list[str] = []
+        self.alone: Array | None = None  # P (channel, channel, z, k) of the velocity term
+        self.pop_iii: dict[str, Array] = {}  # P (z, k) of the whole Pop III sum, for each pair of channels
+        self.hidden = f"this Zeus21's constructor does not call its usual {SUMS['III']}"  # why `alone` is not
 
     def _check(self, sums: Sums, name: str, call: Call, xi_eta: VelocityTables | None, mode: str) -> None:
         for method in self.own & {SUMS[name], *([KERNEL] if xi_eta else [])}:
@@ -67,7 +74,7 @@ class Run:
             try:
                 if not on_shells:
                     self._check(sums, name, call, xi_eta, self.mode)
-                found = sums.compute(
+                found, alone = sums.compute(
                     name, xi_eta.clamped if xi_eta else None, gain(sums.inputs.tables.rlist_CF), not on_shells
                 )
             except NotCovered as reason:
@@ -75,6 +82,8 @@ class Run:
             else:
                 vars(self.spectra).update(found)
                 self.engines.setdefault(name, "series")
+                if xi_eta and not on_shells:
+                    self.alone = to_power(sums.inputs.tables.rlist_CF, alone)
                 return True
         self.engines[name] = "host"
         return False
@@ -87,9 +96,23 @@ class Run:
         run_with_components(sums, call, component_tables(self.host, sums.inputs, mode, radii).whole())
         return 1
 
+    def _alone_by_series(self, sums: Sums, call: Call) -> None:
+        """Zeus21's loops do not keep the velocity term apart. The series has it, if it agrees with them."""
+        r = sums.inputs.tables.rlist_CF
+        try:
+            xi_eta = self._tables(sums, self.mode)
+            self._check(sums, "III", call, xi_eta, self.mode)
+            self.alone = to_power(r, sums.without_density().compute("III", xi_eta.clamped, gain(r))[1])
+        except (NotCovered, HostError, UndefinedCorrelationError) as reason:
+            self.hidden = str(reason)
+
+    def _keep_sum(self, sums: Sums) -> None:
+        r, result = sums.inputs.tables.rlist_CF, vars(self.spectra)
+        self.pop_iii = {name: to_power(r, result[f"_III_deltaxi_{name}"]) for name in CHANNELS}
+
     def _on_shells(self, sums: Sums, call: Call) -> None:
         """The Pop III sum without its velocity term, and that term on shells."""
-        term = term_power(self.settings, sums)
+        term = self.alone = term_power(self.settings, sums)
         shells = {f"_III_deltaxi_{name}": term[pair] for name, pair in CHANNELS.items()}
         if not follows_spheres(sums.inputs):
             raise _no_shells("this run's xiEta_RR_CF is not P_η smoothed by Zeus21's top-hat window")
@@ -107,9 +130,10 @@ class Run:
             self._loops(still, call.with_inputs(sums.inputs, still.inputs), mode)
             alone = {name: result[name] for name in shells}
             self._loops(sums, call, mode)
-        for name, power in shells.items():
+        for channels, (name, power) in zip(CHANNELS, shells.items(), strict=True):
             mixed = result[name] - alone[name]
             result[name] = self.transform.with_power(mixed, tables.rlist_CF, tables._klistCF, power)
+            self.pop_iii[channels] = to_power(tables.rlist_CF, mixed) + power
 
     def sum(self, name: str, method: Any, /, *args: Any, **kwargs: Any) -> Any:
         call = Call(_function(method, self.spectra), args, kwargs)
@@ -123,7 +147,26 @@ class Run:
             return 1
         is_stock = self.mode == "isotropic" and not self.fast
         xi_eta = None if is_stock else self._tables(sums, self.mode)
-        return 1 if self._series(sums, name, call, xi_eta) else self._loops(sums, call, self.mode)
+        returned = 1
+        if not self._series(sums, name, call, xi_eta):
+            self._alone_by_series(sums, call)
+            returned = self._loops(sums, call, self.mode)
+        if self.alone is not None:
+            self._keep_sum(sums)
+        return returned
+
+    def set_velocity_term(self, has_term: bool) -> str:
+        """Give the finished object its velocity term. If that is hidden it is NaN, and this returns why."""
+        t21, k = self.inputs.t21, self.inputs.tables._klistCF
+        vars(self.spectra)[VELOCITY] = np.full((len(t21.zintegral), len(k)), np.nan if has_term else 0.0)
+        if self.alone is None:
+            return self.hidden if has_term else ""
+        try:
+            response = combination.response(self.spectra, t21, self.pop_iii)
+        except NotCovered as reason:
+            return str(reason)
+        vars(self.spectra)[VELOCITY] = velocity_term(response, self.alone, k)
+        return ""
 
     def construct(self, call: Call) -> None:
         hooks: dict[str, Replacement] = {method: partial(self.sum, name) for name, method in SUMS.items()}

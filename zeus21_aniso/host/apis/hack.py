@@ -1,12 +1,11 @@
 """The branch zeus21_hack: dataclasses, and a cosmology that runs CLASS and holds the correlation tables."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from copy import copy
 from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.integrate import trapezoid
 from scipy.interpolate import RegularGridInterpolator
 
 from ...arrays import Array
@@ -83,15 +82,16 @@ class Hack(Main):
     def halos(self, inputs: Inputs) -> Any:
         return self.named("HMF_interpolator")(inputs.user, underlying(inputs.cosmo))
 
-    def pop_iii_rate(self, inputs: Inputs, halos: Any, z: Array, flux: Callable[[Array], Array]) -> Array:
-        cosmo, masses = inputs.cosmo, halos.Mhtab[None]
-        integrand = inputs.t21.SFRD_Init.SFRD_integrand(
-            cosmo, inputs.astro, halos, masses, z[:, None], pop=3, vCB=cosmo.vcb_avg, J21LW_interp=flux
-        )
-        return trapezoid(integrand, halos.logtabMh)
+    def mean_speed(self, inputs: Inputs) -> float:
+        return inputs.cosmo.vcb_avg
+
+    def pop_iii_integrand(self, pool: dict[str, Any]) -> Array:
+        integrand, usual = pool["t21"].SFRD_Init.SFRD_integrand, "cosmo astro halos masses z pop speed flux"
+        return self.call(integrand, usual, pool | {"pop": 3})
 
     def lw_flux(self, inputs: Inputs, z: Array, rate: Array) -> Array:
-        return inputs.t21.SFRD_Init.J_LW_21(inputs.cosmo, inputs.astro, rate, z, pop=3)
+        pool = vars(inputs) | {"rate": rate, "z": z, "pop": 3}
+        return self.call(inputs.t21.SFRD_Init.J_LW_21, "cosmo astro rate z pop", pool)
 
     def redshift_step(self, model: Mapping[str, Any]) -> float:
         return model["dlogzint_target"]

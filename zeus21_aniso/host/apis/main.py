@@ -68,6 +68,15 @@ class Main(Host):
         "Correlations": "tables",
         "ClassCosmo": "solver",
     }
+    aliases: ClassVar[Mapping[str, str]] = {
+        "HMF_interpolator": "halos",
+        "HMFinterp": "halos",
+        "massVector": "masses",
+        "J21LW_interp": "flux",
+        "vCB": "speed",
+        "sfrdIter": "rate",
+        "z2": "z",
+    }
     tested = frozenset(
         {
             "5e2fffea9a118a82",  # get_Pk_from_xi
@@ -121,8 +130,10 @@ class Main(Host):
         given = self.named("Cosmo_Parameters_Input")(**groups["cosmo"])
         solver = self.own_solver(solve(lambda: self.named("runclass")(given)))
         cosmo = self.named("Cosmo_Parameters")(user, given, solver)
-        tables = self.named("Correlations")(user, cosmo, solver)
-        return Cosmology(user, cosmo, solver, tables, self.named("HMF_interpolator")(user, cosmo, solver))
+        pool = {"user": user, "cosmo": cosmo, "solver": solver}
+        tables = self.call(self.named("Correlations"), "user cosmo solver", pool)
+        halos = self.call(self.named("HMF_interpolator"), "user cosmo solver", pool)
+        return Cosmology(user, cosmo, solver, tables, halos)
 
     @staticmethod
     def own_solver(solver: Any) -> Any:
@@ -130,9 +141,10 @@ class Main(Host):
         return View(solver, pars=dict(solver.pars))
 
     def arguments(self, c: Cosmology, groups: Groups) -> tuple[Any, ...]:
-        astro = self.named("Astro_Parameters")(c.user, c.cosmo, **groups["astro"])
-        t21 = self.named("get_T21_coefficients")(
-            c.user, c.cosmo, c.solver, FiniteIterations(astro), c.halos, **groups["t21"]
+        astro = self.call(self.named("Astro_Parameters"), "user cosmo", vars(c), **groups["astro"])
+        pool = vars(c) | {"astro": FiniteIterations(astro)}
+        t21 = self.call(
+            self.named("get_T21_coefficients"), "user cosmo solver astro halos", pool, **groups["t21"]
         )
         return c.user, c.cosmo, astro, c.solver, c.tables, t21
 
@@ -225,17 +237,24 @@ class Main(Host):
                     yield np.geomspace(low, float(f"{high:.8g}"), points)
 
     def halos(self, inputs: Inputs) -> Any:
-        return self.named("HMF_interpolator")(inputs.user, inputs.cosmo, inputs.solver)
+        return self.call(self.named("HMF_interpolator"), "user cosmo solver", vars(inputs))
 
-    def pop_iii_rate(self, inputs: Inputs, halos: Any, z: Array, flux: Callable[[Array], Array]) -> Array:
-        at, speed = z[:, None], inputs.solver.pars["v_avg"]
-        integrand = self.module.sfrd.SFRD_III_integrand(
-            inputs.astro, inputs.cosmo, halos, halos.Mhtab[None], flux, at, at, speed
-        )
-        return trapezoid(integrand, halos.logtabMh)
+    def pop_iii_rate(
+        self, inputs: Inputs, halos: Any, z: Array, flux: Callable[[Array], Array], speed: float | None = None
+    ) -> Array:
+        pool = vars(inputs) | {"halos": halos, "masses": halos.Mhtab[None], "flux": flux, "z": z[:, None]}
+        pool["speed"] = self.mean_speed(inputs) if speed is None else speed
+        return trapezoid(self.pop_iii_integrand(pool), halos.logtabMh)
+
+    def mean_speed(self, inputs: Inputs) -> float:
+        return inputs.solver.pars["v_avg"]
+
+    def pop_iii_integrand(self, pool: dict[str, Any]) -> Array:
+        return self.call(self.module.sfrd.SFRD_III_integrand, "astro cosmo halos masses flux z z speed", pool)
 
     def lw_flux(self, inputs: Inputs, z: Array, rate: Array) -> Array:
-        return 1e21 * self.module.sfrd.J_LW(inputs.astro, inputs.cosmo, rate, z, 3)
+        pool = vars(inputs) | {"rate": rate, "z": z, "pop": 3}
+        return 1e21 * self.call(self.module.sfrd.J_LW, "astro cosmo rate z pop", pool)
 
     def transform_method(self, spectra: Any, transform: ListTransform, fast: bool) -> dict[str, Any]:
         if not hasattr(spectra, TRANSFORMS[0]):

@@ -1,0 +1,36 @@
+"""How Zeus21's constructor turns the Pop III sum into Δ²21, read from its result and checked."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine.bound import NotCovered
+from .sums import CHANNELS
+
+_FIELDS = slice(1, 3)  # x_α and T_X, among Zeus21's four
+
+
+def _agrees(ours: Array, theirs: Array, scale: Array) -> bool:
+    """At each redshift where Zeus21's own is finite."""
+    return not np.any(np.abs(ours - theirs) > 1e-8 * np.abs(scale).max(axis=-1, keepdims=True))
+
+
+def response(spectra: Any, t21: Any, pop_iii: dict[str, Array]) -> Array:
+    """(channel, z): the change of T21 with x_α and T_X, by which the sum `pop_iii` has entered Δ²21.
+
+    `pop_iii` is its P (z, k) for each pair of channels. Raises `NotCovered` if it has entered otherwise.
+    """
+    try:
+        betas, fields = t21.T21avg * spectra._allbetas, spectra._allcorrs
+        for name, (a, b) in CHANNELS.items():
+            parts = [getattr(spectra, f"Deltasq_{name}_{part}") for part in ("II", "IIxIII", "lin_III")]
+            parts.append(pop_iii[name] * spectra._k3over2pi2)
+            if not _agrees(np.sum(parts, axis=0), fields[1 + a, 1 + b], np.abs(parts).sum(axis=0)):
+                raise NotCovered(f"this Zeus21's Deltasq_{name} is not the usual sum of its parts")
+        terms = (betas[:, None] * betas)[..., None] * fields
+        if not _agrees(terms.sum(axis=(0, 1)), spectra.Deltasq_T21, np.abs(terms).sum(axis=(0, 1))):
+            raise NotCovered("this Zeus21's Deltasq_T21 is not the usual sum over its fields")
+    except (AttributeError, ValueError, IndexError, TypeError) as error:
+        raise NotCovered(f"this Zeus21 does not keep the parts of its Deltasq_T21 ({error})") from None
+    return betas[_FIELDS]
