@@ -40,6 +40,16 @@ FEEDBACK = Table(
     "The Lyman-Werner response cannot follow this Zeus21",
     "velocity_term='shell' (lw_response=False)",
 )
+GAS = Table(
+    "gas",
+    4,
+    "the gas's response",
+    "The gas's response cannot follow this Zeus21",
+    "velocity_term='lw_response'",
+)
+RATES = Table(  # of no step: the box needs it, with all the others
+    "rates", 4, "the Pop III rate for a box", "A box cannot follow this Zeus21", "velocity_term='full'"
+)
 
 
 class Step(NamedTuple):
@@ -50,7 +60,7 @@ class Step(NamedTuple):
     label: str  # what it adds to the step before
     title: str = ""  # what it is; empty for a step that only a budget takes
     needs: tuple[Table, ...] = ()
-    window: str = "shell"  # of `engine.shells.step_window`; empty for Zeus21's own smoothing
+    window: str = "shell"  # of `engine.windows.step_window`; empty for Zeus21's own smoothing
 
     @property
     def record(self) -> dict[str, Any]:
@@ -76,7 +86,8 @@ STEPS = {
             "on shells with the LW response",
             (SHELLS, FEEDBACK),
         ),
+        Step("full", "full", "the gas's response", "with the full velocity term", (SHELLS, FEEDBACK, GAS)),
     )
 }
 TERMS = tuple(name for name, step in STEPS.items() if step.title)  # those that a user may choose
-TABLES = tuple(dict.fromkeys(table for step in STEPS.values() for table in step.needs))
+TABLES = (*STEPS[TERMS[-1]].needs, RATES)

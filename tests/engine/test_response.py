@@ -7,7 +7,8 @@ import pytest
 from support import reference_error
 
 from zeus21_aniso.engine.response import Feedback, response_fields, shell_shares
-from zeus21_aniso.engine.shells import coefficients, shell_power, step_window
+from zeus21_aniso.engine.shells import coefficients, shell_power
+from zeus21_aniso.engine.windows import step_window
 
 
 @pytest.mark.parametrize("mode", ["isotropic", "exact"])

@@ -10,7 +10,8 @@ from support import reference_error, shells_by_quadrature
 
 from zeus21_aniso import InputError, UndefinedCorrelationError
 from zeus21_aniso.engine.series import split_sums
-from zeus21_aniso.engine.shells import coefficients, shell_power, sphere, step_window
+from zeus21_aniso.engine.shells import coefficients, shell_power
+from zeus21_aniso.engine.windows import sphere, step_window
 
 
 def power(signal, shells, mode="exact", step="shell", **options):

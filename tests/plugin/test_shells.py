@@ -9,7 +9,8 @@ from support import assert_agree, assert_identical, change, one_notice, read_csv
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
-from zeus21_aniso.engine.shells import coefficients, shell_power, step_window
+from zeus21_aniso.engine.shells import coefficients, shell_power
+from zeus21_aniso.engine.windows import step_window
 from zeus21_aniso.host.sums import Sums
 
 SHELL = {"velocity_window": "shell"}

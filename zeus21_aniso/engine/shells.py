@@ -14,7 +14,6 @@ from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.special import sici
 
 from ..arrays import Array
 from ..errors import UndefinedCorrelationError
@@ -24,8 +23,10 @@ from ..stats.fftlog import power_from_correlation
 from .bound import NotCovered, velocity_terms
 from .cache import Cache, digest
 from .exponents import few_exponents, rounded_up
+from .gas import Gas
 from .population import from_above, velocity_mixture, velocity_moments
 from .response import Feedback, response_fields
+from .windows import step_window
 
 T = TypeVar("T")
 
@@ -60,35 +61,6 @@ def for_mixed_terms(tables: Callable[[str], T], mode: str) -> tuple[T, str]:
         "On this coarse grid the smoothed exact ξ_U has no value, so the terms that mix density and velocity "
         "are Zeus21's isotropic ones. The term on shells is exact. Raise precisionboost to 1 to avoid this."
     )
-
-
-def thick_shell(k: Array, inner: Array, outer: Array) -> Array:
-    """(R, k): sinc(kR), averaged over inner < R < outer."""
-    low, high = np.outer(inner, k), np.outer(outer, k)
-    return (sici(high)[0] - sici(low)[0]) / (high - low)
-
-
-def sphere(k: Array, radii: Array) -> Array:
-    """(R, k): the window of a filled sphere."""
-    x = np.outer(radii, k)
-    return np.where(x < 1e-2, 1 - x**2 / 10, 3 * (np.sin(x) - x * np.cos(x)) / x**3)
-
-
-_windows: Cache[Array] = Cache(8)
-
-
-def step_window(step: str, k: Array, radii: Array, near: int) -> Array:
-    """(R, k) for a step from Zeus21's treatment to shells.
-
-    "unsmoothed" is a sphere and "shell_window" is a shell, for the `near` first radii; "shell" has all radii.
-    """
-
-    def compute() -> Array:
-        half = np.sqrt(radii[1] / radii[0])
-        window = sphere(k, radii) if step == "unsmoothed" else thick_shell(k, radii / half, radii * half)
-        return window if step == "shell" else window[:near]
-
-    return _windows.get((step, near, digest(k, radii)), compute)
 
 
 class Coefficients:
@@ -154,13 +126,24 @@ def coefficients(k_v: Array, P_v: Array, mode: str, k: Array) -> Coefficients:
 
 
 def shell_fields(
-    shells: Shells, heating: Array, window: Array, moments: Array, feedback: Feedback | None = None
+    shells: Shells,
+    heating: Array,
+    window: Array,
+    moments: Array,
+    feedback: Feedback | None = None,
+    gas: Gas | None = None,
 ) -> Array:
-    """(channel, term, z, k): x_α and T_X for each term's `moments` (term, z, R) and `window` (R, k)."""
+    """(channel, term, z, k): x_α and T_X for each term's `moments` (term, z, R) and `window` (R, k).
+
+    With the `gas`, T_X has the heat that the extra electrons bring, and T21 in mK is a third channel.
+    """
     emission = np.array([shells.lyman, shells.xray])[..., : len(window)]
     fields = emission[:, None] * moments @ window
     if feedback is not None:
         fields += response_fields(feedback, window, moments, emission)
+    if gas is not None:
+        mean = shells.xray.sum(axis=1, keepdims=True)
+        return np.array([fields[0], *gas.changes(fields[0], fields[1] / np.where(mean != 0, mean, 1))])
     fields[1] = heating[:, None] * from_above(fields[1], axis=-2)
     return fields
 
@@ -172,8 +155,9 @@ def shell_power(
     C: Coefficients,
     feedback: Feedback | None = None,
     tolerance: float = TOLERANCE,
+    gas: Gas | None = None,
 ) -> Array:
-    """P (channel, channel, z, k) of x_α and T_X, from the radii of `window` (R, k), with any LW `feedback`.
+    """P (channel, channel, z, k) of `shell_fields`, from the radii of `window` (R, k).
 
     The truncation changes Δ² by at most `tolerance` × the two mean emissions. Feedback acts on the error of a
     term as on the term itself, and so damps it on large scales.
@@ -201,7 +185,7 @@ def shell_power(
         ) from None
 
     moments = velocity_moments(weight, kappa / np.sqrt(K), exponents)
-    fields = shell_fields(shells, heating, window, moments, feedback)
+    fields = shell_fields(shells, heating, window, moments, feedback, gas)
     return np.einsum("ajzk,bjzk->abzk", fields, fields * power[:, None])
 
 

@@ -10,7 +10,9 @@ from ..arrays import Array
 from ..errors import notify
 from ..settings import OFF, TOPHAT, Settings, chosen_term
 from ..steps import TABLES, Table
+from .box import Rates
 from .eta import Components, EtaSpectra, smoothed_components, zeus21_eta_spectra
+from .gas import Gas
 from .population import Population, check_defined
 from .response import Feedback
 from .series import split_sums
@@ -47,11 +49,14 @@ class Signal:
     rest: Annotated[Array, "z k"]  # mK², Δ²21 without the nonlinear Pop III term
     shells: Shells | None = None  # a snapshot of format version 1 has none
     feedback: Feedback | None = None  # nor has one of version 1 or 2
+    gas: Gas | None = None  # this and the next came with version 4
+    rates: Rates | None = None
 
     @property
     def version(self) -> int:
         """The oldest snapshot format that holds it."""
-        return max((table.version for table in TABLES if getattr(self, table.name) is not None), default=1)
+        lacking = (table.version - 1 for table in TABLES if getattr(self, table.name) is None)
+        return min(lacking, default=TABLES[-1].version)
 
     @property
     def near(self) -> int:

@@ -148,6 +148,14 @@ class Host(Package, ABC):
         """(z,): the Lyman-Werner flux, in units of J21, from a Pop III `rate` (z,)."""
 
     @abstractmethod
+    def neutral_brightness(self, inputs: Inputs) -> tuple[Array, bool]:
+        """(z,): `Gas.amplitude` in mK; and whether a factor 1 − x_e multiplies it."""
+
+    @abstractmethod
+    def lyman_depth(self, inputs: Inputs) -> Array:
+        """(z,): the Gunn-Peterson depth of neutral gas."""
+
+    @abstractmethod
     def transform_method(self, spectra: Any, transform: ListTransform, fast: bool) -> dict[str, Any]:
         """A replacement for get_list_PS where that is a method, to be called with the original first."""
 

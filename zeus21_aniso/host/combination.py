@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..engine.bound import NotCovered
+from .classes import VELOCITY
 from .sums import CHANNELS
 
 _FIELDS = slice(1, 3)  # x_α and T_X, among Zeus21's four
@@ -34,3 +35,22 @@ def response(spectra: Any, t21: Any, pop_iii: dict[str, Array]) -> Array:
     except (AttributeError, ValueError, IndexError, TypeError) as error:
         raise NotCovered(f"this Zeus21 does not keep the parts of its Deltasq_T21 ({error})") from None
     return betas[_FIELDS]
+
+
+def replace_term(spectra: Any, t21: Any, response: Array, change: Array) -> list[str]:
+    """Add `change` (z, k) to Δ²21, where Zeus21's `response` is the usual one, which that change assumes.
+
+    Returns the attributes that the constructor may have made from Δ²21 before the change.
+    """
+    x_alpha, T_cmb = t21.xa_avg, t21.T_CMB
+    with np.errstate(all="ignore"):
+        usual = t21.T21avg / np.array(
+            [x_alpha * (1 + x_alpha), t21.Tk_avg * (1 / t21.invTcol_avg / T_cmb - 1)]
+        )
+    if not np.allclose(response, usual, rtol=1e-6, atol=0, equal_nan=True):
+        raise NotCovered("this Zeus21's _betaxa or _betaT is not the usual one")
+    spectra.Deltasq_T21 += change
+    names = list(vars(spectra))
+    later = names[names.index("Deltasq_T21") + 1 :]
+    arrays = (name for name in later if isinstance(vars(spectra)[name], (np.ndarray, float)))
+    return [name for name in arrays if not name.endswith(("_lin", "Deltasq_dT21", VELOCITY))]

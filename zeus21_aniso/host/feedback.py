@@ -5,15 +5,17 @@ Those functions must first give the run's own rate and flux back, so an edit is 
 
 import gc
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..arrays import Array, fraction
+from ..engine.box import Rates
 from ..engine.cache import Cache, digest
 from ..engine.response import Feedback, shell_shares
-from ..steps import FEEDBACK, RERUN
+from ..steps import FEEDBACK, RATES, RERUN
 from .adapter import Host
 from .call import Inputs
 
@@ -21,6 +23,8 @@ _STEPS = 1e-3, 0.15  # in ln J: for the derivative, and to see that it holds ove
 _CONVERGED = 0.02  # Zeus21 iterates its flux to 1e-3, and interpolates it in two ways
 _PROBE_POINTS = 1024
 _EARLIER_STEP = 0.025  # in ln z above the run's grid, whose light reaches its highest redshifts
+_SPEEDS = 5 * np.linspace(0, 1, 33) ** 2  # of a table, in units of the rms
+_FLUXES = np.linspace(-4, 4, 17)  # of a table, in ln(J / mean J)
 
 _halos: Cache[list[Any]] = Cache(4)
 _horizons: Cache[Array] = Cache(8)
@@ -63,17 +67,22 @@ def _halos_and_rate(host: Host, inputs: Inputs) -> tuple[Any, Array]:
     )
 
 
+def _log_rate(
+    host: Host, inputs: Inputs, halos: Any, z: Array, step: float, speed: float | None = None
+) -> Array:
+    """(z,): ln SFRD_III, with the run's flux raised by `step` in its logarithm."""
+
+    def flux(at: Array) -> Array:
+        if not np.array_equal(np.ravel(at), z):
+            raise FEEDBACK.refused("its Pop III rate depends on the LW flux at another redshift")
+        return np.exp(step) * inputs.t21.J21LW_interp_conv_avg(at)
+
+    return np.log(np.maximum(host.pop_iii_rate(inputs, halos, z, flux, speed), np.finfo(float).tiny))
+
+
 def _sensitivity(host: Host, inputs: Inputs, halos: Any, z: Array) -> Array:
     """(z,): ∂ ln SFRD_III / ∂ ln J."""
-
-    def log_rate(step: float) -> Array:
-        def flux(at: Array) -> Array:
-            if not np.array_equal(np.ravel(at), z):
-                raise FEEDBACK.refused("its Pop III rate depends on the LW flux at another redshift")
-            return np.exp(step) * inputs.t21.J21LW_interp_conv_avg(at)
-
-        return np.log(np.maximum(host.pop_iii_rate(inputs, halos, z, flux), np.finfo(float).tiny))
-
+    log_rate = partial(_log_rate, host, inputs, halos, z)
     fine, coarse = ((log_rate(step) - log_rate(-step)) / (2 * step) for step in _STEPS)
     if not np.allclose(fine, coarse, rtol=0.1, atol=0.01):
         raise FEEDBACK.refused("its Pop III rate changes with the LW flux in steps, and so has no derivative")
@@ -136,3 +145,15 @@ def lw_feedback(host: Host, inputs: Inputs) -> Feedback:
             f"its LW feedback is not where it was, or takes other arguments ({error})"
         ) from error
     return Feedback(z, gain, redshift)
+
+
+def rate_table(host: Host, inputs: Inputs, feedback: Feedback) -> Rates:
+    """The Pop III rate over speed and LW flux, at the redshifts of `feedback`."""
+    halos, speeds = _halos_and_rate(host, inputs)[0], host.velocity_spectrum(inputs)[2] * _SPEEDS
+    log_rate = partial(_log_rate, host, inputs, halos, feedback.z)
+    table = np.array([[log_rate(step, speed) for speed in speeds] for step in _FLUXES]) - log_rate(0)
+    at_mean = CubicSpline(speeds, table[len(_FLUXES) // 2])(host.mean_speed(inputs))
+    if not np.all(np.abs(at_mean) < 0.01):
+        raise RATES.refused("its Pop III rate is not a smooth function of the speed")
+    slope = _sensitivity(host, inputs, halos, feedback.z)[:, None] * np.ones_like(feedback.gain)
+    return Rates(speeds, _FLUXES, table.T.astype(np.float32), fraction(feedback.gain, slope))

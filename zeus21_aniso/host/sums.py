@@ -8,8 +8,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..engine.bound import NotCovered
+from ..engine.box import Rates
 from ..engine.density import density_sums
 from ..engine.eta import Components
+from ..engine.gas import Gas
 from ..engine.population import Population
 from ..engine.response import Feedback
 from ..engine.series import split_sums
@@ -20,7 +22,8 @@ from ..steps import Table
 from .adapter import Host
 from .call import Inputs, viewed
 from .classes import SUMS
-from .feedback import lw_feedback
+from .feedback import lw_feedback, rate_table
+from .gas import gas_of
 from .velocities import velocity_spectra
 
 CHANNELS = {"xa": (0, 0), "Tx": (1, 1), "xaTx": (0, 1)}  # Zeus21's names for pairs of channels
@@ -112,6 +115,10 @@ class Sums:
         return velocity_spectra(self.host, self.inputs)[0].P_v
 
     @property
+    def variance(self) -> float:
+        return velocity_spectra(self.host, self.inputs)[0].variance
+
+    @property
     def heating(self) -> Array:
         return self.inputs.t21.coeff_Gammah_Tx_III
 
@@ -136,6 +143,14 @@ class Sums:
     @property
     def feedback(self) -> Feedback:
         return lw_feedback(self.host, self.inputs)
+
+    @property
+    def gas(self) -> Gas:
+        return gas_of(self.host, self.inputs)
+
+    @property
+    def rates(self) -> Rates:
+        return rate_table(self.host, self.inputs, self.feedback)
 
     def without_density(self) -> "Sums":
         """This run with a Pop III that does not respond to the density, so that the velocity term is left."""

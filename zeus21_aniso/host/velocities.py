@@ -13,8 +13,8 @@ import numpy as np
 from ..arrays import Array
 from ..engine.cache import Cache, digest
 from ..engine.eta import Components, EtaSpectra, smoothed_components, zeus21_eta_spectra
-from ..engine.shells import sphere
 from ..engine.transforms import clamp, smooth
+from ..engine.windows import sphere
 from ..errors import HostError
 from ..stats.spectrum import C_KM_S
 from .adapter import Host

@@ -20,7 +20,7 @@ from ..host.sums import Sums
 from ..plugin.dispatch import build
 from ..progress import Progress, silent, steps
 from ..settings import MODES, Settings
-from ..steps import STEPS, TERMS
+from ..steps import RATES, STEPS, TERMS
 from .definition import load_model
 from .limits import check_model
 from .parameters import Catalogue
@@ -64,6 +64,7 @@ def take_snapshot(pipeline: Pipeline, parameters: Parameters, report: Progress =
             expected, sums = model.power(Settings(term=term)), Sums(host, inputs, spectra)
             signal = replace(signal, **{table.name: sums.table(table) for table in STEPS[term].needs})
             pairs.append((signal.spectrum(Settings(term=term)).total, expected))
+        signal = replace(signal, rates=sums.table(RATES))
     for found, expected in pairs:
         allowed = _SNAPSHOT_ACCURACY * np.abs(expected).max(axis=1, keepdims=True)
         if not np.all(np.abs(found - expected) <= allowed):  # NaN fails too

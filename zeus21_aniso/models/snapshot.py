@@ -10,6 +10,8 @@ from typing import Annotated, Any, get_args, get_origin
 import numpy as np
 
 from ..arrays import Array
+from ..engine.box import Rates
+from ..engine.gas import Gas
 from ..engine.response import Feedback
 from ..engine.shells import Shells
 from ..engine.signal import Signal
@@ -20,7 +22,12 @@ from .bundled import DATA, named
 
 FORMAT = "zeus21-aniso snapshot"
 # For each table of the steps: its class, and the prefix of its arrays.
-_STORED: dict[str, tuple[Any, str]] = {"shells": (Shells, "shell_"), "feedback": (Feedback, "lw_")}
+_STORED: dict[str, tuple[Any, str]] = {
+    "shells": (Shells, "shell_"),
+    "feedback": (Feedback, "lw_"),
+    "gas": (Gas, "gas_"),
+    "rates": (Rates, "rate_"),
+}
 VERSION = TABLES[-1].version
 _REMAKE = "Make a new one with: zeus21-aniso snapshot MODEL -o FILE"
 
@@ -117,6 +124,8 @@ def _check_arrays(arrays: dict[str, Any], version: int) -> None:
         and np.all(arrays["lw_z"] <= arrays["lw_redshift"].T)
     ):
         raise ValueError("lw_z and lw_redshift are not the redshifts of the run and of its shells")
+    if version > 3 and not all(np.all(np.diff(arrays[name]) > 0) for name in ("rate_speeds", "rate_fluxes")):
+        raise ValueError("rate_speeds or rate_fluxes do not rise")
 
 
 def load_snapshot(source: "PathLike" = "paper") -> Snapshot:
@@ -141,7 +150,7 @@ def load_snapshot(source: "PathLike" = "paper") -> Snapshot:
     --------
     >>> import zeus21_aniso as za
     >>> signal = za.load_snapshot("paper").signal
-    >>> signal.power("exact", velocity_term="lw_response").shape  # Δ²21 (z, k) in mK²
+    >>> signal.power("exact", velocity_term="full").shape  # Δ²21 (z, k) in mK²
     (77, 54)
     """
     path = DATA / f"{named(source)}.npz" if named(source) else Path(source)

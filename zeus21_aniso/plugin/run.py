@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..engine.bound import NotCovered
 from ..engine.population import check_defined
-from ..engine.shells import for_mixed_terms, term_power, velocity_term
+from ..engine.shells import brightness, for_mixed_terms, term_power, velocity_term
 from ..engine.transforms import gain, to_power
 from ..errors import HostError, UndefinedCorrelationError
 from ..host import combination
@@ -23,7 +23,7 @@ from ..host.shortcuts import ListTransform
 from ..host.sums import CHANNELS, Sums
 from ..host.velocities import VelocityTables, component_tables, follows_spheres
 from ..settings import Settings
-from ..steps import SHELLS
+from ..steps import GAS, SHELLS
 from .check import check
 from .hook import Replacement, hooked, is_hooked
 from .loops import KernelWatch, refuse_kernel, run_with_components, too_changed
@@ -161,11 +161,21 @@ class Run:
         vars(self.spectra)[VELOCITY] = np.full((len(t21.zintegral), len(k)), np.nan if has_term else 0.0)
         if self.alone is None:
             return self.hidden if has_term else ""
+        has_gas = GAS in self.settings.step.needs  # then T21 follows from the gas, and not from Zeus21's β
         try:
             response = combination.response(self.spectra, t21, self.pop_iii)
+            term = vars(self.spectra)[VELOCITY] = velocity_term(response, self.alone, k)
+            change = term - brightness(response, self.alone, k) if has_gas else None
+            stale = [] if change is None else combination.replace_term(self.spectra, t21, response, change)
         except NotCovered as reason:
+            if has_gas:
+                raise GAS.refused(reason, "Undo that edit") from None
             return str(reason)
-        vars(self.spectra)[VELOCITY] = velocity_term(response, self.alone, k)
+        if stale:
+            self.notes.append(
+                f"Deltasq_T21 gets the gas's response after Zeus21's constructor ends. If {', '.join(stale)} "
+                "is made from it there, that lacks the response: compute it afterwards."
+            )
         return ""
 
     def construct(self, call: Call) -> None:

@@ -32,9 +32,22 @@ class Box:
         """The mean in each bin of a quantity given at `self.k`."""
         return np.bincount(self._bin, self._copies * values) / np.bincount(self._bin, self._copies)
 
-    def _speeds(
-        self, P_v: Callable[[Array], Array], seeds: Iterable[np.random.SeedSequence]
-    ) -> Iterator[Any]:
+    def wavenumbers(self) -> tuple[Array, np.ndarray]:
+        """Each |k| (1/Mpc) that a mode can have, and which one every mode of the half grid has."""
+        first = 2 * np.pi / self.length
+        place = np.rint((self._k / first) ** 2).astype(np.intp)
+        return first * np.sqrt(np.maximum(np.arange(place.max() + 1), 1e-12)), place
+
+    def modes(self, field: np.ndarray) -> Any:
+        """(mode,): those of `field` (x, y, z) at `self.k`, such that their squares are the power."""
+        return fft.rfftn(field - field.mean(dtype=float), norm="forward")[self._binned] * self.length**1.5
+
+    @property
+    def counts(self) -> Array:
+        """(bin,): how many independent modes each holds."""
+        return np.bincount(self._bin, self._copies) / 2
+
+    def speeds(self, P_v: Callable[[Array], Array], seeds: Iterable[np.random.SeedSequence]) -> Iterator[Any]:
         """Y = v²/v̄² in each cell, for each seed."""
         shape = (self.cells,) * 3
         k = np.where(self._k > 0, self._k, self._k.max())
@@ -80,7 +93,7 @@ class Box:
         pseudo-values: their mean is the power, and their scatter includes that error.
         """
         spectra, means = [], []
-        for Y in self._speeds(P_v, seeds):
+        for Y in self.speeds(P_v, seeds):
             modes = [fft.rfftn(np.exp(np.float32(-lam) * Y)) / self.cells**3 for lam, _ in sources]
             means.append([float(U[0, 0, 0].real) for U in modes])
             seen = [U[self._binned] * shell for U, (_, shell) in zip(modes, sources, strict=True)]

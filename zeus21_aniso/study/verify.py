@@ -17,7 +17,8 @@ from tqdm import tqdm
 
 from ..arrays import Array
 from ..engine.eta import Components, eta_spectra
-from ..engine.shells import Coefficients, Shells, shell_power, step_window
+from ..engine.shells import Coefficients, Shells, shell_power
+from ..engine.windows import step_window
 from ..errors import InputError
 from ..files.writing import PathLike, writable_folder, write_columns
 from ..models.memory import check_fits

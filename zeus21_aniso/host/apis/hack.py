@@ -93,6 +93,11 @@ class Hack(Main):
         pool = vars(inputs) | {"rate": rate, "z": z, "pop": 3}
         return self.call(inputs.t21.SFRD_Init.J_LW_21, "cosmo astro rate z pop", pool)
 
+    def neutral_brightness(self, inputs: Inputs) -> tuple[Array, bool]:
+        """Its neutral fraction is that of the bubbles alone."""
+        t21 = inputs.t21
+        return self.module.cosmology.T021(inputs.cosmo, t21.zintegral) * (1 - t21.ReioGlobal.ion_frac), False
+
     def redshift_step(self, model: Mapping[str, Any]) -> float:
         return model["dlogzint_target"]
 

@@ -256,6 +256,19 @@ class Main(Host):
         pool = vars(inputs) | {"rate": rate, "z": z, "pop": 3}
         return 1e21 * self.call(self.module.sfrd.J_LW, "astro cosmo rate z pop", pool)
 
+    def neutral_brightness(self, inputs: Inputs) -> tuple[Array, bool]:
+        t21 = inputs.t21
+        return self.module.cosmology.T021(inputs.cosmo, t21.zintegral) * (1 - t21.Qion_avg), True
+
+    def lyman_depth(self, inputs: Inputs) -> Array:
+        cosmology, constants, at = (
+            self.module.cosmology,
+            self.module.constants,
+            (inputs.cosmo, inputs.t21.zintegral),
+        )
+        column = cosmology.n_H(*at) * constants.Mpctocm / cosmology.HubinvMpc(*at)  # 1/cm²
+        return 1.5 * column * constants.widthLyAcm * (1e-7 * constants.wavelengthLyA) ** 3
+
     def transform_method(self, spectra: Any, transform: ListTransform, fast: bool) -> dict[str, Any]:
         if not hasattr(spectra, TRANSFORMS[0]):
             return {}
