@@ -1,8 +1,8 @@
 """The exact relative-velocity correlation of Zhang & Kamionkowski, as a drop-in plugin for Zeus21.
 
 Add ``zeus21_aniso.enable()`` to a Zeus21 script, and every later ``Power_Spectra`` is corrected.
-`compare_model`, `budget` and `forecast` tell what the correction does, and need no Zeus21 for the two bundled
-models.
+`power` goes from a model's parameters to its spectrum. `compare_model`, `budget`, `forecast` and `simulate`
+tell what the correction does. These five need no Zeus21 for the two bundled models.
 
 Importing this package neither imports nor patches Zeus21. Each name loads its own module when it is first
 used.
@@ -40,7 +40,10 @@ if TYPE_CHECKING:
     from .study.comparison import Comparison
     from .study.forecasts.driver import forecast
     from .study.forecasts.result import Forecast
+    from .study.power import power
     from .study.scans.driver import scan
+    from .study.simulate import simulate
+    from .study.simulation import Simulation
 
 _HOMES = {
     ".models.capture": ("save_snapshot",),
@@ -57,7 +60,10 @@ _HOMES = {
     ".study.comparison": ("Comparison",),
     ".study.forecasts.driver": ("forecast",),
     ".study.forecasts.result": ("Forecast",),
+    ".study.power": ("power",),
     ".study.scans.driver": ("scan",),
+    ".study.simulate": ("simulate",),
+    ".study.simulation": ("Simulation",),
 }
 
 __all__ = [
@@ -72,6 +78,7 @@ __all__ = [
     "InputError",
     "ModelError",
     "Power_Spectra",
+    "Simulation",
     "SnapshotError",
     "UndefinedCorrelationError",
     "__version__",
@@ -88,10 +95,12 @@ __all__ = [
     "joint_pdf_isotropic",
     "load_snapshot",
     "mean_U",
+    "power",
     "relative_velocity_spectrum",
     "sample_joint",
     "save_snapshot",
     "scan",
+    "simulate",
     "using",
     "velocity_correlations",
     "xi_U",

@@ -123,3 +123,4 @@ class Settings(NamedTuple):
 
 
 STOCK = Settings("isotropic", term="tophat")
+STOCK_AND_FULL = {"stock": STOCK, TERMS[-1]: Settings(term=TERMS[-1])}

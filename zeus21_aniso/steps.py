@@ -75,8 +75,8 @@ class Step(NamedTuple):
 STEPS = {
     step.name: step
     for step in (
-        Step("tophat", "exact", "the exact xi_U", "on Zeus21's spheres", window=""),
-        Step("unsmoothed", "unsmoothed", "average U, not rho^2", "", (SHELLS,), "unsmoothed"),
+        Step("tophat", "exact", "the exact ξ_U", "on Zeus21's spheres", window=""),
+        Step("unsmoothed", "unsmoothed", "average U, not ρ²", "", (SHELLS,), "unsmoothed"),
         Step("shell_window", "shell_window", "shells, not spheres", "", (SHELLS,), "shell_window"),
         Step("shell", "all_shells", "the far shells too", "on shells", (SHELLS,)),
         Step(

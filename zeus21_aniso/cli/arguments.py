@@ -129,6 +129,22 @@ def parser() -> argparse.ArgumentParser:
     )
     _output(forecast, "aniso-forecast")
 
+    simulate = add(commands.simulate)
+    _model(simulate)
+    simulate.add_argument("--cells", type=int, default=128, help="along each side of the box; default: 128")
+    simulate.add_argument("--side", type=float, default=640.0, metavar="MPC", help="default: 640")
+    simulate.add_argument("--seed", type=int, default=0, help="default: 0")
+    simulate.add_argument(
+        "--z",
+        "-z",
+        type=float,
+        nargs="+",
+        action="extend",
+        help="default: three, around the start of heating",
+    )
+    simulate.add_argument("--workers", type=int, default=1, metavar="N", help="cores to use; default: 1")
+    _output(simulate, "aniso-simulate")
+
     figures = add(commands.figures)
     figures.add_argument(
         "snapshot",
@@ -189,6 +205,6 @@ def parser() -> argparse.ArgumentParser:
             default=OFF,
             help="with --velocity-window shell: the older way to say --velocity-term lw_response",
         )
-    for command in (compare, budget, forecast, run, snapshot, scan, doctor):
+    for command in (compare, budget, forecast, simulate, run, snapshot, scan, doctor):
         command.add_argument("--host", metavar="NAME", help="the package of your Zeus21, if not zeus21")
     return top

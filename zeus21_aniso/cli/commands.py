@@ -107,6 +107,18 @@ def forecast(options: Namespace) -> None:
     _report(result, options.output)
 
 
+@_plain_notices()
+def simulate(options: Namespace) -> None:
+    """Simulate the relative velocity's imprint on T21 in a box with no density."""
+    from ..files.writing import check_writable
+    from ..study.simulate import simulate as make_box
+
+    changes = _changes(options)
+    check_writable(options.output)
+    chosen = {name: getattr(options, name) for name in ("cells", "side", "seed", "z", "workers", "host")}
+    _report(make_box(options.model, changes, **chosen), options.output)
+
+
 def figures(options: Namespace) -> None:
     """Draw the paper's three figures, as PNG, PDF and CSV."""
     from ..study.figures import write_figures
@@ -138,7 +150,8 @@ def snapshot(options: Namespace) -> None:
 @_plain_notices()
 def scan(options: Namespace) -> int:
     """Run the comparison over many models. Repeat the command to resume."""
-    from ..study.scans import driver, pools
+    from ..study.report import percent
+    from ..study.scans import driver, folder, pools
 
     workers = 1 if options.workers is None else options.workers
     with pools.mpi_pool() if options.mpi else pools.local_pool(workers) as executor:
@@ -158,12 +171,13 @@ def scan(options: Namespace) -> int:
     if not good:
         print(f"zeus21-aniso: error: every model failed. The first {rows[0]['status']}", file=sys.stderr)
         return 1
-    largest = max(good, key=lambda row: abs(row["peak"]))
-    print(
-        "Largest difference:",
-        ", ".join(f"{name} = {value}" for name, value in largest.items() if name != "status"),
-        largest["status"].removeprefix("ok"),
+    row = max(good, key=lambda row: abs(folder.shown_change(row)[1].value))
+    against, (change, z, k) = folder.shown_change(row)
+    model = ", ".join(
+        f"{n} = {value}" for n, value in row.items() if n not in (*folder.RESULTS, *folder.CHANGE)
     )
+    where = f"at z = {z:.3f}, k = {k:.5f} /Mpc"
+    print(f"Largest change against {against}: {percent(change)} {where}, for {model}{row['status'][2:]}")
     return 0
 
 

@@ -50,10 +50,10 @@ class _Cells:
     """The box as it is stepped down in z."""
 
     def __init__(
-        self, run: Any, box: Box, speed: np.ndarray, pool: ThreadPoolExecutor, spacing: float
+        self, run: Any, box: Box, speed: np.ndarray, each: Callable[..., Iterable[None]], spacing: float
     ) -> None:
         self.shells, self.feedback, self.gas, self.rates = map(run.table, TABLES)
-        self.shape, self.pool = speed.shape, pool
+        self.shape, self.map = speed.shape, each
         self.nodes = _nodes(self.feedback.z, len(self.gas.T_cmb) - 1, spacing)
         self.history: list[np.ndarray] = []  # the modes of the fractional change of the rate, at each node
         self.ions, self.heat = np.zeros((2, *self.shape), np.float32)  # summed over the steps so far
@@ -66,7 +66,7 @@ class _Cells:
     def each(self, work: Callable[[slice], None]) -> None:
         """Do `work` on every slab of the box."""
         planes = max(_CELLS_AT_ONCE // self.shape[0] ** 2, 1)
-        list(self.pool.map(work, (slice(start, start + planes) for start in range(0, self.shape[0], planes))))
+        list(self.map(work, (slice(start, start + planes) for start in range(0, self.shape[0], planes))))
 
     def kernel(self, row: int, weight: Array) -> np.ndarray:
         """(node, |k|): the shells of `weight` (R,) around redshift `row`, folded onto the nodes."""
@@ -120,7 +120,7 @@ class _Cells:
         return modes
 
     def form_stars(self, row: int) -> None:
-        """Add the next node to `history`. Its nearest shells make the flux implicit: Newton's method."""
+        """Add a node to `history`, by Newton's method: the nearest shells make its flux implicit."""
         kernel, node = self.kernel(row, self.rates.light[row]), len(self.history)
         earlier, own = self.seen(kernel), kernel[node].take(self.place)
         damping = (1 / (1 - self.kernel(row, self.feedback.gain[row])[node])).take(self.place)
@@ -141,7 +141,7 @@ class _Cells:
         return np.maximum(flux + 1, 0, out=flux)
 
     def step_gas(self, row: int, now: np.ndarray, before: np.ndarray, share: float, T21: Any = None) -> None:
-        """One of Zeus21's steps, in X-rays that are `share` of the way from `now` to `before`. Fills `T21`."""
+        """One of Zeus21's steps, in X-rays `share` of the way from `now` to `before`. Fills any `T21`."""
         gas = self.gas
         ions, heat = gas.ions[:, row].tolist(), gas.heat[:, row].tolist()
         lyman = None if T21 is None else self.field(self.seen(self.kernel(row, self.shells.lyman[row])))
@@ -179,7 +179,7 @@ def evolve(
     T21 = np.empty((len(rows), *speed.shape), np.float32)
     wanted = dict(zip(rows, T21, strict=True))
     with ThreadPoolExecutor(workers) as pool, fft.set_workers(workers):
-        cells = _Cells(run, box, speed, pool, spacing)
+        cells = _Cells(run, box, speed, pool.map if workers > 1 else map, spacing)
         z, top, nodes = cells.feedback.z, len(cells.gas.T_cmb) - 1, cells.nodes
         above, before = top + 1, None
         for node in progress(nodes[: 1 + np.count_nonzero(nodes > min(rows))].tolist()):

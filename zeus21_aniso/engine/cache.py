@@ -38,9 +38,10 @@ class Cache(Generic[T]):
         held = sum(nbytes for _, nbytes in self._entries.values())
         return len(self._entries) > self._size or (self._capacity is not None and held > self._capacity)
 
-    def get(self, key: Hashable, compute: Callable[[], T]) -> T:
+    def get(self, key: Hashable, compute: Callable[[], T], holds: Callable[[T], bool] | None = None) -> T:
+        """An entry for which `holds` is false is computed again."""
         with self._lock:
-            if key in self._entries:
+            if key in self._entries and (holds is None or holds(self._entries[key][0])):
                 self._entries.move_to_end(key)
                 return self._entries[key][0]
             value = compute()

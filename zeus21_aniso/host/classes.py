@@ -8,7 +8,8 @@ from .code import mentions, unhooked
 
 SUMS = {name: f"get_all_corrs_{name}" for name in ("II", "IIxIII", "III")}  # Power_Spectra's nonlinear sums
 KERNEL = "get_xi_Sum_2ExpEta"  # its ξ_U
-GUARDED = "indexminNL"  # of the cosmology: every Pop III sum reads it for its table of velocities
+# A class → its attribute that every Pop III sum reads for the velocities.
+GUARDED = {"Cosmo_Parameters": "indexminNL", "get_T21_coefficients": "vcb_expFitParams"}
 VELOCITY = "Deltasq_T21_velocity"  # what the plugin adds to a result
 FLAG = "USE_ANISO_XI_ETA"
 FLAG_GIVEN = "_aniso_flag_given"  # on a cosmology whose FLAG the user gave, so that it is no default

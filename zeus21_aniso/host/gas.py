@@ -1,4 +1,4 @@
-"""The gas of a run. Ours must give the run's mean x_e, T_k and T21 back, so an edit is followed or refused."""
+"""The gas of a run. Ours must give its mean x_e, T_k and T21 back, so an edit is followed or refused."""
 
 import numpy as np
 

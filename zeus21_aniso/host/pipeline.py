@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.cache import Cache
+from ..engine.cache import Cache, digest
 from ..errors import AnisoError, ModelError
 from ..progress import Progress, silent
 from .adapter import Cosmology, Groups, Host
 
 Parameters = Mapping[str, Any]
+_KEPT = 3  # cosmologies: a model's own, and one on each side of it for a derivative
 
 
 def _grouped(host: Host, parameters: Parameters) -> Groups:
@@ -38,31 +39,47 @@ def as_model_errors(step: str) -> Iterator[None]:
         ) from error
 
 
-class Pipeline:
-    """Builds runs of one Zeus21, and keeps the last `keep` cosmologies while its code is the same."""
+def _state(cosmology: Cosmology) -> bytes:
+    """Of the numbers that its objects hold. A result may share them, and the user may change a result."""
+    held = [getattr(item, "__dict__", {}) for item in vars(cosmology).values()]
+    values = (value for names in (*held, getattr(cosmology.solver, "pars", {})) for value in names.values())
+    numbers = {id(value): value for value in values if isinstance(value, (np.ndarray, int, float))}
+    return digest(*(value for value in numbers.values() if np.asarray(value).dtype.kind in "bif"))
 
-    def __init__(self, host: Host, keep: int = 2) -> None:
+
+class Pipeline:
+    """Builds runs of one Zeus21. All in a process share the last few cosmologies, unless one has a `keep`."""
+
+    solvers: Cache[Any] = Cache(_KEPT)
+    cosmologies: Cache[tuple[Cosmology, bytes]] = Cache(_KEPT)
+
+    def __init__(self, host: Host, keep: int | None = None) -> None:
         host.check_numpy()
-        self.host = host
-        self._solvers: Cache[Any] = Cache(keep)
-        self._cosmologies: Cache[Cosmology] = Cache(keep)
+        self.host, self._is_fresh = host, True
+        if keep is not None:
+            self.solvers, self.cosmologies = Cache(keep), Cache(keep)
 
     def cosmology(self, parameters: Parameters, progress: Progress = silent) -> Cosmology:
-        host = self.host = self.host.now()
-        groups = _grouped(host, parameters)
-        key = host.identity, repr(groups["cosmo"])
+        host = self.host = self.host if self._is_fresh else self.host.now()
+        self._is_fresh, groups, defaults = False, _grouped(host, parameters), host.parameter_groups()
+        code = host.identity, *(host.named(name) for name in host.builders if hasattr(host.module, name))
+        cosmo, user = (repr(defaults[group] | groups[group]) for group in ("cosmo", "user"))
 
         def solve(run_class: Callable[[], Any]) -> Any:
             def run() -> Any:
                 progress("Running CLASS")
                 return run_class()
 
-            solver = self._solvers.get(key, run)
+            solver = self.solvers.get((code, cosmo), run)
             progress("Tabulating correlations and the halo mass function")
             return solver
 
+        def make() -> tuple[Cosmology, bytes]:
+            cosmology = host.cosmology(groups, solve)
+            return cosmology, _state(cosmology)
+
         with as_model_errors("the cosmology"):
-            return self._cosmologies.get((key, repr(groups["user"])), lambda: host.cosmology(groups, solve))
+            return self.cosmologies.get((code, cosmo, user), make, lambda kept: _state(kept[0]) == kept[1])[0]
 
     def arguments(
         self, parameters: Parameters, progress: Progress = silent

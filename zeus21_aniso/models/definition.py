@@ -8,11 +8,13 @@ from ..errors import InputError
 from ..files.tomlfile import Document, read_toml
 from ..files.values import Value
 from ..files.writing import PathLike, as_path
+from ..settings import check_term
 from .bundled import DATA, NAMED, named
 from .parameters import Catalogue, question_percentages
 
 # Every model starts from these, because there is nothing to compare without them.
 _STARTING_POINT: dict[str, Value] = {"USE_RELATIVE_VELOCITIES": True, "USE_POPIII": True}
+TERM = "velocity_term"  # the one key of a model that is no parameter of Zeus21
 WHAT_A_MODEL_IS = f"A model is {', '.join(NAMED)} or the path of a file"
 
 
@@ -26,11 +28,20 @@ def model_path(model: PathLike, folder: Path = Path(), where: str = "") -> Path:
 
 
 def _checked(document: Document, catalogue: Catalogue, skip: Collection[str] = ()) -> dict[str, Value]:
-    given = [(name, document.where(name)) for name in document.data if name not in skip]
-    return {
+    terms = [name for name in document.data if str(name).lower() == TERM]
+    given = [(name, document.where(name)) for name in document.data if name not in {*skip, *terms}]
+    own: dict[str, Value] = {}
+    for name in terms:
+        own[TERM] = check_term(str(document.data[name]).lower(), f"{document.where(name)}: ")
+    return own | {
         name: catalogue.value(name, document.data[written], where)
         for name, (written, where) in zip(catalogue.names(given), given, strict=True)
     }
+
+
+def without_term(parameters: Mapping[str, Any]) -> tuple[dict[str, Any], str | None]:
+    """Zeus21's own parameters, and the velocity term if the model names one."""
+    return {name: value for name, value in parameters.items() if name != TERM}, parameters.get(TERM)
 
 
 def parameters_of(

@@ -13,6 +13,7 @@ from ..errors import InputError, notify
 from ..files.values import Value
 from ..host.adapter import Host
 from ..host.apis import renamed
+from ..settings import TERM_KEYWORDS
 
 
 class Range(NamedTuple):
@@ -122,6 +123,11 @@ class Catalogue:
             raise InputError(f"{where}: '{name}' may mean {' or '.join(found)}. Write it as Zeus21 does.")
         if found:
             return found[0]
+        if str(name).lower() in TERM_KEYWORDS:
+            raise InputError(
+                f"{where}: {name} is no parameter of Zeus21, and cannot vary. Choose one term for the whole "
+                'model or scan, with a line such as velocity_term = "full" at the top of its file.'
+            )
         if plain := self._meanings(re.sub(r"(?i)^(log|ln|lg)_?(10)?[_(]?|\)$", "", str(name))):
             raise InputError(f"{where}: Zeus21 has no parameter '{name}', but has {plain[0]}. {_LOG}")
         known = {other.lower(): other for other in self.defaults}

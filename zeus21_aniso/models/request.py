@@ -7,22 +7,24 @@ from ..files.writing import PathLike, as_path
 from ..host.adapter import Host
 from ..host.find import ZEUS21_URL, HostLike, find_if_present
 from ..host.pipeline import Parameters, Pipeline
+from ..plugin.state import settled_term
 from ..progress import Progress, silent
+from ..settings import Settings
 from .bundled import NAMED, named
-from .definition import WHAT_A_MODEL_IS, load_model, overrides
+from .definition import WHAT_A_MODEL_IS, load_model, overrides, without_term
 from .limits import check_model
 from .parameters import Catalogue
 from .snapshot import is_snapshot, load_snapshot
-from .spectra import LiveModel, Spectra, Stored
+from .spectra import Live, LiveModel, Spectra, Stored
 
 
 def _bundled(model: PathLike, changes: Parameters) -> Stored:
     snapshots = {name: load_snapshot(name) for name in NAMED}
     defaults = snapshots["paper"].provenance["defaults"]
-    wanted = defaults | load_model(model, changes, Catalogue(defaults))
+    wanted, term = without_term(defaults | load_model(model, changes, Catalogue(defaults)))
     for name, snapshot in snapshots.items():
         if snapshot.resolved == wanted:
-            return Stored(snapshot, name, bundled=True)
+            return Stored(snapshot, name, bundled=True, term=term)
     raise HostMissingError(
         f"These parameters need Zeus21, which is not installed: only {' and '.join(NAMED)} come as "
         f"snapshots. Get it from {ZEUS21_URL} and follow its README (it is not on PyPI)."
@@ -31,14 +33,12 @@ def _bundled(model: PathLike, changes: Parameters) -> Stored:
 
 def _from_file(path: Path, changes: Parameters) -> Stored:
     snapshot = load_snapshot(path)
-    if (
-        snapshot.resolved | overrides(changes, Catalogue(snapshot.provenance["defaults"]))
-        != snapshot.resolved
-    ):
+    changed, term = without_term(overrides(changes, Catalogue(snapshot.provenance["defaults"])))
+    if snapshot.resolved | changed != snapshot.resolved:
         raise InputError(
             f"{path} is a snapshot, so its parameters are fixed. To change them, run a model in Zeus21."
         )
-    return Stored(snapshot, path.name)
+    return Stored(snapshot, path.name, term=term)
 
 
 class Request:
@@ -73,3 +73,8 @@ class Request:
             if self._is_file
             else _bundled(self._model, self._changes)
         )
+
+
+def settled(settings: Settings, source: Spectra) -> Settings:
+    """`settings`, with the model's own velocity term if they leave it out."""
+    return settled_term(settings, source.term, source.host.package if isinstance(source, Live) else None)

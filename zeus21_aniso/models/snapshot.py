@@ -19,6 +19,7 @@ from ..errors import SnapshotError
 from ..files.writing import PathLike, write_arrays
 from ..steps import TABLES
 from .bundled import DATA, named
+from .definition import without_term
 
 FORMAT = "zeus21-aniso snapshot"
 # For each table of the steps: its class, and the prefix of its arrays.
@@ -64,7 +65,7 @@ class Snapshot:
     @property
     def resolved(self) -> dict[str, Any]:
         """Every parameter of the run, given or not."""
-        return self.provenance["defaults"] | self.provenance["parameters"]
+        return self.provenance["defaults"] | without_term(self.provenance["parameters"])[0]
 
     def save(self, path: Path) -> None:
         """Write it to `path`, in the oldest format version that holds it."""

@@ -9,16 +9,18 @@ import numpy as np
 from ..arrays import Array
 from ..engine.bound import NotCovered
 from ..engine.signal import Spectrum
-from ..errors import HostError, ModelError, notify
+from ..errors import HostError, InputError, ModelError, notify
 from ..host import export
 from ..host.adapter import Host
 from ..host.call import Call
 from ..host.classes import VELOCITY
 from ..host.environment import versions
 from ..host.pipeline import Parameters, Pipeline, as_model_errors
+from ..host.sums import Sums
 from ..plugin.dispatch import build, constructor_call
 from ..progress import Progress, silent
 from ..settings import Settings
+from .definition import TERM, without_term
 from .snapshot import Snapshot
 
 _COARSE = (
@@ -40,6 +42,8 @@ def _remedy(user: Any) -> str:
 class Live:
     """One call of Zeus21's Power_Spectra, which can be made in any mode."""
 
+    term: str | None = None  # that the model names
+
     def __init__(self, host: Host, call: Call, fast: bool = True, report: Progress = silent) -> None:
         self.host, self.call, self.fast, self.report = host, call, fast, report
         self.inputs = host.inputs(call)
@@ -47,15 +51,22 @@ class Live:
         self.results: dict[Settings, Any] = {}  # each Power_Spectra that has been made
         self._has_term = self.inputs.astro.USE_POPIII and self.inputs.cosmo.USE_RELATIVE_VELOCITIES
 
+    @property
+    def run(self) -> Sums:
+        """Its tables, under the names of a `Signal`."""
+        if not self._has_term:
+            raise InputError(f"{_NO_TERM} Turn both on.")
+        return Sums(self.host, self.host.completed(self.inputs), None)
+
     def _guard(self) -> Any:
         return nullcontext()
 
     def _parameters(self) -> dict[str, Any]:
-        return export.parameters(self.host, self.inputs, next(iter(self.results.values())))
+        return export.parameters(self.host, self.inputs, next(iter(self.results.values()), None))
 
     def power(self, settings: Settings) -> Array:
         """Δ²21 (z, k) in mK², with this run's own engine."""
-        settings = settings._replace(fast=self.fast)
+        settings = settings._replace(fast=self.fast, term=settings.step.name)
         if settings not in self.results:
             if self.results and not self._has_term:  # every mode is the same
                 self.results[settings] = next(iter(self.results.values()))
@@ -76,16 +87,20 @@ class Live:
             raise HostError(f"{result.aniso.no_velocity_term} Undo that edit to get the velocity term alone.")
         return getattr(result, VELOCITY)
 
-    def about(self) -> dict[str, Any]:
-        """What the spectra that have been asked for came from."""
+    @property
+    def notes(self) -> list[str]:
         infos = [result.aniso for result in self.results.values()]
         notes = [*next((info.notes for info in infos if info.notes), () if self._has_term else [_NO_TERM])]
         if self.inputs.user.precisionboost < 0.5:
             notes.append(_COARSE)
+        return notes
+
+    def about(self) -> dict[str, Any]:
+        """What the spectra that have been asked for came from."""
         return {
             "source": "live",
-            "engine": "host" if any(info.engine == "host" for info in infos) else "series",
-            "notes": notes,
+            "engine": "host" if any(ps.aniso.engine == "host" for ps in self.results.values()) else "series",
+            "notes": self.notes,
             "parameters": self._parameters(),
             "versions": versions() | {"zeus21": self.host.version()},
         }
@@ -99,7 +114,7 @@ class LiveModel(Live):
     ) -> None:
         args, kwargs = pipeline.arguments(parameters, report)
         super().__init__(pipeline.host, constructor_call(pipeline.host, args, kwargs), fast, report)
-        self.pipeline, self.parameters = pipeline, dict(parameters)
+        self.pipeline, (self.parameters, self.term) = pipeline, without_term(parameters)
 
     def _guard(self) -> Any:
         return as_model_errors("the power spectrum")
@@ -115,9 +130,11 @@ class LiveModel(Live):
 class Stored:
     """The spectra that the tables of a snapshot give."""
 
-    def __init__(self, snapshot: Snapshot, name: str, bundled: bool = False) -> None:
+    def __init__(self, snapshot: Snapshot, name: str, bundled: bool = False, term: str | None = None) -> None:
+        self.term = term or snapshot.provenance["parameters"].get(TERM)
         self.snapshot, self.name, self.bundled = snapshot, name, bundled
         self.z, self.k = snapshot.signal.z, snapshot.signal.k
+        self.run = snapshot.signal
         self.results: dict[Settings, Any] = {}  # there are no Power_Spectra
         self._notes: set[str] = set()
         self._spectra: dict[Settings, Spectrum] = {}
@@ -141,14 +158,18 @@ class Stored:
             )
         return self._spectra.setdefault(settings, power)
 
+    @property
+    def notes(self) -> list[str]:
+        return sorted(self._notes)
+
     def about(self) -> dict[str, Any]:
         provenance = self.snapshot.provenance
         return {
             "source": "snapshot",
             "snapshot": {"name": self.name, "bundled": self.bundled, "versions": provenance["versions"]},
             "engine": "series",
-            "notes": sorted(self._notes),
-            "parameters": provenance["parameters"],
+            "notes": self.notes,
+            "parameters": without_term(provenance["parameters"])[0],
             "versions": versions(),
         }
 

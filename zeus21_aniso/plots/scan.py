@@ -1,4 +1,4 @@
-"""The largest difference of each model of a scan, against each parameter."""
+"""The largest change of each model of a scan, against each parameter."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,9 +16,12 @@ _DECADES_SPAN = 40  # below this factor, a log axis is labelled at 1 and 3 in ea
 
 
 @styled
-def scan_figure(names: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> Figure:
-    good = [row for row in rows if math.isfinite(row["peak"])]
-    size = np.array([100 * abs(row["peak"]) for row in good])
+def scan_figure(
+    names: Sequence[str], rows: Sequence[Mapping[str, Any]], changes: Sequence[float], against: str
+) -> Figure:
+    """`changes` holds each row's largest fractional change; NaN if its model failed."""
+    good = [row for row, change in zip(rows, changes, strict=True) if math.isfinite(change)]
+    size = 100 * np.array(changes)[np.isfinite(changes)]
     columns = min(len(names), 4)
     lines = math.ceil(len(names) / columns)
     figure = Figure(figsize=(max(5, 1 + 2.5 * columns), 1.2 + 2.4 * lines))
@@ -42,13 +45,15 @@ def scan_figure(names: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> Figu
             rasterized=True,
         )
         axes.set_xlabel(name)
-        for level in _LEVELS:
+        for level in np.outer(np.unique(np.sign(size)), _LEVELS).ravel():
             axes.axhline(level, color=GREY, linewidth=0.6, linestyle="--")
     for axes in panels[len(names) :]:
         axes.set_visible(False)
-    panels[0].set_yscale("symlog", linthresh=0.01, linscale=0.3)
-    panels[0].set_ylim(size.min(initial=1) / 1.5, 1.5 * size.max(initial=_LEVELS[-1]))
-    figure.supylabel("largest |isotropic − exact| / isotropic [%]", fontsize=10)
+    panels[0].set_yscale("symlog", linthresh=1 if size.min(initial=0) < 0 else 0.01, linscale=0.3)
+    panels[0].yaxis.set_major_formatter("{x:+g}")
+    low, high = size.min(initial=1), size.max(initial=-1 if size.min(initial=0) < 0 else _LEVELS[-1])
+    panels[0].set_ylim(min(low / 1.5, low * 1.5), max(high / 1.5, high * 1.5))
+    figure.supylabel(f"largest change against {against} [%]", fontsize=10)
     figure.suptitle(
         f"{len(good)} models shown, {len(rows) - len(good)} failed. Dashed: 1% and 5%.", fontsize=10
     )

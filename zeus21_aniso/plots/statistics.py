@@ -40,10 +40,10 @@ def xi_U_figure(table: Columns, couplings: Sequence[float]) -> Figure:
     for K, colour in zip(couplings, COLOURS, strict=False):
         top.plot(r, table[f"isotropic_K{K:g}"], color=colour, linewidth=1, label=f"$K$ = {K:g}")
         top.plot(r, table[f"exact_K{K:g}"], "--", color=colour, linewidth=1.9)
-        bottom.plot(r, 100 * table[f"difference_K{K:g}"], color=colour)
+        bottom.plot(r, -100 * table[f"difference_K{K:g}"], color=colour)
     top.legend(handles=[*top.get_legend_handles_labels()[0], *line_kinds("exact")])
     top.set(xscale="log", yscale="log", ylabel=r"$\xi_U(r)$", xlim=r[[0, -1]], ylim=(1e-5, None))
-    bottom.set(xlabel=_R_LABEL, ylabel="(isotropic − exact)\n/ isotropic [%]")
+    bottom.set(xlabel=_R_LABEL, ylabel="change against\nisotropic [%]")
     zero_line(bottom)
     return figure
 

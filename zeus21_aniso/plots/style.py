@@ -72,10 +72,10 @@ def given_axes(ax: Any, counts: tuple[int, ...]) -> list[Axes]:
     return found
 
 
-def line_kinds(dashed: str) -> list[Line2D]:
-    """Legend entries for the solid isotropic curves and the dashed ones."""
+def line_kinds(dashed: str, solid: str = "isotropic") -> list[Line2D]:
+    """Legend entries for the solid curves and the dashed ones."""
     return [
-        Line2D([], [], color=GREY, label="isotropic"),
+        Line2D([], [], color=GREY, label=solid),
         Line2D([], [], color=GREY, linestyle="--", label=dashed),
     ]
 

@@ -13,6 +13,7 @@ from ..host.velocities import component_spectra
 from ..settings import OFF, TOPHAT, Settings, check_flag, chosen_term
 from .info import FORK, AnisoInfo
 from .run import Run
+from .state import lost_term
 
 _HOSTS_FLAG = (
     f"This Zeus21's own {FLAG}=True gives the mode 'clipped'; through the plugin it gives 'exact'. Ask for "
@@ -53,6 +54,7 @@ def construct(host: Host, spectra: Any, call: Call, settings: Settings, xi_U: st
         del spectra.aniso
 
     label = run.mode
+    notes += [] if off else lost_term(settings, host.package)
     if run.settings != settings:
         asked = f"xi_U='{requested}'" if run.mode != requested else f"velocity_term='{settings.term}'"
         notes = [
@@ -117,7 +119,8 @@ def Power_Spectra(
 ) -> Any:
     """Compute one corrected 21-cm power spectrum, with nothing patched.
 
-    It does not read the settings of `enable`, so it suits a likelihood that runs in workers or on MPI ranks.
+    It does not take the settings of `enable`, so it suits a likelihood that runs in workers or on MPI ranks.
+    If it leaves the velocity term out while another is enabled, it gives a notice.
 
     Parameters
     ----------

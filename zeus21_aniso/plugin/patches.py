@@ -1,4 +1,4 @@
-"""All that `enable` changes in Zeus21: three constructors, and a guard on one attribute.
+"""All that `enable` changes in Zeus21: three constructors, and a guard on two attributes.
 
 The changes are to its classes, so they also reach names that were imported earlier, and subclasses. Nothing
 here imports NumPy before a Power_Spectra is made.
@@ -72,7 +72,7 @@ def _power_spectra(cls: type, init: Any, self: Any, /, *args: Any, **kwargs: Any
             for name in ("aniso", VELOCITY):  # of an earlier run of the same object
                 vars(self).pop(name, None)
             return unhooked(init)(self, *args, **kwargs)
-        settings = Settings()
+        settings = Settings(term="tophat")
     settings = settings._replace(term=chosen_term(term[0], term[1], term[2], settings.term))
 
     from ..host.call import Call
@@ -83,18 +83,18 @@ def _power_spectra(cls: type, init: Any, self: Any, /, *args: Any, **kwargs: Any
     announce(self)
 
 
-def _patch_pasted_classes() -> None:
-    """Look for a Power_Spectra that was pasted into a script or a notebook, which no import tells of."""
+def patch_pasted_classes() -> None:
+    """Look for a class of Zeus21 that was pasted into a script or a notebook, which no import tells of."""
     if not state.is_on_anywhere():
         return
-    own_sums = (cls for cls in all_classes() if SUMS["III"] in cls.__dict__)
-    if any(is_power_spectra(cls) and not is_hooked(cls, "__init__") for cls in own_sums):
+    likely = (cls for cls in all_classes() if SUMS["III"] in cls.__dict__ or cls.__name__ in GUARDED)
+    if any(_constructor_for(cls) and not is_hooked(cls, "__init__") for cls in likely):
         update()
 
 
 def _cosmology(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
     """Take the flag as a keyword, or from the object that this one is made from."""
-    _patch_pasted_classes()
+    patch_pasted_classes()
     flag = kwargs.pop(FLAG, None)
     if flag is not None and mentions(init, FLAG, as_argument=True):
         kwargs[FLAG] = check_flag(FLAG, flag)
@@ -106,7 +106,7 @@ def _cosmology(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
 
 
 def _global_signal(init: Any, /, *args: Any, **kwargs: Any) -> None:
-    _patch_pasted_classes()
+    patch_pasted_classes()
     init(*args, **kwargs)
 
 
@@ -130,25 +130,28 @@ def _check_pop_iii_sum(spectra: Any) -> None:
 
 
 class _Guard(Addition):
-    """The index of MIN_R_NONLINEAR. zeus21_aniso stops an uncorrected Pop III sum that reads it."""
+    """As in Zeus21. zeus21_aniso stops an uncorrected Pop III sum that reads it."""
 
-    def __get__(self, cosmo: Any, owner: Any = None) -> Any:
-        if cosmo is None:
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __get__(self, holder: Any, owner: Any = None) -> Any:
+        if holder is None:
             return self
         frame: Any = sys._getframe(1)
         while frame is not None and frame.f_code.co_name != SUMS["III"]:
             frame = frame.f_back
         if frame is not None and frame.f_code.co_argcount:
             _check_pop_iii_sum(frame.f_locals[frame.f_code.co_varnames[0]])
-        if GUARDED not in vars(cosmo):
-            raise AttributeError(f"{type(cosmo).__name__!r} object has no attribute {GUARDED!r}")
-        return vars(cosmo)[GUARDED]
+        if self.name not in vars(holder):
+            raise AttributeError(f"{type(holder).__name__!r} object has no attribute {self.name!r}")
+        return vars(holder)[self.name]
 
-    def __set__(self, cosmo: Any, value: Any) -> None:
-        vars(cosmo)[GUARDED] = value
+    def __set__(self, holder: Any, value: Any) -> None:
+        vars(holder)[self.name] = value
 
-    def __delete__(self, cosmo: Any) -> None:
-        del vars(cosmo)[GUARDED]
+    def __delete__(self, holder: Any) -> None:
+        del vars(holder)[self.name]
 
 
 def _constructor_for(cls: type) -> Replacement | None:
@@ -168,15 +171,16 @@ def update() -> None:
             constructor = _constructor_for(cls)
             if constructor is None:
                 continue
+            guarded = GUARDED.get(cls.__name__, "")
             if is_on or cls in _accepted:
                 if not is_hooked(cls, "__init__"):
                     hook(cls, "__init__", constructor)
-                if cls.__name__ == "Cosmo_Parameters" and not hasattr(cls, GUARDED):
-                    setattr(cls, GUARDED, _Guard())
+                if guarded and not hasattr(cls, guarded):
+                    setattr(cls, guarded, _Guard(guarded))
             else:
                 unhook(cls, "__init__")
-                if isinstance(vars(cls).get(GUARDED), _Guard):
-                    delattr(cls, GUARDED)
+                if isinstance(vars(cls).get(guarded), _Guard):
+                    delattr(cls, guarded)
         _watcher.watch(is_on or bool(_accepted))
 
 

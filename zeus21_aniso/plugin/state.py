@@ -1,7 +1,7 @@
 """Which settings are in force for the calling thread.
 
 `enable` and `disable` set those of the process, and a `using` block overrides them for the thread or task
-that entered it. A thread that has made no such call follows the main thread.
+that entered it, until that calls one of the two. A thread that has made no such call follows the main thread.
 """
 
 import threading
@@ -11,7 +11,7 @@ from contextvars import ContextVar
 
 from ..errors import notify
 from ..host.code import is_inside
-from ..settings import Settings
+from ..settings import Default, Settings
 
 # The name of a package → the settings of the Zeus21 in it; None → those of every other. Empty is off.
 Choices = dict[str | None, Settings]
@@ -39,15 +39,13 @@ def _own_block() -> _Block | None:
     return next((block for block in reversed(_entered.get()) if block in _open), None)
 
 
-def choose(choices: Choices) -> None:
-    """Replace the choices of the caller's innermost block, or else those of the process."""
+def choose(choices: Choices, keep_others: bool = False) -> None:
+    """Replace, or add to, the choices of the process and those of the caller's innermost block."""
     global _process, was_enabled
-    block = _own_block()
-    if block is None:
-        _process, was_enabled = choices, was_enabled or bool(choices)
-        _has_chosen.set(True)
-    else:
-        block.choices = choices
+    _process, was_enabled = (_process if keep_others else {}) | choices, was_enabled or bool(choices)
+    _has_chosen.set(True)
+    if block := _own_block():
+        block.choices = (block.choices if keep_others else {}) | choices
 
 
 @contextmanager
@@ -60,6 +58,27 @@ def block(choices: Choices) -> Iterator[None]:
     finally:
         _open.remove(entry)
         _entered.set(before)
+
+
+def lost_term(settings: Settings, package: str | None = None) -> list[str]:
+    """A notice, if the term was left out of `settings` and another is in force for `package`, or for any."""
+    enabled = in_force().values() if package is None else [settings_for(in_force(), package)]
+    others = [other.term for other in enabled if other is not None and other.term != settings.term]
+    if not others or not isinstance(settings.term, Default) or settings.is_stock:
+        return []
+    return [
+        f"velocity_term={others[0]!r} is enabled, but this call leaves the term out, and so gets Zeus21's "
+        f"spheres. Give it velocity_term={others[0]!r}, or 'tophat' if that is meant."
+    ]
+
+
+def settled_term(settings: Settings, own: str | None = None, package: str | None = None) -> Settings:
+    """`settings`, where a term that was left out is the model's `own`, or else gets any notice."""
+    if own is not None and isinstance(settings.term, Default):
+        return settings._replace(term=own)
+    for notice in lost_term(settings, package):
+        notify(notice)
+    return settings
 
 
 def is_on_anywhere() -> bool:

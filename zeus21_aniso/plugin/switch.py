@@ -5,21 +5,20 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from types import ModuleType
 
+from ..errors import notify
 from ..host.classes import loaded_packages
-from ..host.find import HostLike, find
+from ..host.find import HostLike, find, find_if_present, missing
 from ..settings import OFF, TOPHAT, Settings, chosen_term
 from . import patches, state
 from .workers import changing
 
 
 def _choices(settings: Settings, host: HostLike) -> state.Choices:
-    """The caller's choices with `settings` added, once there is a Zeus21 to use them on."""
-    settings = settings.checked()
-    if host is not None:
-        return state.in_force() | {find(host).package: settings}
-    if "zeus21" in sys.modules or not loaded_packages():
-        find()
-    return {None: settings}
+    """`settings` under the name of their Zeus21, which is checked if it can be found."""
+    settings, package = settings.checked(), None if host is None else find(host).package
+    if host is None and ("zeus21" in sys.modules or not loaded_packages()) and find_if_present() is None:
+        notify(f"The plugin is on, and will correct any Zeus21 that is imported later. {missing()}")
+    return {package: state.settled_term(settings, package=package)._replace(term=settings.step.name)}
 
 
 def enable(
@@ -35,6 +34,7 @@ def enable(
 
     The rest of the script stays as it is, and each result says what ran in its attribute ``aniso``. Calling
     this again only changes the settings. It holds for all threads, and for worker processes that start later.
+    Inside a `using` block it takes over from the block, and lasts beyond it.
 
     Parameters
     ----------
@@ -63,12 +63,13 @@ def enable(
     InputError
         If a setting is unknown, or two do not go together.
     HostError
-        If Zeus21 is not installed, cannot be imported, or is too changed to correct.
+        If Zeus21 cannot be imported, or is too changed to correct.
 
     Warns
     -----
     AnisoWarning
-        If worker processes are running with other settings, which they keep.
+        If no Zeus21 is found yet; if another velocity term is enabled, and this call leaves the term out; or
+        if worker processes are running with other settings, which they keep.
 
     See Also
     --------
@@ -87,7 +88,7 @@ def enable(
     """
     choices = _choices(Settings(xi_U, fast, chosen_term(velocity_term, velocity_window, lw_response)), host)
     with changing():
-        state.choose(choices)
+        state.choose(choices, keep_others=host is not None)
 
 
 def disable() -> None:
@@ -124,6 +125,7 @@ def is_enabled() -> bool:
     >>> za.is_enabled()
     False
     """
+    patches.patch_pasted_classes()
     return bool(state.in_force())
 
 
@@ -139,7 +141,8 @@ def using(
 ) -> Iterator[None]:
     """Turn the plugin on for one ``with`` block, and then go back to what was in force before.
 
-    Blocks nest. A block holds for the thread or asyncio task that entered it; one in the main thread also
+    A term that is left out is "tophat", with a notice if another is enabled. Blocks nest.
+    A block holds for the thread or asyncio task that entered it; one in the main thread also
     holds for the threads that have called neither this nor `enable`, such as those of a pool.
 
     Parameters
@@ -172,7 +175,7 @@ def using(
     choices, block = _choices(settings, host), ExitStack()
     try:
         with changing():
-            block.enter_context(state.block(choices))
+            block.enter_context(state.block(choices if host is None else state.in_force() | choices))
         yield
     finally:
         with changing():

@@ -47,13 +47,15 @@ def changing() -> Iterator[None]:
     patches.update()
 
     # Each library pickles this dictionary into the processes that it spawns. They run the top of the script
-    # again, and so repeat its enable(): once there has been one, they must be told of "off" too.
+    # again, and so repeat its enable(): once there has been one, they must be told of "off" too. A
+    # Process takes its copy of the dictionary when it is made, so those that are yet to start need it too.
     for library in _libraries():
-        config = getattr(library.current_process(), "_config", {})
-        if state.is_on_anywhere() or state.was_enabled:
-            config["zeus21_aniso"] = _Inheritance()
-        else:
-            config.pop("zeus21_aniso", None)
+        for process in (library.current_process(), *getattr(library.process, "_dangling", ())):
+            config = getattr(process, "_config", {})
+            if state.is_on_anywhere() or state.was_enabled:
+                config["zeus21_aniso"] = _Inheritance()
+            else:
+                config.pop("zeus21_aniso", None)
 
     now = state.in_force()
     if now != before and any(_started_with.get(worker, now) != now for worker in _workers()):

@@ -23,20 +23,20 @@ from ..settings import STOCK, Settings
 from ..steps import STEPS
 from .explained import evaluated
 from .peaks import K_RANGE, Peak, away_from_zero, in_range, largest
-from .report import Report, Section, absent
+from .report import Report, Section, absent, percent
 
 COLUMNS = {"stock": STOCK} | {step.column: Settings(term=name) for name, step in STEPS.items()}
-LABELS = {"stock": "stock Zeus21"} | {step.column: step.label for step in STEPS.values()}
-# Each effect → the step before it, the step after it, and what it is.
-_EFFECTS = {after: (before, after, LABELS[after]) for before, after in pairwise(COLUMNS)} | {
-    "total": ("stock", "all_shells", "the first four, against stock"),
-    "all": ("stock", "lw_response", "all five, against stock"),
+LABELS = {step.column: step.label for step in STEPS.values()}
+# Each effect → the step before it, and the step after it.
+_EFFECTS = {after: (before, after) for before, after in pairwise(COLUMNS)} | {
+    "total": ("stock", "all_shells"),
+    "all": ("stock", "lw_response"),
 }
 CAVEAT = (
     "The mixed density-velocity terms and the two-exponential fit stay as Zeus21 has them. Only the first "
     "step is the paper's. Shells without the Lyman-Werner response overstate the largest scales."
 )
-_CAPTION = f"Largest (step - previous step)/previous step for {K_RANGE[0]:g} <= k <= {K_RANGE[1]:g} /Mpc"
+_CAPTION = f"Largest change of the 21-cm power for {K_RANGE[0]:g} <= k <= {K_RANGE[1]:g} /Mpc"
 _FINER = 5 / 3
 
 
@@ -71,8 +71,9 @@ class Budget(Report):
         Wavenumbers in 1/Mpc.
     power : dict of ndarray, shape (z, k)
         Δ²21 in mK² for "stock", and after each step: "exact" (the exact ξ_U), "unsmoothed" (U is
-        averaged, not ρ²), "shell_window" (shells, not spheres), "all_shells" (those beyond 100 Mpc too)
-        and "lw_response" (the Lyman-Werner response). `undefined` says why, if the last is absent.
+        averaged, not ρ²), "shell_window" (shells, not spheres), "all_shells" (those beyond 100 Mpc too),
+        "lw_response" (the Lyman-Werner response) and "full" (the gas's response). `undefined` says why, if
+        one is absent.
     about : dict
         Where the numbers came from: the source, the engine, the parameters, the versions and any notes.
     grid : GridError or None
@@ -82,9 +83,8 @@ class Budget(Report):
     --------
     >>> import zeus21_aniso as za
     >>> result = za.budget("paper", progress=False)
-    >>> shells, response = result.peak("total"), result.peak("all")
-    >>> print(f"{shells.value:+.0%} on shells, {response.value:+.0%} with the response")
-    +85% on shells, -71% with the response
+    >>> print(f"{result.change('full').min():+.0%} against stock Zeus21")
+    -7...% against stock Zeus21
     """
 
     files = ("budget.csv", "budget.json", "budget.png")
@@ -103,16 +103,44 @@ class Budget(Report):
 
     @property
     def _effects(self) -> list[str]:
-        return [name for name, (_, after, _) in _EFFECTS.items() if after in self.power]
+        return [name for name, (_, after) in _EFFECTS.items() if after in self.power]
 
     def _ends(self, step: str) -> tuple[Array, Array]:
         if step not in _EFFECTS:
             raise InputError(f"Unknown step {step!r}. Use one of {', '.join(_EFFECTS)}.")
-        before, after, _ = _EFFECTS[step]
+        before, after = _EFFECTS[step]
         if after in self.undefined:
             error = SnapshotError if self.about["source"] == "snapshot" else InputError
             raise error(self.undefined[after])
         return self.power[before], self.power[after]
+
+    def change(self, step: str = "full") -> Array:
+        """Compute step/stock − 1, the change against stock Zeus21 of all steps up to this one.
+
+        Parameters
+        ----------
+        step : str
+            A step of `power`.
+
+        Returns
+        -------
+        ndarray, shape (z, k)
+            The fractional change of Δ²21.
+
+        Raises
+        ------
+        InputError
+            If the step is unknown or has no value.
+        """
+        stock = self.power["stock"]
+        return fraction((stock if step == "stock" else self._ends(step)[1]) - stock, stock)
+
+    @property
+    def _steps(self) -> list[str]:
+        return list(self.power)[1:]
+
+    def _largest_change(self, step: str) -> Peak:
+        return largest(self.change(step), self.z, self.k)
 
     def effect(self, step: str = "total") -> Array:
         """Compute (step − previous step)/previous step.
@@ -120,8 +148,8 @@ class Budget(Report):
         Parameters
         ----------
         step : str
-            A step of `power` after "stock"; or "total" for the first four against stock; or "all" for all
-            five.
+            A step of `power` after "stock". "total" is the `change` of "all_shells", and "all" is that of
+            "lw_response".
 
         Returns
         -------
@@ -142,8 +170,8 @@ class Budget(Report):
         Parameters
         ----------
         step : str
-            A step of `power` after "stock"; or "total" for the first four against stock; or "all" for all
-            five.
+            A step of `power` after "stock". "total" is the `change` of "all_shells", and "all" is that of
+            "lw_response".
 
         Returns
         -------
@@ -166,13 +194,15 @@ class Budget(Report):
 
     def _sections(self) -> list[Section]:
         rows = []
-        for step in self._effects:
-            value, z, k = self.peak(step)
-            rows.append([f"{step}: {_EFFECTS[step][2]}", f"{value:+.2%}", f"{z:.2f}", f"{k:.4f}"])
+        for step in self._steps:
+            peaks = self._largest_change(step), self.peak(step)
+            cells = (cell for value, z, k in peaks for cell in (percent(value), f"{z:.2f}", f"{k:.4f}"))
+            rows.append([f"{step}: {LABELS[step]}", *cells])
         notes = [
             f"{step} peaks where the power is near zero. "
             f"Away from there: {value:+.2%} at z = {z:.2f}, k = {k:.4f}."
             for step, (value, z, k) in self._away().items()
+            if step in self.power
         ]
         notes += absent(self.undefined)
         if self.grid is not None:
@@ -181,11 +211,12 @@ class Budget(Report):
                 f"The grid's own error at precisionboost {first:g} has a median of {self.grid.median:.1%}, "
                 f"against the limit extrapolated from {first:g} and {second:g}."
             )
-        return [Section(_CAPTION, ["step", "effect", "z", "k"], rows, [*notes, CAVEAT])]
+        header = ["step", "against stock", "z", "k", "against the step before", "z", "k"]
+        return [Section(_CAPTION, header, rows, [*notes, CAVEAT])]
 
     def __repr__(self) -> str:
-        effects = ", ".join(f"{step} {self.peak(step).value:+.2%}" for step in self._effects)
-        return f"<Budget, largest effects: {effects}>"
+        effects = ", ".join(f"{step} {percent(self._largest_change(step).value)}" for step in self._steps)
+        return f"<Budget, largest change against stock: {effects}>"
 
     def columns(self) -> dict[str, Array]:
         """Give the columns of budget.csv: ``z`` (z, 1), ``k`` (k,), and Δ²21 (z, k) after each step."""
@@ -198,6 +229,7 @@ class Budget(Report):
             "format_version": 1,
             **self.about,
             "k_range": list(K_RANGE),
+            "change": {step: self._largest_change(step)._asdict() for step in self._steps},
             "peak": {step: self.peak(step)._asdict() for step in self._effects},
             "peak_away_from_zero": {step: peak._asdict() for step, peak in self._away().items()},
             "grid_error": grid,
@@ -221,8 +253,10 @@ class Budget(Report):
 
         ks, row = in_range(self.k), int(np.abs(self.z - self.peak("shell_window").z).argmin())
         power = {step: values[row, ks] for step, values in self.power.items()}
-        effects = {step: self.effect(step)[:, ks] for step in self._effects}
-        return budget_figure(self.z, self.k[ks], effects, row, power, LABELS, ax)
+        steps = list(enumerate(self._steps, 1))
+        effects = {f"{n}. {LABELS[step]}": self.effect(step)[:, ks] for n, step in steps}
+        changes = {f"1 to {n}, against stock": self.change(step)[:, ks] for n, step in steps}
+        return budget_figure(self.z, self.k[ks], row, power, effects, changes, ax)
 
 
 def _grid_error(model: LiveModel, changes: dict[str, Any]) -> GridError:
@@ -270,8 +304,8 @@ def budget(
 ) -> Budget:
     """Show what each approximation in Zeus21's velocity term does to the 21-cm power of a model.
 
-    The steps lead from stock Zeus21 to the exact ξ_U on all shells, with the Lyman-Werner response. Only the
-    first is the paper's. The two bundled models need no Zeus21.
+    The steps lead from stock Zeus21 to the full velocity term. Only the first is the paper's. The two
+    bundled models need no Zeus21.
 
     Parameters
     ----------

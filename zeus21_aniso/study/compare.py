@@ -9,11 +9,11 @@ from typing import Any
 from ..errors import InputError
 from ..files.writing import PathLike
 from ..host.find import HostLike, find
-from ..models.request import Request
+from ..models.request import Request, settled
 from ..models.spectra import Live, Spectra, announce
 from ..plugin.dispatch import constructor_call
 from ..progress import steps
-from ..settings import OFF, TOPHAT, Settings, chosen_term
+from ..settings import OFF, STOCK, TOPHAT, Settings, chosen_term
 from ..steps import STEPS
 from .comparison import Comparison
 from .explained import evaluated
@@ -24,8 +24,9 @@ def comparison_of(source: Spectra, term: str = "tophat") -> Comparison:
     cases = {mode: Settings(mode, term=term) for mode in ("exact", "isotropic", "clipped")}
     power = evaluated(source.power, cases, required=("exact", "isotropic"))
     spectra = {used.mode: result for used, result in source.results.items() if used.term == term}
+    stock = source.power(STOCK)
     about = source.about() | STEPS[term].record
-    return Comparison(source.z, source.k, dict(power), power.reasons, about, spectra)
+    return Comparison(source.z, source.k, dict(power), power.reasons, about, spectra, stock)
 
 
 def _announced(comparison: Comparison) -> Comparison:
@@ -63,7 +64,7 @@ def compare(
     Returns
     -------
     Comparison
-        Δ²21 in each mode, and the differences.
+        Δ²21 in each mode, and its change against stock Zeus21.
 
     Raises
     ------
@@ -88,7 +89,7 @@ def compare(
         raise InputError(f"compare takes Zeus21's own objects. For a model, use compare_model('{args[0]}').")
     found, report = find(host, (*args, *kwargs.values())), steps(not fast if progress is None else progress)
     source = Live(found, constructor_call(found, args, kwargs), fast, report)
-    return _announced(comparison_of(source, term))
+    return _announced(comparison_of(source, settled(Settings(term=term), source).term))
 
 
 def compare_model(
@@ -126,7 +127,7 @@ def compare_model(
     Returns
     -------
     Comparison
-        Δ²21 in each mode, and the differences.
+        Δ²21 in each mode, and its change against stock Zeus21.
 
     Raises
     ------
@@ -143,8 +144,8 @@ def compare_model(
     --------
     >>> import zeus21_aniso as za
     >>> za.compare_model("paper", progress=False)
-    <Comparison (tophat), largest (isotropic - mode)/isotropic: exact -0.96%, clipped -65.25%>
+    <Comparison (tophat), largest change against stock: exact +0.96%, clipped +65.25%>
     """
     term = chosen_term(velocity_term, velocity_window, lw_response)
     source = Request(model, changes, host).open(fast, steps(progress))
-    return _announced(comparison_of(source, term))
+    return _announced(comparison_of(source, settled(Settings(term=term), source).term))

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, finite, fraction
-from ..engine.interpolation import within
+from ..engine.interpolation import check_within
 from ..errors import InputError, UndefinedCorrelationError
 from ..settings import MODES, check_mode, recorded_term
 from ..steps import STEPS
 from .peaks import K_RANGE, Peak, away_from_zero, in_range, largest
-from .report import Report, Section, absent
+from .report import Report, Section, absent, percent
 
 REDSHIFTS = (10, 12, 15, 17, 18.7, 21)  # those of the paper's Fig. 3
 CORRECTED = ("exact", "clipped")
@@ -37,14 +37,17 @@ class Comparison(Report):
         Where the numbers came from: the source, the engine, the parameters, the versions and any notes.
     spectra : dict
         Each mode's ``Power_Spectra``, if Zeus21 ran.
+    stock : ndarray, shape (z, k)
+        Δ²21 of stock Zeus21 in mK². It is the same as "isotropic" only for the velocity term "tophat". It is
+        None for another term that an earlier release computed.
 
     Examples
     --------
     >>> import zeus21_aniso as za
     >>> result = za.compare_model("paper", progress=False)
-    >>> print("{:+.2%} at z = {:.1f}, k = {:.3f}".format(*result.peak()))
-    -0.96% at z = 18.7, k = 0.040
-    >>> result.difference().shape == (len(result.z), len(result.k))
+    >>> print("{:+.2%} at z = {:.1f}, k = {:.3f}".format(*result.largest_change()))
+    +0.96% at z = 18.7, k = 0.040
+    >>> result.change().shape == (len(result.z), len(result.k))
     True
     """
 
@@ -56,6 +59,15 @@ class Comparison(Report):
     undefined: dict[str, str]
     about: dict[str, Any]
     spectra: dict[str, Any] = field(default_factory=dict, repr=False)
+    stock: Array | None = None
+
+    def __post_init__(self) -> None:
+        if self.stock is None and self.velocity_term == "tophat":
+            vars(self)["stock"] = self.power["isotropic"]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     @property
     def in_range(self) -> np.ndarray:
@@ -92,13 +104,76 @@ class Comparison(Report):
     def _corrected(self) -> list[str]:
         return [mode for mode in CORRECTED if mode in self.power]
 
-    def difference(self, mode: str = "exact") -> Array:
-        """Compute (isotropic − mode)/isotropic.
+    def _power(self, mode: str) -> Array:
+        if check_mode(mode) in self.undefined:
+            raise UndefinedCorrelationError(self.undefined[mode])
+        return self.power[mode]
+
+    @property
+    def _baseline(self) -> tuple[str, Array]:
+        """What tables and figures are against: stock Zeus21, unless an earlier release did not keep that."""
+        return ("isotropic", self.power["isotropic"]) if self.stock is None else ("stock", self.stock)
+
+    def _shown_change(self, mode: str) -> Array:
+        return fraction(self._power(mode) - self._baseline[1], self._baseline[1])
+
+    def _largest(self, values: Array, z: float | None = None) -> Peak:
+        if z is not None:
+            check_within("z", self.z, finite("z", z), "Ask for a z in that range, or lower the model's zmin.")
+        rows = np.arange(len(self.z)) if z is None else np.array([np.abs(self.z - z).argmin()])
+        return largest(values[rows], self.z[rows], self.k)
+
+    def change(self, mode: str = "exact") -> Array:
+        """Compute mode/stock − 1, the change against stock Zeus21. More power is positive.
 
         Parameters
         ----------
         mode : {"exact", "clipped", "isotropic"}
-            The mode to compare with stock Zeus21.
+            The mode, which has this comparison's velocity term.
+
+        Returns
+        -------
+        ndarray, shape (z, k)
+            The fractional change. It is 0 where there is no signal, as after reionisation.
+
+        Raises
+        ------
+        UndefinedCorrelationError
+            If that mode has no value.
+        InputError
+            If `stock` is None.
+        """
+        if self.stock is None:
+            raise InputError("An earlier release made this comparison, and kept no stock: make it again.")
+        return self._shown_change(mode)
+
+    def largest_change(self, mode: str = "exact", z: float | None = None) -> Peak:
+        """Find the `change` of largest size for 0.01 ≤ k ≤ 1 /Mpc.
+
+        Parameters
+        ----------
+        mode : {"exact", "clipped", "isotropic"}
+            The mode, which has this comparison's velocity term.
+        z : float, optional
+            Look only at the redshift of the grid that is nearest to this. By default, look at all.
+
+        Returns
+        -------
+        Peak
+            Its ``value``, with its sign, and its ``z`` and ``k``.
+        """
+        return self._largest(self.change(mode), z)
+
+    def difference(self, mode: str = "exact") -> Array:
+        """Compute (isotropic − mode)/isotropic, with the paper's sign: more power is negative.
+
+        Both have this comparison's velocity term, so this is the effect of ξ_U alone. `change` is against
+        stock Zeus21.
+
+        Parameters
+        ----------
+        mode : {"exact", "clipped", "isotropic"}
+            The mode to compare with "isotropic".
 
         Returns
         -------
@@ -110,10 +185,8 @@ class Comparison(Report):
         UndefinedCorrelationError
             If that mode has no value.
         """
-        if check_mode(mode) in self.undefined:
-            raise UndefinedCorrelationError(self.undefined[mode])
         isotropic = self.power["isotropic"]
-        return fraction(isotropic - self.power[mode], isotropic)
+        return fraction(isotropic - self._power(mode), isotropic)
 
     def peak(self, mode: str = "exact", z: float | None = None) -> Peak:
         """Find the `difference` of largest size for 0.01 ≤ k ≤ 1 /Mpc.
@@ -121,7 +194,7 @@ class Comparison(Report):
         Parameters
         ----------
         mode : {"exact", "clipped", "isotropic"}
-            The mode to compare with stock Zeus21.
+            The mode to compare with "isotropic".
         z : float, optional
             Look only at the redshift of the grid that is nearest to this. By default, look at all.
 
@@ -137,13 +210,7 @@ class Comparison(Report):
         UndefinedCorrelationError
             If that mode has no value.
         """
-        if z is not None and not within(self.z, finite("z", z)):
-            raise InputError(
-                f"z = {z} is outside this result, which covers {self.z[0]:.6g} ≤ z ≤ {self.z[-1]:.6g}. "
-                "Ask for a z in that range, or run the model with a lower zmin."
-            )
-        rows = np.arange(len(self.z)) if z is None else np.array([np.abs(self.z - z).argmin()])
-        return largest(self.difference(mode)[rows], self.z[rows], self.k)
+        return self._largest(self.difference(mode), z)
 
     def peak_away_from_zero(self, mode: str = "exact") -> Peak | None:
         """Find the largest `difference` that is not a fraction of a power near zero.
@@ -151,7 +218,7 @@ class Comparison(Report):
         Parameters
         ----------
         mode : {"exact", "clipped", "isotropic"}
-            The mode to compare with stock Zeus21.
+            The mode to compare with "isotropic".
 
         Returns
         -------
@@ -160,43 +227,42 @@ class Comparison(Report):
         """
         return away_from_zero(self.difference(mode), self.power["isotropic"], self.z, self.k)
 
-    def _caption(self) -> str:
-        low, high = K_RANGE
-        return f"Largest (isotropic - mode)/isotropic for {low:g} <= k <= {high:g} /Mpc{self._variant}"
+    def _away(self, mode: str) -> Peak | None:
+        return away_from_zero(self._shown_change(mode), self._baseline[1], self.z, self.k)
 
     def _notes(self) -> list[str]:
         def where(peak: Peak) -> str:
-            return f"{peak.value:+.6f} at z = {peak.z:.3f}, k = {peak.k:.5f} /Mpc"
+            return f"{percent(peak.value)} at z = {peak.z:.3f}, k = {peak.k:.5f} /Mpc"
 
         notes = []
         for mode in self._corrected:
-            notes.append(f"{mode}, over all {len(self.z)} redshifts: {where(self.peak(mode))}")
-            if away := self.peak_away_from_zero(mode):
-                notes.append(
-                    f"  The isotropic power is near zero there. Away from such crossings: {where(away)}"
-                )
+            peak = self._largest(self._shown_change(mode))
+            notes.append(f"{mode}, over all {len(self.z)} redshifts: {where(peak)}")
+            if away := self._away(mode):
+                notes.append(f"  The power is near zero there. Away from such crossings: {where(away)}")
+        if self._variant and self.stock is not None:
+            notes.append(
+                f"The exact xi_U alone, against isotropic: {where(self._largest(-self.difference()))}"
+            )
         return [*notes, *absent(self.undefined)]
 
-    def _rows(self) -> list[list[str]]:
-        """The header, and a row for each of the paper's redshifts."""
-        rows = [["z", *(cell for mode in self._corrected for cell in (mode, "at k"))]]
+    def _sections(self) -> list[Section]:
+        """A row for each of the paper's redshifts."""
+        changes, rows = [self._shown_change(mode) for mode in self._corrected], []
         for z in self.z[self.shown]:
-            peaks = (self.peak(mode, z) for mode in self._corrected)
-            rows.append(
-                [f"{z:.3f}", *(cell for peak in peaks for cell in (f"{peak.value:+.6f}", f"{peak.k:.5f}"))]
-            )
-        return rows
+            peaks = (self._largest(change, z) for change in changes)
+            rows.append([f"{z:.3f}", *(cell for p in peaks for cell in (percent(p.value), f"{p.k:.5f}"))])
+        header = ["z", *(cell for mode in self._corrected for cell in (mode, "at k"))]
+        caption = "Largest change against {} for {:g} <= k <= {:g} /Mpc".format(self._baseline[0], *K_RANGE)
+        return [Section(caption + self._variant, header, rows, self._notes())]
 
     def __repr__(self) -> str:
-        peaks = [f"{mode} {self.peak(mode).value:+.2%}" for mode in self._corrected]
+        peaks = [
+            f"{mode} {percent(self._largest(self._shown_change(mode)).value)}" for mode in self._corrected
+        ]
         peaks += [f"{mode} has no value" for mode in self.undefined]
-        return (
-            f"<Comparison ({self.velocity_term}), largest (isotropic - mode)/isotropic: {', '.join(peaks)}>"
-        )
-
-    def _sections(self) -> list[Section]:
-        header, *rows = self._rows()
-        return [Section(self._caption(), header, rows, self._notes())]
+        against = f"largest change against {self._baseline[0]}"
+        return f"<Comparison ({self.velocity_term}), {against}: {', '.join(peaks)}>"
 
     def columns(self, rows: Any = slice(None), ks: Any = slice(None)) -> dict[str, Array]:
         """Give the spectra as the columns of power.csv.
@@ -209,11 +275,12 @@ class Comparison(Report):
         Returns
         -------
         dict of ndarray
-            ``z`` (z, 1), ``k`` (k,) in 1/Mpc, and Δ²21 (z, k) in mK² for each mode; NaN for one with no
-            value.
+            ``z`` (z, 1), ``k`` (k,) in 1/Mpc, and Δ²21 (z, k) in mK² for each mode and for ``stock``;
+            NaN for one with no value.
         """
         nothing = np.full((len(self.z), len(self.k)), np.nan)
-        modes = {mode: self.power.get(mode, nothing)[rows][:, ks] for mode in MODES}
+        spectra = self.power if self.stock is None else self.power | {"stock": self.stock}
+        modes = {name: spectra.get(name, nothing)[rows][:, ks] for name in (*MODES, "stock")}
         return {"z": self.z[rows, None], "k": self.k[ks], **modes}
 
     def summary(self) -> dict[str, Any]:
@@ -225,6 +292,7 @@ class Comparison(Report):
             **self.about,
             **STEPS[self.velocity_term].record,
             "k_range": list(K_RANGE),
+            "change": {mode: self.largest_change(mode)._asdict() for mode in modes if self.stock is not None},
             "peak": {mode: self.peak(mode)._asdict() for mode in modes},
             "peak_away_from_zero": {mode: peak._asdict() for mode, peak in away.items() if peak},
             "undefined": self.undefined,
@@ -232,12 +300,14 @@ class Comparison(Report):
         }
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the paper's Fig. 3, for "clipped" and "exact" side by side.
+        """Draw the spectra above their change against stock Zeus21, as in the paper's Fig. 3.
+
+        "clipped" stands beside "exact". Where it has no value, a map in z and k of the change does.
 
         Parameters
         ----------
         ax : Axes or array of Axes, optional
-            One Axes gets the difference of "exact", two get that under its spectra, and four get all.
+            One Axes gets the change of "exact", two get that under its spectra, and four get all.
 
         Returns
         -------
@@ -246,13 +316,7 @@ class Comparison(Report):
         """
         from ..plots.power import power_figure  # Matplotlib is slow to import, and chains do not need it
 
-        block = np.ix_(self.shown, self.in_range)
-        power = {mode: values[block] for mode, values in self.power.items()}
-        return power_figure(
-            self.z[self.shown],
-            self.k[self.in_range],
-            power,
-            self.undefined,
-            self._variant,
-            ax,
-        )
+        name, baseline = self._baseline
+        ks = self.in_range
+        power = {mode: values[:, ks] for mode, values in self.power.items()}
+        return power_figure(self.z, self.k[ks], self.shown, (name, baseline[:, ks]), power, self._variant, ax)

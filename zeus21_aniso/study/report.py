@@ -1,11 +1,12 @@
 """What the results of all studies share: a table for the prompt and for a notebook, and their files."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 from ..display import html_table, text_table
-from ..files.writing import PathLike, writable_folder, write_columns, write_json
+from ..files.writing import PathLike, writable_folder, write_arrays, write_columns, write_json
 
 
 class Section(NamedTuple):
@@ -13,6 +14,12 @@ class Section(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
+
+
+def percent(change: float) -> str:
+    """With its sign, and with two digits however small it is."""
+    digits = 2 if abs(change) >= 1e-3 or not change else min(-1 - math.floor(math.log10(abs(change))), 8)
+    return f"{change:+.{digits}%}"
 
 
 def absent(undefined: Mapping[str, str]) -> list[str]:
@@ -59,6 +66,7 @@ class Report:
 
         writers: dict[str, tuple[str, Callable[[Path, Any], None]]] = {
             ".csv": ("columns", write_columns),
+            ".npz": ("arrays", write_arrays),
             ".json": ("summary", write_json),
             ".png": ("plot", lambda file, figure: save_figure(figure, file)),
         }

@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Iterator, Mapping
-from copy import copy
+from copy import copy, deepcopy
 from typing import Any, ClassVar
 
 import numpy as np
@@ -138,7 +138,7 @@ class Main(Host):
     @staticmethod
     def own_solver(solver: Any) -> Any:
         """A CLASS run that is shared, with `pars` of its own: Zeus21 stores tables of one precision there."""
-        return View(solver, pars=dict(solver.pars))
+        return View(solver, pars=deepcopy(dict(solver.pars)))
 
     def arguments(self, c: Cosmology, groups: Groups) -> tuple[Any, ...]:
         astro = self.call(self.named("Astro_Parameters"), "user cosmo", vars(c), **groups["astro"])

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...engine.interpolation import interpolate
 from ...errors import InputError
 from ...files.writing import PathLike
 from ...host.find import HostLike
@@ -15,7 +14,7 @@ from ...models.parameters import Catalogue
 from ...models.request import Request
 from ...models.spectra import LiveModel, Spectra, announce
 from ...progress import steps
-from ...settings import STOCK, Default, Settings
+from ...settings import STOCK, STOCK_AND_FULL, Default, Settings
 from ...steps import TERMS
 from ..explained import evaluated
 from .fisher import Derivative, covariance, derivative
@@ -56,7 +55,7 @@ def varied(names: Iterable[str], catalogue: Catalogue, parameters: Mapping[str, 
 
 
 def _binned(source: Spectra, bins: Bins, settings: Settings = STOCK) -> Array:
-    return interpolate(source.z, source.k, source.power(settings), bins.z, bins.k)
+    return bins.measured(source.z, source.k, source.power(settings))
 
 
 def _fit(model: LiveModel, bins: Bins, parameters: list[Varied], difference: dict[str, Array]) -> Fit:
@@ -97,11 +96,16 @@ def _fit(model: LiveModel, bins: Bins, parameters: list[Varied], difference: dic
 def forecast_of(source: Spectra, bins: Bins, parameters: Iterable[Varied] = ()) -> Forecast:
     stock = _binned(source, bins)
     difference = evaluated(lambda sky: _binned(source, bins, sky) - stock, SKIES, required=("exact",))
+    velocity = evaluated(
+        lambda sky: bins.measured(source.z, source.k, source.velocity(sky)), STOCK_AND_FULL, ()
+    )
     parameters, about = list(parameters), source.about()
     fit = _fit(source, bins, parameters, difference) if parameters and isinstance(source, LiveModel) else None
     noise = {key: value for key, value in bins.about.items() if key != "notes"}
     about |= {"noise": noise, "notes": [*about["notes"], *bins.about["notes"]]}
-    return Forecast(bins.z, bins.k, bins.sigma, stock, dict(difference), about, difference.reasons, fit)
+    return Forecast(
+        bins.z, bins.k, bins.sigma, stock, dict(difference), about, difference.reasons, fit, velocity
+    )
 
 
 def forecast(
@@ -119,7 +123,7 @@ def forecast(
 
     Each correction is taken in turn as the true sky, and compared with stock Zeus21 in the telescope's
     bins of z and k. The skies are ``"exact"`` (the exact ξ_U), ``"clipped"`` (as in the paper's Fig. 3),
-    ``"shell"`` (the exact ξ_U on shells) and ``"lw_response"`` (that, with the Lyman-Werner response).
+    ``"full"`` (the exact ξ_U with the full velocity term), and the steps ``"shell"`` and ``"lw_response"``.
 
     Parameters
     ----------
@@ -150,7 +154,8 @@ def forecast(
     Returns
     -------
     Forecast
-        The significance of each sky, the bins, and with `vary` the errors and shifts.
+        The significance of each sky, the detection of the velocity term, the bins, and with `vary` the
+        errors and shifts.
 
     Raises
     ------

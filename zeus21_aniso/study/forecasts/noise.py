@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from ...arrays import Array
+from ...engine.interpolation import interpolate
 from ...files.writing import write_arrays
 from ...models.bundled import DATA
 
@@ -28,6 +29,16 @@ class Bins:
     k: Array  # (bin,) 1/Mpc
     sigma: Array  # (bin,) mK², the whole error
     about: dict[str, Any]  # name, settings, notes
+    cells: tuple[np.ndarray, Array, Array] | None = None  # if they are known: each one's bin, |k| and weight
+
+    def measured(self, z: Array, k: Array, power: Array) -> Array:
+        """(bin,): `power` (z, k) as the weighted mean over each bin's cells, or else at its centre."""
+        if self.cells is None:
+            return interpolate(z, k, power, self.z, self.k)
+        bins, at_k, weight = self.cells
+        return np.bincount(bins, weight * interpolate(z, k, power, self.z[bins], at_k)) / np.bincount(
+            bins, weight
+        )
 
 
 def span(z: Array, k: Array) -> str:
@@ -58,10 +69,15 @@ class Band:
             self.sample[perp],
         )
 
+    def weights(self, power: Callable[[Array], Array]) -> tuple[np.ndarray, Array, Array]:
+        """For each cell: its bin, its |k|, and its inverse variance in 1/mK⁴ for a model's Δ²(k)."""
+        bins, k, thermal, sample = self.cells()
+        return bins, k, (thermal + sample * np.maximum(power(k), 0)) ** -2.0
+
     def errors(self, power: Callable[[Array], Array]) -> Array:
         """(bin,) in mK² for a model's Δ²(k): infinite for a bin with no cell, and NaN where `power` is."""
-        bins, k, thermal, sample = self.cells()
-        weight = np.bincount(bins, (thermal + sample * np.maximum(power(k), 0)) ** -2.0, len(self.k))
+        bins, _, weights = self.weights(power)
+        weight = np.bincount(bins, weights, len(self.k))
         with np.errstate(divide="ignore"):
             return np.asarray(weight**-0.5, dtype=float)
 

@@ -51,8 +51,8 @@ class Fit:
 class Forecast(Report):
     """How far each sky is from stock Zeus21 in a telescope's bins. `forecast` returns one.
 
-    A sky is a spectrum that is taken as the truth: ``"exact"``, ``"clipped"``, ``"shell"`` or
-    ``"lw_response"``.
+    A sky is a spectrum that is taken as the truth: ``"exact"``, ``"clipped"``, ``"shell"``,
+    ``"lw_response"`` or ``"full"``. In a telescope's bin, each spectrum is its weighted mean over the modes.
 
     Attributes
     ----------
@@ -71,6 +71,8 @@ class Forecast(Report):
         For each sky that has no value in this model, the reason.
     fit : Fit or None
         The Fisher forecast, if parameters were varied.
+    velocity : dict of ndarray, shape (bin,)
+        The velocity term alone in mK², for "stock" and "full". It is None if an earlier release made this.
 
     Examples
     --------
@@ -94,6 +96,7 @@ class Forecast(Report):
     about: dict[str, Any]
     undefined: dict[str, str] = field(default_factory=dict)
     fit: Fit | None = None
+    velocity: Explained[Array] | None = None
 
     @property
     def signal_to_noise(self) -> float:
@@ -105,6 +108,14 @@ class Forecast(Report):
         """Of each sky's difference from stock Zeus21, in σ, with every parameter held fixed."""
         found = {sky: float(np.linalg.norm(delta / self.sigma)) for sky, delta in self.difference.items()}
         return Explained(found, self.undefined)
+
+    @property
+    def detection(self) -> dict[str, float]:
+        """The signal to noise of the velocity term alone, for "stock" and "full", all else held fixed."""
+        if self.velocity is None:
+            return Explained({}, dict.fromkeys(("stock", "full"), "This forecast is of an earlier release."))
+        found = {name: float(np.linalg.norm(term / self.sigma)) for name, term in self.velocity.items()}
+        return Explained(found, self.velocity.reasons)
 
     @property
     def error(self) -> dict[str, float]:
@@ -131,7 +142,7 @@ class Forecast(Report):
 
         Parameters
         ----------
-        sky : {"exact", "clipped", "shell", "lw_response"}
+        sky : {"exact", "clipped", "shell", "lw_response", "full"}
             One of the skies that have a value.
 
         Returns
@@ -197,7 +208,17 @@ class Forecast(Report):
 
     def _notes(self) -> list[str]:
         is_far = any(abs(shift) > 3 for row in self.bias_in_sigma.values() for shift in row.values())
-        return absent(self.undefined) + [_LINEAR] * is_far
+        notes = []
+        if self.detection:
+            terms = ", ".join(f"{name} {value:.3g}" for name, value in self.detection.items())
+            notes.append(f"Signal to noise of the velocity term alone, with all else held fixed: {terms}")
+        if bands := self.about["noise"].get("bands_MHz"):
+            notes.append(f"Bands used, by their centres: {', '.join(f'{band:.4g}' for band in bands)} MHz")
+        reasons = getattr(self.velocity, "reasons", {})
+        hidden = {
+            f"The detection for {name}": why for name, why in reasons.items() if name not in self.undefined
+        }
+        return notes + absent(self.undefined | hidden) + [_LINEAR] * is_far
 
     def _sections(self) -> list[Section]:
         fit = [Section("Marginalised errors and shifts", *self._parameters())] if self.fit else []
@@ -235,6 +256,7 @@ class Forecast(Report):
             **self.about,
             "signal_to_noise": self.signal_to_noise,
             "significance": self.significance,
+            "detection": self.detection,
             "origin": {sky: self.origin(sky) for sky in self.difference},
             "undefined": self.undefined,
             **(fit or {}),

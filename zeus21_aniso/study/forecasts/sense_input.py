@@ -28,6 +28,7 @@ class Configuration:
 
     def __init__(self, path: Path) -> None:
         self.notes: list[str] = []
+        self.names_frequency = True  # otherwise `spectrum` has 21cmSense's default
         with quiet_and_offline() as self._sense:
             try:
                 self.spectrum = self._spectrum(path)
@@ -122,4 +123,5 @@ class Configuration:
                 f"{path.name} is in the form of 21cmSense 2. It is read as 21cmSense 3 has it, by moving "
                 f"{' and '.join(moved)}."
             )
+        self.names_frequency = "frequency" in settings
         return self._sense.Observation(observatory=self._sense.Observatory.from_yaml(observatory), **settings)

@@ -30,7 +30,7 @@ def _binned(bands: list[Band], model: Spectra, about: dict[str, Any]) -> Bins:
         notes.append(
             f"The bands at z = {', '.join(outside)} lie outside the model ({span(z, k)}), and are left out."
         )
-    beyond = 0
+    beyond, count, cells = 0, 0, []
 
     def stock(at_z: Array, at_k: Array) -> Array:
         return np.where(within(k, at_k), interpolate(z, k, power, at_z, at_k), np.nan)
@@ -41,6 +41,9 @@ def _binned(bands: list[Band], model: Spectra, about: dict[str, Any]) -> Bins:
         used = wanted & np.isfinite(sigma) & within(k, band.k)
         beyond += int(np.sum(wanted & ~used))
         parts.append([np.full(used.sum(), float(band.z)), band.k[used], sigma[used]])
+        bins, at_k, weight = band.weights(partial(stock, band.z))
+        cells.append([part[used[bins]] for part in (count + np.cumsum(used)[bins] - 1, at_k, weight)])
+        count += used.sum()
     if beyond:
         notes.append(f"{beyond} bins reach beyond the model's k ({span(z, k)}), and are left out.")
     if not any(len(part[0]) for part in parts):
@@ -49,7 +52,9 @@ def _binned(bands: list[Band], model: Spectra, about: dict[str, Any]) -> Bins:
             f"the model ({span(z, k)}). Lower the model's zmin, or use another telescope."
         )
     at_z, at_k, sigma = np.concatenate(parts, axis=1)
-    return Bins(at_z, at_k, sigma, about | {"notes": notes})
+    bins, cell_k, weight = map(np.concatenate, zip(*cells, strict=True))
+    bands_used = [round(sense.NU_21 / (1 + float(centre)), 6) for centre in np.unique(at_z)[::-1]]
+    return Bins(at_z, at_k, sigma, about | {"bands_MHz": bands_used, "notes": notes}, (bins, cell_k, weight))
 
 
 @dataclass(frozen=True)
@@ -64,15 +69,12 @@ class Bundled:
 
 
 class Configured:
-    """A profile or a file of 21cmSense's. A file is run at its own frequency, if the model reaches that."""
+    """A profile or a file of 21cmSense's. It is run at a frequency that it names, if the model has that."""
 
     def __init__(self, path: Path, foregrounds: str | None, progress: bool, is_profile: bool) -> None:
-        self.name, self.is_profile, self.progress = (
-            path.stem if is_profile else path.name,
-            is_profile,
-            progress,
-        )
+        self.name, self.progress = path.stem if is_profile else path.name, progress
         configuration = Configuration(path)
+        self.names_frequency = configuration.names_frequency and not is_profile
         self.spectrum, self.notes = configuration.spectrum, configuration.notes
         if foregrounds is not None:
             self.spectrum = self.spectrum.clone(foreground_model=foregrounds)
@@ -83,9 +85,9 @@ class Configured:
 
         own, notes = sense.frequency_of(self.spectrum), list(self.notes)
         frequencies = list(filter(reached, sense.standard_bands(self.spectrum)))
-        if not self.is_profile and reached(own):
+        if self.names_frequency and reached(own):
             frequencies = [own]
-        elif not self.is_profile:
+        elif self.names_frequency:
             listed = ", ".join(f"{frequency:g}" for frequency in frequencies) or "none"
             notes.append(
                 f"{self.name} observes at {own:g} MHz, outside the model ({span(model.z, model.k)}), so "

@@ -5,10 +5,10 @@ from __future__ import annotations
 import itertools
 import queue
 import time
-import uuid
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 from tqdm import tqdm
@@ -18,10 +18,12 @@ from ...files.lock import locked
 from ...files.writing import PathLike, writable_folder
 from ...host.adapter import Host
 from ...host.find import HostLike, find
+from ...models.definition import without_term
 from ...models.limits import ModelCheck
 from ...models.parameters import Catalogue
-from ...settings import OFF, TOPHAT, chosen_term
-from .folder import Row, ScanFolder
+from ...plugin.state import settled_term
+from ...settings import OFF, TOPHAT, Settings, chosen_term
+from .folder import Row, ScanFolder, shown_change
 from .pools import WorkerDied, Workers
 from .spec import ScanSpec, load_scan
 from .worker import DIED, Order, Outcome, evaluate, this_process
@@ -111,7 +113,9 @@ def _keep(
         raise
     finally:
         store.write_table()
-    save_figure(scan_figure(store.spec.columns, store.rows), store.path / "scan.png")
+    against, changes = zip(*map(shown_change, store.rows), strict=True)
+    figure = scan_figure(store.spec.columns, store.rows, [change.value for change in changes], against[0])
+    save_figure(figure, store.path / "scan.png")
 
 
 def scan(
@@ -154,8 +158,9 @@ def scan(
     Returns
     -------
     list of dict
-        The rows of scan.csv: the varied parameters, ``peak`` with its ``peak_z`` and ``peak_k`` in
-        1/Mpc, and ``status``.
+        The rows of scan.csv: the varied parameters, ``status``, and the largest ``change`` against stock
+        Zeus21 with its ``change_z`` and ``change_k`` in 1/Mpc. ``peak``, ``peak_z`` and ``peak_k`` are the
+        same for (isotropic − exact)/isotropic, the effect of ξ_U alone.
 
     Raises
     ------
@@ -175,12 +180,13 @@ def scan(
     found = find(host)
     found.check_numpy()
     spec = load_scan(source, Catalogue.of(found))
+    base, own = without_term(spec.base)
+    spec, term = replace(spec, base=base), settled_term(Settings(term=term), own, found.package).term
     check = ModelCheck(found)
     for index in range(len(spec.points)):
         check(spec.parameters(index), spec.where(index))
     path, alone = writable_folder(folder), isinstance(executor, Workers) and executor.count == 1
     order = Order(
-        uuid.uuid4().hex,
         found.package,
         found.identity,
         found.version(),

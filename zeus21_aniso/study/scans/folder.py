@@ -16,11 +16,13 @@ from ...host.adapter import Host
 from ...host.environment import versions
 from ...settings import recorded_term
 from ...steps import STEPS
+from ..peaks import Peak
 from .spec import ScanSpec
 from .worker import DIED, MACHINE, Order, Outcome
 
-VERSION = 2  # for a scan with the Lyman-Werner response, which no earlier release may resume; others have 1
+VERSION = 3
 RESULTS = ("peak", "peak_z", "peak_k", "status")
+CHANGE = ("change", "change_z", "change_k")  # a folder that began in format version 1 or 2 has none
 
 Row = dict[str, Any]
 
@@ -34,7 +36,7 @@ class ScanFolder:
     def __init__(self, folder: Path, spec: ScanSpec, host: Host, order: Order) -> None:
         self.path, self.spec = folder.absolute(), spec
         self.physics = STEPS[order.term].record
-        self._claim(
+        version = self._claim(
             {
                 "base": spec.base,
                 "varied": spec.names,
@@ -45,6 +47,7 @@ class ScanFolder:
             },
             {sys.implementation.cache_tag: host.identity},
         )
+        self.columns = [*spec.columns, *RESULTS, *(CHANGE if version > 2 else ())]
         models = writable_folder(self.path / "models")
         for leftover in (*models.glob(f".*{PARTIAL}"), *self.path.glob(f".scan.*{PARTIAL}")):
             leftover.unlink(missing_ok=True)
@@ -52,20 +55,22 @@ class ScanFolder:
         for file in models.glob("*.npz"):
             self._recall(file)
 
-    def _claim(self, identity: dict[str, Any], code: dict[str, str]) -> None:
-        """`code` is the host's identity, under the name of this Python: no other can compare it."""
+    def _claim(self, identity: dict[str, Any], code: dict[str, str]) -> int:
+        """The folder's format version.
+
+        `code` is the host's identity, under the name of this Python: no other can compare it.
+        """
         manifest, other = self.path / "scan.json", "Choose another folder with -o."
         if not manifest.exists():
             if any((self.path / name).exists() for name in ("scan.csv", "scan.png", "models")):
                 raise InputError(
                     f"{self.path} holds results that may be of a different scan: it has no scan.json. {other}"
                 )
-            version = VERSION if identity["lw_response"] else 1
             write_json(
                 manifest,
-                {"format_version": version, "scan": identity, "zeus21_code": code, "versions": versions()},
+                {"format_version": VERSION, "scan": identity, "zeus21_code": code, "versions": versions()},
             )
-            return
+            return VERSION
         try:
             stored = json.loads(manifest.read_bytes())
             newer = stored["format_version"] > VERSION
@@ -89,6 +94,7 @@ class ScanFolder:
         ]
         if changed:
             notify(f"Versions have changed since this scan began: {', '.join(changed)}.")
+        return stored["format_version"]
 
     def _file(self, index: int) -> Path:
         return self.path / "models" / f"{index:06d}.npz"
@@ -122,23 +128,26 @@ class ScanFolder:
         try:
             index = int(file.stem)
             with np.load(file, allow_pickle=False) as archive:
-                self.done[index] = self._row(index, str(archive["status"]), archive["peak"])
+                self.done[index] = self._row(index, archive)
         except (OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile, zlib.error):
             return  # damaged, so that model runs again
 
-    def _row(self, index: int, status: str, peak: Any) -> Row:
-        results = (*(float(f"{value:.9g}") for value in peak), status)
-        return dict(zip((*self.spec.columns, *RESULTS), (*self.spec.points[index], *results), strict=True))
+    def _row(self, index: int, stored: Any) -> Row:
+        def numbers(name: str) -> list[float]:
+            return [float(f"{value:.9g}") for value in stored[name]] if name in self.columns else []
+
+        values = *self.spec.points[index], *numbers("peak"), str(stored["status"]), *numbers("change")
+        return dict(zip(self.columns, values, strict=True))
 
     def add(self, index: int, outcome: Outcome) -> None:
-        peak = np.array(outcome.peak or [np.nan] * 3)
         header = {
             "status": outcome.status,
-            "peak": peak,
+            "peak": np.array(outcome.peak or [np.nan] * 3),
+            "change": np.array(outcome.change or [np.nan] * 3),
             "parameters": json.dumps(self.spec.parameters(index)),
         }
         write_arrays(self._file(index), header | self.physics | outcome.arrays)
-        self.done[index] = self._row(index, outcome.status, peak)
+        self.done[index] = self._row(index, header)
         self.marker(index).unlink(missing_ok=True)
 
     @property
@@ -146,4 +155,11 @@ class ScanFolder:
         return [self.done[index] for index in sorted(self.done)]
 
     def write_table(self) -> None:
-        write_csv(self.path / "scan.csv", [*self.spec.columns, *RESULTS], (row.values() for row in self.rows))
+        write_csv(self.path / "scan.csv", self.columns, (row.values() for row in self.rows))
+
+
+def shown_change(row: Row) -> tuple[str, Peak]:
+    """What a row's largest change is against, and that change. More power is positive."""
+    if "change" in row:
+        return "stock", Peak(*(row[name] for name in CHANGE))
+    return "isotropic", Peak(-row["peak"], row["peak_z"], row["peak_k"])

@@ -6,8 +6,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -17,7 +17,7 @@ from ...host.find import find
 from ...host.pipeline import Parameters, Pipeline
 from ...models.spectra import LiveModel
 from ..compare import comparison_of
-from ..peaks import Peak
+from ..peaks import Peak, away_from_zero
 
 _one_at_a_time = threading.Lock()  # threads of one process share its cosmology and its thread limits
 
@@ -26,8 +26,9 @@ _one_at_a_time = threading.Lock()  # threads of one process share its cosmology 
 class Outcome:
     status: str  # starts with "ok", or with "failed: " and the reason
     peak: Peak | None = None
-    arrays: dict[str, Array] = field(default_factory=dict)  # z, k, and Δ²21 in each mode that has a value
+    arrays: dict[str, Array] = field(default_factory=dict)  # z, k, and Δ²21 of stock and of each mode
     notes: tuple[str, ...] = ()
+    change: Peak | None = None  # the largest against stock Zeus21
 
 
 MACHINE = "failed: the machine, not the model, so a resume tries again. "
@@ -38,7 +39,6 @@ DIED = Outcome(f"{MACHINE}Its process died twice, perhaps from lack of memory.")
 class Order:
     """What all the models of one run of a scan share."""
 
-    run: str  # unique, so that no run is served the cosmologies of another
     package: str
     identity: str
     version: str
@@ -49,11 +49,6 @@ class Order:
 
 def this_process() -> tuple[str, int]:
     return socket.gethostname(), os.getpid()
-
-
-@lru_cache(maxsize=1)
-def _pipeline(order: Order) -> Pipeline:
-    return Pipeline(find(order.package))
 
 
 @contextmanager
@@ -91,18 +86,14 @@ def evaluate(parameters: Parameters, order: Order, marker: Path) -> Outcome:
         with _one_thread(order):
             with suppress(OSError), marker.open("ab") as stream:  # a worker may not see the folder
                 stream.write(b".")
-            result = comparison_of(LiveModel(_pipeline(order), parameters), order.term)
+            result = comparison_of(LiveModel(Pipeline(host), parameters), order.term)
     except (ModelError, UndefinedCorrelationError) as error:
         return Outcome(f"failed: {error}")
     except MemoryError as error:
         return Outcome(MACHINE + out_of_memory(error))
     status = "ok" + "".join(f" ({mode} has no value)" for mode in result.undefined)
-    if away := result.peak_away_from_zero():
-        status += (
-            " (the power is near zero at the peak; away from there {:.6g} at z = {:.3f}, k = {:.5f})".format(
-                *away
-            )
-        )
-    return Outcome(
-        status, result.peak(), {"z": result.z, "k": result.k, **result.power}, tuple(result.about["notes"])
-    )
+    arrays: dict[str, Any] = {"z": result.z, "k": result.k, **result.power, "stock": result.stock}
+    if away := away_from_zero(result.change(), arrays["stock"], result.z, result.k):
+        where = "{:+.2%} at z = {:.3f}, k = {:.5f}".format(*away)
+        status += f" (the power is near zero at the peak; away from there the change is {where})"
+    return Outcome(status, result.peak(), arrays, tuple(result.about["notes"]), result.largest_change())

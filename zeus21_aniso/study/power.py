@@ -1,0 +1,92 @@
+"""From a model's parameters to Δ²21 at the user's own z and k."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, finite
+from ..engine.interpolation import check_within, interpolate
+from ..errors import notify
+from ..files.writing import PathLike
+from ..host.find import HostLike
+from ..models.request import Request, settled
+from ..progress import steps
+from ..settings import Settings, check_flag, chosen_term
+
+
+def power(
+    model: PathLike = "paper",
+    changes: Mapping[str, Any] | None = None,
+    *,
+    z: ArrayLike,
+    k: ArrayLike,
+    xi_U: str = "exact",
+    velocity_term: str | None = None,
+    velocity_only: bool = False,
+    progress: bool = False,
+    host: HostLike = None,
+) -> Array:
+    """Compute the 21-cm power spectrum of a model at your own redshifts and wavenumbers.
+
+    The call is the same for every version of Zeus21, and patches nothing, so it suits a likelihood that runs
+    in a pool's workers. CLASS runs once for a cosmology in each process. The two bundled models need no
+    Zeus21.
+
+    Parameters
+    ----------
+    model : str or path-like
+        "paper", "tutorial", a TOML file of Zeus21 parameters, or a snapshot file.
+    changes : dict, optional
+        Zeus21 parameters to change, such as ``{"A_vcb": 2}``. This needs Zeus21.
+    z, k : array_like
+        Redshifts, and wavenumbers in 1/Mpc, in any order. Between the points of Zeus21's grid the result is a
+        cubic spline in ln z and ln k.
+    xi_U : {"exact", "isotropic", "clipped"}
+        The velocity correlation, as in `enable`. Stock Zeus21 is "isotropic" with the term "tophat".
+    velocity_term : {"tophat", "full", "shell", "lw_response"}, optional
+        The velocity term, as in `enable`. By default it is the model's own, or else "tophat".
+    velocity_only : bool
+        Whether to give only the part with no density in it, which carries the velocity acoustic oscillations.
+    progress : bool
+        Whether to print each step on standard error.
+    host : module or str, optional
+        The package of the Zeus21 to use, if it is not ``zeus21``.
+
+    Returns
+    -------
+    ndarray, shape (z, k)
+        Δ²21 in mK², at every pair of a redshift and a wavenumber. A single number gives no axis.
+
+    Raises
+    ------
+    InputError
+        If the model, a parameter or an option cannot be used, or a point lies outside the model.
+    ModelError
+        If Zeus21 or CLASS fails for this model.
+    HostError
+        If the model needs Zeus21 and there is none, or it has an edit that would be dropped.
+    UndefinedCorrelationError
+        If ξ_U has no value for this feedback and grid.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> za.power("paper", z=[15, 18], k=[0.1, 0.2, 0.3], velocity_term="full").shape
+    (2, 3)
+    """
+    settings = Settings(xi_U, term=chosen_term(velocity_term, None, None)).checked()
+    z, k, alone = finite("z", z), finite("k", k), check_flag("velocity_only", velocity_only)
+    source = Request(model, changes, host).open(report=steps(progress))
+    check_within("z", source.z, z, "Ask for a z in that range, or lower the model's zmin.")
+    check_within("k", source.k, k, "Ask for a k in that range, in 1/Mpc.")
+    values = (source.velocity if alone else source.power)(settled(settings, source))
+    if notes := source.notes:
+        notify(" ".join(notes))
+    found = interpolate(source.z, source.k, values, z.reshape(-1, 1), k.ravel())
+    # A spline rings where the signal ends with reionisation.
+    has_signal = np.interp(z.ravel(), source.z, values.any(axis=1)) > 0
+    return (found * has_signal[:, None]).reshape(z.shape + k.shape)[()]

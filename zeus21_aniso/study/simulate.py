@@ -1,0 +1,207 @@
+"""Making a box: checking its size, drawing its velocity, evolving it and measuring its power."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from ..arrays import Array, finite
+from ..engine.box import evolve
+from ..engine.interpolation import check_within, interpolate, within
+from ..errors import InputError, notify
+from ..host.find import HostLike, find
+from ..models.memory import check_fits
+from ..models.request import Request
+from ..models.snapshot import load_snapshot
+from ..models.spectra import Live, Spectra, announce
+from ..plugin.dispatch import constructor_call
+from ..progress import steps
+from ..settings import STOCK_AND_FULL, Settings
+from ..stats.field import Box
+from ..stats.spectrum import C_KM_S
+from ..steps import GAS, SHELLS
+from .explained import evaluated
+from .simulation import Simulation
+
+_LEAST_CELLS, _BINS = 16, 32
+_REFUSED, _NOTICED = 0.5, 0.9  # shares of the velocity's variance
+_AROUND_HEATING = np.array([0.7, 0.9, 1.2])  # the default redshifts, over that at which the gas is coldest
+_BYTES = 290  # for each cell at the peak, down to z = 5, and 12 more for each box of T21
+
+
+def _whole(name: str, value: object, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)
+
+
+def _variance_held(cells: int, side: float) -> float:
+    """The share on the box's scales. It hardly depends on the cosmology, so this need not wait for CLASS."""
+    signal = load_snapshot("paper").signal
+    below = np.cumsum(signal.k_v**2 * signal.P_v * np.gradient(signal.k_v))
+    low, high = np.interp(np.array([1.24, cells]) * np.pi / side, signal.k_v, below / below[-1])
+    message = (
+        f"A box of {cells}³ cells in {side:g} Mpc holds only {high - low:.0%} of the relative velocity's "
+        "variance, and scaling it to the whole overstates the power. Use a side of 400 Mpc or more, with "
+        "cells of 8 Mpc or less."
+    )
+    if high - low < _REFUSED:
+        raise InputError(message)
+    if high - low < _NOTICED:
+        notify(message)
+    return float(high - low)
+
+
+def new_box(cells: int, side: float) -> Box:
+    """With bins up to the Nyquist wavenumber, which are log-spaced where that leaves each enough modes."""
+    edges = np.unique(np.geomspace(1, cells // 2, _BINS).round()) - 0.5
+    return Box(cells, side, 2 * np.pi / side * edges)
+
+
+def draw_speed(run: Any, box: Box, seed: int) -> np.ndarray:
+    """(x, y, z) in km/s, with the run's own rms."""
+    log_k, P_v = np.log(run.k_v), run.P_v
+    Y = next(box.speeds(lambda k: np.interp(np.log(k), log_k, P_v), [np.random.SeedSequence(seed)]))
+    return np.sqrt(Y * np.float32(C_KM_S**2 * run.variance / Y.mean(dtype=float)))
+
+
+def binned_power(box: Box, field: np.ndarray) -> Array:
+    """(bin,): Δ² of `field` (x, y, z)."""
+    return box.average(np.abs(box.modes(field)) ** 2 * box.k**3) / (2 * np.pi**2)
+
+
+def _source(model: Any, changes: Any, arguments: tuple[Any, ...], progress: bool, host: HostLike) -> Spectra:
+    if isinstance(model, (tuple, list)) and changes is None:
+        arguments = tuple(model)
+    elif arguments and not isinstance(model, (str, os.PathLike)):
+        arguments = model, changes, *arguments
+    elif arguments:
+        raise InputError(
+            "simulate takes a model and its changes, and then options by name, such as cells=64."
+        )
+    else:
+        return Request(model, changes, host).open(report=steps(progress))
+    found = find(host, arguments)
+    return Live(found, constructor_call(found, arguments, {}), report=steps(progress))
+
+
+def simulate(
+    model: Any = "paper",
+    changes: Mapping[str, Any] | None = None,
+    *arguments: Any,
+    cells: int = 128,
+    side: float = 640.0,
+    seed: int = 0,
+    z: ArrayLike | None = None,
+    workers: int = 1,
+    progress: bool = True,
+    host: HostLike = None,
+) -> Simulation:
+    """Simulate the imprint of the relative velocity on T21 in a periodic box, with Zeus21's own physics.
+
+    Each cell has its own Pop III rate, Lyman-Werner flux, ionised fraction, temperature and T21, and nothing
+    is expanded to first order. The box has no density. The two bundled models need no Zeus21.
+
+    Parameters
+    ----------
+    model : str or path-like
+        "paper", "tutorial", a TOML file of Zeus21 parameters, or a snapshot file.
+    changes : dict, optional
+        Zeus21 parameters to change, such as ``{"A_vcb": 2}``. This needs Zeus21.
+    *arguments
+        In place of a model and its changes, give all the objects that your Zeus21's ``Power_Spectra`` takes.
+    cells : int
+        The number of cells along each side, 16 or more.
+    side : float
+        The comoving length of a side, in Mpc.
+    seed : int
+        It fixes the velocity field, together with `cells` and `side`.
+    z : array_like, optional
+        The redshifts to keep. Each becomes the nearest of Zeus21's grid. By default there are three, around
+        the start of heating.
+    workers : int
+        How many cores to use. The result does not depend on it.
+    progress : bool
+        Whether to show the progress on standard error.
+    host : module or str, optional
+        The package of the Zeus21 to use, if it is not ``zeus21``.
+
+    Returns
+    -------
+    Simulation
+        The boxes of the speed and of T21, and the power of T21 beside stock's velocity term and the full one.
+
+    Raises
+    ------
+    InputError
+        If the model or an option cannot be used, the box does not fit in memory, or it holds under half of
+        the velocity's variance.
+    ModelError
+        If Zeus21 or CLASS fails for this model.
+    HostError
+        If the model needs Zeus21 and there is none, or it has an edit that the box cannot follow.
+
+    Warns
+    -----
+    AnisoWarning
+        If the box holds under 90% of the velocity's variance.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> box = za.simulate("paper", cells=48, side=384.0, z=[14, 24], progress=False)
+    >>> box.z.round().tolist(), box.T21.shape
+    ([14.0, 24.0], (2, 48, 48, 48))
+    """
+    cells, seed, workers = (
+        _whole("cells", cells, _LEAST_CELLS),
+        _whole("seed", seed, 0),
+        _whole("workers", workers, 1),
+    )
+    if finite("side", side).ndim or not float(side) > 0:
+        raise InputError(f"side must be one positive length in Mpc, not {side!r}.")
+    side, wanted = float(side), None if z is None else finite("z", z).ravel()
+    if wanted is not None and not len(wanted):
+        raise InputError("z is empty. Give at least one redshift, or leave it out.")
+    need = 0.4e9 + (_BYTES + 12 * len(_AROUND_HEATING if wanted is None else wanted)) * cells**3
+    check_fits(need, f"A box of {cells}³ cells", "Use fewer cells, or fewer redshifts.")
+    held = _variance_held(cells, side)
+
+    source = _source(model, changes, arguments, progress, host)
+    run = source.run
+    run.table(SHELLS)  # first, since its refusal says the most
+    z_heating = float(source.z[run.table(GAS).T_k.argmin()])
+    if wanted is None:
+        wanted = np.clip(z_heating * _AROUND_HEATING, source.z[0], source.z[-1])
+    check_within("z", source.z, wanted, "Ask for a z in that range, or lower the model's zmin.")
+    rows = np.unique(np.abs(source.z[:, None] - wanted).argmin(axis=0))
+
+    box, bar = new_box(cells, side), partial(tqdm, desc="Evolving the box", unit="step", disable=not progress)
+    with threadpool_limits(1, user_api="blas"), fft.set_workers(workers):
+        speed = draw_speed(run, box, seed)
+        T21 = evolve(run, box, speed, rows.tolist(), workers, bar)
+        power = np.array([binned_power(box, field) for field in T21])
+
+    k, modes = np.unique(box.k, return_inverse=True)
+
+    def in_bins(settings: Settings) -> Array:
+        term = interpolate(source.z, source.k, source.velocity(settings), source.z[rows, None], k)
+        return np.array([box.average(row[modes]) for row in np.where(within(source.k, k), term, np.nan)])
+
+    terms = evaluated(in_bins, STOCK_AND_FULL, ())
+    about = source.about() | {"cells": cells, "side": side, "seed": seed}
+    about |= {"z_heating": z_heating, "variance_held": held}
+    announce(about)
+    error = power / np.sqrt(box.counts)
+    return Simulation(
+        source.z[rows], speed, T21, box.average(box.k), power, error, terms, terms.reasons, about
+    )
