@@ -14,8 +14,8 @@ import py21cmfast
 
 SEEDS = (1, 2, 3, 4)
 A_LW = {"feedback": 2.0, "no_feedback": 1e-4}  # 21cmFAST refuses 0
-REDSHIFTS = 19 * 1.02 ** np.arange(33, -1, -1) - 1  # its default step, from above Z_HEAT_MAX to 18
-KEPT = REDSHIFTS[[-1, -8, -15]]  # 18, 20.8 and 24.1
+REDSHIFTS = 19 * 1.02 ** np.arange(33, -16, -1) - 1  # its default step, from above Z_HEAT_MAX to 13
+KEPT = REDSHIFTS[[-1, -8, -16, -23, -30]]  # 13.1, 15.2, 18, 20.8 and 24.1
 V_RMS = 29.0  # km/s: what 21cmFAST's turnover mass takes the rms velocity to be
 CHANGES = {  # to the template Munoz21
     "SOURCE_MODEL": "L-INTEGRAL",  # filters the emission on shells
@@ -53,6 +53,7 @@ def run(inputs: py21cmfast.InputParameters) -> dict[str, np.ndarray]:
             "J_LW": coeval.ts_box.get("J_21_LW"),  # 1e-21 erg / s / cm² / Hz / sr
             "T_k": coeval.ts_box.get("kinetic_temp_neutral"),  # K
             "T_s": coeval.ts_box.get("spin_temperature"),
+            "T21": coeval.brightness_temperature.get("brightness_temp"),  # mK
             "x_e": coeval.ts_box.get("xray_ionised_fraction"),
             "x_HI": coeval.ionized_box.get("neutral_fraction"),
             "density": coeval.perturbed_field.get("density"),
@@ -71,7 +72,7 @@ def run(inputs: py21cmfast.InputParameters) -> dict[str, np.ndarray]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path, help="where the boxes go: 50 MB a run")
+    parser.add_argument("folder", type=Path, help="where the boxes go: 95 MB a run")
     folder = parser.parse_args().folder
     folder.mkdir(parents=True, exist_ok=True)
 
