@@ -26,6 +26,7 @@ CASES = {
 }
 SHELLS = {"velocity_window": "shell"}
 RESPONSE = SHELLS | {"lw_response": True}
+FULL = {"velocity_term": "full"}
 
 
 def timed(call, *args, **options):
@@ -62,22 +63,25 @@ def renew(args):
 def feedback(arguments):
     """Each figure is a median. Every later call has new astrophysics."""
     print(
-        f"{'':<24}{'astro-':>9}{'a later call':>18}{'a new cosmology':>18}{'shells':>9}{'response':>11}\n"
-        f"{'case':<24}{'physics':>9}{'/ astro':>18}{'/ astro':>18}{'/ later':>9}{'/ shells':>11}"
+        f"{'':<24}{'astro-':>9}{'a later call':>18}{'a new cosmology':>18}"
+        f"{'shells':>9}{'response':>11}{'full':>12}\n"
+        f"{'case':<24}{'physics':>9}{'/ astro':>18}{'/ astro':>18}"
+        f"{'/ later':>9}{'/ shells':>11}{'/ response':>12}"
     )
     for name, changes in CASES.items():
         steps = []
         for i in range(1 + CALLS):
             astro, args = timed(arguments, **changes, L40_xray=2.5 + 0.1 * i, fstar_III=3e-3 * 1.01**i)
-            steps.append([astro, ours(args), ours(args, **SHELLS), ours(args, **RESPONSE)])
-        astro, later, shells, response = np.median(steps[1:], axis=0)
+            steps.append([astro, *(ours(args, **term) for term in ({}, SHELLS, RESPONSE, FULL))])
+        astro, later, shells, response, full = np.median(steps[1:], axis=0)
         steps = []
         for _ in range(CALLS):
             seconds, args = timed(arguments, **changes)
             steps.append([seconds, ours(renew(args))])
         seconds, new = np.median(steps, axis=0)
         calls = f"{later:10.3f} s{later / astro:6.2f}{new:10.3f} s{new / seconds:6.2f}"
-        print(f"{name:<24}{astro:7.3f} s{calls}{shells / later:9.2f}{response / shells:11.2f}", flush=True)
+        terms = f"{shells / later:9.2f}{response / shells:11.2f}{full / response:12.2f}"
+        print(f"{name:<24}{astro:7.3f} s{calls}{terms}", flush=True)
 
 
 def prior(arguments):
@@ -115,10 +119,39 @@ def fine():
     )
 
 
+def calls():
+    """Our own calls for a cosmology that this process has solved, against the same work by hand."""
+    arguments, points = cosmology(1.2), {"z": [15, 18], "k": [0.1, 0.2]}
+    print(f"The first power takes {timed(zeus21_aniso.power, 'paper', **points, **FULL)[0]:.1f} s")
+
+    def by_hand(A_vcb, cases):
+        args = arguments(A_vcb=A_vcb)
+        return [zeus21_aniso.Power_Spectra(*args, **case) for case in cases]
+
+    modes = [{"xi_U": mode} for mode in ("exact", "isotropic", "clipped")]
+    skies = [*modes, SHELLS, RESPONSE, FULL]
+    quiet = {"progress": False}
+    for call, options, cases in (
+        (zeus21_aniso.power, points | FULL, [FULL]),
+        (zeus21_aniso.compare_model, quiet, modes),
+        (zeus21_aniso.forecast, quiet, skies),
+        (zeus21_aniso.budget, quiet, [*modes[:2], SHELLS, SHELLS, *skies[3:]]),
+    ):
+        steps = []
+        for A_vcb in 1 + 0.001 * np.arange(1 + CALLS):
+            steps.append(
+                [timed(by_hand, A_vcb, cases)[0], timed(call, "paper", {"A_vcb": A_vcb}, **options)[0]]
+            )
+        hand, whole = np.median(steps[1:], axis=0)
+        print(f"{call.__name__}: {whole:.2f} s, and {hand:.2f} s by hand: {whole / hand:.2f}x", flush=True)
+
+
 if __name__ == "__main__":
     print(f"\n{Path(zeus21_aniso.__file__).parent} with {Path(zeus21.__file__).parent}", flush=True)
     if sys.argv[1] == "fine":
         fine()
+    elif sys.argv[1] == "calls":
+        calls()
     else:
         paper = cosmology(1.2)
         print(f"The first call of the process takes {ours(paper()):.2f} s")

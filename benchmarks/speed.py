@@ -2,6 +2,8 @@
 
     python benchmarks/speed.py                          # everything: about 20 minutes
     python benchmarks/speed.py --only chain             # the share of a chain's step: about 2 minutes
+    python benchmarks/speed.py --only calls             # power and the studies, against their parts
+    python benchmarks/speed.py --only box
     python benchmarks/speed.py --only fine --release OLD_CHECKOUT
 
 Each job gets a fresh process with one thread, and is timed in processor time.
@@ -20,6 +22,8 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 JOBS = {  # the script, and the trees that it is for
     "chain": ("chain.py", ["9f2d210"]),
     "fine": ("chain.py", ["9f2d210"]),
+    "calls": ("chain.py", ["9f2d210"]),
+    "box": ("box.py", []),
     "ratios": ("cases.py", ["9f2d210", "e7e6ef2", "ba86876"]),
     "scaling": ("cases.py", ["9f2d210", "e7e6ef2"]),
 }
@@ -39,7 +43,7 @@ def main() -> None:
     for job in [options.only] if options.only else JOBS:
         script, names = JOBS[job]
         trees = options.zeus21 or [hosts / name for name in names if (hosts / name).is_dir()] or [None]
-        releases = [None, options.release] if options.release and script == "chain.py" else [None]
+        releases = [None, options.release] if options.release and job in ("chain", "fine") else [None]
         for tree, release in itertools.product(trees, releases):
             environment = os.environ | dict.fromkeys(THREAD_VARIABLES, "1")
             if paths := [str(path.resolve()) for path in (release, tree) if path]:

@@ -7,7 +7,7 @@ from plain_zeus21 import cosmology
 import zeus21_aniso
 
 arguments = cosmology(precisionboost=float(sys.argv[1]) if sys.argv[1:] else 1.2)
-result = zeus21_aniso.compare(*arguments(A_vcb=2.0))  # the arguments of Power_Spectra
+result = zeus21_aniso.compare(*arguments(A_vcb=2.0))  # Power_Spectra's; or add velocity_term="full"
 
 print(result.table())
 print("Wrote", result.save("aniso-ab"))

@@ -1,6 +1,6 @@
-"""Fits two Pop III parameters to mock data with emcee, on spawned workers, with the plugin on.
+"""Fits two Pop III parameters to mock data with emcee, on a pool of workers.
 
-The pool's initializer enables the plugin, and builds the cosmology once for that worker.
+`zeus21_aniso.power` patches nothing, so the workers need no set-up. Each runs CLASS once.
 """
 
 import argparse
@@ -9,37 +9,29 @@ import os
 
 import emcee
 import numpy as np
-import zeus21
-from plain_zeus21 import cosmology
 
 import zeus21_aniso
 
 NAMES = ("log10 fstar_III", "A_vcb")
 TRUTH = np.array([-2.5, 1.0])
 LOW, HIGH = np.array([-4.0, 0.2]), np.array([-1.5, 3.0])
+Z, K = [15, 18, 21], np.geomspace(0.03, 0.5, 10)  # k in 1/Mpc
 NOISE = 0.1  # of each data point
-worker = {}
 
 
-def start_worker(mode, precisionboost):
-    zeus21_aniso.enable(mode)
-    worker["arguments"] = cosmology(precisionboost)
+def predict(theta, options):
+    """Δ²21 (z, k) in mK²."""
+    changes = {"fstar_III": 10 ** theta[0], "A_vcb": theta[1], "precisionboost": options.precisionboost}
+    return zeus21_aniso.power(
+        "paper", changes, z=Z, k=K, xi_U=options.mode, velocity_term=options.velocity_term
+    )
 
 
-def predict(theta):
-    """Δ²21 at three redshifts for 0.03 < k < 0.5 /Mpc, and the mode that this process really used."""
-    arguments = worker["arguments"](fstar_III=10 ** theta[0], A_vcb=theta[1])
-    spectra = zeus21.Power_Spectra(*arguments)
-    rows = [abs(arguments[-1].zintegral - z).argmin() for z in (15, 18, 21)]
-    k = spectra.klist_PS
-    return spectra.Deltasq_T21[rows][:, (k > 0.03) & (k < 0.5)], spectra.aniso.xi_U
-
-
-def log_probability(theta, data):
+def log_probability(theta, data, options):
     if np.any(theta < LOW) or np.any(theta > HIGH):
         return -np.inf
     try:
-        power, _ = predict(theta)
+        power = predict(theta, options)
     except zeus21_aniso.UndefinedCorrelationError:  # ξ_U has no value here: reject the point
         return -np.inf
     return -0.5 * np.sum(((power - data) / (NOISE * data)) ** 2)
@@ -51,15 +43,18 @@ def main():
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--precisionboost", type=float, default=1.0)
     parser.add_argument("--mode", default="exact")
+    parser.add_argument("--velocity-term", default="tophat", help="or full")
     options = parser.parse_args()
 
     os.environ["OMP_NUM_THREADS"] = "1"  # one thread in each worker; they inherit this as they start
-    settings = options.mode, options.precisionboost
-    with multiprocessing.get_context("spawn").Pool(options.workers, start_worker, settings) as pool:
-        data, mode = pool.apply(predict, (TRUTH,))
-        print(f"The workers use xi_U = {mode}", flush=True)
+    with multiprocessing.get_context("spawn").Pool(options.workers) as pool:
+        data = pool.apply(predict, (TRUTH, options))
+        print(
+            f"Mock data for the term {options.velocity_term}: {data[1, 0]:.6g} mK^2 at z = 18, k = 0.03",
+            flush=True,
+        )
         start = TRUTH + 0.05 * np.random.default_rng(0).standard_normal((6, len(TRUTH)))
-        sampler = emcee.EnsembleSampler(*start.shape, log_probability, args=(data,), pool=pool)
+        sampler = emcee.EnsembleSampler(*start.shape, log_probability, args=(data, options), pool=pool)
         sampler.random_state = np.random.RandomState(0).get_state()
         sampler.run_mcmc(start, options.steps, progress=True)
 

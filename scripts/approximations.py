@@ -1,4 +1,4 @@
-"""Measures what stays approximate with shells and the Lyman-Werner response, for the model `paper`.
+"""Measures what stays approximate with the full velocity term, for the model `paper`.
 
 It needs Zeus21's main branch:  python scripts/approximations.py
 """
@@ -11,20 +11,18 @@ import zeus21
 from scipy.special import roots_genlaguerre
 
 import zeus21_aniso as za
-from zeus21_aniso.engine.population import from_above, velocity_mixture
-from zeus21_aniso.engine.shells import coefficients, shell_fields, step_window
-from zeus21_aniso.host.feedback import lw_feedback
-from zeus21_aniso.host.sums import Sums
+from zeus21_aniso.engine.population import velocity_mixture
 from zeus21_aniso.models.request import Request
+from zeus21_aniso.settings import Settings
 from zeus21_aniso.study.peaks import in_range, largest
 
-ORDERS = 64  # of the series, which is ample for this feedback
+FULL = Settings(term="full")
 NODES, WEIGHTS = roots_genlaguerre(40, 0.5)  # for means over the Maxwellian, in Y/2
 WEIGHTS /= WEIGHTS.sum()
 
 
 def best(model):
-    return model.power("exact", "shell", True)
+    return model.power(FULL)
 
 
 def report(what, model, changed):
@@ -40,45 +38,23 @@ def report(what, model, changed):
         print(f"  {name}: {found.value:+.1%} at z = {found.z:.1f}, k = {found.k:.3f}")
 
 
-def steps(total):
-    """What each redshift adds to a sum over z' ≥ z, along the last axis but one."""
-    return -np.diff(total, axis=-2, append=0)
-
-
-def with_electrons(t21, shells, T_X):
-    """`T_X` (..., z, k), plus the heat that follows from the electrons that its X-rays free."""
-    flux = steps(T_X / t21.coeff_Gammah_Tx_III[:, None]) / shells.xray.sum(axis=1, keepdims=True)
-    x_e = from_above(t21.Gammaion_III[:, None] * flux, axis=-2) / t21.xe_avg[:, None]
-    exponent, cooling = np.log(t21._fheat[0]) / np.log(t21.xe_avg[0]), (1 + t21.zintegral[:, None]) ** 2
-    return T_X + cooling * from_above(steps(t21.Tk_xray[:, None] / cooling) * exponent * x_e, axis=-2)
-
-
-def heating_fraction(model):
-    t21, shells = model.inputs.t21, Sums(model.host, model.inputs, None).shells
-    feedback, heating = lw_feedback(model.host, model.inputs), t21.coeff_Gammah_Tx_III
-
-    uniform = np.ones((len(shells.radii), 1)), np.ones((1, *shells.lyman.shape))
-    T_X = shell_fields(shells, heating, *uniform, feedback)[1, 0]
-    more, less = (model.changed({"fstar_III": model.inputs.astro.fstar_III * s}) for s in (1.01, 0.99))
-    true = (more.inputs.t21.Tk_xray - less.inputs.t21.Tk_xray)[:, None] / 0.02
-    errors = [np.abs(field / true - 1).max() for field in (T_X, with_electrons(t21, shells, T_X))]
-    print(
-        "Separate universe: T_X is off by {:.1%} without x_e's response, and {:.2%} with it".format(*errors)
+def density_term(model):
+    """Zeus21's linear density term, given the response of x_e and T21's true derivatives."""
+    spectra, gas, t21 = model.results[FULL], model.run.gas, model.inputs.t21
+    growth, T21 = spectra._lingrowthd[:, None], t21.T21avg[:, None]
+    adiabatic = (spectra._betaTad_ / spectra._betaT)[:, None] * growth  # in K
+    before = T21 * spectra._betad[:, None] * growth
+    after = before + (gas.derivatives()[1] - t21.T21avg * spectra._betaT)[:, None] * adiabatic
+    for name, own in (("III", gas), ("II", replace(gas, ions=gas.ions[::-1], heat=gas.heat[::-1]))):
+        x_alpha, T_X = (getattr(spectra, f"window{kind}_{name}") for kind in ("alpha", "xray"))
+        heat = -np.diff(T_X / gas.cooling[:, None], axis=0, append=0)
+        before = before + T21 * (spectra._betaxa[:, None] * x_alpha + spectra._betaT[:, None] * T_X)
+        after = after + own.changes(x_alpha, heat / (own.heat[1] * gas.x_e**gas.exponent)[:, None])[1]
+    linear = model.inputs.tables._PklinCF * spectra._k3over2pi2
+    assert np.allclose(before**2 * linear, spectra.Deltasq_T21_lin, rtol=1e-6, atol=0)
+    report(
+        "The gas's response, in the linear density term", model, best(model) + (after**2 - before**2) * linear
     )
-
-    weight, kappa = np.nan_to_num(velocity_mixture(shells.fit))
-    moments = np.array([(weight * kappa**m).sum(axis=0) for m in range(1, ORDERS + 1)])
-    x_alpha, T_X = shell_fields(
-        shells, heating, step_window("shell", model.k, shells.radii, 0), moments, feedback
-    )
-    C = coefficients(*model.host.velocity_spectrum(model.inputs)[:2], "exact", model.k).first(ORDERS)
-    spectra = next(iter(model.results.values()))
-    a, b = (t21.T21avg * np.array([spectra._betaxa, spectra._betaT]))[..., None]
-    before, after = (
-        np.einsum("mzk,mk->zk", (a * x_alpha + b * field) ** 2, C) * model.k**3 / (2 * np.pi**2)
-        for field in (T_X, with_electrons(t21, shells, T_X))
-    )
-    report("The response of x_e, in the velocity term", model, best(model) + after - before)
 
 
 def rates(model, integrand, arguments):
@@ -120,14 +96,14 @@ def mixed_terms(model):
     """Their size: Δ²21 without them, from the bundled tables of the same model."""
     signal = za.load_snapshot("paper").signal
     still = replace(signal, fit=signal.fit * np.array([1, 0, 1, 0])[:, None, None])
-    without, whole = (item.power("exact", "shell", True) for item in (still, signal))
+    without, whole = (item.spectrum(FULL).total for item in (still, signal))
     report("Dropping the terms that mix density and velocity", model, best(model) + without - whole)
 
 
 if __name__ == "__main__":
     paper = Request("paper", {}).live()
     best(paper)
-    heating_fraction(paper)
+    density_term(paper)
     two_exponentials(paper)
     mixed_terms(paper)
     mean_velocity(paper, "default feedback")

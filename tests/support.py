@@ -52,6 +52,8 @@ class Tree:
     def active(self):
         """Make this the tree that `import zeus21` gives."""
         zeus21_aniso.disable()
+        for cache in (Pipeline.solvers, Pipeline.cosmologies):
+            cache._entries.clear()
         others = _take_modules()
         sys.modules.update(self._modules)
         sys.path.insert(0, str(self.folder))

@@ -4,8 +4,11 @@ import os
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import ROOT, SEARCH_PATH, needs_mpi, read_csv
+
+import zeus21_aniso as za
 
 EXAMPLES = ROOT / "examples"
 
@@ -29,21 +32,27 @@ def test_drop_in(host, tmp_path):
 
 def test_ab_comparison(one_host, tmp_path):
     assert re.search(
-        r"exact, over all \d+ redshifts: -0\.0", run(one_host, tmp_path, "ab_comparison.py", 0.6)
+        r"exact, over all \d+ redshifts: \+\d\.\d+%", run(one_host, tmp_path, "ab_comparison.py", 0.6)
     )
     assert (tmp_path / "aniso-ab" / "power.png").exists()
 
 
-def test_emcee_fit_and_its_spawned_workers(one_host, tmp_path):
-    output = run(
-        one_host, tmp_path, "emcee_fit.py", "--steps", 3, "--precisionboost", 0.6, "--mode", "clipped"
-    )
-    assert "The workers use xi_U = clipped" in output
+@pytest.mark.parametrize(("name", "length"), [("emcee_fit.py", "--steps"), ("cobaya_fit.py", "--samples")])
+def test_the_fits_take_the_velocity_term(one_host, tmp_path, name, length):
+    output = run(one_host, tmp_path, name, length, 3, "--precisionboost", 0.6, "--velocity-term", "full")
+    expected = za.power("paper", {"precisionboost": 0.6}, z=18, k=0.03, velocity_term="full")
+    assert float(re.search(r"term full: (\S+) mK", output)[1]) == pytest.approx(expected, rel=1e-5)
     assert float(re.search(r"fstar_III = (\S+)", output)[1]) == pytest.approx(-2.5, abs=0.2)
 
 
+def test_a_box_added_to_zeus21s_map(reference_host, tmp_path):
+    output = run(reference_host, tmp_path, "box_with_density.py", 0.6)
+    density, velocity = map(float, re.findall(r"(\S+) mK", output))
+    assert np.load(tmp_path / "aniso-T21.npy").std() == pytest.approx(np.hypot(density, velocity), rel=0.03)
+
+
 def test_figure3(no_zeus21, tmp_path):
-    assert "-0.009590" in run(no_zeus21, tmp_path, "figure3.py")
+    assert "+0.96%" in run(no_zeus21, tmp_path, "figure3.py")
     assert (tmp_path / "aniso-figure3.pdf").exists()
 
 

@@ -6,7 +6,6 @@ first order is linear in it, so its T21 is Σ_m δT21_m(k, z) times the modes of
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.special import eval_genlaguerre
 
 from zeus21_aniso.engine.box import evolve
 from zeus21_aniso.engine.population import velocity_mixture, velocity_moments
@@ -35,8 +34,11 @@ def powers(run: Signal, response: np.ndarray, box: Box, seed: int, rows: list[in
     """Δ² (row, bin) in mK² of the "box" itself, and of each of `TERMS` for the same velocities."""
     speed = draw_speed(run, box, seed)
     found = {"box": np.array([binned_power(box, field) for field in evolve(run, box, speed, rows)])}
-    half_Y = 1.5 * speed**2 / np.mean(speed**2, dtype=float)
-    modes = np.array([box.modes(eval_genlaguerre(m, 0.5, half_Y)) for m in range(1, ORDERS + 1)])
+    half_Y = 1.5 * speed**2 / float(np.mean(speed**2, dtype=float))
+    modes, before, laguerre = np.empty((ORDERS, len(box.k)), np.complex64), 0, np.ones_like(half_Y)
+    for m in range(ORDERS):
+        before, laguerre = laguerre, ((2 * m + 1.5 - half_Y) * laguerre - (m + 0.5) * before) / (m + 1)
+        modes[m] = box.modes(laguerre)
     k = np.linspace(box.k.min(), box.k.max(), 300)
     for name, step in TERMS.items():
         splines = (

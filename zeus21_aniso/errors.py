@@ -97,7 +97,7 @@ class HostMissingError(HostError):
     --------
     >>> import zeus21_aniso as za
     >>> try:
-    ...     za.enable()
+    ...     za.scan({"grid": {"A_vcb": [1, 2]}}, "my-scan")
     ... except za.HostMissingError as error:
     ...     print(error)
     Zeus21 is not installed in this environment. ...

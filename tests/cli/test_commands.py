@@ -20,13 +20,13 @@ def columns(path):
 def test_compare_without_zeus21(no_zeus21, tmp_path):
     result = no_zeus21.command("compare", cwd=tmp_path)
     assert "Zeus21 is not installed. Using the bundled snapshot 'paper'" in result.stdout
-    assert "-0.009590 at z = 18.708, k = 0.04016" in result.stdout
-    assert "-0.652495 at z = 18.708, k = 0.03434" in result.stdout
+    assert "+0.96% at z = 18.708, k = 0.04016" in result.stdout
+    assert "+65.25% at z = 18.708, k = 0.03434" in result.stdout
     assert (result.returncode, result.stderr) == (0, "")
 
     folder = tmp_path / "aniso-compare"
     table = columns(folder / "power.csv")
-    assert table.dtype.names == ("z", "k", *MODES)
+    assert table.dtype.names == ("z", "k", *MODES, "stock")
     z, k = np.unique(table["z"]), np.unique(table["k"])
     assert max(reference_error("paper", z, k, table[mode].reshape(len(z), -1), mode) for mode in MODES) < 1e-5
     summary = json.loads((folder / "summary.json").read_text())
@@ -64,8 +64,8 @@ def test_the_plot_holds_the_computed_points(no_zeus21):
     row, ks = result.shown[0], result.in_range
     assert [line.get_linestyle() for line in top.lines] == ["-", "--"] * 6
     assert np.array_equal(top.lines[1].get_ydata(), result.power["exact"][row, ks])
-    assert np.array_equal(lower_left.lines[0].get_ydata(), 100 * result.difference("clipped")[row, ks])
-    assert lower_left.get_ylim()[0] < 30 * lower_right.get_ylim()[0] < 0
+    assert np.array_equal(lower_left.lines[0].get_ydata(), 100 * result.change("clipped")[row, ks])
+    assert lower_left.get_ylim()[1] > 30 * lower_right.get_ylim()[1] > 0
 
 
 @pytest.mark.parametrize(

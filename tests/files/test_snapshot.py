@@ -11,7 +11,7 @@ from zeus21_aniso.models.parameters import Catalogue
 @pytest.mark.parametrize("name", NAMED)
 def test_bundled_snapshots_are_small_and_of_their_models(name):
     snapshot = za.load_snapshot(name)
-    assert (DATA / f"{name}.npz").stat().st_size < 500_000
+    assert (DATA / f"{name}.npz").stat().st_size < 700_000
     assert snapshot.provenance["parameters"] == load_model(
         name, {}, Catalogue(snapshot.provenance["defaults"])
     )
@@ -45,13 +45,15 @@ def test_a_flipped_byte(tmp_path):
     ("changes", "message"),
     [
         ({"format": None}, "not a zeus21-aniso snapshot"),
-        ({"version": 4, "rest": None}, "newer format version 4.*Update"),
+        ({"version": 5, "rest": None}, "newer format version 5.*Update"),
         ({"rest": None}, "'rest' is missing"),
         ({"heating": np.ones(3)}, "heating has the wrong shape"),
         ({"variance": np.nan}, "variance does not hold finite"),
         ({"shell_fit": None}, "'shell_fit' is missing"),
         ({"shell_radii": np.ones(54)}, "rising radii"),
         ({"lw_gain": None}, "'lw_gain' is missing"),
+        ({"gas_heat": None}, "'gas_heat' is missing"),
+        ({"rate_speeds": np.ones(33)}, "do not rise"),
         ({"version": 0}, "its format version is 0"),
         ({"clamp_below": 99}, "not the index"),
         ({"provenance": "[]"}, "damaged"),

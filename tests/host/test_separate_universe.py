@@ -6,6 +6,7 @@ import pytest
 from zeus21_aniso.engine.shells import shell_fields
 from zeus21_aniso.host.feedback import lw_feedback
 from zeus21_aniso.host.sums import Sums
+from zeus21_aniso.settings import STOCK
 
 EFFICIENCY, STEP = 10**-2.5, 0.01
 
@@ -38,3 +39,35 @@ def test_the_heating_misses_only_by_the_response_of_the_electron_fraction(host, 
     assert ratio[late].min() < 0.8
     monkeypatch.setattr(host.zeus21.constants, "KtoeV", 0.0)  # used only for the ionisation by X-rays
     assert np.abs(predicted_over_true(host, True)[2] - 1).max() < 0.005
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"zmin": 10.0}, {"zmin": 10.0, "FLAG_WF_ITERATIVE": False}, {"zmin": 5.0, "fesc10": 0.3}],
+    ids=str,
+)
+def test_T21_itself_needs_the_full_term(host, changes):
+    """Pop III stars ionise next to nothing here, since the bubbles are held at their mean."""
+    model, more, less = (
+        host.model(**changes, fesc7_III=1e-9, fstar_III=EFFICIENCY * (1 + s)) for s in (0, STEP, -STEP)
+    )
+    run, t21 = model.run, model.inputs.t21
+    assert changes["zmin"] > 5 or abs(t21.T21avg[0]) < 1e-3  # reionisation has ended
+    uniform = (
+        run.shells,
+        run.heating,
+        np.ones((len(run.shells.radii), 1)),
+        np.ones((1, *run.shells.lyman.shape)),
+    )
+    _, T_X, full = shell_fields(*uniform, run.feedback, run.gas)[:, 0, :, 0]
+    model.power(STOCK)
+    betas = t21.T21avg * model.results[STOCK]._allbetas[1:3]
+    lw_response = np.sum(betas * shell_fields(*uniform, run.feedback)[:, 0, :, 0], axis=0)
+
+    def error(found, name):
+        true = (getattr(more.inputs.t21, name) - getattr(less.inputs.t21, name)) / (2 * STEP)
+        return np.abs(found - true).max() / np.abs(true).max()
+
+    print(f"full {error(full, 'T21avg'):.3%}, lw_response {error(lw_response, 'T21avg'):.1%}")
+    assert error(full, "T21avg") < 0.002 < 0.02 < error(lw_response, "T21avg")
+    assert error(T_X, "Tk_xray") < 0.002

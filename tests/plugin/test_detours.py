@@ -197,3 +197,26 @@ def test_a_purge_of_this_package_turns_it_off_with_a_notice(standin):
     code += "import zeus21, zeus21_aniso; print(type(vars(zeus21.Power_Spectra)['__init__']).__name__)"
     result = standin.python("-c", code)
     assert result.stdout == "function\n" and "imported afresh" in result.stderr
+
+
+@pytest.mark.parametrize("global_signal", ["made before", "pasted too"])
+def test_a_pasted_cosmology_and_then_a_pasted_power_spectra(any_host, global_signal):
+    def pasted(cls):
+        members = {name: inspect.unwrap(value) for name, value in vars(cls).items() if callable(value)}
+        return type(cls.__name__, (), members | {"__module__": cls.__module__})
+
+    def copied(item):
+        new = object.__new__(pasted(type(item)))
+        vars(new).update(vars(item))
+        return new
+
+    user, cosmo, *others, t21 = any_host.arguments(zmin=25.0)
+    za.enable()
+    cosmo = copied(cosmo)
+    if global_signal == "pasted too":
+        t21 = copied(t21)
+        any_host.arguments(zmin=25.0)  # any call of one of Zeus21's own constructors finds the two
+    spectra_class = pasted(any_host.zeus21.Power_Spectra)
+    with pytest.raises(za.HostError, match="run this again"):
+        spectra_class(user, cosmo, *others, t21)
+    assert spectra_class(user, cosmo, *others, t21).aniso.xi_U == "exact"

@@ -33,6 +33,7 @@ def test_the_docs_list_all_that_changes(any_host):
         "Cosmo_Parameters_Input.__init__",
         "get_T21_coefficients.__init__",
         "Cosmo_Parameters.indexminNL",
+        "get_T21_coefficients.vcb_expFitParams",
     }
     assert changed == (listed if any_host.is_main else listed - {"Cosmo_Parameters_Input.__init__"})
     assert all(f"`{name}`" in (ROOT / "docs" / "switch.md").read_text(encoding="utf-8") for name in listed)

@@ -11,7 +11,11 @@ from support import assert_agree, assert_identical, reference_error
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
-from zeus21_aniso.host.feedback import _sensitivity, lw_feedback
+from zeus21_aniso.engine.cache import Cache
+from zeus21_aniso.host import feedback as caches
+from zeus21_aniso.host.feedback import _halos_and_rate, _horizon, _sensitivity, lw_feedback
+from zeus21_aniso.models.spectra import LiveModel
+from zeus21_aniso.settings import Settings
 
 SHELL = {"velocity_window": "shell"}
 RESPONSE = SHELL | {"lw_response": True}
@@ -220,7 +224,7 @@ def test_a_scan_records_it_and_never_resumes_across_it(one_host, tmp_path):
         with pytest.raises(za.InputError, match="different scan: see lw_response"):
             za.scan(source, tmp_path / name, **other)
         manifest, is_on = json.loads((tmp_path / name / "scan.json").read_text()), name == "with"
-        assert (manifest["scan"]["lw_response"], manifest["format_version"]) == (is_on, 1 + is_on)
+        assert (manifest["scan"]["lw_response"], manifest["format_version"]) == (is_on, 3)
         with np.load(tmp_path / name / "models" / "000000.npz") as stored:
             expected = za.compare(*one_host.arguments(**model), **options).power["exact"]
             assert stored["lw_response"] == is_on and np.allclose(
@@ -241,3 +245,53 @@ def test_an_older_snapshot_says_how_to_remake_it(paper, no_zeus21, tmp_path):
     for results in (pickle.loads(pickle.dumps(budget)).power, za.forecast(path).significance):
         with pytest.raises(KeyError, match=remake):
             results["lw_response"]
+
+
+def test_two_cosmologies_alive_keep_their_own_responses(host, monkeypatch):
+    """Their mass functions differ by a few per cent, and their horizons by 0.2%."""
+    parameters = [host.parameters(name, **host.small | {"zmin": 20.0}) for name in ("paper", "tutorial")]
+    models = [LiveModel(host.pipeline, given) for given in parameters]
+    together = [model.power(Settings(term="full")) for model in models]
+    for model, given, power in zip(models, parameters, together, strict=True):
+        chi, z = model.inputs.cosmo.chiofzint, model.z
+        assert np.allclose(_horizon(model.host, model.inputs, z), chi(1.04 * (1 + z) - 1) - chi(z), rtol=7e-4)
+        with monkeypatch.context() as alone:
+            alone.setattr(caches, "_horizons", Cache(1))
+            alone.setattr(
+                caches, "_candidates", lambda *_, given=given: [host.pipeline.cosmology(given).halos]
+            )
+            assert np.array_equal(LiveModel(host.pipeline, given).power(Settings(term="full")), power)
+
+
+def test_a_mass_function_that_is_nearly_the_runs_is_passed_over(host, monkeypatch):
+    model = host.model(zmin=20.0)
+    own = _halos_and_rate(model.host, model.inputs)[0]
+    near = copy.copy(own)
+    near.logHMFint = lambda at: own.logHMFint(at) + 1e-5
+    monkeypatch.setattr(caches, "_candidates", lambda *_: [near, own])
+    assert _halos_and_rate(model.host, model.inputs)[0] is own
+
+
+def test_a_parameter_changed_after_the_global_signal_says_to_run_it_again(one_host):
+    arguments = one_host.arguments(zmin=20.0)
+    arguments[2].A_LW *= 1.001
+    with pytest.raises(za.HostError, match="changed since get_T21_coefficients ran, run it again"):
+        za.Power_Spectra(*arguments, **RESPONSE)
+
+
+def test_an_integrand_that_takes_class_too_is_called_by_name(reference_host, monkeypatch):
+    """As Zeus21's did in 2025, and that of oLIMpus does."""
+    arguments, sfrd = reference_host.arguments(zmin=20.0), reference_host.zeus21.sfrd
+    expected, original = za.Power_Spectra(*arguments, velocity_term="full"), sfrd.SFRD_III_integrand
+
+    def older(
+        Astro_Parameters, Cosmo_Parameters, ClassCosmo, HMF_interpolator, massVector, J21LW_interp, z, z2, vCB
+    ):
+        assert "v_avg" in ClassCosmo.pars
+        return original(
+            Astro_Parameters, Cosmo_Parameters, HMF_interpolator, massVector, J21LW_interp, z, z2, vCB
+        )
+
+    for integrand in (older, lambda a, c, h, m, j, z, z2, v: original(a, c, h, m, j, z, z2, v)):
+        monkeypatch.setattr(sfrd, "SFRD_III_integrand", integrand)
+        assert_identical(za.Power_Spectra(*arguments, velocity_term="full"), expected)

@@ -5,7 +5,7 @@ import zeus21_aniso as za
 
 
 def test_no_zeus21(no_zeus21):
-    for call in (za.enable, za.Power_Spectra, za.compare):
+    for call in (za.Power_Spectra, za.compare):
         with pytest.raises(za.HostMissingError, match=r"not installed.*github.com/ZeusCosmo/Zeus21"):
             call()
     assert not za.is_enabled()

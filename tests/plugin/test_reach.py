@@ -257,3 +257,43 @@ def test_a_block_in_another_thread_leaves_enable_and_disable_alone(standin, on):
         spectra = standin.zeus21.Power_Spectra(*standin.arguments())
         done.set()
     assert za.is_enabled() == on and (spectra.aniso.xi_U == "exact" if on else not hasattr(spectra, "aniso"))
+
+
+@pytest.mark.parametrize("method", ["fork", "spawn", "forkserver"])
+def test_a_process_made_before_the_block_gets_the_mode_of_its_start(supported, tmp_path, method):
+    main = f"""
+def show():
+    print(mode())
+
+if __name__ == "__main__":
+    import multiprocessing
+    process = multiprocessing.get_context({method!r}).Process(target=show)
+    import zeus21_aniso
+    with zeus21_aniso.using("clipped"):
+        process.start()
+        process.join()
+"""
+    (tmp_path / "script.py").write_text(SCRIPT.format(package="zeus21") + main)
+    assert supported.python(tmp_path / "script.py").stdout == "clipped\n"
+
+
+def test_enable_and_disable_outlast_a_block(standin):
+    def mode():
+        return standin.zeus21.Power_Spectra(*standin.arguments()).aniso.xi_U
+
+    with za.using("isotropic"):
+        za.enable("clipped")
+        assert mode() == "clipped"
+    assert mode() == "clipped"
+    with za.using():
+        za.disable()
+    assert not za.is_enabled()
+
+
+def test_enable_before_the_only_copy_is_imported(standin, no_zeus21, tmp_path):
+    standin.nested(tmp_path, "group_a")
+    script = (
+        "import zeus21_aniso; zeus21_aniso.enable()\n" + SCRIPT.format(package="group_a") + "print(mode())"
+    )
+    result = no_zeus21.python("-c", script, cwd=tmp_path)
+    assert result.stdout == "exact\n" and "will correct any Zeus21 that is imported later" in result.stderr

@@ -15,6 +15,7 @@ PAPER = {  # effect, z, k
     "all_shells": (0.877, 21.00, 0.0115),
     "total": (0.847, 20.65, 0.0115),
     "lw_response": (-0.459, 18.71, 0.0115),
+    "full": (-0.177, 19.02, 0.0115),
     "all": (-0.709, 19.02, 0.0115),
 }
 
@@ -26,6 +27,8 @@ def test_the_command_without_zeus21(no_zeus21, tmp_path, capsys):
     peaks = json.loads((tmp_path / "budget.json").read_text())["peak"]
     for step, expected in PAPER.items():
         assert list(peaks[step].values()) == pytest.approx(expected, rel=5e-3)
+    change = json.loads((tmp_path / "budget.json").read_text())["change"]["full"]
+    assert list(change.values()) == pytest.approx((-0.761, 19.02, 0.0115), rel=5e-3) and "-76.1" in output
     table = np.genfromtxt(tmp_path / "budget.csv", delimiter=",", names=True)
     assert table.dtype.names == (
         "z",
@@ -36,6 +39,7 @@ def test_the_command_without_zeus21(no_zeus21, tmp_path, capsys):
         "shell_window",
         "all_shells",
         "lw_response",
+        "full",
     )
     z, k = np.unique(table["z"]), np.unique(table["k"])
     for column, reference, mode in (("stock", "paper", "isotropic"), ("all_shells", "paper-shell", "exact")):

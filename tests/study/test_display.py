@@ -13,8 +13,8 @@ import zeus21_aniso as za
 from zeus21_aniso.study.peaks import near_zero
 
 STUDIES = {
-    "compare_model": ("-0.96%", "-0.009590", [4]),
-    "budget": ("+87.71%", "+87.71%", [6, 8]),
+    "compare_model": ("+0.96%", "+0.96%", [2, 4]),
+    "budget": ("full -76.1", "+87.71%", [6, 8]),
     "forecast": ("shell 0.29 sigma", "0.295 sigma", [3, 4]),
 }
 

@@ -2,16 +2,19 @@ import json
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 from scipy.optimize import least_squares
 from support import TESTS, one_notice
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
 from zeus21_aniso.models.parameters import Catalogue
+from zeus21_aniso.models.request import Request
 from zeus21_aniso.settings import STOCK
 from zeus21_aniso.study.forecasts.driver import SKIES, forecast_of, varied
 from zeus21_aniso.study.forecasts.fisher import covariance, derivative
-from zeus21_aniso.study.forecasts.noise import Bins
+from zeus21_aniso.study.forecasts.noise import Bins, bundled_path, load_bands
+from zeus21_aniso.study.forecasts.telescopes import open_noise
 
 TRIAL = {  # from a separate run of 21cmSense 3.0.0, at precisionboost 3: S/N, exact, clipped, shell
     ("hera", "moderate"): (25, 0.004, 0.04, 0.3),
@@ -35,7 +38,11 @@ def test_significances_against_the_reference_tables(no_zeus21, tmp_path, capsys)
     assert found["signal_to_noise"] == pytest.approx(np.linalg.norm(table["isotropic"] / sigma), rel=1e-4)
     skies = {"exact": table["exact"], "clipped": table["clipped"], "shell": reference("paper-shell")["exact"]}
     skies["lw_response"] = reference("paper-response")["exact"]
+    full = reference("paper-full")
+    skies["full"] = full["exact"]
     assert list(found["significance"]) == list(skies)
+    expected = {name: np.linalg.norm(full[f"{name}_velocity"] / sigma) for name in ("stock", "full")}
+    assert found["detection"] == pytest.approx(expected, rel=1e-3)
     for sky, power in skies.items():
         deviation = (power - table["isotropic"]) / sigma
         assert found["significance"][sky] == pytest.approx(np.linalg.norm(deviation), rel=1e-3)
@@ -46,10 +53,41 @@ def test_significances_against_the_reference_tables(no_zeus21, tmp_path, capsys)
 @pytest.mark.parametrize(("telescope", "foregrounds"), TRIAL)
 def test_the_bundled_telescopes_against_the_trial(no_zeus21, telescope, foregrounds):
     result = za.forecast(telescope=telescope, foregrounds=foregrounds)
-    found = result.signal_to_noise, *(result.significance[sky] for sky in ("exact", "clipped", "shell"))
+    points = za.forecast(noise=(result.z, result.k, result.sigma))  # the trial took each bin's centre
+    found = points.signal_to_noise, *(points.significance[sky] for sky in ("exact", "clipped", "shell"))
     # The trial's smallest numbers have one digit.
     assert found == pytest.approx(TRIAL[telescope, foregrounds], rel=0.15, abs=5e-4)
     assert result.about["noise"]["settings"]["21cmSense"] and result.k.max() < 1
+
+
+def test_a_bin_holds_the_weighted_mean_of_its_modes(no_zeus21, paper):
+    result, signal = za.forecast(telescope="ska", foregrounds="optimistic"), paper.signal
+    band = load_bands(bundled_path("ska", "optimistic"))[0][3]
+    spectra = [paper.stock, signal.power("clipped"), signal.spectrum(SKIES["full"]).velocity]
+    at = CubicSpline(np.log(signal.k), CubicSpline(np.log(signal.z), spectra, axis=1)(np.log(band.z)), axis=1)
+    sums = np.zeros((len(band.k), 4))
+    for i, j in np.argwhere(band.clean):
+        if band.k[0] <= (k := np.hypot(band.k_perp[i], band.k_para[j])) < 1.1:
+            values = at(np.log(k))
+            weight = (band.thermal[i] * k**3 + band.sample[i] * values[0]) ** -2
+            sums[np.abs(band.k - k).argmin()] += weight * np.array([1, *values])
+    bins = result.z == band.z
+    weight, *means = sums[np.isin(band.k, result.k[bins])].T
+    found = result.stock, result.stock + result.difference["clipped"], result.velocity["full"]
+    assert np.allclose(np.array(found)[:, bins], means / weight, rtol=1e-6, atol=0)
+    assert np.allclose(result.sigma[bins], weight**-0.5, rtol=1e-6)
+    assert "Bands used, by their centres: 54, 62, " in result.table()
+
+
+@pytest.mark.filterwarnings("ignore:The bands at")
+def test_the_fisher_matrix_has_the_same_means(supported):
+    result = za.forecast(foregrounds="optimistic", vary=["epsstar"])
+    bins = open_noise("hera", "optimistic", None, False).bins(Request("paper", None).open())
+    models = (Request("paper", {"epsstar": 0.15 + step}).open() for step in (1e-3, -1e-3))
+    more, less = (bins.measured(model.z, model.k, model.power(STOCK)) for model in models)
+    assert result.error["epsstar"] == pytest.approx(
+        2e-3 / np.linalg.norm((more - less) / bins.sigma), rel=1e-3
+    )
 
 
 @pytest.mark.parametrize(
@@ -189,7 +227,6 @@ def test_class_runs_again_only_for_the_cosmology(supported, tmp_path, monkeypatc
     assert list(found["error"]) == list(found["bias"]["clipped"]) == ["A_vcb", "epsstar"]
     ratio = found["bias"]["shell"]["A_vcb"] / found["error"]["A_vcb"]
     assert found["bias_in_sigma"]["shell"]["A_vcb"] == pytest.approx(ratio)
-    log.unlink()
     assert len(za.forecast(vary=["omegac", "A_vcb"]).error) == 2
     solved = [line.split()[1] for line in log.read_text().splitlines() if line.startswith("class")]
     assert len(solved) == len(set(solved)) >= 5

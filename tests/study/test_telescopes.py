@@ -2,6 +2,7 @@
 
 import importlib.util
 import runpy
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -101,10 +102,23 @@ def test_a_21cmsense_file(tmp_path, capsys):
     moderate = za.forecast(telescope=path, foregrounds="moderate")
     assert moderate.signal_to_noise < own.signal_to_noise / 2
     assert np.array_equal(bins(tmp_path / "observation.yml").sigma, moderate.sigma)
-    bands = one_notice(lambda: za.forecast(telescope=configuration(tmp_path)), "150 MHz, outside the model")
+    bands = one_notice(
+        lambda: za.forecast(telescope=configuration(tmp_path, mhz(150))), "150 MHz, outside the model"
+    )
     assert len(set(bands.z)) == 10 and np.allclose(bands.sigma[bands.z == own.z[0]], own.sigma)
     wide = bins(configuration(tmp_path, mhz(30, "bandwidth")))
-    assert set(wide.z.round(2)) == {20.85, 13.95} and "65, 95 MHz" in wide.about["notes"][0]
+    assert set(wide.z.round(2)) == {20.85, 13.95} and wide.about["bands_MHz"] == [65, 95]
+
+
+@needs_sense
+def test_a_file_with_no_frequency_gets_the_standard_bands(tmp_path):
+    """Even if the model reaches 150 MHz, which 21cmSense gives such a file."""
+    model = SimpleNamespace(
+        z=np.geomspace(8, 14, 9), k=np.geomspace(0.01, 2, 9), power=lambda _: np.ones((9, 9))
+    )
+    for frequency, expected in (("", [102, 110, 118, 126]), (mhz(150), [150])):
+        found = open_noise(configuration(tmp_path, frequency), None, None, False).bins(model)
+        assert found.about["bands_MHz"] == expected and not found.about["notes"]
 
 
 @needs_sense

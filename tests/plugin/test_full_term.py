@@ -1,0 +1,210 @@
+"""`velocity_term` in live runs, and the velocity term alone."""
+
+import warnings
+
+import numpy as np
+import pytest
+from support import assert_agree, assert_identical, one_notice, reference_error
+
+import zeus21_aniso as za
+from zeus21_aniso.cli import main
+from zeus21_aniso.settings import chosen_term
+
+FULL = {"velocity_term": "full"}
+
+
+def close(ours, theirs, tolerance):
+    return np.all(np.abs(ours - theirs) <= tolerance * np.abs(theirs).max(axis=1, keepdims=True))
+
+
+def test_every_way_to_ask(host):
+    cls, arguments = host.zeus21.Power_Spectra, host.arguments(zmin=20.0)
+    expected = za.Power_Spectra(*arguments, **FULL)
+    info = expected.aniso
+    assert (info.velocity_term, info.velocity_window, info.lw_response, info.notes) == (
+        "full",
+        "shell",
+        True,
+        (),
+    )
+    with za.using():
+        assert_identical(cls(*arguments, **FULL), expected)
+    za.enable(**FULL)
+    assert_identical(cls(*arguments), expected)
+    assert cls(*arguments, lw_response=False).aniso.velocity_term == "shell"
+    result = za.compare(*arguments, **FULL)
+    assert np.array_equal(result.power["exact"], expected.Deltasq_T21)
+    assert np.array_equal(result.stock, cls(*arguments, xi_U="isotropic", velocity_term="tophat").Deltasq_T21)
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ((None, None, None), "tophat"),
+        ((None, "shell", None), "shell"),
+        ((None, "shell", np.True_), "lw_response"),
+        (("shell", "shell", False), "shell"),
+        (("full", "shell", True), "full"),
+    ],
+)
+def test_the_older_keywords_are_translated(given, expected):
+    assert chosen_term(*given) == expected
+
+
+def test_conflicts_and_unknown_terms_are_refused(standin, capsys):
+    for call in (za.enable, za.compare_model, za.Power_Spectra):
+        for older in ({"velocity_window": "tophat"}, {"lw_response": False}):
+            with pytest.raises(za.InputError, match="'full' conflicts with"):
+                call(**FULL, **older)
+        with pytest.raises(za.InputError, match="Unknown velocity_term 'unsmoothed'"):
+            call(velocity_term="unsmoothed")
+    assert main(["compare", "--velocity-term", "full", "--velocity-window", "tophat"]) == 1
+    assert "conflicts" in capsys.readouterr().err and not za.is_enabled()
+
+
+def test_the_engines_agree(host):
+    series, loops = (
+        za.Power_Spectra(*host.arguments(zmin=25.0), fast=fast, **FULL) for fast in (True, False)
+    )
+    assert (series.aniso.engine, loops.aniso.engine) == ("series", "host")
+    assert_agree(series, loops)
+
+
+def test_only_the_velocity_term_and_the_heating_change(host):
+    arguments = host.arguments()
+    full, before = (za.Power_Spectra(*arguments, velocity_term=term) for term in ("full", "lw_response"))
+    assert close(*(ps.Deltasq_T21 - ps.Deltasq_T21_velocity for ps in (full, before)), 1e-9)
+    assert np.array_equal(full.Deltasq_xa, before.Deltasq_xa)
+    for name in ("Deltasq_Tx", "Deltasq_xaTx"):
+        assert np.all((getattr(full, name) > getattr(before, name))[:10, :10])
+
+
+def test_a_live_run_gives_the_reference_table(reference_host):
+    arguments = reference_host.arguments(precisionboost=1.2, zmin=10.0)
+    full, stock = za.Power_Spectra(*arguments, **FULL), za.Power_Spectra(*arguments, xi_U="isotropic")
+    found = {"exact": full.Deltasq_T21, "full_velocity": full.Deltasq_T21_velocity}
+    for column, power in (found | {"stock_velocity": stock.Deltasq_T21_velocity}).items():
+        assert reference_error("paper-full", arguments[-1].zintegral, full.klist_PS, power, column) < 2e-3
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"zmin": 5.0, "fesc10": 0.3, "L40_xray": 3000.0},  # reionisation ends, and x_e reaches 1
+        {"zmin": 30.0, "fstar_III": 1e-6},  # the coupling is so weak that Zeus21 does not iterate
+        {"zmin": 10.0, "L40_xray": 0.0, "L40_xray_III": 0.0},
+    ],
+    ids=str,
+)
+def test_extreme_models_are_not_taken_for_edits(host, changes):
+    arguments = host.arguments(**changes)
+    term = za.Power_Spectra(*arguments, **FULL).Deltasq_T21_velocity
+    assert np.isfinite(term).all() and np.array_equal(term.any(axis=1), arguments[-1].T21avg != 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("T21avg", "its T21avg is not"),
+        ("Tk_avg", "its T_k is not"),
+        ("xe_avg", "its x_e is not"),
+        ("_fheat", "a power"),
+    ],
+)
+def test_a_gas_that_ours_does_not_give_back_is_refused(host, name, message):
+    arguments = host.arguments(zmin=20.0)
+    getattr(arguments[-1], name)[:] *= 1.01
+    with pytest.raises(za.HostError, match=f"{message}.*velocity_term='lw_response'"):
+        za.Power_Spectra(*arguments, **FULL)
+
+
+def test_an_edited_heating_fraction_is_followed(host, tmp_path):
+    fork = host.copy(tmp_path)
+    for path in (tmp_path / "zeus21").glob("*.py"):
+        path.write_text(path.read_text().replace("0.225)", "0.3)"))
+    with fork.active():
+        assert fork.model(zmin=25.0).run.gas.exponent == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize("fast", [True, False])
+def test_stocks_velocity_term_is_what_its_own_loops_lose_without_it(host, fast):
+    arguments = host.arguments(zmin=25.0)
+    t21, cls = arguments[-1], host.zeus21.Power_Spectra
+    found = za.Power_Spectra(*arguments, xi_U="isotropic", fast=fast).Deltasq_T21_velocity
+    t21.gamma_III_index2D[:] = 0  # which takes the mixed terms away
+    whole = cls(*arguments).Deltasq_T21
+    t21.vcb_expFitParams[..., 1::2] = 0
+    assert close(found, whole - cls(*arguments).Deltasq_T21, 1e-6)
+
+
+def test_without_velocities_the_term_is_zero(standin):
+    spectra = za.Power_Spectra(*standin.arguments(USE_POPIII=False), xi_U="isotropic")
+    assert spectra.Deltasq_T21_velocity.shape == spectra.Deltasq_T21.shape
+    assert not spectra.Deltasq_T21_velocity.any() and not spectra.aniso.no_velocity_term
+
+
+def test_a_forks_own_sum_hides_the_term_and_says_why(one_host, tmp_path):
+    arguments = one_host.arguments(zmin=25.0)
+    with one_host.edited(tmp_path, "get_all_corrs_III", "self._III_deltaxi_Tx *= 1.001").active():
+        spectra = one_notice(lambda: za.Power_Spectra(*arguments), "Deltasq_T21_velocity is NaN")
+    assert np.isnan(spectra.Deltasq_T21_velocity).all()
+    assert "gives a different _III_deltaxi_Tx" in spectra.aniso.no_velocity_term
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        ("self.Deltasq_T21 *= 2", "Deltasq_T21 is not the usual sum"),
+        ("self._allcorrs[2, 2] *= 2", "Deltasq_Tx is not the usual sum"),
+        ("self._allbetas *= 2; self.Deltasq_T21 *= 4", "_betaxa or _betaT is not"),
+    ],
+)
+def test_an_edited_constructor_is_followed_or_refused(one_host, tmp_path, edit, message):
+    arguments = one_host.arguments(zmin=25.0)
+    plain = za.Power_Spectra(*arguments).Deltasq_T21_velocity
+    with one_host.edited(tmp_path, "__init__", edit).active():
+        spectra = za.Power_Spectra(*arguments)
+        with pytest.raises(za.HostError, match=message):
+            za.Power_Spectra(*arguments, **FULL)
+    if "betas" in edit:
+        assert close(spectra.Deltasq_T21_velocity, 4 * plain, 1e-12)
+    else:
+        assert np.isnan(spectra.Deltasq_T21_velocity).all() and message in spectra.aniso.no_velocity_term
+
+
+def test_what_a_constructor_makes_from_the_power_gets_a_notice(one_host, tmp_path):
+    arguments = one_host.arguments(zmin=25.0)
+    with one_host.edited(tmp_path, "__init__", "self.P21 = self.Deltasq_T21 / self._k3over2pi2").active():
+        one_notice(lambda: za.Power_Spectra(*arguments, **FULL), "If P21 is made from it")
+
+
+def test_a_term_that_is_left_out_gets_a_notice(standin, tmp_path):
+    arguments = standin.arguments()
+    spheres = za.Power_Spectra(*arguments)
+
+    def in_a_block(*mode, **term):
+        with za.using(*mode, **term):
+            return standin.zeus21.Power_Spectra(*arguments)
+
+    za.enable(velocity_window="shell")
+    lost = "velocity_term='shell' is enabled, but this call leaves the term out"
+    for call in (in_a_block, lambda: za.Power_Spectra(*arguments)):
+        assert_identical(one_notice(call, lost), spheres)
+    for call in (
+        lambda: za.compare(*arguments),
+        za.compare_model,
+        lambda: za.power(z=15, k=0.1),
+        lambda: za.scan({"grid": {"A_vcb": [1]}}, tmp_path),
+    ):
+        one_notice(call, lost)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", za.AnisoWarning)
+        for mode, term in (
+            ("isotropic", {}),
+            ("exact", {"velocity_term": "tophat"}),
+            ("exact", {"velocity_window": "tophat"}),
+        ):
+            assert in_a_block(mode, **term).aniso.velocity_term == "tophat"
+            za.Power_Spectra(*arguments, xi_U=mode, **term)
+        standin.zeus21.Power_Spectra(*arguments)
+    one_notice(za.enable, lost)

@@ -1,0 +1,99 @@
+"""How far stock's velocity term and the full one are from the box: the table and the figure of docs/box.md.
+
+    python validation/trust.py FOLDER
+
+Needs Zeus21, and takes about five minutes. The ratios are kept in FOLDER, and a second run only draws them.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from first_order import powers
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from zeus21_aniso.engine.interpolation import interpolate
+from zeus21_aniso.models.request import Request
+from zeus21_aniso.plots.style import K_LABEL, new_figure, save_figure, styled
+from zeus21_aniso.settings import STOCK, Settings
+from zeus21_aniso.stats.field import Box
+
+MODELS = {  # changes to `paper`
+    "weak": {"A_vcb": 0.3},
+    "default": {},
+    "strong": {"A_vcb": 2.0, "beta_vcb": 2.4},
+    "very strong": {"A_vcb": 3.0, "beta_vcb": 3.0, "fstar_III": 0.03},
+}
+CELLS, SIDE, SEEDS = 96, 576.0, range(4)
+EDGES = np.geomspace(0.02, 0.25, 9)  # 1/Mpc
+ROWS = list(range(0, 61, 2))  # of the model's redshifts: 10 to 27
+RANGES = ((10, 14), (14, 18), (18, 22), (22, 27))
+
+
+def ratios(changes: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
+    """z, and the power of stock's term and of the full one over the box's, (seed, term, z, bin)."""
+    model, box = Request("paper", changes).live(), Box(CELLS, SIDE, EDGES)
+
+    def binned(settings: Settings) -> np.ndarray:
+        term = interpolate(model.z, model.k, model.velocity(settings), model.z[ROWS, None], box.k)
+        return np.array([box.average(row) for row in term])
+
+    # Stock smooths the correlation, which no field can do: this takes spheres to stock.
+    smoothing = binned(STOCK) / binned(Settings(term="unsmoothed"))
+    response = model.inputs.t21.T21avg * model.results[STOCK]._allbetas[1:3]
+    found = [powers(model.run, response, box, seed, ROWS) for seed in SEEDS]
+    return model.z[ROWS], np.array(
+        [[p["spheres"] * smoothing / p["box"], p["full"] / p["box"]] for p in found]
+    )
+
+
+def print_table(z: np.ndarray, found: np.ndarray) -> None:
+    print("| Feedback | z | Stock / box | Full / box |\n|---|---|---|---|")
+    for name, model in zip(MODELS, found.mean(axis=1), strict=True):
+        for low, high in RANGES:
+            ends = np.percentile(model[:, (z > low - 1e-6) & (z < high)], (5, 95), axis=(1, 2)).T
+            print(f"| {name} | {low}–{high} |", " | ".join(f"{a:.2f}–{b:.2f}" for a, b in ends), "|")
+    for name, model in zip(MODELS, found, strict=True):
+        error = np.median(np.abs(model.mean(axis=0) - 1), axis=(1, 2))
+        scatter = np.median(model[:, 1].std(axis=0, ddof=1))
+        print(
+            f"{name}: median error: stock {error[0]:.1%}, full {error[1]:.1%}; seeds differ by {scatter:.1%}"
+        )
+
+
+@styled
+def draw(z: np.ndarray, found: np.ndarray) -> Figure:
+    figure, ticks = new_figure(7.2, 9.2), (1 / 3, 0.5, 0.8, 1, 1.25, 2, 3)
+    panels = figure.subplots(len(MODELS), 2, sharex=True, sharey=True)
+    rows = np.interp(np.arange(len(z) + 1) - 0.5, np.arange(len(z)), z)
+    for name, pair, model in zip(MODELS, panels, found.mean(axis=1), strict=True):
+        for axes, term, ratio in zip(pair, ("stock", "full"), model, strict=True):
+            mesh = axes.pcolormesh(EDGES, rows, ratio, norm=LogNorm(1 / 3, 3), cmap="RdBu_r")
+            axes.set(xscale="log", title=f"{term}, {name} feedback")
+            axes.set_xticks((0.02, 0.05, 0.1, 0.2), ("0.02", "0.05", "0.1", "0.2"))
+        pair[0].set_ylabel("$z$")
+    for axes in panels[-1]:
+        axes.set_xlabel(K_LABEL)
+    bar = figure.colorbar(mesh, ax=panels, location="bottom", aspect=40, pad=0.02, extend="both")
+    bar.set_ticks(ticks, labels=[f"{tick:.3g}" for tick in ticks])
+    bar.minorticks_off()
+    bar.set_label("power of the velocity term / power of the box")
+    return figure
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path)
+    folder = parser.parse_args().folder
+    folder.mkdir(parents=True, exist_ok=True)
+    if not (folder / "trust.npz").exists():
+        redshifts, found = zip(*map(ratios, MODELS.values()), strict=True)
+        np.savez(folder / "trust.npz", z=redshifts[0], ratios=found)
+    stored = np.load(folder / "trust.npz")
+    print_table(stored["z"], stored["ratios"])
+    save_figure(draw(stored["z"], stored["ratios"]), folder / "trust.png")
+
+
+if __name__ == "__main__":
+    main()
