@@ -114,6 +114,7 @@ WRITERS = {
         lambda frame: "".join(f"# {csv(part, sep=' ')}" for part in (frame[:1], frame[1:]))
     ),
     "a row commented out": text(lambda frame: frame.to_csv() + f"#3{',1' * frame.shape[1]}\n"),
+    "words for names": text(lambda frame: csv(frame.rename(columns=lambda n: n.replace("_", " ").title()))),
     "capitals": text(lambda frame: csv(frame).upper()),
 }
 
@@ -187,6 +188,43 @@ def test_a_derived_column_that_is_a_parameter_is_used(points, tmp_path):
     samples.addDerived(SCAN.beta_vcb, "beta_vcb")
     samples.saveAsText(str(tmp_path / "chain"))
     assert_is_the_scan(one_notice(lambda: points(tmp_path / "chain.txt"), r"weight, minuslogpost\."))
+
+
+@pytest.mark.parametrize(
+    "remarks",
+    [
+        ["fiducial", None, '2x the LW, see notes; 5" wide'],
+        ["two\nlines", "three\n\n4,5\n# lines", "as in #2, but hotter"],
+        ["A_vcb", "epsstar", "beta_vcb"],
+        [None, None, None],
+    ],
+)
+@pytest.mark.parametrize("place", range(3))
+@pytest.mark.parametrize(
+    "options", [{}, {"sep": "\t", "quoting": 2}, {"sep": ";", "quoting": 1, "na_rep": "NaN"}]
+)
+def test_free_text_is_skipped(points, tmp_path, remarks, place, options):
+    frame = SCAN.assign(By="me", Status="done")
+    frame.insert(place, "Remarks", remarks)
+    (tmp_path / "points.csv").write_text(csv(frame, **options))
+    assert_is_the_scan(one_notice(lambda: points(tmp_path / "points.csv"), "of text.*: Remarks, By, Status"))
+
+
+@pytest.mark.filterwarnings("ignore:.*columns of text")
+def test_ditto_marks_and_semicolons_in_remarks(points, tmp_path):
+    (tmp_path / "points.csv").write_text('A_vcb,Remarks\n1.125,hot; early\n2,"\n3,"\n4,cold\n')
+    assert points(tmp_path / "points.csv").points == [(1.125,), (2,), (3,), (4,)]
+
+
+def test_a_model_may_be_called_total(points, tmp_path):
+    (tmp_path / "points.csv").write_text("name,A_vcb,A_LW\nlw,0,0\nvcb,1,0\ntotal,2,0\n")
+    assert points(tmp_path / "points.csv").points == [(0, 0), (1, 0), (2, 0)]
+
+
+def test_names_with_spaces_beside_row_names(points, tmp_path):
+    (tmp_path / "points.csv").write_text("name,A Vcb,Fstar Iii\nlow,0.5,1e-3\nhigh,2,3e-3\n")
+    spec = points(tmp_path / "points.csv")
+    assert (spec.names, spec.points) == (["A_vcb", "fstar_III"], [(0.5, 1e-3), (2, 3e-3)])
 
 
 def test_a_missing_value_in_the_only_column_is_a_row(points, tmp_path):
@@ -268,6 +306,17 @@ def test_words_and_none(paper, tmp_path):
     [
         ("weight,A_vbc\n1,2", "line 1: .*nearest name is 'A_vcb'"),
         ("# weight A_vcb beta_vbc\n1 2 3", "line 1: .*nearest name is 'beta_vcb'"),
+        ("name,A Vbc,Fstr Iii\nlow,1,2\nhigh,3,4\n", "line 1: .*nearest name is 'A_vcb'"),
+        ("name,A_vcb\nlow,0.1\nhigh,0.2\nTotal,0.3", "line 4: this row is a total"),
+        ("A title\nname,AVcb\nlow,1\nhigh,3", "line 2: .*nearest name is 'A_vcb'"),
+        ("name,A:vcb\nlow,1\nhigh,3", "line 1: expected a header"),
+        ("A_vcb,Remarks\n1,hot\n2,3", "line 1: .*no parameter 'Remarks'"),
+        ("A_vcb,Remarks\n1,'3'", "line 1: .*no parameter 'Remarks'"),
+        ("A_vcb,feedback\n1,true", "line 1: .*no parameter 'feedback'"),
+        ("A_vcb,HMF_CHOISE\n1,Yung", "line 1: .*nearest name is 'HMF_CHOICE'"),
+        ("Remarks\nhot", "line 1: .*no parameter 'Remarks'"),
+        ("Remarks,A_vcb\nhot,1\n#2 again,3", "line 3: this may be a comment"),
+        ('A_vcb,Remarks\n1,"two\nlines"\nx,hot', "line 4: A_vcb must be a single number"),
         ("# A_vbc\n1", "line 1: .*nearest name is 'A_vcb'"),
         ("A title\nA_vbc,epstar\n1,2\n3,4", "line 2: .*nearest name is 'A_vcb'"),
         ("A_vcb,log_epsstar\n1,-1", "line 1: .*no parameter 'log_epsstar', but has epsstar"),
@@ -293,7 +342,7 @@ def test_words_and_none(paper, tmp_path):
         ("A_vcb,epsstar\n1,2\nA_vcb,epsstar\n1,2", "line 3: A_vcb must be a single number"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*own columns")
+@pytest.mark.filterwarnings("ignore:.*(own columns|columns of text)")
 def test_what_could_mean_two_things(points, tmp_path, content, message):
     (tmp_path / "points.csv").write_text(content)
     with pytest.raises(InputError, match=f"points.csv, {message}"):

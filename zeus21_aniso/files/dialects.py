@@ -10,6 +10,10 @@ from .text import read_text
 _COMMENT = re.compile(r'"?#(?!N/?[AV]\b|[A-Z/0]+[!?])(.*)')  # but not a spreadsheet's #N/A or #DIV/0!
 _BLANK = re.compile(r'[\s,;|"]*|"?sep=."?\s*|[\s,;|:+=_-]*(---|===|___|:-|-:)[\s,;|:+=_-]*')
 _MARKED_CELL = re.compile(r"(?<![^|]) *(\*\*|`)([^|]+)\1 *(?![^|])")  # in Markdown's bold or code type
+# A whole cell. A quote that ends its line may be a ditto mark, and opens none.
+_QUOTED = r'(?<![^\s,;|])"(?!\n)[^"]*(?:""[^"]*)*"(?![^\s,;|])'
+_COMMENT_OR_QUOTED = re.compile(f"#.*|{_QUOTED}")
+_INNER_QUOTED = re.compile(rf'(?!^"#){_QUOTED}(?=[\s,;|]+[^\s,;|#])')
 _NUMBER_IN_BARS = re.compile(r"\| *[+-]?[\d.][\d.eE+-]* *\|")
 
 
@@ -40,13 +44,15 @@ def _from_ipac(rows: list[str]) -> list[str]:
 
 
 def read_lines(path: Path) -> list[Line]:
-    lines = []
-    for number, row in enumerate(_from_ipac(read_text(path).split("\n")), 1):
+    """A line goes on to the end of a quoted cell, and has the number of the line on which it starts."""
+    joined = _COMMENT_OR_QUOTED.sub(lambda found: found[0].replace("\n", "\0"), read_text(path))
+    lines, number = [], 1
+    for row in _from_ipac(joined.split("\n")):
         whole = _MARKED_CELL.sub(r"\2", row).replace(r"\_", "_") if "|" in row else row
-        comment = _COMMENT.search(whole)
-        text = whole[: comment.start()] if comment else whole
+        whole = whole.replace("\0", " ")
+        comment = "#" in whole and _COMMENT.search(_INNER_QUOTED.sub(lambda cell: "_" * len(cell[0]), whole))
+        text, remark = (whole[: comment.start()], whole[comment.start(1) :]) if comment else (whole, "")
         kept = "" if _BLANK.fullmatch(text) else text
-        lines.append(
-            Line(f"{path}, line {number}", kept, comment[1] if comment else "", text.strip() == '""')
-        )
+        lines.append(Line(f"{path}, line {number}", kept, remark, text.strip() == '""'))
+        number += 1 + row.count("\0")
     return lines

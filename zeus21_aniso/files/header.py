@@ -6,17 +6,16 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ..errors import InputError
+from .chains import chain_columns
 from .dialects import Line
-from .text import read_text
 
 Knows = Callable[[str], bool]  # whether the reader has a use for a column of this name
 
-PARAMNAMES = ".paramnames"
 ROW_NAMES = re.compile(r"unnamed:?[ _]?\d+|index|level_\d|row([ _.]?names?)?|id|name|label|model|run", re.I)
 _SAMPLERS = re.compile(
     r"weights?|mult(iplicity)?|(minus|neg)?-?_?(log|ln)?_?(weights?|w|wt|vol|volume|z|zerr)"
     r"(?<!^w)(?<!^z)|(minus|neg)?-?_?(log|ln)?_?(like(lihood)?|post(erior)?|prior|prob(ability)?)(__\w+)?"
-    r"|(minus|neg)?-?_?(log|ln)_?[lp]|logl_birth|lp_*|chi_?(2|sq|squared)(__\w+)?|nlive"
+    r"|(minus|neg)?-?_?(log|ln)_?[lp]|logl_birth|lp_*|chi_?(2|sq|squared)(__\w+)?|nlive|cluster|insertion"
     r"|chain|draw|walker|step|iter(ation)?|sample|accept(ed|ance)|energy|diverging|\w+__",
     re.I,
 )
@@ -43,9 +42,10 @@ def split_cells(where: str, text: str, delimiter: str) -> list[str]:
     return cells
 
 
-def _names(where: str, text: str) -> list[str]:
-    """CosmoSIS writes section--name."""
-    return [cell.rpartition("--")[2] for cell in split_cells(where, text.strip(" "), delimiter_of(text))]
+def _names(where: str, text: str, knows: Knows) -> list[str]:
+    """CosmoSIS writes section--name, and people write a space or a hyphen for an underscore."""
+    names = [cell.rpartition("--")[2] for cell in split_cells(where, text.strip(" "), delimiter_of(text))]
+    return [joined if knows(joined := re.sub(r"[ -]+", "_", name)) else name for name in names]
 
 
 def is_number(cell: str) -> bool:
@@ -56,28 +56,20 @@ def is_extra(name: str) -> bool:
     return not name or bool(ROW_NAMES.fullmatch(name) or _SAMPLERS.fullmatch(name))
 
 
-def _from_paramnames(path: Path, knows: Knows) -> tuple[str, list[str]] | None:
-    """GetDist, CosmoMC and MontePython keep the names of a chain's columns in a file beside it.
-
-    They star what is derived. The star stays only on a name for which the reader has no use.
-    """
-    for stem in (path.stem, re.sub(r"[_.]\d+$", "", path.stem)):
-        beside = path.with_name(stem + PARAMNAMES)
-        if beside.is_file():
-            names = (row.split()[0] for row in read_text(beside).splitlines() if row.strip())
-            used = (name.rstrip("*") if knows(name.rstrip("*")) else name for name in names)
-            return str(beside), ["weight", "minuslogpost", *used]
-    return None
+def _in_comment(line: Line, knows: Knows) -> list[str]:
+    return _names(line.where, line.comment.strip('#" \t'), knows)
 
 
-def _in_comment(line: Line) -> list[str]:
-    return _names(line.where, line.comment.strip('#" \t'))
+def _first_rows(lines: list[Line]) -> list[list[str]]:
+    """Their cells, whatever mix of spaces and tabs is between them."""
+    rows = (split_cells(line.where, line.text, delimiter_of(line.text)) for line in lines[:1000] if line.text)
+    return [" ".join(row).split() for row in rows]
 
 
 def _check_joined(lines: list[Line], names: list[str], knows: Knows) -> None:
     """Files with their headers in comments may have been joined. Then each must have the same columns."""
     for line in lines:
-        again = _in_comment(line) if line.comment and not line.text else []
+        again = _in_comment(line, knows) if line.comment and not line.text else []
         if (
             any(map(knows, again))
             and (len(again) == len(names) or all(knows(name) or is_extra(name) for name in again))
@@ -100,15 +92,17 @@ def find_header(path: Path, lines: list[Line], knows: Knows) -> tuple[str, str, 
     # The header is above the first line that starts with a number, or is mostly numbers.
     above: list[tuple[int, list[str]]] = []
     for index, line in enumerate(lines):
-        names = _names(line.where, line.text)
-        cells = [cell for cell in names if cell]
+        names = _names(line.where, line.text, knows)
+        words = " ".join(names).split()  # a row may have spaces as well as tabs between its numbers
+        cells = words if all(map(is_number, words)) else [cell for cell in names if cell]
         if cells and 2 * sum(map(is_number, cells)) >= len(cells) and not _is_title(cells, above, knows):
             break
         if cells:
             above.append((index, names))
         if len(above) > 100:
             break
-    best = max(reversed(above), key=lambda item: rank(item[1]), default=None)
+    wordy = [item for item in above if not any(map(is_number, item[1]))]
+    best = max(reversed(above), key=lambda item: (rank(item[1]), item in wordy), default=None)
     if best is not None and rank(best[1])[1]:
         for other, names in above:
             if (
@@ -123,7 +117,7 @@ def find_header(path: Path, lines: list[Line], knows: Knows) -> tuple[str, str, 
         return lines[best[0]].where, lines[best[0]].text, best[1], best[0] + 1
 
     first = next((index for index, line in enumerate(lines) if line.text), len(lines))
-    comments = [(line, _in_comment(line)) for line in lines[:first]]
+    comments = [(line, _in_comment(line, knows)) for line in lines[:first]]
     ranks = [rank(names) for _, names in comments]
     if any(known for _, known in ranks):
         found = [item for item, its in zip(comments, ranks, strict=True) if its == max(ranks)]
@@ -131,16 +125,17 @@ def find_header(path: Path, lines: list[Line], knows: Knows) -> tuple[str, str, 
             raise InputError(f"{found[-1][0].where}: several comments could be the header. Keep one.")
         _check_joined(lines[first:], found[-1][1], knows)
         return found[-1][0].where, "", found[-1][1], first
-    if not above and (beside := _from_paramnames(path, knows)):
-        return beside[0], "", beside[1], first
-    if above and all(name.isidentifier() or is_extra(name) for name in above[-1][1]):
-        place = above[-1][0] if index < len(lines) - 1 or len(above) == 1 else above[0][0]
-        return lines[place].where, lines[place].text, _names(lines[place].where, lines[place].text), place + 1
+    if not above and (chain := chain_columns(path, _first_rows(lines[first:]), knows)):
+        return str(chain[0]), "", chain[1], first
+    if wordy:  # no name is known: blame the last line of words above the numbers, or else the first
+        place, names = wordy[-1 if index < len(lines) - 1 or len(wordy) < len(above) else 0]
+        if all(re.sub("[ -]", "_", name).isidentifier() or is_extra(name) for name in names):
+            return lines[place].where, lines[place].text, names, place + 1
     if not above and comments and comments[-1][1] and first < len(lines):
         return comments[-1][0].where, "", comments[-1][1], first
     if first == len(lines):
         raise InputError(f"{path} has no points. It needs a header of names, then a row for each point.")
-    shown = lines[above[-1][0] if above else first]
+    shown = lines[(wordy or above)[-1][0] if above else first]
     raise NoHeader(
         f"{shown.where}: expected a header with a name in every column, but found '{shown.text.strip()}'."
     )

@@ -1,13 +1,18 @@
 """Tables, as scripts, samplers and spreadsheets save them. What could mean two things is refused."""
 
+import math
+import re
 from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError, notify
+from .chains import PARAMNAMES
 from .dialects import Line, read_lines
-from .header import PARAMNAMES, ROW_NAMES, Knows, delimiter_of, find_header, is_extra, is_number, split_cells
-from .units import UnitOf, check_comment, check_units, is_unit_row
+from .header import ROW_NAMES, Knows, delimiter_of, find_header, is_extra, is_number, split_cells
+from .units import UnitOf, check_comment, check_units, is_label_row, is_unit_row
 from .values import Value, decimal_marks, parse_value
+
+_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 
 
 class Table(NamedTuple):
@@ -31,7 +36,7 @@ def _are_row_names(column: list[str], certain: bool) -> bool:
 
 def _check_labels(lines: list[Line], labels: list[str], width: int, delimiter: str) -> None:
     """Among rows that words name, "#2" may be one more name as well as a row that was commented out."""
-    if all(label.isdigit() for label in labels):
+    if all(map(is_number, labels)):
         return
     for line in lines:
         if not line.text and line.comment[:1].isdigit():
@@ -43,6 +48,20 @@ def _check_labels(lines: list[Line], labels: list[str], width: int, delimiter: s
                 )
 
 
+def _check_total(rows: list[tuple[str, list[Value]]], last: list[str]) -> None:
+    """A spreadsheet's last row may sum the others. A model may be called "total" too, so add them up."""
+    if len(rows) < 3 or not any(map(_TOTAL.fullmatch, last)):
+        return
+    for column in zip(*(values for _, values in rows), strict=True):
+        numbers = [value for value in column if isinstance(value, (int, float))]
+        if (
+            len(numbers) == len(rows)
+            and numbers[-1]
+            and math.isclose(sum(numbers[:-1]), numbers[-1], rel_tol=1e-3)
+        ):
+            raise InputError(f"{rows[-1][0]}: this row is a total of the others. Remove it, or rename it.")
+
+
 def _delimiter(header: str, names: list[str], row: str) -> str:
     """The header decides, unless it is a comment or has too few names to show a delimiter."""
     if header and (len(names) > 1 or delimiter_of(header) != ";"):
@@ -51,7 +70,22 @@ def _delimiter(header: str, names: list[str], row: str) -> str:
         return ";"
     if delimiter_of(row) == "," and len(row.split()) == len(names) and ", " not in row:
         return " "
-    return delimiter_of(row)
+    is_mixed = len(row.split()) == len(names) > len(row.strip().split("\t"))  # spaces as well as tabs
+    return " " if is_mixed and all(map(is_number, row.split())) and "," not in row else delimiter_of(row)
+
+
+def _with_index_names(names: list[str], cells: list[str]) -> list[str] | None:
+    """Under a row of labels, pandas names the leading columns on a line of their own."""
+    if any(names[: len(cells)]) or len(cells) >= len(names) or any(map(is_number, cells)):
+        return None
+    return [*cells, *names[len(cells) :]]
+
+
+def _ends_in_empty_cells(text: str, delimiter: str, filled: int, width: int) -> bool:
+    """Between spaces, an empty cell is a pair of quotes."""
+    if delimiter == " ":
+        return text.split()[filled - width :] == ['""'] * (width - filled)
+    return text.count(delimiter) >= width - 1
 
 
 def _kept_columns(where: str, names: list[str], cells: list[list[str]], knows: Knows) -> list[int]:
@@ -86,6 +120,10 @@ def read_table(
     if len(body) > limit:
         raise InputError(f"{path}: this table has {len(body):,} rows; the limit is {limit:,}. Use fewer.")
     delimiter = _delimiter(header, names, body[0].text if body else "")
+    if body and is_label_row(body[0], names, delimiter, knows, unit_of):
+        del body[0]
+        if body and (named := _with_index_names(names, split_cells(body[0].where, body[0].text, delimiter))):
+            names, body = named, body[1:]
     while body and is_unit_row(body[0], names, delimiter, knows, unit_of):
         del body[0]
     if not body:
@@ -94,7 +132,8 @@ def read_table(
         check_comment(line, names, knows, unit_of)
 
     cells = [split_cells(line.where, line.text, delimiter) for line in body]
-    marks = decimal_marks(cell for row in cells for cell in row) or ({","} if ";" in body[0].text else set())
+    has_semicolons = delimiter == ";" and ";" in body[0].text
+    marks = decimal_marks(cell for row in cells for cell in row) or ({","} if has_semicolons else set())
     if header and names[0] and all(len(row) == len(names) + 1 for row in cells):  # R's row names have no name
         first, top = [row[0] for row in cells], body[0].text
         may_be_decimals = delimiter == "," and "." not in marks and '"' not in top and first[0].isdigit()
@@ -102,14 +141,16 @@ def read_table(
         if not may_be_decimals and _are_row_names(first, certain=has_place):
             names = ["", *names]
     for line, row in zip(body, cells, strict=True):
-        if len(row) < len(names) and delimiter != " " and line.text.count(delimiter) >= len(names) - 1:
+        if len(row) < len(names) and _ends_in_empty_cells(line.text, delimiter, len(row), len(names)):
             row += [""] * (len(names) - len(row))
         if len(row) != len(names):
             fix = "Name every column" if len(row) > len(names) else "Fill every column"
             if len(row) > len(names) and delimiter == ",":
                 fix += ". With decimal commas, put semicolons between columns"
+            if where.endswith(PARAMNAMES):
+                fix = f"Check that {where} is this chain's, and that the chain has its original name"
             raise InputError(f"{line.where}: {len(row)} values under {len(names)} names. {fix}.")
-    if not names[0] or ROW_NAMES.fullmatch(names[0]):
+    if not knows(names[0]):
         _check_labels(lines[start:], [row[0] for row in cells], len(names), delimiter)
 
     kept = _kept_columns(where, names, cells, knows)
@@ -117,4 +158,5 @@ def read_table(
         (line.where, [parse_value(row[column], line.where, marks) if row[column] else "" for column in kept])
         for line, row in zip(body, cells, strict=True)
     ]
+    _check_total(rows, cells[-1])
     return Table(where, [names[column] for column in kept], rows)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from ..errors import InputError
 from .dialects import Line
-from .header import Knows, delimiter_of, split_cells
+from .header import Knows, delimiter_of, is_number, split_cells
 
 UnitOf = Callable[[str], str]  # the unit of the column of this name; "" for a pure number
 
@@ -22,11 +22,13 @@ _A_UNIT = re.compile(r"pc|eV|erg|Hz|M_?\\?([Ss]un|sol|odot|☉|⊙)|solMass|mag|
 _A_TYPE = re.compile(r"\d*[NS]|d(ouble)?|r(eal)?|f(loat\d*)?|i(nt\d*|nteger)?|l(ong)?|c(har)?|str\d*|bool")
 _IN_BRACKETS = re.compile(r"\b([A-Za-z_]\w*) *(\[[^\]]*\]|\([^)]*\))")
 _IN_ECSV = re.compile(r"name: (\w+), unit: ([^,}]+)")
+# In a label of TeX: a factor or a logarithm in front, or a power of ten that multiplies or divides.
+_NOT_THE_VALUE = re.compile(r"^(10+|\d[\d.]*(~|e[+-]?\d|times)|log|ln|lg)|((?<!H_0)/|times|cdot)10")
 
 
 def bare(unit: str) -> str:
     unit = unit.replace("²", "2").replace("⁻¹", "-1")
-    return re.sub(r"\\(math)?rm|[\s^*{}$'\"()\[\]\\]", "", unit)
+    return re.sub(r"\\(math|text)?rm|\\text|[\s^*{}$'\"()\[\]\\]", "", unit)
 
 
 def check_unit(where: str, name: str, unit: str, wanted: str) -> None:
@@ -43,6 +45,23 @@ def check_unit(where: str, name: str, unit: str, wanted: str) -> None:
         f"{where}: this gives '{unit}' for {name}, which must be in {wanted}. Convert the column{how}, and "
         "correct this line."
     )
+
+
+def check_label(where: str, name: str, label: str, wanted: str) -> None:
+    """A label for plots may show that its column is not the parameter itself, or is in another unit."""
+    plain = re.sub(r"\\(left|right|[,;!])", "", label)
+    said = bare(plain.replace("[", "/"))
+    if "1e40" in wanted:  # the parameter's own factor
+        said = re.sub(r"(10|1e)[+-]?40", "", said)
+    if _NOT_THE_VALUE.search(said):
+        raise InputError(
+            f"{where}: the label '{label}' is ambiguous: the column may hold {name} itself, or a multiple or "
+            f"logarithm of it. Convert the column if need be, and make the label plain. Scales are applied "
+            "only to MontePython's own files, such as ROOT__1.txt."
+        )
+    unit = "".join(re.split(r"[\[(/]", plain, maxsplit=1)[1:])
+    if wanted and "1e40" not in wanted and _A_UNIT.search(bare(unit)):
+        check_unit(where, name, unit.rstrip("])$"), wanted)
 
 
 def check_units(lines: list[Line], knows: Knows, unit_of: UnitOf) -> list[Line]:
@@ -88,6 +107,19 @@ def is_unit_row(line: Line, names: list[str], delimiter: str, knows: Knows, unit
         return True
     are_dashes = all(re.fullmatch("-*|dimensionless|unitless", bare(unit)) for unit in said.values())
     return bool(said) and are_dashes and not all(map(unit_of, said))
+
+
+def is_label_row(line: Line, names: list[str], delimiter: str, knows: Knows, unit_of: UnitOf) -> bool:
+    """Whether `line` gives the columns' labels for plots, as anesthetic does. They are checked."""
+    cells = split_cells(line.where, line.text, delimiter)
+    are_tex = any(cells) and all(re.fullmatch(r"(\$.*\$)?", cell) for cell in cells)
+    is_named = cells[:1] == ["labels"] and not names[0] and not any(map(is_number, cells))
+    if not is_named and (not are_tex or _A_UNIT.search(line.text)):
+        return False
+    for name, label in zip(names, cells, strict=False):
+        if knows(name):
+            check_label(line.where, name, label, unit_of(name))
+    return True
 
 
 def check_comment(line: Line, names: list[str], knows: Knows, unit_of: UnitOf) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...files.table import read_table
+from ...files.points_table import read_points
 from ...files.tomlfile import Document, read_toml
 from ...files.values import Value
 from ...files.writing import PathLike
@@ -126,7 +126,7 @@ def _table(document: Document, catalogue: Catalogue) -> Points:
     if not isinstance(document.data["points"], (str, Path)):
         raise InputError(f'{document.where("points")}: points must name a file, as in points = "table.csv".')
     path = document.folder / document.data["points"]
-    place, header, rows = read_table(path, catalogue.knows, unit_of, MAX_POINTS)
+    place, header, rows = read_points(path, catalogue.knows, catalogue.defaults, unit_of, MAX_POINTS)
     names = catalogue.names((name, place) for name in header)
     points = [
         tuple(catalogue.value(name, value, where) for name, value in zip(names, row, strict=True))

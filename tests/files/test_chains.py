@@ -1,0 +1,198 @@
+"""Each of a sampler's files gives the parameters that were sampled, whatever their place and scale."""
+
+import numpy as np
+import pytest
+
+from zeus21_aniso import AnisoWarning, InputError
+from zeus21_aniso.models.parameters import Catalogue
+from zeus21_aniso.study.scans.spec import load_scan
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*own columns")
+
+NAMES = "A_vcb  A\nbeta_vcb  \\beta\nepsstar  \\epsilon_\\star\n"
+MONTEPYTHON = "3  12.5\t300\t1\t\n# After 9 accepted steps: update proposal \n1  12.1\t7.0e+01\t2\t\n"
+LOG = """# data.parameters['L40_xray'] = [3, 0, None, 1, 7, 'cosmo']
+data.parameters['L40_xray'] = [300, 0, None, 10, {}, 'cosmo']
+data.parameters["A_vcb"]    = [1, -1, -1, 0.1, 1, 'nuisance']
+"""
+
+
+@pytest.fixture
+def read(paper, tmp_path):
+    def read(files):
+        """The points in the first of `files`."""
+        for name, content in files.items():
+            (tmp_path / name).parent.mkdir(exist_ok=True)
+            (tmp_path / name).write_text(content)
+        catalogue = Catalogue(paper.provenance["defaults"])
+        return load_scan({"points": tmp_path / next(iter(files))}, catalogue).points
+
+    return read
+
+
+def labelled(label, name="L40_xray"):
+    return f"{name} \t {label} \nA_vcb \t A_{{vcb }} \n"
+
+
+@pytest.mark.parametrize(
+    ("label", "values"),
+    [
+        ("10^{-2}L", (3, 0.7)),
+        ("10^{-9}L40_{xray }", (3e-7, 7e-8)),
+        ("10^{+3}L", (3e5, 7e4)),
+        ("100~L", (3e4, 7e3)),
+        ("5~L", (1500, 350)),
+    ],
+)
+@pytest.mark.parametrize("between", ["\t", " "])
+def test_montepython_scales_in_labels(read, label, values, between):
+    with pytest.warns(AnisoWarning, match="multiplied L40_xray by .*keep log.param"):
+        points = read({"c__1.txt": MONTEPYTHON.replace("\t", between), "c_.paramnames": labelled(label)})
+    assert points == list(zip(values, (1, 2), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("chain", "names", "label"),
+    [
+        ("2026-01-31_5000__12.txt", "2026-01-31_5000_.paramnames", "10^{-2}L"),  # 5e-2, as it is rounded
+        ("chain_NS__accepted.txt", "chain_NS_.paramnames", ""),
+        ("NS/run-.txt", "NS/run.paramnames", ""),
+        ("PC/run_equal_weights.txt", "PC/run.paramnames", ""),
+    ],
+)
+def test_montepython_scales_in_its_log(read, chain, names, label):
+    with pytest.warns(AnisoWarning, match=r"multiplied L40_xray by 0.05\. .*log.param\.$"):
+        points = read({chain: MONTEPYTHON, names: labelled(label), "log.param": LOG.format("5e-2")})
+    assert points == [(15, 1), (3.5, 2)]
+
+
+def test_a_log_is_only_for_montepythons_chains(read):
+    files = {"c_.paramnames": labelled("L"), "c.paramnames": labelled("L"), "log.param": LOG.format("1./3")}
+    assert read({"c_1.txt": MONTEPYTHON} | files) == [(300, 1), (70, 2)]
+    with pytest.raises(InputError, match=r"log\.param gives no number as the scale of L40_xray"):
+        read({"c__1.txt": MONTEPYTHON})
+    with pytest.warns(AnisoWarning, match="scales are not applied"):
+        assert read({"c__2.txt": f"# weight logL L40_xray A_vcb\n{MONTEPYTHON}"}) == [(300, 1), (70, 2)]
+
+
+@pytest.mark.parametrize(
+    "label",
+    [
+        "10^{-2}L",
+        "100~L",
+        "5~L",
+        "10^9 L",
+        r"100\theta",
+        "L/10^{38}",
+        r"L\,[10^{2}]",
+        r"{\rm{ln}}(L)",
+        r"\log_{10}L",
+    ],
+)
+def test_a_scale_in_another_chain_is_ambiguous(read, label):
+    with pytest.raises(InputError, match=r"c\.paramnames: the label .* is ambiguous"):
+        read({"c_1.txt": MONTEPYTHON, "c.paramnames": labelled(label)})
+
+
+@pytest.mark.parametrize(
+    ("name", "label"),
+    [
+        ("L40_xray", r"L_X/10^{40}\,[erg/s]"),
+        ("L40_xray", "10^{-40}L"),
+        ("h_fid", "H_0/100"),
+        ("epsstar", r"f_{*,10}(10^{10}M_\odot)"),
+        ("Mc", r"M_c\,\left[M_{\odot}\right]"),
+        ("Mc", r"M_c/\text{M}_\odot"),
+    ],
+)
+def test_labels_that_are_not_scales(read, name, label):
+    names = labelled(label, name) + "As9* 10^9 A_s\n"
+    assert read({"c.txt": "1 7 0.5 2 2.1", "c.paramnames": names}) == [(0.5, 2)]
+
+
+@pytest.mark.parametrize("label", [r"E_0\,[\mathrm{keV}]", "E_0/keV", "E_0 (keV)"])
+def test_a_unit_in_a_label_is_checked(read, label):
+    with pytest.raises(InputError, match="for E0_xray, which must be in eV"):
+        read({"c.txt": MONTEPYTHON, "c.paramnames": labelled(label, "E0_xray")})
+
+
+NESTED = {
+    "pc.txt": "0.5 15 {}",
+    "pc_equal_weights.txt": "1 15 {}",
+    "pc_prior.txt": "1 15 {}",
+    "pc_dead.txt": "7.5 {}",
+    "pc_dead-birth.txt": "{} -7.5 -1e30",
+    "pc_phys_live.txt": "{} 7.5",
+    "pc_phys_live-birth.txt": "{} 7.5 6",
+    "mn-.txt": "0.5 15 {}",
+    "mn-post_separate.dat": "\n\n0.5 15 {}",
+    "mn-post_equal_weights.dat": "{} 7.5",
+    "mn-ev.dat": "{} 7.5 -3 1",
+    "mn-phys_live.points": "{} 7.5 1",
+    "mn-dead-birth.txt": "{} 7.5 -0.179769313486231571+309 -3 1",
+    "mn-phys_live-birth.txt": "{} 7.5 6 1",
+    "mn_dead-birth.txt": "{} 7.5 6 -3 1",
+    "mn_phys_live.points": "{} 7.5 1",
+}
+
+
+@pytest.mark.parametrize(("name", "row"), NESTED.items(), ids=NESTED)
+def test_the_files_of_polychord_and_multinest(read, tmp_path, name, row):
+    row = row.format("  0.100000000000000E+001  0.180000000000000E+001  0.100000000000000E+000")
+    for root in {name[:2], name[:3] if name[0] == "m" else "pc", name.partition(".")[0]}:
+        assert read({name: row, f"{root}.paramnames": NAMES}) == [(1, 1.8, 0.1)]
+        (tmp_path / f"{root}.paramnames").unlink()
+
+
+@pytest.mark.parametrize("name", ["prev.dat", "x_dead.txt", "x_phys_live.txt"])
+def test_a_weighted_chain_whose_name_ends_as_a_nested_one(read, name):
+    assert read({name: "2 7 1 1.8 0.1", f"{name[:-4]}.paramnames": NAMES}) == [(1, 1.8, 0.1)]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    ["1 1.8 0.1 -7.5 -1e30", "-1 1.8 0.1 7.5 6", "".join(f"1.5 1.8 0.1 {n + 2} {n}\n" for n in range(10))],
+)
+def test_renamed_dead_points_are_refused(read, rows):
+    with pytest.raises(InputError, match=r"pc\.txt: .*whose parameters come first"):
+        read({"pc.txt": rows, "pc.paramnames": NAMES})
+
+
+def test_a_sorted_chain_is_not_taken_for_dead_points(read):
+    rows = "".join(f"1 7 1 {n + 2} 0.1\n" for n in range(10))
+    assert read({"c.txt": rows, "c.paramnames": NAMES}) == [(1, n + 2, 0.1) for n in range(10)]
+
+
+def test_a_chain_without_its_names(read):
+    with pytest.raises(InputError, match=r"line 1: expected a header.*keep its \.paramnames"):
+        read({"pc_dead.txt": "7.5 1 1.8"})
+    with pytest.raises(InputError, match=r"line 1: 5 values under 4 names.*pc\.paramnames is this chain's"):
+        read({"pc_dead.txt": "7.5 1 1.8 0.1 4", "pc.paramnames": NAMES})
+
+
+@pytest.mark.parametrize("kind", ["MCMCSamples", "NestedSamples", "Samples"])
+@pytest.mark.parametrize("index", [True, False])
+def test_anesthetic(read, kind, index):
+    make = getattr(pytest.importorskip("anesthetic"), kind)
+    points = [(3, 1), (4, 2.5), (5, 3)]
+    more = {
+        "MCMCSamples": {"weights": [1, 2, 1], "logL": -np.arange(3.0)},
+        "NestedSamples": {"logL": np.arange(3.0), "logL_birth": np.array([-np.inf, -np.inf, 0])},
+    }.get(kind, {})
+
+    def saved(labels):
+        return {
+            "a.csv": make(points, columns=["L40_xray", "A_vcb"], labels=labels, **more).to_csv(index=index)
+        }
+
+    for labels in (None, {"L40_xray": "$L_{X,40}$", "A_vcb": "$A$"}, {"A_vcb": "$A$"}):
+        assert read(saved(labels)) == points
+    with pytest.raises(InputError, match=r"line 2: the label .* is ambiguous"):
+        read(saved({"L40_xray": "$10^{-2}L$", "A_vcb": "$A$"}))
+
+
+def test_rows_that_are_not_labels(read):
+    assert read({"a.csv": ",A_vcb\nlabels,1\nother,2"}) == [(1,), (2,)]
+    assert read({"a.csv": ",Mturn_fixed\nlabels,$M$\n0,\n1,1e8"}) == [(None,), (1e8,)]
+    with pytest.raises(InputError, match="for E0_xray, which must be in eV"):
+        read({"a.csv": "E0_xray\n$keV$\n500"})
