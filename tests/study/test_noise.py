@@ -47,7 +47,19 @@ def test_bins_that_say_nothing_are_left_out_with_one_notice(tmp_path):
     [
         ("z,k,sigma\n15,0.1,1\n15,0.2,0", ", line 3: sigma must be a positive"),
         ("z,k,sigma\n15,0.1,-inf", ", line 2: sigma must be a positive"),
-        ("z,k,sigma\n15,0.1,nan", ", line 2: sigma must be a positive"),
+        ("z,k,sigma\n15,0.1,nan", " has no bin with a finite error"),
+        ("z k sigma\n15 0.1 1\n15 0.2", ", line 3: 2 values under 3 names"),
+        ("z,k,sigma,field\n15,0.1,3,A\n15,0.1,2.4,All\n15,0.1,4,B", ", line 3: .*count twice"),
+        ("z,k,sigma\n15,,nan", " has no bin with a finite error"),
+        ("z,k,sigma\n15,nan,1", ", line 2: k must be a positive"),
+        ("z,k,sigma\n15,0.1,1O", ", line 2: sigma must be a number"),
+        ("z,k,sigma,field\n15,0.1,1,A\n15,0.1,2,B\n15,0.1,3,a", ", line 4: .*repeated from .*line 2"),
+        ("z,k,sigma,field\n15,0.1,1,1\n15,0.1,2,1.0", ", line 3: .*repeated from .*named field"),
+        ("z,k,sigma,power\n15,0.1,1,946\n15,0.1,2,<1023", ", line 3: .*repeated from"),
+        ("z,k,sigma,power\n15,0.1,1,946\n15,0.1,2,1023", ", line 3: .*repeated from"),
+        ("z,k,sigma,note\n15,0.1,1,nan\n15,0.1,2,again", ", line 3: .*repeated from"),
+        ("z,k,sigma,note\n15,0.1,1,again\n15,0.1,2,", ", line 3: .*repeated from"),
+        ("model,z,k,sigma\nopt,15,0.1,1\npess,15,0.1,2", ", line 3: .*repeated from"),
         ("z,k,sigma\n15,inf,1", ", line 2: k must be a positive"),
         ("z,k,sigma\n15,,1", ", line 2: k must be"),
         ("z,k,sigma\n15,0.1,inf", " has no bin with a finite error"),
@@ -129,8 +141,84 @@ def test_arrays_with_units():
     ):
         with pytest.raises(za.InputError, match=f"noise: {name} must be"):
             Tabulated(given | {name: wrong})
-    with pytest.raises(za.InputError, match="bin 1: sigma must be a positive"):
-        Tabulated(given | {"sigma": table.MaskedColumn(sigma, mask=[0, 1, 0, 0], unit="mK2")})
+
+
+EMPTY = "1 of the 4 bins are empty or NaN, and are left out."
+
+
+@pytest.mark.parametrize("cell", ["", "nan", "NaN", "NA", "N/A", "#N/A", "--", "-", "None", "..."])
+@pytest.mark.parametrize("sep", ",;\t")
+def test_an_empty_bin_in_a_table(tmp_path, cell, sep):
+    for names in (["sigma"], ["k", "sigma"]):
+        frame = FRAME.copy()
+        frame.loc[0, names] = np.nan
+        frame.to_csv(tmp_path / "noise.csv", na_rep=cell, sep=sep, index=False)
+        read = Tabulated(tmp_path / "noise.csv")
+        assert np.array_equal(read.columns, BINS[:, 1:]) and read.notes == [EMPTY]
+
+
+def test_a_masked_or_nan_bin(tmp_path):
+    table, u = pytest.importorskip("astropy.table"), pytest.importorskip("astropy.units")
+    mask = SIGMA == 1
+    masked = table.Table([*BINS[:2], table.MaskedColumn(BINS[2], mask=mask.ravel())], names=list(FRAME))
+    masked["sigma"].unit = u.mK**2
+    files = [tmp_path / kind for kind in ("ecsv", "ipac", "csv", "basic", "fixed_width")]
+    for path in files:
+        masked.write(path, format=f"ascii.{path.name}")
+    for noise in (
+        (Z, K, np.where(mask, np.nan, SIGMA)),
+        (Z, K, np.ma.array(SIGMA, mask=mask)),
+        (Z, K, [[None, 2], [3, 4]]),
+        (Z, [[np.nan, 0.2], K], [[np.nan, 2], [3, 4]]),
+        FRAME.astype("Float64").replace({"sigma": {1: pd.NA}}),
+        masked,
+        table.QTable(masked),
+        *files,
+    ):
+        read = Tabulated(noise)
+        assert np.array_equal(read.columns, BINS[:, 1:]) and read.notes == [EMPTY]
+
+
+def test_each_redshift_may_have_its_own_k():
+    table, u = pytest.importorskip("astropy.table"), pytest.importorskip("astropy.units")
+    k, sigma = [np.array([0.15]), K], [np.array([5.0]), SIGMA[1]]
+    in_kelvin = table.Table({"z": Z, "k": np.array(k, object), "sigma": np.array(sigma, object) / 1e6})
+    in_kelvin["sigma"].unit = u.K**2
+    for noise in (
+        (Z, k, sigma),
+        ([[15], [18, 18]], k, sigma),
+        ([15, 16, 18], [[0.15], [], [0.1, 0.2]], [[5], [], [3, 4]]),
+        (Z, np.array(k, object), np.array(sigma, object)),
+        (Z, [row * 1000 / u.Gpc for row in k], sigma),
+        pd.DataFrame({"z": Z, "k": k, "sigma": sigma}),
+        in_kelvin,
+    ):
+        assert np.allclose(Tabulated(noise).columns, [[15, 18, 18], [0.15, 0.1, 0.2], [5, 3, 4]], rtol=1e-12)
+    per_h = pytest.importorskip("astropy.cosmology.units").littleh / u.Mpc
+    assert np.allclose(bins_of((Z, [row / 0.6781 * per_h for row in k], sigma)).k, [0.15, 0.1, 0.2])
+    as_long = pd.DataFrame({"z": Z, "k": [K, 2 * K], "sigma": list(SIGMA)})
+    assert np.array_equal(Tabulated(as_long).columns[1], [0.1, 0.2, 0.2, 0.4])
+
+
+@pytest.mark.filterwarnings("error::zeus21_aniso.AnisoWarning")
+@pytest.mark.parametrize(
+    ("name", "tags"), [("field", [1, 2, 3, 1]), ("pol", ["XX", "YY", "XY", "XX"]), ("sky", list("ABCA"))]
+)
+def test_a_bin_of_several_fields_is_combined(tmp_path, name, tags):
+    frame = pd.DataFrame({name: tags, "z": 15, "k": [0.1, 0.1, 0.1, 0.2], "sigma": [3, 4, np.nan, 7]})
+    for file, part in (("all", frame), ("a", frame[:1]), ("b", frame[1:])):
+        part.to_csv(tmp_path / file, index=False)
+    for noise in (frame, tmp_path / "all", [tmp_path / "a", tmp_path / "b"]):
+        bins = bins_of(noise)
+        assert np.allclose(columns(bins), [[15, 15], [0.1, 0.2], [2.4, 7]], rtol=1e-12)
+        assert re.search(f"more than one {name}.* inverse variance", bins.about["notes"][-1])
+
+
+def test_two_columns_tell_rows_apart_and_the_rest_are_not_used(tmp_path):
+    rows = "".join(f"15,0.1,6,{field},{pol},9\n" for field in "AB" for pol in (-5, -6))
+    (tmp_path / "noise.csv").write_text(f"z,k,sigma,Field,pol,power\n{rows}")
+    read = one_notice(lambda: Tabulated(tmp_path / "noise.csv"), r"are used, and not power\.")
+    assert np.allclose(read.columns.T, [[15, 0.1, 3]], rtol=1e-12) and "field or pol" in read.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -143,6 +231,11 @@ def test_arrays_with_units():
         (([], [], []), "no bin"),
         ({"k": K, "error": K}, "this has k, error"),
         ((Z, K, [1, 2, 3]), r"shapes \(2,\), \(2,\) and \(3,\)"),
+        ((Z, K, [[1], [2, 3]]), r"lengths \[1, 1\] and those of sigma \[1, 2\]"),
+        ((Z, [[0.1, 0.2], [0.1]], [[1], [2, 3]]), r"lengths \[2, 1\] and those of sigma \[1, 2\]"),
+        (([15], [[0.1], K], [[1], K]), "for 1 redshifts"),
+        (([Z, Z], [[0.1], K], [[1], K]), "Give each z a list of k"),
+        ((15, [0.1, 0.1], [1, 2]), "bin 1: .*repeated from noise, bin 0"),
         ((Z, K, ["a", "b"]), "sigma must be an array of numbers"),
         ((Z, K, [1, -2]), "noise, bin 1: sigma must be a positive"),
     ],

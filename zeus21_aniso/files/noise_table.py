@@ -1,25 +1,35 @@
 """The user's table of z, k in 1/Mpc and sigma in mK². One that says it is in other units is refused."""
 
+import math
 import re
 from pathlib import Path
+from typing import NamedTuple
 
-from ..errors import InputError, notify
+from ..errors import InputError
 from .dialects import read_lines
 from .header import NoHeader
 from .table import read_table
 from .units import bare, check_unit
+from .values import Value
 
 UNITS = {"z": "", "k": "1/Mpc", "sigma": "mK²"}
 _MAX_BINS = 1_000_000
 _IN_WORDS = {"k": r"\b(little)?h *[/ ]? *c?Mpc", "sigma": r"(?<![A-Za-z])[uµμ]?K(\^|\*\*)?[2²]"}
+_MISSING = re.compile(r"-*|—|\.\.\.|…|#?n/?a|<na>|none|null|masked", re.IGNORECASE)
 _NEEDED = (
     "A noise table needs the columns z, k (1/Mpc) and sigma (mK²) under those names. If you have a file for "
     'each redshift, stack them as docs/forecast.md shows under "One file for each redshift".'
 )
 
 
-def read_noise_table(path: Path) -> dict[str, list[float]]:
-    """The z, k and sigma of each row, by where it stands."""
+class NoiseTable(NamedTuple):
+    where: str  # of the header
+    rows: dict[str, list[float]]  # z, k and sigma, by where they stand
+    others: dict[str, list[Value]]  # the other columns
+
+
+def read_noise_table(path: Path) -> NoiseTable:
+    """A bin that has no sigma gets NaN for all three."""
     lines = read_lines(path)
     for line in lines:
         whole = f"{line.text} {line.comment}"
@@ -39,10 +49,12 @@ def read_noise_table(path: Path) -> dict[str, list[float]]:
             raise InputError(
                 f"{table.where}: the column {name} is {fault} in {', '.join(table.names)}. {_NEEDED}"
             )
-    if others := [name for name in table.names if name.lower() not in UNITS]:
-        notify(f"{table.where}: only z, k and sigma are used, and not {', '.join(others)}.")
     rows: dict[str, list[float]] = {}
     for where, values in table.rows:
+        sigma = values[names.index("sigma")]
+        if sigma != sigma or _MISSING.fullmatch(str(sigma)):
+            rows[where] = [math.nan] * len(UNITS)
+            continue
         rows[where] = []
         for name in UNITS:
             value = values[names.index(name)]
@@ -51,4 +63,9 @@ def read_noise_table(path: Path) -> dict[str, list[float]]:
                     f"{where}: {name} must be a number, not {value!r}. Correct or remove the row."
                 )
             rows[where].append(value)
-    return rows
+    others = {
+        name: [values[column] for _, values in table.rows]
+        for column, name in enumerate(table.names)
+        if name.lower() not in UNITS
+    }
+    return NoiseTable(table.where, rows, others)

@@ -1,5 +1,6 @@
 """Errors that the user gives bin by bin: in tables, in 21cmSense's HDF5 files, or as arrays."""
 
+import math
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,8 +10,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...engine.interpolation import within
-from ...errors import InputError
-from ...files.noise_table import UNITS, read_noise_table
+from ...errors import InputError, notify
+from ...files.noise_table import UNITS, NoiseTable, read_noise_table
+from ...files.repeats import Tags, tags_of, telling_apart
 from ...models.spectra import Spectra, Stored
 from .noise import Bins, span
 from .sense_output import is_hdf5, read_sensitivity
@@ -22,9 +24,12 @@ _WHAT_NOISE_IS = (
 )
 
 
+def _names(noise: Any) -> Any:
+    return noise.keys() if hasattr(noise, "keys") else getattr(getattr(noise, "dtype", None), "names", None)
+
+
 def _three_arrays(noise: Any) -> list[Any]:
-    names = noise.keys() if hasattr(noise, "keys") else getattr(getattr(noise, "dtype", None), "names", None)
-    if names is not None:
+    if (names := _names(noise)) is not None:
         given = {str(name).lower(): name for name in names}
         if not given.keys() >= UNITS.keys():
             raise InputError(f"{_WHAT_NOISE_IS}, but this has {', '.join(map(str, names)) or 'none'}.")
@@ -38,12 +43,22 @@ def _three_arrays(noise: Any) -> list[Any]:
     return noise
 
 
-def _numbers(name: str, values: Any, wanted: str) -> Array:
-    """`values` in the unit `wanted`, if they have one of astropy's. A masked value is NaN."""
+def _is_list(values: Any) -> bool:
+    """Whether its items may differ in unit and in length."""
+    is_of_objects = getattr(values, "dtype", None) == np.dtype(object) and np.ndim(values) > 0
+    return isinstance(values, (list, tuple)) or is_of_objects
+
+
+def _length(values: Any) -> int | None:
+    return None if isinstance(values, str) or not np.iterable(values) else sum(1 for _ in values)
+
+
+def _numbers(name: str, values: Any, wanted: str, unit: Any = None) -> Array:
+    """`values` in the unit `wanted`, if they or their column have one of astropy's. A masked value is NaN."""
     try:
-        if isinstance(values, (list, tuple)):  # each item may have a unit
-            return np.array([_numbers(name, item, wanted) for item in values])
-        unit = getattr(values, "unit", None)
+        unit = getattr(values, "unit", unit)
+        if _is_list(values):
+            return np.array([_numbers(name, item, wanted, unit) for item in values])
         factor = 1.0 if unit is None else unit.to(wanted)
         return factor * np.where(np.ma.getmask(values), np.nan, np.array(values, dtype=float))
     except InputError:
@@ -54,18 +69,40 @@ def _numbers(name: str, values: Any, wanted: str) -> Array:
         ) from None
 
 
+def _from_ragged(z: Any, k: Any, sigma: Any, k_unit: Any) -> Array:
+    """Each redshift has a list of k and a list of sigma, of a length of its own."""
+    zs, ks, sigmas = (
+        [_numbers(name, item, wanted, getattr(values, "unit", None)) for item in values]
+        if _length(values)
+        else []
+        for name, values, wanted in (("z", z, ""), ("k", k, k_unit), ("sigma", sigma, "mK2"))
+    )
+    rows = list(zip(zs, ks, sigmas, strict=False))
+    if not len(zs) == len(ks) == len(sigmas) or any(
+        its_k.shape != its_sigma.shape or its_z.shape not in ((), its_k.shape)
+        for its_z, its_k, its_sigma in rows
+    ):
+        raise InputError(
+            f"noise: for {len(zs)} redshifts, the lists of k have the lengths {[row.size for row in ks]} and "
+            f"those of sigma {[row.size for row in sigmas]}. Give each z a list of k, and a sigma for each k."
+        )
+    return np.hstack([np.reshape(np.broadcast_arrays(*row), (3, -1)) for row in rows])
+
+
 def _from_arrays(noise: Any) -> tuple[Array, bool]:
     """The columns (z k sigma, bin), and whether k is in h/Mpc."""
     z, k, sigma = _three_arrays(noise)
     k_unit: Any = "1/Mpc"
     first = k
-    while isinstance(first, (list, tuple)) and first:
-        first = first[0]
+    while _is_list(first) and len(first) and getattr(first, "unit", None) is None:
+        first = next(iter(first))
     if per_h := "littleh" in str(getattr(first, "unit", "")):
         from astropy import units
         from astropy.cosmology.units import littleh
 
         k_unit = littleh / units.Mpc
+    if any(_is_list(values) and len(set(map(_length, values))) > 1 for values in (k, sigma)):
+        return _from_ragged(z, k, sigma, k_unit), per_h
     z, k, sigma = _numbers("z", z, ""), _numbers("k", k, k_unit), _numbers("sigma", sigma, "mK2")
     rows = z[:, None] if z.ndim == 1 and sigma.ndim == 2 else z
     try:
@@ -102,28 +139,43 @@ class Tabulated:
             paths = [Path(item) for item in noise]
             self.name = paths[0].name if len(paths) == 1 else f"{paths[0].name} and {len(paths) - 1} more"
             self.settings["table"] = ", ".join(map(str, paths))
-            rows = [row for path in paths for row in self._read(path).items()]
+            tables = [self._read(path) for path in paths]
+            rows = [row for table in tables for row in table.rows.items()]
             self.columns, self.per_h = np.array([values for _, values in rows], dtype=float).T, False
-            self._check([where for where, _ in rows])
+            tags = [tag for table in tables for tag in tags_of(table.others, len(table.rows))]
+            used = self._check([where for where, _ in rows], tags)
+            for table in tables:
+                if unused := [name for name in table.others if name.lower() not in used]:
+                    notify(f"{table.where}: only z, k and sigma are used, and not {', '.join(unused)}.")
         else:
             self.name = "The given noise"
             self.columns, self.per_h = _from_arrays(noise)
-            self._check([f"noise, bin {index}" for index in range(self.columns.shape[1])])
+            size, names = self.columns.shape[1], _names(noise)
+            others = {
+                str(name): list(noise[name])
+                for name in (() if names is None else names)
+                if str(name).lower() not in UNITS and _length(noise[name]) == size
+            }
+            self._check([f"noise, bin {index}" for index in range(size)], tags_of(others, size))
 
-    def _read(self, path: Path) -> dict[str, list[float]]:
-        return read_sensitivity(path, self.notes) if is_hdf5(path) else read_noise_table(path)
+    def _read(self, path: Path) -> NoiseTable:
+        if is_hdf5(path):
+            return NoiseTable(str(path), read_sensitivity(path, self.notes), {})
+        return read_noise_table(path)
 
-    def _check(self, places: list[str]) -> None:
-        """Leave out the bins of infinite error, and refuse a value that cannot be meant."""
-        useful = self.columns[2] != np.inf
-        if not useful.any():
+    def _check(self, places: list[str], tags: list[Tags]) -> set[str]:
+        """Leave out the bins that say nothing, refuse a value that cannot be meant, and combine repeats.
+
+        Returns the names of the columns that told repeated bins apart.
+        """
+        infinite, empty = self.columns[2] == np.inf, np.isnan(self.columns[2])
+        if (infinite | empty).all():
             raise InputError(f"{self.name} has no bin with a finite error, so there is nothing to forecast.")
-        if not useful.all():
-            self.notes.append(
-                f"{np.sum(~useful)} of the {len(useful)} bins have an infinite error, and are left out."
-            )
-        seen: dict[str, int] = {}
-        for index in np.flatnonzero(useful):
+        for useless, why in ((infinite, "have an infinite error"), (empty, "are empty or NaN")):
+            if useless.any():
+                self.notes.append(f"{useless.sum()} of the {len(useless)} bins {why}, and are left out.")
+        bins: dict[str, list[int]] = {}
+        for index in np.flatnonzero(~infinite & ~empty).tolist():
             row = self.columns[:, index].tolist()
             for name, value in zip(UNITS, row, strict=True):
                 if not _SMALLEST <= value < np.inf:
@@ -132,11 +184,18 @@ class Tabulated:
                         f"{value!r}. Correct or remove the bin."
                     )
             rounded = f"z = {row[0]:.6g}, k = {row[1]:.6g}"  # as far as single precision keeps them
-            if (first := seen.setdefault(rounded, index)) != index:
-                raise InputError(
-                    f"{places[index]}: the bin {rounded} is repeated from {places[first]}. Keep one."
-                )
-        self.columns = self.columns[:, useful]
+            bins.setdefault(rounded, []).append(index)
+        repeated, used = {name: rows for name, rows in bins.items() if len(rows) > 1}, set()
+        for name, rows in repeated.items():
+            used |= telling_apart(name, [(places[index], tags[index]) for index in rows])
+            self.columns[2, rows[0]] = 1 / math.hypot(*1 / self.columns[2, rows])
+        if repeated:
+            self.notes.append(
+                f"{len(repeated)} bins are given for more than one {' or '.join(sorted(used))}. Their "
+                "rows are taken as independent measurements, and combined by inverse variance."
+            )
+        self.columns = self.columns[:, [rows[0] for rows in bins.values()]]
+        return used
 
     def bins(self, model: Spectra) -> Bins:
         (z, k, sigma), notes = self.columns, list(self.notes)
