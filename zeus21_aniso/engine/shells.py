@@ -18,7 +18,7 @@ from scipy.interpolate import CubicSpline
 from ..arrays import Array
 from ..errors import UndefinedCorrelationError
 from ..settings import Settings
-from ..stats.correlations import velocity_correlations
+from ..stats.correlations import correlations, sorted_spectrum
 from ..stats.fftlog import power_from_correlation
 from .bound import NotCovered, velocity_terms
 from .cache import Cache, digest
@@ -69,7 +69,8 @@ class Coefficients:
     def __init__(self, k_v: Array, P_v: Array, mode: str, k: Array) -> None:
         # P_v is linear in ln k between its points, as Zeus21 takes it.
         fine = np.geomspace(k_v[0], k_v[-1], 2**14)
-        squares = np.square(velocity_correlations(fine, np.interp(np.log(fine), np.log(k_v), P_v), _R))
+        table = sorted_spectrum(fine, np.interp(np.log(fine), np.log(k_v), P_v))
+        squares = np.square(correlations(*table, _R))
         if mode == "isotropic":
             squares[:] = (squares[0] + 2 * squares[1]) / 3
         self.k, self._para, self._perp = k, squares[0], squares[1]

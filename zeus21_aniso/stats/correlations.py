@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline, make_interp_spline
 
 from ..arrays import Array, finite
-from ..errors import InputError
+from ..errors import InputError, notify
 from . import fftlog
 
 _POINTS = 2**16
 _PADDING = 1e4  # the FFTLog grid reaches this factor beyond both ends of the table
 _LONG_STEP = 0.5
 _NEAR = 1e-2  # below this k·r, at the largest k, the Taylor series is good to 1e-10
+_COARSE = 1e-2  # the `sampling_error` of CLASS's tables, from the drag epoch on, is below 0.007
 
 
 def sorted_spectrum(k: ArrayLike, P_v: ArrayLike) -> tuple[Array, Array]:
@@ -24,9 +25,9 @@ def sorted_spectrum(k: ArrayLike, P_v: ArrayLike) -> tuple[Array, Array]:
         raise InputError(
             f"k and P_v must be 1-D and of one length; their shapes are {k.shape} and {P_v.shape}."
         )
-    if np.any(k <= 0):
-        raise InputError(f"k must be positive, but holds {k.min():g}. Drop the points with k ≤ 0.")
-    if np.any(P_v < 0) or not np.any(P_v > 0):
+    if np.any(k < 0):
+        raise InputError(f"k must be positive or 0, but holds {k.min():g}. Pass k itself, not its logarithm.")
+    if np.any(P_v < 0) or not np.any(P_v[k > 0] > 0):
         raise InputError("P_v must be a power spectrum: nowhere negative, and positive somewhere.")
     unique, first, inverse = np.unique(k, return_index=True, return_inverse=True)
     clash = P_v[first][inverse] != P_v
@@ -37,11 +38,49 @@ def sorted_spectrum(k: ArrayLike, P_v: ArrayLike) -> tuple[Array, Array]:
     return unique, P_v[first]
 
 
-def _interpolate(k: Array, values: Array, at: Array) -> Array:
-    """A quintic spline in ln k; or, where a long step in ln k would make that swing, a cubic one in k."""
-    if len(k) > 5 and np.diff(np.log(k)).max() < _LONG_STEP:
-        return make_interp_spline(np.log(k), values, k=5)(np.log(at))
-    return CubicSpline(k, values)(at)
+def _lowest(k: Array) -> float:
+    """Where a grid in ln k starts. Below it, a table from k = 0 has 1e-9 of its first step's variance."""
+    return k[0] or 1e-3 * k[1]
+
+
+def _interpolate(k: Array, P_v: Array, at: Array) -> Array:
+    """k² P_v in any unit: a quintic spline in ln k; or, if a long step makes that swing, a cubic in k."""
+    values, known = k**2 * (P_v / P_v.max()), k > 0
+    in_log = known.sum() > 5 and np.diff(np.log(k[known])).max() < _LONG_STEP
+    result = np.empty_like(at)
+    if (in_k := at < (k[known][0] if in_log else np.inf)).any():  # as is the step from k = 0
+        result[in_k] = CubicSpline(k, values)(at[in_k])
+    if in_log:
+        result[~in_k] = make_interp_spline(np.log(k[known]), values[known], k=5)(np.log(at[~in_k]))
+    return np.maximum(result, 0)
+
+
+def resampled(k: Array, P_v: Array) -> tuple[Array, Array]:
+    """A sorted table's spline at many log-spaced k, with Σ k³ P_v = 1."""
+    fine = np.geomspace(_lowest(k), k[-1], 2**14)
+    variance = fine * _interpolate(k, P_v, fine)
+    return fine, variance / variance.sum() / fine**3
+
+
+def sampling_error(k: Array, P_v: Array) -> float:
+    """An estimate of the error of ρ, from the share of the variance that moves if P_v is taken as linear.
+
+    The factor is fitted to acoustic spectra. A second spline is no check: two can miss a peak alike.
+    """
+    fine, smooth = resampled(k, P_v)
+    linear = fine**3 * np.interp(fine, k, P_v / P_v.max())
+    return float(np.abs(fine**3 * smooth - linear / linear.sum()).sum() / 3)
+
+
+def checked_spectrum(k: ArrayLike, P_v: ArrayLike) -> tuple[Array, Array]:
+    """`sorted_spectrum`, with a notice if the table is too coarse."""
+    k, P_v = sorted_spectrum(k, P_v)
+    if (error := sampling_error(k, P_v)) > _COARSE:
+        notify(
+            f"The table of P_v is too coarse: with its {len(k)} points, ρ∥ and ρ⊥ may be off by {error:.1g} "
+            "or more. Compute P_v at more k, such as 100 log-spaced points per decade."
+        )
+    return k, P_v
 
 
 def velocity_correlations(k: ArrayLike, P_v: ArrayLike, r: ArrayLike) -> tuple[Array, Array]:
@@ -55,7 +94,7 @@ def velocity_correlations(k: ArrayLike, P_v: ArrayLike, r: ArrayLike) -> tuple[A
     Parameters
     ----------
     k : array_like, shape (n,)
-        At least four positive wavenumbers, in any order and spacing, in the inverse unit of `r`.
+        At least four wavenumbers of 0 or more, in any order and spacing, in the inverse unit of `r`.
     P_v : array_like, shape (n,)
         The spectrum of the vector, ⟨v²⟩ = ∫ k² P_v dk/2π², in any unit. Between the points k² P_v is a
         spline, and outside them it is zero.
@@ -72,6 +111,11 @@ def velocity_correlations(k: ArrayLike, P_v: ArrayLike, r: ArrayLike) -> tuple[A
     InputError
         If the table is not a power spectrum, or a separation is negative.
 
+    Warns
+    -----
+    AnisoWarning
+        If the table is so coarse that ρ may be off by 0.01. A range that is too short is not detected.
+
     Examples
     --------
     >>> import zeus21_aniso as za
@@ -80,19 +124,22 @@ def velocity_correlations(k: ArrayLike, P_v: ArrayLike, r: ArrayLike) -> tuple[A
     >>> print(rho_para.round(2), rho_perp.round(2))
     [ 1.   -0.15] [1.   0.24]
     """
-    k, P_v = sorted_spectrum(k, P_v)
     r = finite("r", r)
     if np.any(r < 0):
         raise InputError(f"r is a distance and cannot be negative, but holds {r.min():g}.")
+    return correlations(*checked_spectrum(k, P_v), r)
 
+
+def correlations(k: Array, P_v: Array, r: Array) -> tuple[Array, Array]:
+    """`velocity_correlations` for a sorted table, with no checks."""
     # Cells of equal width in ln k, with edges on both ends of the table: the midpoint rule.
-    span, pad = np.log(k[-1] / k[0]), np.log(_PADDING)
+    span, pad = np.log(k[-1] / _lowest(k)), np.log(_PADDING)
     cells = max(int(_POINTS * span / (span + 2 * pad)), _POINTS // 16)
     step = span / cells
     margin = min(int(pad / step), 8 * _POINTS)
-    grid = k[0] * np.exp(step * (np.arange(-margin, cells + margin) + 0.5))
+    grid = _lowest(k) * np.exp(step * (np.arange(-margin, cells + margin) + 0.5))
     inside = grid[margin : margin + cells]
-    variance = np.maximum(inside * _interpolate(k, k**2 * (P_v / P_v.max()), inside), 0)
+    variance = inside * _interpolate(k, P_v, inside)
     variance /= variance.sum()
 
     near = r * k[-1] < _NEAR
