@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from .plugin.switch import accept_flag, disable, enable, is_enabled, using
     from .stats.correlations import velocity_correlations
     from .stats.exponential import coupling, mean_U, xi_U, xi_U_isotropic, xi_Y
+    from .stats.functions import xi_f
     from .stats.pdf import joint_pdf, joint_pdf_isotropic, sample_joint
     from .stats.spectrum import relative_velocity_spectrum
     from .study.budget import Budget, budget
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from .study.comparison import Comparison
     from .study.forecasts.driver import forecast
     from .study.forecasts.result import Forecast
+    from .study.functions import Deltasq_f
     from .study.power import power
     from .study.scans.driver import scan
     from .study.simulate import simulate
@@ -53,6 +55,7 @@ _HOMES = {
     ".plugin.switch": ("accept_flag", "disable", "enable", "is_enabled", "using"),
     ".stats.correlations": ("velocity_correlations",),
     ".stats.exponential": ("coupling", "mean_U", "xi_U", "xi_U_isotropic", "xi_Y"),
+    ".stats.functions": ("xi_f",),
     ".stats.pdf": ("joint_pdf", "joint_pdf_isotropic", "sample_joint"),
     ".stats.spectrum": ("relative_velocity_spectrum",),
     ".study.budget": ("Budget", "budget"),
@@ -61,6 +64,7 @@ _HOMES = {
     ".study.forecasts.driver": ("forecast",),
     ".study.forecasts.result": ("Forecast",),
     ".study.power": ("power",),
+    ".study.functions": ("Deltasq_f",),
     ".study.scans.driver": ("scan",),
     ".study.simulate": ("simulate",),
     ".study.simulation": ("Simulation",),
@@ -72,6 +76,7 @@ __all__ = [
     "AnisoWarning",
     "Budget",
     "Comparison",
+    "Deltasq_f",
     "Forecast",
     "HostError",
     "HostMissingError",
@@ -106,6 +111,7 @@ __all__ = [
     "xi_U",
     "xi_U_isotropic",
     "xi_Y",
+    "xi_f",
 ]
 
 

@@ -20,6 +20,7 @@ from ..errors import UndefinedCorrelationError
 from ..settings import Settings
 from ..stats.correlations import correlations, sorted_spectrum
 from ..stats.fftlog import power_from_correlation
+from ..stats.functions import Function, next_coefficient, series
 from .bound import NotCovered, velocity_terms
 from .cache import Cache, digest
 from .exponents import few_exponents, rounded_up
@@ -82,12 +83,24 @@ class Coefficients:
         _, c, h = self._blocks[-1] if self._blocks else (None, np.ones_like(_R), np.ones_like(_R))
         rows, first = [], 1 + _ORDERS_AT_ONCE * len(self._blocks)
         for m in range(first, first + _ORDERS_AT_ONCE):
-            h = h * self._para * ((m - 0.5) / m)
-            c = c * self._perp + h
-            c[c < 1e-100], h[h < 1e-100] = 0, 0  # subnormal numbers are slow
+            c, h = next_coefficient(m, c, h, self._para, self._perp)
             rows.append(c)
-        k, power = power_from_correlation(_R, np.array(rows))
-        self._blocks.append((CubicSpline(np.log(k), power, axis=1)(np.log(self.k)), c, h))
+        self._blocks.append((self._transform(_R, np.array(rows)), c, h))
+
+    def _transform(self, r: Array, xi: Array) -> Array:
+        k, power = power_from_correlation(r, xi)
+        return CubicSpline(np.log(k), power, axis=-1)(np.log(self.k))
+
+    def of(self, f: Function) -> tuple[Array, Array, Array]:
+        """P = Σ M_m[f]² C_m, a bound on its truncation, and an estimate of its grid's error: (k,) in Mpc³."""
+        xi, rest, _ = series(f, self._para, self._perp)
+        power = self._transform(_R, xi)
+        # Coarser grids show aliasing, and a shorter one shows what lies off the ends.
+        others = [self._transform(_R[part], xi[part]) for part in (np.s_[::2], np.s_[1::2], np.s_[128:-128])]
+        volume = 4 * np.pi * np.log(_R[1] / _R[0]) * _R**3
+        truncation = np.minimum(volume @ rest, volume @ (rest / _R) / self.k)  # |sinc kr| ≤ min(1, 1/kr)
+        rounding = np.finfo(float).eps * (volume @ xi)
+        return power, truncation, np.abs(others - power).max(axis=0) + rounding
 
     def first(self, orders: int) -> Array:
         """(m, k) in Mpc³, for m = 1 to `orders`."""
