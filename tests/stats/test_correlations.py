@@ -107,6 +107,10 @@ def test_class_tables_of_any_length_get_no_notice(paper):
     one_notice(lambda: velocity_correlations(k_v[::3], P_v[::3], 1), "too coarse: with its 44 points")
 
 
+def test_a_narrow_table():
+    one_notice(lambda: velocity_correlations(np.linspace(1, 1.03, 9), np.ones(9), 1), "under 5%")
+
+
 def test_the_engine_does_not_pay_for_the_estimate(paper, monkeypatch):
     monkeypatch.delattr("zeus21_aniso.stats.correlations.sampling_error")
     assert Coefficients(paper.signal.k_v, paper.signal.P_v, "exact", np.array([0.1])).first(1) > 0

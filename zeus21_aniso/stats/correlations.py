@@ -15,6 +15,7 @@ _POINTS = 2**16
 _PADDING = 1e4  # the FFTLog grid reaches this factor beyond both ends of the table
 _LONG_STEP = 0.5
 _NEAR = 1e-2  # below this k·r, at the largest k, the Taylor series is good to 1e-10
+_NARROW = 1.05  # for a smaller ratio of its ends, the grid cannot reach far enough beyond the table
 _COARSE = 1e-2  # the `sampling_error` of CLASS's tables, from the drag epoch on, is below 0.007
 
 
@@ -73,13 +74,15 @@ def sampling_error(k: Array, P_v: Array) -> float:
 
 
 def checked_spectrum(k: ArrayLike, P_v: ArrayLike) -> tuple[Array, Array]:
-    """`sorted_spectrum`, with a notice if the table is too coarse."""
+    """`sorted_spectrum`, with a notice if the table is too coarse or too narrow."""
     k, P_v = sorted_spectrum(k, P_v)
     if (error := sampling_error(k, P_v)) > _COARSE:
         notify(
             f"The table of P_v is too coarse: with its {len(k)} points, ρ∥ and ρ⊥ may be off by {error:.1g} "
             "or more. Compute P_v at more k, such as 100 log-spaced points per decade."
         )
+    if k[-1] < _NARROW * k[0]:
+        notify("The table of P_v spans under 5% in k, so ρ∥ and ρ⊥ may be far off. Extend it, with zeros.")
     return k, P_v
 
 
@@ -114,7 +117,8 @@ def velocity_correlations(k: ArrayLike, P_v: ArrayLike, r: ArrayLike) -> tuple[A
     Warns
     -----
     AnisoWarning
-        If the table is so coarse that ρ may be off by 0.01. A range that is too short is not detected.
+        If the table is so coarse that ρ may be off by 0.01, or spans under 5% in k. Power that lies
+        outside the table is not detected.
 
     Examples
     --------
