@@ -31,6 +31,7 @@ def P_eta(k, scale):
 
 K = np.geomspace(1e-4, 4, 400)
 TABLE = K, gaussian(K)
+BAND = np.linspace(0.9, 1.1, 4000)
 
 
 def eta(Y):
@@ -131,6 +132,7 @@ def test_a_coarse_spectrum(paper):
         (eta, 0.1, 3, "a pair"),
         (eta, 0.1, (K, -TABLE[1]), "nowhere negative"),
         (eta, [0.1, 1.9, 1.5], TABLE, "at k = 1.5 /Mpc: it is lost in the error"),
+        (eta, 0.1, (BAND, np.exp(-(((BAND - 1) / 1e-3) ** 2))), "lost in the error"),
         (eta, 1e-4, (K / 4000, TABLE[1]), "lost in the error"),
         (eta, 1, (K * 3e4, TABLE[1]), "lost in the error"),
         (step, [2, 10], None, "at k = 10 /Mpc: f has a step"),

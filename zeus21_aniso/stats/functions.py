@@ -86,9 +86,8 @@ def _quadrature(functions: dict[str, Function]) -> tuple[Array, Array, Array]:
                         "slowly. Cap it: it should grow no faster than 1/√Y and exp(Y/5)."
                     )
 
-        # The last Chebyshev coefficients tell how far f is from a polynomial, beyond its own rounding.
-        misfit = np.abs(f @ _TO_CHEBYSHEV[-3:].T).sum(axis=2) - 1e-14 * np.abs(f).max(axis=2)
-        of_mean = np.maximum(misfit, 0) * weight.sum(axis=1)
+        # The last Chebyshev coefficients tell how far f is from a polynomial.
+        of_mean = np.abs(f @ _TO_CHEBYSHEV[-3:].T).sum(axis=2) * weight.sum(axis=1)
         errors = np.maximum(
             of_mean / (_QUADRATURE * np.maximum(np.abs(mean), _ZERO_MEAN)[:, None]),
             of_mean * np.abs(deviation).max(axis=2) / allowed[:, None],
