@@ -10,6 +10,9 @@ author = copyright = "The zeus21-aniso developers"
 release = zeus21_aniso.__version__
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+extensions.append("sphinx-mathjax-offline")  # so that the formulas show without a network
+myst_enable_extensions = ["dollarmath"]
+html_static_path, html_css_files = ["static"], ["manual.css"]
 html_theme = "furo"
 html_title = f"{project} {release}"
 templates_path = ["templates"]
