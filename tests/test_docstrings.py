@@ -21,7 +21,7 @@ def run_example(name, **variables):
 
 
 def uses_zeus21(name):
-    return bool(re.search(r"\*arguments", getattr(za, name).__doc__))
+    return bool(re.search(r"\(\*arguments", getattr(za, name).__doc__))
 
 
 @pytest.fixture(autouse=True)

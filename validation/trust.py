@@ -9,7 +9,7 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from first_order import powers
+from first_order import box_moments, fitted_moments, powers
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
@@ -28,11 +28,12 @@ MODELS = {  # changes to `paper`
 CELLS, SIDE, SEEDS = 96, 576.0, range(4)
 EDGES = np.geomspace(0.02, 0.25, 9)  # 1/Mpc
 ROWS = list(range(0, 61, 2))  # of the model's redshifts: 10 to 27
+TERMS = ("stock", "full", "full, box's rate")
 RANGES = ((10, 14), (14, 18), (18, 22), (22, 27))
 
 
 def ratios(changes: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
-    """z, and the power of stock's term and of the full one over the box's, (seed, term, z, bin)."""
+    """z, and the power of each of `TERMS` over the box's, (seed, term, z, bin)."""
     model, box = Request("paper", changes).live(), Box(CELLS, SIDE, EDGES)
 
     def binned(settings: Settings) -> np.ndarray:
@@ -42,37 +43,40 @@ def ratios(changes: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
     # Stock smooths the correlation, which no field can do: this takes spheres to stock.
     smoothing = binned(STOCK) / binned(Settings(term="unsmoothed"))
     response = model.inputs.t21.T21avg * model.results[STOCK]._allbetas[1:3]
-    found = [powers(model.run, response, box, seed, ROWS) for seed in SEEDS]
-    return model.z[ROWS], np.array(
-        [[p["spheres"] * smoothing / p["box"], p["full"] / p["box"]] for p in found]
+    run = model.run
+    fitted = fitted_moments(run)
+    terms = dict(
+        zip(TERMS, [("unsmoothed", fitted), ("full", fitted), ("full", box_moments(run))], strict=True)
     )
+    found = [powers(run, response, box, seed, ROWS, terms) for seed in SEEDS]
+    ratio = np.array([[power[term] / power["box"] for term in TERMS] for power in found])
+    ratio[:, 0] *= smoothing
+    return model.z[ROWS], ratio
 
 
 def print_table(z: np.ndarray, found: np.ndarray) -> None:
-    print("| Feedback | z | Stock / box | Full / box |\n|---|---|---|---|")
+    print("| Feedback, z |", " | ".join(TERMS), "|\n|---|---|---|---|")
     for name, model in zip(MODELS, found.mean(axis=1), strict=True):
         for low, high in RANGES:
             ends = np.percentile(model[:, (z > low - 1e-6) & (z < high)], (5, 95), axis=(1, 2)).T
-            print(f"| {name} | {low}–{high} |", " | ".join(f"{a:.2f}–{b:.2f}" for a, b in ends), "|")
+            print(f"| {name}, {low}–{high} |", " | ".join(f"{a:.2f}–{b:.2f}" for a, b in ends), "|")
     for name, model in zip(MODELS, found, strict=True):
-        error = np.median(np.abs(model.mean(axis=0) - 1), axis=(1, 2))
-        scatter = np.median(model[:, 1].std(axis=0, ddof=1))
-        print(
-            f"{name}: median error: stock {error[0]:.1%}, full {error[1]:.1%}; seeds differ by {scatter:.1%}"
-        )
+        error = np.abs(model.mean(axis=0) - 1)
+        print(f"{name}: the median error of each term is", np.median(error, axis=(1, 2)).round(3))
+        print("  and in each bin of k, for full,", np.median(error[1], axis=0).round(2))
 
 
 @styled
 def draw(z: np.ndarray, found: np.ndarray) -> Figure:
-    figure, ticks = new_figure(7.2, 9.2), (1 / 3, 0.5, 0.8, 1, 1.25, 2, 3)
-    panels = figure.subplots(len(MODELS), 2, sharex=True, sharey=True)
+    figure, ticks = new_figure(7.4, 9), (1 / 3, 0.5, 0.8, 1, 1.25, 2, 3)
+    panels = figure.subplots(len(MODELS), 3, sharex=True, sharey=True)
     rows = np.interp(np.arange(len(z) + 1) - 0.5, np.arange(len(z)), z)
     for name, pair, model in zip(MODELS, panels, found.mean(axis=1), strict=True):
-        for axes, term, ratio in zip(pair, ("stock", "full"), model, strict=True):
+        for axes, term, ratio in zip(pair, TERMS, model, strict=True):
             mesh = axes.pcolormesh(EDGES, rows, ratio, norm=LogNorm(1 / 3, 3), cmap="RdBu_r")
-            axes.set(xscale="log", title=f"{term}, {name} feedback")
+            axes.set(xscale="log", title=term if name == "weak" else None)
             axes.set_xticks((0.02, 0.05, 0.1, 0.2), ("0.02", "0.05", "0.1", "0.2"))
-        pair[0].set_ylabel("$z$")
+        pair[0].set_ylabel(f"$z$, for {name} feedback")
     for axes in panels[-1]:
         axes.set_xlabel(K_LABEL)
     bar = figure.colorbar(mesh, ax=panels, location="bottom", aspect=40, pad=0.02, extend="both")

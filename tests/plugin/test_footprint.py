@@ -59,13 +59,13 @@ def test_all_of_zeus21_still_pickles(any_host):
 def test_help_keeps_zeus21s_own_text(any_host):
     def pages():
         classes = any_host.zeus21.Power_Spectra, any_host.zeus21.get_T21_coefficients
-        return [
-            (pydoc.plaintext.document(cls), inspect.getdoc(cls.__init__), inspect.signature(cls))
-            for cls in classes
-        ]
+        constructors = [(inspect.getdoc(cls.__init__), inspect.signature(cls)) for cls in classes]
+        return pydoc.plaintext.document(classes[0]), constructors
 
     def lines():
-        return set(pydoc.plaintext.document(any_host.zeus21.Cosmo_Parameters).splitlines())
+        """Of the two classes that gain a guarded attribute."""
+        classes = any_host.zeus21.Cosmo_Parameters, any_host.zeus21.get_T21_coefficients
+        return {line for cls in classes for line in pydoc.plaintext.document(cls).splitlines()}
 
     before, cosmology = pages(), lines()
     with za.using():

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -128,7 +129,7 @@ def test_options_that_would_be_dropped(no_zeus21, capsys):
 
 def test_a_model_without_the_term(standin, tmp_path):
     result = one_notice(lambda: za.forecast(changes={"USE_POPIII": False}, vary=None), "nothing to correct")
-    assert set(result.significance.values()) == {0} and " to " not in result.table().partition("\n")[2]
+    assert set(result.significance.values()) == {0} and not re.search(r"\d to \d", result.table())
     saved = json.loads((result.save(tmp_path) / "forecast.json").read_text())
     assert set(saved["origin"]["exact"].values()) == {None}
     with pytest.raises(za.InputError, match="Unknown sky 'shells'"):

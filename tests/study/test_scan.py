@@ -43,9 +43,10 @@ def shared(tmp_path_factory, worker_id):
 def test_rows_spectra_and_plot(supported, tmp_path):
     rows = scan({"epsstar": 0.2, "grid": {"A_vcb": np.array([0.5, 2])}}, tmp_path)
     expected = za.compare_model("paper", {"epsstar": 0.2, "A_vcb": 2}, progress=False)
-    assert list(rows[1]) == ["A_vcb", "peak", "peak_z", "peak_k", "status"]
-    assert list(rows[1].values())[:-1] == pytest.approx([2, *expected.peak()], rel=1e-8)
-    assert rows[1]["status"] == "ok"
+    assert list(rows[1]) == ["A_vcb", "peak", "peak_z", "peak_k", "status", "change", "change_z", "change_k"]
+    assert list(rows[1].values()) == pytest.approx(
+        [2, *expected.peak(), "ok", *expected.largest_change()], rel=1e-8
+    )
     assert read_csv(tmp_path / "scan.csv") == [
         {name: str(value) for name, value in row.items()} for row in rows
     ]
@@ -159,7 +160,7 @@ def test_a_folder_that_holds_something_else_is_refused(standin, tmp_path):
     refused(source | {"epsstar": 0.2}, "different scan: see base")
     with standin.edited(tmp_path, "get_all_corrs_II", "pass").active():
         refused(source, "different scan: see zeus21")
-    (out / "scan.json").write_text('{"format_version": 3}')
+    (out / "scan.json").write_text('{"format_version": 4}')
     refused(source, "newer release")
     (out / "scan.json").write_text("{")
     refused(source, "damaged")
@@ -184,8 +185,8 @@ def test_with_a_real_zeus21(one_host, tmp_path):
 
 @pytest.mark.parametrize("ends", [(0.03, 0.3), (1.1, 40), (1e-4, 3e-3), (0.3, 30), (1e-6, 1e6)])
 def test_tick_labels_of_the_plot_do_not_overlap(ends):
-    rows = [dict.fromkeys("abcd", value) | {"peak": 0.01} for value in ends]
-    figure = scan_figure("abcd", rows)
+    rows = [dict.fromkeys("abcd", value) for value in ends]
+    figure = scan_figure("abcd", rows, [0.01, 0.01], "stock")
     figure.draw_without_rendering()
     axes = figure.axes[0]
     low, high = axes.get_xlim()

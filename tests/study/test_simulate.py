@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from first_order import powers
+from first_order import box_moments, fitted_moments, powers
 from plain_box import plain_box
 from scipy.integrate import trapezoid
 from scipy.interpolate import RectBivariateSpline
@@ -15,7 +15,6 @@ import zeus21_aniso as za
 from zeus21_aniso.cli import main
 from zeus21_aniso.engine.box import evolve
 from zeus21_aniso.engine.windows import shell_window
-from zeus21_aniso.settings import STOCK
 from zeus21_aniso.stats.field import Box
 from zeus21_aniso.study.simulate import binned_power, draw_speed, new_box
 
@@ -38,9 +37,10 @@ def test_with_weak_feedback_the_power_tends_to_the_full_terms(one_host):
     box, errors = Box(48, 384.0, EDGES), []
     for A_vcb in (1.0, 0.1):
         model = one_host.model(A_vcb=A_vcb, zmin=12.0)
-        model.power(STOCK)
-        response = model.inputs.t21.T21avg * model.results[STOCK]._allbetas[1:3]
-        found = powers(model.run, response, box, 0, nearest(model.z, [12, 15, 24]))
+        run = model.run
+        found = powers(
+            run, None, box, 0, nearest(model.z, [12, 15, 24]), {"full": ("full", box_moments(run))}
+        )
         errors.append(np.abs(found["full"] / found["box"] - 1).max())
     print(errors)
     assert errors[1] < min(0.02, errors[0] / 3)
@@ -48,11 +48,16 @@ def test_with_weak_feedback_the_power_tends_to_the_full_terms(one_host):
 
 def test_the_box_accepts_the_full_term_and_rejects_the_others(paper):
     signal, z = paper.signal, np.array([10, 12, 14, 16, 17.5, 23, 25, 27])
-    found = powers(signal, signal.response, Box(64, 448.0, EDGES), 0, nearest(signal.z, z))
+    terms = {step: (step, box_moments(signal)) for step in ("unsmoothed", "lw_response", "full")}
+    terms["fitted"] = "full", fitted_moments(signal)
+    found = powers(signal, signal.response, Box(96, 576.0, EDGES), 0, nearest(signal.z, z), terms)
     error = {name: np.abs(power / found["box"] - 1) for name, power in found.items()}
     print(error["full"].max(axis=1))
     assert error["full"].max() < 0.12
-    assert error["spheres"][z > 15].min() > 0.12 and error["lw_response"][z == 12].min() > 0.12
+    assert (
+        error["fitted"][:, EDGES[1:] < 0.1].max() < 0.12
+    )  # on smaller scales, Zeus21's fits give more power
+    assert error["unsmoothed"][z > 15].min() > 0.12 and error["lw_response"][z == 12].min() > 0.12
 
 
 def test_the_plain_method_gives_the_same_cells(paper):
@@ -103,7 +108,9 @@ def test_the_speed_is_maxwellian_with_the_spectrum_of_eta(paper):
     assert np.sqrt(np.mean(speed**2)) == pytest.approx(sigma, rel=1e-5)
     assert speed.mean() / sigma == pytest.approx(np.sqrt(8 / (3 * np.pi)), rel=0.005)
     expected = box.average(np.interp(box.k, signal.k, signal.P_eta * signal.k**3)) / (2 * np.pi**2)
-    assert np.allclose(binned_power(box, (speed / sigma) ** 2), expected, rtol=0.2)
+    found = [binned_power(box, (draw_speed(signal, box, seed) / sigma) ** 2) for seed in range(6)]
+    print(np.mean(found, axis=0) / expected)
+    assert np.allclose(np.mean(found, axis=0), expected, rtol=0.2)
 
 
 def test_the_power_and_its_errors_for_white_noise():
@@ -126,7 +133,7 @@ def test_the_users_own_objects_give_the_models_box(host):
     model = host.small | {"zmin": 24.0}
     own, named = za.simulate(*host.arguments(**model), **SMALL), za.simulate("paper", model, **SMALL)
     assert np.array_equal(own.T21, named.T21) and own.about["source"] == "live"
-    assert 0.7 < np.median(own.predicted["full"] / own.power) < 1.3
+    assert np.array_equal(own.predicted["full"], named.predicted["full"])
 
 
 def test_the_command(no_zeus21, tmp_path, capsys):

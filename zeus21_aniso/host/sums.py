@@ -140,7 +140,7 @@ class Sums:
             fit=np.moveaxis(t21.vcb_expFitParams, -1, 0),
         )
 
-    @property
+    @cached_property
     def feedback(self) -> Feedback:
         return lw_feedback(self.host, self.inputs)
 
@@ -148,7 +148,7 @@ class Sums:
     def gas(self) -> Gas:
         return gas_of(self.host, self.inputs)
 
-    @property
+    @cached_property
     def rates(self) -> Rates:
         return rate_table(self.host, self.inputs, self.feedback)
 

@@ -83,8 +83,9 @@ class Budget(Report):
     --------
     >>> import zeus21_aniso as za
     >>> result = za.budget("paper", progress=False)
-    >>> print(f"{result.change('full').min():+.0%} against stock Zeus21")
-    -7...% against stock Zeus21
+    >>> change = result.change("full")[:, (result.k > 0.01) & (result.k < 1)]
+    >>> print(f"{change.min():+.0%} against stock Zeus21")
+    -76% against stock Zeus21
     """
 
     files = ("budget.csv", "budget.json", "budget.png")

@@ -174,7 +174,7 @@ def forecast(
     >>> import zeus21_aniso as za
     >>> result = za.forecast(telescope="hera", foregrounds="optimistic", progress=False)
     >>> round(result.significance["exact"], 2)
-    0.14
+    0.18
 
     With errors of your own, in mK², at z = 17 and two wavenumbers:
 

@@ -79,7 +79,7 @@ class Forecast(Report):
     >>> import zeus21_aniso as za
     >>> result = za.forecast(foregrounds="optimistic", progress=False)
     >>> round(result.signal_to_noise, -1), round(result.significance["clipped"])
-    (100.0, 11)
+    (110.0, 8)
     >>> round(result.origin("exact")["z"], 1)
     17.2
     >>> result.table().startswith("HERA, optimistic foregrounds")
