@@ -4,10 +4,13 @@ import importlib
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 from support import TESTS
 
 import zeus21_aniso as za
+from zeus21_aniso.engine.shells import term_power, velocity_term
 from zeus21_aniso.host.pipeline import Pipeline
+from zeus21_aniso.settings import Settings
 
 POINTS = {"z": [15, 18], "k": [0.1, 0.2]}
 
@@ -25,7 +28,19 @@ def test_the_reference_table_in_any_order(no_zeus21, options, column):
     z, k = np.unique(table["z"]), np.unique(table["k"])
     found = za.power("paper", z=z[::-1], k=k, **options)
     assert np.allclose(found[::-1].ravel(), table[column], rtol=2e-3, atol=0)
-    assert za.power("paper", z=z[0], k=k[1], **options) == found[-1, 1]
+    assert za.power("paper", z=z[0], k=k[1], **options) == pytest.approx(found[-1, 1], rel=1e-6)
+
+
+@pytest.mark.parametrize("term", ["full", "shell"])
+def test_between_the_points_the_term_on_shells_is_that_of_a_finer_grid(no_zeus21, paper, term):
+    signal, settings = paper.signal, Settings(term=term)
+    k = np.geomspace(0.02, 0.4, 1001)
+    expected = velocity_term(signal.response, term_power(settings, signal, k[::50]), k[::50])[53]
+    options = {"z": signal.z[53], "velocity_term": term, "velocity_only": True}
+    assert np.allclose(za.power(k=k[::-50], **options)[::-1], expected, rtol=1e-9)
+    assert np.allclose(za.power(k=k, **options)[::50], expected, rtol=1e-3)
+    spline = CubicSpline(np.log(signal.k), signal.spectrum(settings).velocity[53])(np.log(k[::50]))
+    assert not np.allclose(spline, expected, rtol=0.1)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from zeus21_aniso.cli import main
 from zeus21_aniso.engine.box import evolve
 from zeus21_aniso.engine.windows import shell_window
 from zeus21_aniso.stats.field import Box
-from zeus21_aniso.study.simulate import binned_power, draw_speed, new_box
+from zeus21_aniso.study.simulate import binned_power, draw_speed, new_box, relative_error
 
 SMALL = {"cells": 32, "side": 256.0, "progress": False}
 EDGES = np.geomspace(0.02, 0.25, 7)
@@ -119,6 +119,16 @@ def test_the_power_and_its_errors_for_white_noise():
     expected = box.average(box.k**3) * 2**2 * 3.0**3 / (2 * np.pi**2)
     pulls = (found / expected - 1) * np.sqrt(box.counts)
     assert abs(pulls.mean()) < 0.1 and pulls.std() == pytest.approx(1, abs=0.1)
+
+
+def test_the_errors_are_the_scatter_between_seeds(paper):
+    signal, box = paper.signal, new_box(48, 384.0)
+    found = [
+        binned_power(box, evolve(signal, box, draw_speed(signal, box, seed), [76])[0]) for seed in range(24)
+    ]
+    ratio = np.std(found, axis=0, ddof=1) / np.mean(found, axis=0) / relative_error(signal, box)
+    print(ratio)
+    assert ratio.min() > 0.5 and ratio.max() < 1.5
 
 
 def test_a_seed_fixes_the_result_whatever_else_is_asked(no_zeus21):

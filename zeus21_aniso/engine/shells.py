@@ -203,11 +203,11 @@ def shell_power(
     return np.einsum("ajzk,bjzk->abzk", fields, fields * power[:, None])
 
 
-def term_power(settings: Settings, run: Any) -> Array:
+def term_power(settings: Settings, run: Any, k: Array) -> Array:
     """`shell_power` for the step of `settings`. `run` is a `Signal`, or a live run with the same names."""
     tables = {table.name: run.table(table) for table in settings.checked().step.needs}
-    window = step_window(settings.step.window, run.k, tables["shells"].radii, run.near)
-    C = coefficients(run.k_v, run.P_v, settings.mode, run.k)
+    window = step_window(settings.step.window, k, tables["shells"].radii, run.near)
+    C = coefficients(run.k_v, run.P_v, settings.mode, k)
     return shell_power(heating=run.heating, window=window, C=C, **tables)
 
 

@@ -93,7 +93,7 @@ class Signal:
     def spectrum(self, settings: Settings, tell: Callable[[str], None] = notify) -> Spectrum:
         """`tell` gets any notice."""
         if settings.checked().step.window:
-            alone = term_power(settings, self)
+            alone = term_power(settings, self, self.k)
             xi_eta, note = for_mixed_terms(self._velocities, settings.mode)
             if note:
                 tell(note)

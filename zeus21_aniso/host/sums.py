@@ -103,10 +103,6 @@ class Sums:
     # The run under the names of a `Signal`.
 
     @property
-    def k(self) -> Array:
-        return self.inputs.tables._klistCF
-
-    @property
     def k_v(self) -> Array:
         return velocity_spectra(self.host, self.inputs)[0].k_v
 

@@ -88,6 +88,11 @@ class Live:
         return getattr(result, VELOCITY)
 
     @property
+    def response(self) -> Array:
+        """(channel, z): Zeus21's change of T21 with x_α and T_X, once `velocity` has found one."""
+        return self.inputs.t21.T21avg * next(iter(self.results.values()))._allbetas[1:3]
+
+    @property
     def notes(self) -> list[str]:
         infos = [result.aniso for result in self.results.values()]
         notes = [*next((info.notes for info in infos if info.notes), () if self._has_term else [_NO_TERM])]
@@ -134,7 +139,7 @@ class Stored:
         self.term = term or snapshot.provenance["parameters"].get(TERM)
         self.snapshot, self.name, self.bundled = snapshot, name, bundled
         self.z, self.k = snapshot.signal.z, snapshot.signal.k
-        self.run = snapshot.signal
+        self.run, self.response = snapshot.signal, snapshot.signal.response
         self.results: dict[Settings, Any] = {}  # there are no Power_Spectra
         self._notes: set[str] = set()
         self._spectra: dict[Settings, Spectrum] = {}

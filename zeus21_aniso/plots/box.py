@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .style import COLOURS, K_LABEL, new_figure, styled
+from .style import COLOURS, k_axis, new_figure, styled
 
 _TERMS = {"stock": ("stock Zeus21", COLOURS[1], "--"), "full": ("the full term", COLOURS[0], "-")}
 
@@ -38,7 +38,8 @@ def box_figure(
         axes.errorbar(
             k, spectra["power"][row], spectra["error"][row], fmt="ko", markersize=3, label="the box"
         )
-        axes.set(xscale="log", xlabel=K_LABEL, ylim=(0, None))
+        axes.set_ylim(0, None)
+        k_axis(axes)
         axes.set_title(title, fontsize=10)
     panels[0].set_ylabel(r"velocity term of $\Delta^2_{21}$ [mK$^2$]")
     panels[0].legend()

@@ -15,7 +15,7 @@ def _spectra(axes: Any, z: float, k: Array, power: Mapping[str, Array]) -> None:
         axes.plot(k, values, line, color=colour, label=step)
     axes.set(xscale="log", xlabel=K_LABEL, ylabel=POWER_LABEL, title=f"after each step, at $z$ = {z:.1f}")
     axes.set_yscale("log", nonpositive="mask")
-    axes.legend(fontsize=8, labelspacing=0.2, loc="lower right")
+    axes.legend(fontsize=8.5, labelspacing=0.2, loc="upper left", ncols=2, columnspacing=0.8)
 
 
 @styled
@@ -44,6 +44,8 @@ def budget_figure(
         steps = list(effects.items())[: len(panels) - 1]
         totals = list(changes.items())[: len(steps)][len(steps) - len(panels) :]
         maps = zip(panels, [*totals, *steps], strict=False)
-        meshes = [change_map(axes, z, k, change, title) for axes, (title, change) in maps]
+        meshes = [
+            change_map(axes, z, k, change, title.replace("ξ_U", r"$\xi_U$")) for axes, (title, change) in maps
+        ]
         change_bar(meshes[0], [spectra, *panels], location="bottom", aspect=40, pad=0.01)
     return ax if figure is None else figure

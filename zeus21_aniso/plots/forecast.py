@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Array
 from ..steps import TERMS
-from .style import COLOURS, GREY, K_LABEL, given_axes, new_figure, styled, zero_line
+from .style import COLOURS, GREY, given_axes, k_axis, new_figure, styled, zero_line
 
 _SKIES = dict(zip(("exact", "clipped", *TERMS[1:]), zip(cycle(COLOURS), cycle("os^Dv")), strict=False))
 _BAND_GAP = 0.01  # in ln z
@@ -22,15 +22,6 @@ class Ellipses(NamedTuple):
     values: Mapping[str, float]
     covariance: Array
     bias: Mapping[str, Mapping[str, float]]
-
-
-def _k_axis(axes: Any) -> None:
-    axes.set(xscale="log", xlabel=K_LABEL)
-    low, high = axes.get_xlim()
-    ticks = [k for k in (0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1) if low <= k <= high]
-    if len(ticks) > 1:
-        axes.set_xticks(ticks, [f"{k:g}" for k in ticks])
-        axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _band(z: Array, chi2: Array) -> np.ndarray:
@@ -59,7 +50,7 @@ def _against_errors(axes: Any, z: Array, k: Array, sigma: Array, skies: Mapping[
     axes.set(ylim=(-reach, reach), ylabel=rf"sky − stock at $z$ = {redshifts} [mK$^2$]")
     axes.legend(loc="upper right", frameon=True, edgecolor="none")
     zero_line(axes)
-    _k_axis(axes)
+    k_axis(axes)
 
 
 def _origins(panels: Any, z: Array, k: Array, sigma: Array, skies: Mapping[str, Array]) -> None:
@@ -70,7 +61,7 @@ def _origins(panels: Any, z: Array, k: Array, sigma: Array, skies: Mapping[str, 
         order = np.argsort(size)
         dots = axes.scatter(k[order], z[order], c=size[order], s=45, marker="s", norm=norm, cmap="magma_r")
         axes.set_ylabel("$z$")
-        _k_axis(axes)
+        k_axis(axes)
     panels[0].figure.colorbar(dots, ax=list(panels), label="|difference| / error, in each bin")
 
 

@@ -19,7 +19,8 @@ def change_map(axes: Any, z: Array, k: Array, change: Array, title: str) -> Any:
     mesh = axes.pcolormesh(edges, rows, 100 * change, norm=norm, cmap="RdBu_r", rasterized=True)
     i, j = np.unravel_index(np.abs(change).argmax(), change.shape)
     axes.plot(k[j], z[i], "o", markerfacecolor="white", markeredgecolor="black", clip_on=False, zorder=5)
-    axes.set(xscale="log", xlabel=K_LABEL, ylabel="$z$", title=f"{title}: {change[i, j]:+.2%}")
+    axes.set(xscale="log", xlabel=K_LABEL, ylabel="$z$")
+    axes.set_title(f"{title}: {change[i, j]:+.2%}", fontsize=10.5)
     axes.set_xlim(0.01, 1)
     return mesh
 

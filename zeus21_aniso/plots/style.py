@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import NullFormatter
 
 from ..errors import InputError
 from ..files.writing import atomic
@@ -78,6 +79,15 @@ def line_kinds(dashed: str, solid: str = "isotropic") -> list[Line2D]:
         Line2D([], [], color=GREY, label=solid),
         Line2D([], [], color=GREY, linestyle="--", label=dashed),
     ]
+
+
+def k_axis(axes: Any) -> None:
+    axes.set(xscale="log", xlabel=K_LABEL)
+    low, high = axes.get_xlim()
+    ticks = [k for k in (0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1) if low <= k <= high]
+    if len(ticks) > 1:
+        axes.set_xticks(ticks, [f"{k:g}" for k in ticks])
+        axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def zero_line(axes: Any) -> None:

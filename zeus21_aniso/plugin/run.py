@@ -112,7 +112,7 @@ class Run:
 
     def _on_shells(self, sums: Sums, call: Call) -> None:
         """The Pop III sum without its velocity term, and that term on shells."""
-        term = self.alone = term_power(self.settings, sums)
+        term = self.alone = term_power(self.settings, sums, sums.inputs.tables._klistCF)
         shells = {f"_III_deltaxi_{name}": term[pair] for name, pair in CHANNELS.items()}
         if not follows_spheres(sums.inputs):
             raise _no_shells("this run's xiEta_RR_CF is not P_η smoothed by Zeus21's top-hat window")

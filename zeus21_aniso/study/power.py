@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
 
 from ..arrays import Array, finite
-from ..engine.interpolation import check_within, interpolate
+from ..engine.interpolation import check_within
 from ..errors import notify
 from ..files.writing import PathLike
 from ..host.find import HostLike
+from ..models.between import power_at, velocity_at
 from ..models.request import Request, settled
 from ..progress import steps
 from ..settings import Settings, check_flag, chosen_term
@@ -44,7 +46,7 @@ def power(
         Zeus21 parameters to change, such as ``{"A_vcb": 2}``. This needs Zeus21.
     z, k : array_like
         Redshifts, and wavenumbers in 1/Mpc, in any order. Between the points of Zeus21's grid the result is a
-        cubic spline in ln z and ln k.
+        cubic spline in ln z and ln k, but a velocity term on shells is computed at each k itself.
     xi_U : {"exact", "isotropic", "clipped"}
         The velocity correlation, as in `enable`. Stock Zeus21 is "isotropic" with the term "tophat".
     velocity_term : {"tophat", "full", "shell", "lw_response"}, optional
@@ -83,10 +85,10 @@ def power(
     source = Request(model, changes, host).open(report=steps(progress))
     check_within("z", source.z, z, "Ask for a z in that range, or lower the model's zmin.")
     check_within("k", source.k, k, "Ask for a k in that range, in 1/Mpc.")
-    values = (source.velocity if alone else source.power)(settled(settings, source))
+    values = (velocity_at if alone else power_at)(source, settled(settings, source), k.ravel())
     if notes := source.notes:
         notify(" ".join(notes))
-    found = interpolate(source.z, source.k, values, z.reshape(-1, 1), k.ravel())
+    found = CubicSpline(np.log(source.z), values)(np.log(z.ravel()))
     # A spline rings where the signal ends with reionisation.
     has_signal = np.interp(z.ravel(), source.z, values.any(axis=1)) > 0
     return (found * has_signal[:, None]).reshape(z.shape + k.shape)[()]

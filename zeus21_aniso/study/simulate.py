@@ -16,9 +16,10 @@ from tqdm import tqdm
 
 from ..arrays import Array, finite
 from ..engine.box import evolve
-from ..engine.interpolation import check_within, interpolate, within
+from ..engine.interpolation import check_within, within
 from ..errors import InputError, notify
 from ..host.find import HostLike, find
+from ..models.between import velocity_at
 from ..models.memory import check_fits
 from ..models.request import Request
 from ..models.snapshot import load_snapshot
@@ -77,6 +78,18 @@ def draw_speed(run: Any, box: Box, seed: int) -> np.ndarray:
 def binned_power(box: Box, field: np.ndarray) -> Array:
     """(bin,): Δ² of `field` (x, y, z)."""
     return box.average(np.abs(box.modes(field)) ** 2 * box.k**3) / (2 * np.pi**2)
+
+
+def relative_error(run: Any, box: Box) -> Array:
+    """(bin,): from the number of modes, and from the few large ones that set the box's rms.
+
+    Scaling the velocity to its true rms moves the power of every bin, by up to twice the scatter of its
+    variance.
+    """
+    k, place = box.wavenumbers()
+    count = np.bincount(place.ravel()) - np.bincount(place[..., 0].ravel(), minlength=len(k)) / 2
+    P_v = np.interp(np.log(k), np.log(run.k_v), run.P_v) * (k > k[0]) * (k < np.pi * box.cells / box.length)
+    return np.sqrt(1 / box.counts + (count @ P_v**2) / (count @ P_v) ** 2)
 
 
 def _source(model: Any, changes: Any, arguments: tuple[Any, ...], progress: bool, host: HostLike) -> Spectra:
@@ -194,14 +207,14 @@ def simulate(
     k, modes = np.unique(box.k, return_inverse=True)
 
     def in_bins(settings: Settings) -> Array:
-        term = interpolate(source.z, source.k, source.velocity(settings), source.z[rows, None], k)
+        term = velocity_at(source, settings, k.clip(*source.k[[0, -1]]))[rows]
         return np.array([box.average(row[modes]) for row in np.where(within(source.k, k), term, np.nan)])
 
     terms = evaluated(in_bins, STOCK_AND_FULL, ())
     about = source.about() | {"cells": cells, "side": side, "seed": seed}
     about |= {"z_heating": z_heating, "variance_held": held}
     announce(about)
-    error = power / np.sqrt(box.counts)
+    error = power * relative_error(run, box)
     return Simulation(
         source.z[rows], speed, T21, box.average(box.k), power, error, terms, terms.reasons, about
     )

@@ -32,7 +32,7 @@ class Simulation(Report):
     k : ndarray, shape (k,)
         The mean wavenumber of each bin, in 1/Mpc.
     power, error : ndarray, shape (z, k)
-        Δ² of `T21` in mK², and its standard error from the number of modes in each bin.
+        Δ² of `T21` in mK², and its scatter between seeds, much of which is common to all bins.
     predicted : dict of ndarray, shape (z, k)
         The velocity terms "stock" and "full" in mK², averaged over the same modes.
     undefined : dict of str
