@@ -83,8 +83,7 @@ def binned_power(box: Box, field: np.ndarray) -> Array:
 def relative_error(run: Any, box: Box) -> Array:
     """(bin,): from the number of modes, and from the few large ones that set the box's rms.
 
-    Scaling the velocity to its true rms moves the power of every bin, by up to twice the scatter of its
-    variance.
+    Scaling the velocity to its true rms moves the power of every bin by about the scatter of its variance.
     """
     k, place = box.wavenumbers()
     count = np.bincount(place.ravel()) - np.bincount(place[..., 0].ravel(), minlength=len(k)) / 2
