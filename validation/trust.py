@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from zeus21_aniso.engine.interpolation import interpolate
 from zeus21_aniso.models.request import Request
-from zeus21_aniso.plots.style import K_LABEL, new_figure, save_figure, styled
+from zeus21_aniso.plots.style import k_axis, new_figure, save_figure, styled
 from zeus21_aniso.settings import STOCK, Settings
 from zeus21_aniso.stats.field import Box
 
@@ -74,11 +74,10 @@ def draw(z: np.ndarray, found: np.ndarray) -> Figure:
     for name, pair, model in zip(MODELS, panels, found.mean(axis=1), strict=True):
         for axes, term, ratio in zip(pair, TERMS, model, strict=True):
             mesh = axes.pcolormesh(EDGES, rows, ratio, norm=LogNorm(1 / 3, 3), cmap="RdBu_r")
-            axes.set(xscale="log", title=term if name == "weak" else None)
-            axes.set_xticks((0.02, 0.05, 0.1, 0.2), ("0.02", "0.05", "0.1", "0.2"))
-        pair[0].set_ylabel(f"$z$, for {name} feedback")
+            axes.set(xlim=EDGES[[0, -1]], title=term if name == "weak" else None)
+        pair[0].set_ylabel(f"$z$, {name} feedback")
     for axes in panels[-1]:
-        axes.set_xlabel(K_LABEL)
+        k_axis(axes)
     bar = figure.colorbar(mesh, ax=panels, location="bottom", aspect=40, pad=0.02, extend="both")
     bar.set_ticks(ticks, labels=[f"{tick:.3g}" for tick in ticks])
     bar.minorticks_off()

@@ -131,6 +131,9 @@ def forecast_figure(
         if len(panels) > 1:
             skies = dict(list(skies.items())[: len(panels)])
     else:
+        between = [term for term in TERMS if term in skies][:-1]  # steps on the way would crowd the figure
+        skies = {sky: delta for sky, delta in skies.items() if sky not in between}
+        fit = fit and fit._replace(bias={sky: fit.bias[sky] for sky in skies})
         below = 0 if fit is None else 1 + 2.4 * max(len(fit.values) - 1, 1)
         figure = new_figure(3.6 * max(len(skies), 3), 6.6 + below)
         parts: Any = figure.subfigures(2, height_ratios=(6.6, below)) if fit else [figure]

@@ -267,6 +267,8 @@ class Forecast(Report):
     def plot(self, ax: Any = None) -> Any:
         """Draw each sky's difference against the errors, where it is significant, and any error ellipses.
 
+        A new figure leaves out the steps on the way to the last term.
+
         Parameters
         ----------
         ax : matplotlib Axes, or one for each sky, optional
