@@ -1,4 +1,4 @@
-"""Measure how each field of the 21cmFAST boxes responds to the relative velocity.
+"""Measure the velocity bias of each field of the 21cmFAST boxes.
 
     python validation/measure.py FOLDER
 
@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import py21cmfast
 from astropy import constants, units
-from run_21cmfast import A_LW, SEEDS, V_RMS
+from run_21cmfast import SEEDS, V_RMS
 
 DATA = Path(__file__).parent / "data"
 K_EDGES = np.geomspace(0.009, 0.3, 11)[[0, *range(2, 11)]]  # 1/Mpc; the first bin is twice as wide
@@ -76,7 +76,7 @@ def rate_in_mean_flux(run: Run, row: int) -> np.ndarray:
 
 
 def points(run: Run, unheated: Run) -> Iterator[tuple]:
-    """For each bin: the field, z, its edges, its k weighted by P_u, the response and the mean power."""
+    """For each bin: the field, z, its edges, its k weighted by P_u, the bias and the mean power."""
     axis = 2 * np.pi * np.fft.fftfreq(len(run["velocity"]), run["box"] / len(run["velocity"]))
     k = np.sqrt(axis[:, None, None] ** 2 + axis[:, None] ** 2 + axis**2)
 
@@ -93,11 +93,14 @@ def points(run: Run, unheated: Run) -> Iterator[tuple]:
         centres = binned(k * np.abs(u_k) ** 2) / P_u
 
         T_X = run["T_k"][row] - unheated["mean_T_k"][step]
-        for name, box in (("rate", run["rate"][row]), ("x_alpha", coupling(run, row)), ("T_k", T_X)):
-            modes = np.fft.fftn(box / box.mean(dtype=float) - 1, norm="forward")
-            response = slope * binned((modes * u_k.conj()).real) / P_u
+        fields = {"rate": run["rate"][row], "x_alpha": coupling(run, row), "T_k": T_X}
+        fields = {name: box / box.mean(dtype=float) for name, box in fields.items()}
+        fields["T21"] = run["T21"][row].astype(float)  # in mK, since its mean passes through zero
+        for name, box in fields.items():
+            modes = np.fft.fftn(box - box.mean(), norm="forward")
+            bias = slope * binned((modes * u_k.conj()).real) / P_u
             power = run["box"] ** 3 * binned(np.abs(modes) ** 2) / binned(np.ones_like(k))
-            for values in zip(K_EDGES[:-1], K_EDGES[1:], centres, response, power, strict=True):
+            for values in zip(K_EDGES[:-1], K_EDGES[1:], centres, bias, power, strict=True):
                 yield name, run["z"][step], *values
 
 
@@ -128,24 +131,29 @@ def main() -> None:
     unheated = dict(np.load(folder / "unheated.npz"))
     origin = f"21cmFAST {unheated['version']}, by run_21cmfast.py and measure.py; see docs/simulation.md.\n"
 
-    measured, means = [], []
-    for case in A_LW:
-        histories = []
-        for seed in SEEDS:
-            run = dict(np.load(folder / f"{case}-{seed}.npz"))
-            measured += [(case, seed, *point) for point in points(run, unheated)]
-            T_X = run["mean_T_k"] - unheated["mean_T_k"]
-            histories.append([run["z"], run["mean_J_LW"], run["mean_T_k"], T_X, run["mean_x_e"]])
-        means += [(case, *row) for row in np.mean(histories, axis=0).T[::-1]]
+    measured, histories = [], []
+    for seed in SEEDS:
+        run = dict(np.load(folder / f"feedback-{seed}.npz"))
+        measured += [(seed, *point) for point in points(run, unheated)]
+        T_X, x_alpha = run["mean_T_k"] - unheated["mean_T_k"], np.full_like(run["z"], np.nan)
+        x_alpha[run["kept"]] = [coupling(run, row).mean() for row in range(len(run["kept"]))]
+        histories.append(
+            [run["z"], run["mean_J_LW"], run["mean_T_k"], T_X, run["mean_x_e"], x_alpha, run["mean_T21"]]
+        )
 
     comment = (
-        "response: the change of ln(field) per unit of eta = v^2/<v^2>, in a bin of k [1/Mpc].\n"
+        "bias: the change of ln(field) per unit of eta = v^2/<v^2>, in a bin of k [1/Mpc].\n"
         "power: the bin's mean P [Mpc^3] of the field over its mean.\n"
-        "For T_k, both are relative to the mean X-ray heating T_X."
+        "For T_k, both are relative to the mean X-ray heating T_X.\n"
+        "For T21, both are of the field itself, in mK."
     )
-    write("points", origin + comment, "case,seed,field,z,k_min,k_max,k,response,power", measured)
-    comment = "Means over the boxes. J_LW is in 1e-21 erg/s/cm^2/Hz/sr; T_k and its X-ray part T_X are in K."
-    write("means", origin + comment, "case,z,J_LW,T_k,T_X,x_e", means)
+    write("points", origin + comment, "seed,field,z,k_min,k_max,k,bias,power", measured)
+    comment = (
+        "Means over the boxes. J_LW is in 1e-21 erg/s/cm^2/Hz/sr; T_k and its X-ray part T_X are in K.\n"
+        "x_alpha is before the correction S_alpha, and known only where boxes were kept. T21 is in mK."
+    )
+    means = list(np.mean(histories, axis=0).T[::-1])
+    write("means", origin + comment, "z,J_LW,T_k,T_X,x_e,x_alpha,T21", means)
     stretch = np.linspace(1, 1.19, 96)
     comment = "The weight in the LW flux of Pop III stars at each stretch = (1 + z')/(1 + z)."
     write("lw-reach", origin + comment, "stretch,weight", list(zip(stretch, lw_reach(stretch), strict=True)))

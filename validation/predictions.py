@@ -1,8 +1,9 @@
 """The measured points, and what the package's engine predicts for them from Zeus21's stored tables.
 
-Needs neither 21cmFAST nor Zeus21. docs/simulation.md defines the response and the matches.
+Needs neither 21cmFAST nor Zeus21. docs/simulation.md defines the bias and the matches.
 """
 
+from dataclasses import fields, replace
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -10,26 +11,26 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from zeus21_aniso.engine.population import from_above, velocity_mixture
+from zeus21_aniso.engine.gas import Gas, _hirata
+from zeus21_aniso.engine.population import velocity_mixture
 from zeus21_aniso.engine.response import Feedback
-from zeus21_aniso.engine.shells import Shells, coefficients, shell_fields, step_window
+from zeus21_aniso.engine.shells import Shells, coefficients, shell_fields
+from zeus21_aniso.engine.windows import step_window
 
 DATA = Path(__file__).parent / "data"
-CASES = ("feedback", "no_feedback")
-FIELDS = ("rate", "x_alpha", "T_k")
-PREDICTIONS = ("spheres", "shells", "response")
-MATCHES = ("spectrum", "opacity", "outer radius", "x_e", "cell", "LW reach")
+FIELDS = ("rate", "x_alpha", "T_k", "T21")  # T21 is in mK, and the others are over their means
+TERMS = ("full", "spheres")
+MATCHES = ("opacity", "cell", "LW reach", "spectrum", "outer radius", "mean gas")
 
 K = np.geomspace(0.008, 0.32, 160)  # 1/Mpc
 ORDERS = 16  # of the series; more change nothing above 1e-6
 CELL = 0.62035 * 10  # Mpc: the radius of a sphere as large as a cell of the simulation
 OUTER_RADIUS = 500 * (CELL / 500) ** (1 / 40)  # Mpc: where the last of 21cmFAST's 40 shells ends
 FIRST_STARS = 35  # 21cmFAST's Z_HEAT_MAX
-HEATING_SLOPE = 0.225  # Zeus21's share of the X-rays' energy that becomes heat is x_e to this power
 
 
 class Points(NamedTuple):
-    """What the simulation gives for one case: means over the seeds, and their standard errors."""
+    """What the simulation gives: means over the seeds, and their standard errors."""
 
     z: np.ndarray  # (z,)
     edges: np.ndarray  # (bin, 2) in 1/Mpc
@@ -45,10 +46,9 @@ def read_table(name: str) -> np.ndarray:
 
 
 @cache
-def measured(case: str, column: str = "response") -> Points:
-    """The `column` "response", or "power" in Mpc³."""
+def measured(column: str = "bias") -> Points:
+    """The `column` "bias", or "power" in Mpc³."""
     table = read_table("points")
-    table = table[table["case"] == case]
     seeds, z = np.unique(table["seed"]), np.unique(table["z"])
     table = np.array([np.sort(table[table["field"] == name], order=["seed", "z", "k"]) for name in FIELDS])
     table = table.reshape(len(FIELDS), len(seeds), len(z), -1)
@@ -58,12 +58,55 @@ def measured(case: str, column: str = "response") -> Points:
 
 
 @cache
-def zeus21_tables(case: str) -> dict[str, np.ndarray]:
-    return dict(np.load(DATA / f"zeus21-{case}.npz"))
+def zeus21_tables() -> dict[str, np.ndarray]:
+    return dict(np.load(DATA / "zeus21.npz"))
+
+
+def zeus21_gas() -> Gas:
+    return Gas(**{field.name: zeus21_tables()[f"gas_{field.name}"] for field in fields(Gas)})
+
+
+def at_points(values: np.ndarray, axis: int = -1) -> np.ndarray:
+    """`values` along Zeus21's redshifts, at those of the simulation."""
+    return CubicSpline(zeus21_tables()["z"], values, axis=axis)(measured().z)
+
+
+@cache
+def simulated_means() -> np.ndarray:
+    """The simulation's means at the redshifts of its points."""
+    means = read_table("means")
+    return means[np.isin(means["z"], measured().z)]
+
+
+def simulated_gas() -> Gas:
+    """Zeus21's formula for T21, about the simulation's mean x_α, T_k and x_e."""
+    gas, means = zeus21_gas(), simulated_means()
+    kept = {name: at_points(getattr(gas, name)) for name in ("cooling", "T_cmb", "depth", "amplitude")}
+    none = np.zeros((2, len(means)))
+    state = {"x_alpha": means["x_alpha"], "T_adiabatic": means["T_k"], "x_e_relic": means["x_e"]}
+    return replace(gas, ions=none, heat=none, S_alpha=np.ones(len(means)), **kept, **state)
+
+
+def slopes(term: str, gas: Gas) -> np.ndarray:
+    """(2, z): ∂T21/∂x_α and ∂T21/∂T_k. Those of spheres are Zeus21's β_α and β_T, times T21."""
+    if term == "full":
+        return gas.derivatives()[:2]
+    x_alpha, inverse_colour = _hirata(
+        gas.x_alpha / gas.S_alpha, gas.T_k, gas.depth * (1 - gas.x_e), gas.T_cmb
+    )
+    coupled = gas.amplitude * (1 - gas.x_e) * x_alpha / (1 + x_alpha)
+    ratio = gas.T_cmb * inverse_colour
+    return coupled * np.array([(1 - ratio) / (1 + x_alpha) / gas.x_alpha, ratio / gas.T_k])
+
+
+def simulated_slopes(term: str) -> np.ndarray:
+    """(2, z, 1): ∂T21/∂ln x_α and ∂T21/∂ln T_X in mK, in the simulation's mean gas."""
+    means = simulated_means()
+    return (slopes(term, simulated_gas()) * [means["x_alpha"], means["T_X"]])[..., None]
 
 
 def fraction(change: np.ndarray, mean: np.ndarray) -> np.ndarray:
-    """`change` (m, z, k) over `mean` (z,), and 0 at the top of the grid if nothing shines there yet."""
+    """`change` (..., z, k) over `mean` (z,), and 0 at the top of the grid if nothing shines there yet."""
     return np.divide(change, mean[:, None], out=np.zeros_like(change), where=mean[:, None] != 0)
 
 
@@ -81,7 +124,10 @@ def as_one_cell(emission: np.ndarray, radii: np.ndarray) -> np.ndarray:
 
 
 def matched_shells(tables: dict[str, np.ndarray], matches: tuple[str, ...]) -> tuple[Shells, Feedback]:
-    """Zeus21's emission and LW feedback, with 21cmFAST's choices for `matches`."""
+    """Zeus21's emission and LW feedback, with 21cmFAST's choices for `matches`.
+
+    A match moves light between shells, and leaves each mean flux as it is.
+    """
     z, radii, lyman, xray = tables["z"], tables["radii"], tables["lyman"], tables["xray"]
     feedback = Feedback(tables["z_lw"], tables["gain"], tables["redshift"])
     redshift = feedback.redshift[: len(z)]
@@ -98,36 +144,34 @@ def matched_shells(tables: dict[str, np.ndarray], matches: tuple[str, ...]) -> t
         light = tables["rate"] * radii * np.interp(stretch, reach["stretch"], reach["weight"])
         loop_gain = feedback.gain[: len(z)].sum(axis=1)
         feedback = Feedback(z, light * (loop_gain / light.sum(axis=1))[:, None], redshift)
+    lyman = fraction(lyman, lyman.sum(axis=1)) * tables["lyman"].sum(axis=1, keepdims=True)
+    xray = fraction(xray, xray.sum(axis=1)) * tables["xray"].sum(axis=1, keepdims=True)
     return Shells(radii, lyman, xray, tables["fit"]), feedback
 
 
-def with_ionisation(tables: dict[str, np.ndarray], T_X: np.ndarray, mean: np.ndarray) -> np.ndarray:
-    """The change `T_X` (m, z, k) of the `mean` (z,), plus the heat that the same X-rays' extra x_e brings."""
-    heating = tables["heating"][:, None]
-    change, step = (-np.diff(values / heating, axis=-2, append=0) for values in (T_X, mean[:, None]))
-    x_e = from_above(tables["ionisation"][:, None] * fraction(change, step[:, 0]), axis=-2)
-    return T_X + heating * from_above(step * HEATING_SLOPE * fraction(x_e, tables["x_e"]), axis=-2)
+def term_fields(term: str, matches: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The change (field, m, z, `K`) in each order m of the series, and a cell's own M_m (m, z).
 
-
-def term_fields(case: str, prediction: str, matches: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """The fractional change (field, m, z, `K`) in each term m of the series, and a cell's own M_m (m, z)."""
-    tables = zeus21_tables(case)
+    Both are at the simulation's redshifts.
+    """
+    tables, gas = zeus21_tables(), zeus21_gas()
     shells, feedback = matched_shells(tables, matches)
-    feedback = feedback if prediction == "response" else None
     weight, kappa = np.nan_to_num(velocity_mixture(shells.fit))
     moments = np.array([(weight * kappa**m).sum(axis=0) for m in range(1, ORDERS + 1)])
 
-    step = "unsmoothed" if prediction == "spheres" else "shell"
     window = np.zeros((len(shells.radii), len(K)))
-    seen = step_window(step, K, shells.radii, int(tables["near"]))
+    seen = step_window("shell" if term == "full" else "unsmoothed", K, shells.radii, int(tables["near"]))
     window[: len(seen)] = seen
     if "cell" in matches:  # 21cmFAST does not filter the cell's own light
         window[within(CELL, shells.radii) == 1] = 1
 
-    x_alpha, T_X = shell_fields(shells, tables["heating"], window, moments, feedback)
-    mean_T_X = tables["heating"] * from_above(shells.xray.sum(axis=1))
-    if "x_e" in matches:
-        T_X = with_ionisation(tables, T_X, mean_T_X)
+    feedback, responding = (feedback, gas) if term == "full" else (None, None)
+    changes = shell_fields(shells, tables["heating"], window, moments, feedback, responding)
+    direct = (slopes(term, gas)[:, None, :, None] * changes[:2]).sum(axis=0)
+    T21 = at_points(changes[2] if term == "full" else direct, axis=1)
+    fluxes = at_points([fraction(changes[0], gas.x_alpha), fraction(changes[1], tables["T_X"])], axis=2)
+    if "mean gas" in matches:
+        T21 += (simulated_slopes(term)[:, None] * fluxes).sum(axis=0) - at_points(direct, axis=1)
 
     # A cell's rate is that of the first shell, but with the haloes of a region as large as the cell.
     own = moments[..., np.abs(shells.radii - CELL).argmin()]
@@ -135,41 +179,57 @@ def term_fields(case: str, prediction: str, matches: tuple[str, ...]) -> tuple[n
     cell = Shells(shells.radii, first, first, shells.fit)
     rate = shell_fields(cell, tables["heating"], window, moments, feedback)[0]
     rate += (own - moments[..., 0])[..., None]
-    fractions = [rate, fraction(x_alpha, shells.lyman.sum(axis=1)), fraction(T_X, mean_T_X)]
-    return np.array(fractions), own
+    return np.array([at_points(rate, axis=1), *fluxes, T21]), at_points(own)
 
 
 @cache
-def curves(case: str, prediction: str, matches: tuple[str, ...] = ()) -> tuple[np.ndarray, np.ndarray]:
-    """The response and the power in Mpc³, each (field, z, `K`) at the simulation's redshifts.
+def curves(term: str, matches: tuple[str, ...] = ()) -> tuple[np.ndarray, np.ndarray]:
+    """The bias and the power in Mpc³, each (field, z, `K`) at the simulation's redshifts.
 
-    As in the simulation, the response is the cross-spectrum with a cell's own rate u, over P_u, times the
-    slope of u on η, which is −3 M_1 / 2.
+    As in the simulation, the bias is the cross-spectrum with a cell's own rate u, over P_u, times the slope
+    of u on η, which is −3 M_1 / 2.
     """
-    tables = zeus21_tables(case)
-    fields, own = term_fields(case, prediction, matches)
+    tables = zeus21_tables()
+    changes, own = term_fields(term, matches)
     C = coefficients(tables["k_v"], tables["P_v"], "exact", K).first(ORDERS)[:, None]
     u = own[..., None]
-    response = -1.5 * u[0] * (fields * u * C).sum(axis=1) / (u**2 * C).sum(axis=0)
-    both = CubicSpline(tables["z"], [response, (fields**2 * C).sum(axis=1)], axis=2)(measured(case).z)
-    return both[0], both[1]
+    return -1.5 * u[0] * (changes * u * C).sum(axis=1) / (u**2 * C).sum(axis=0), (changes**2 * C).sum(axis=1)
 
 
-def response_errors(case: str, prediction: str, matches: tuple[str, ...] = ()) -> np.ndarray:
-    """(field, z, bin): the predicted response over the measured one, less 1."""
-    points = measured(case)
-    return CubicSpline(K, curves(case, prediction, matches)[0], axis=2)(points.k) / points.value - 1
+def scale(values: np.ndarray) -> np.ndarray:
+    """(field, z, bin): what an error is a share of, for the simulation's `values`. It has their signs.
+
+    It is the value itself, but for T21, whose parts from x_α and from T_k cancel at some redshift. There it
+    is the sum of the sizes of those parts. It is the same for every term and match.
+    """
+    parts = np.abs(simulated_slopes("full") * values[1:3]).sum(axis=0)
+    return np.array([*values[:3], np.copysign(parts, values[3])])
 
 
-def rms_errors(case: str, prediction: str, matches: tuple[str, ...] = ()) -> np.ndarray:
+def bias_errors(term: str, matches: tuple[str, ...] = ()) -> np.ndarray:
+    """(field, z, bin): the predicted bias less the measured one, over its `scale`."""
+    points = measured()
+    return (CubicSpline(K, curves(term, matches)[0], axis=2)(points.k) - points.value) / scale(points.value)
+
+
+def rms_errors(term: str, matches: tuple[str, ...] = ()) -> np.ndarray:
     """(field, z, bin): the same for the square root of the power, averaged over the modes of each bin."""
-    points = measured(case, "power")
-    total = CubicSpline(K, 3 * K**2 * curves(case, prediction, matches)[1], axis=2).antiderivative()
+    points = measured("power")
+    total = CubicSpline(K, 3 * K**2 * curves(term, matches)[1], axis=2).antiderivative()
     power = np.diff(total(points.edges))[..., 0] / np.diff(points.edges**3)[:, 0]
-    return np.sqrt(power / points.value) - 1
+    return (np.sqrt(power) - np.sqrt(points.value)) / scale(np.sqrt(points.value))
+
+
+def formula_errors() -> np.ndarray:
+    """(z, bin): the error of T21's bias, if the simulation's own biases of x_α and T_k are put in.
+
+    This is what 21cmFAST's collisions, x_CMB and ionised regions add, with all that is beyond first order.
+    """
+    bias = measured().value
+    return ((simulated_slopes("full") * bias[1:3]).sum(axis=0) - bias[3]) / scale(bias)[3]
 
 
 def worst(errors: np.ndarray) -> np.ndarray:
-    """(field,): the error of largest size, with its sign, over z and the bins."""
-    flat = errors.reshape(len(FIELDS), -1)
-    return flat[np.arange(len(FIELDS)), np.abs(flat).argmax(axis=1)]
+    """For each entry along the first axis, the error of largest size, with its sign."""
+    flat = errors.reshape(len(errors), -1)
+    return flat[np.arange(len(flat)), np.abs(flat).argmax(axis=1)]

@@ -13,7 +13,6 @@ import numpy as np
 import py21cmfast
 
 SEEDS = (1, 2, 3, 4)
-A_LW = {"feedback": 2.0, "no_feedback": 1e-4}  # 21cmFAST refuses 0
 REDSHIFTS = 19 * 1.02 ** np.arange(33, -16, -1) - 1  # its default step, from above Z_HEAT_MAX to 13
 KEPT = REDSHIFTS[[-1, -8, -16, -23, -30]]  # 13.1, 15.2, 18, 20.8 and 24.1
 V_RMS = 29.0  # km/s: what 21cmFAST's turnover mass takes the rms velocity to be
@@ -28,6 +27,13 @@ CHANGES = {  # to the template Munoz21
     "F_STAR7_MINI": -1.3,
     "F_ESC7_MINI": -3,  # no reionisation
 }
+
+
+def parameters() -> py21cmfast.InputParameters:
+    """Those of the first seed."""
+    return py21cmfast.InputParameters.from_template(
+        "Munoz21", random_seed=SEEDS[0], node_redshifts=tuple(REDSHIFTS), **CHANGES
+    )
 
 
 def velocity_alone(inputs: py21cmfast.InputParameters) -> py21cmfast.InitialConditions:
@@ -76,13 +82,8 @@ def main() -> None:
     folder = parser.parse_args().folder
     folder.mkdir(parents=True, exist_ok=True)
 
-    base = py21cmfast.InputParameters.from_template(
-        "Munoz21", random_seed=SEEDS[0], node_redshifts=tuple(REDSHIFTS), **CHANGES
-    )
-    runs = {}
-    for seed in SEEDS:
-        for case, strength in A_LW.items():
-            runs[f"{case}-{seed}"] = base.clone(random_seed=seed).evolve_input_structs(A_LW=strength)
+    base = parameters()
+    runs = {f"feedback-{seed}": base.clone(random_seed=seed) for seed in SEEDS}
     # For the temperature that the gas has without X-rays, which is the same everywhere.
     runs["unheated"] = base.evolve_input_structs(L_X=30, L_X_MINI=30, BOX_LEN=160, HII_DIM=16, DIM=16)
 

@@ -2,13 +2,14 @@
 
     python validation/run_zeus21.py
 
-Needs Zeus21's main branch. Reads `data/21cmfast-means.csv`, and writes `data/zeus21-*.npz`.
+Needs Zeus21's main branch. Reads `data/21cmfast-means.csv`, and writes `data/zeus21.npz`.
 """
 
+from dataclasses import asdict
 from importlib import import_module
 
 import numpy as np
-from predictions import CASES, DATA, read_table
+from predictions import DATA, read_table
 
 from zeus21_aniso.host.call import Call, Inputs
 from zeus21_aniso.host.feedback import lw_feedback
@@ -23,36 +24,36 @@ CHANGES = {  # to the model `tutorial`, whose cosmology, X-ray slope and feedbac
     "astromodel": 1,  # 21cmFAST's star-formation rate of a halo
     "epsstar": 1e-3,  # no Pop II to speak of
     "FLAG_FORCE_LINEAR_CF": 1,  # or the near shells are brightened by a density that the boxes lack
+    "USE_LW_FEEDBACK": True,
     "precisionboost": 2.0,
-    "zmin": 18.0,
+    "zmin": 13.0,
 }
 TUNED_AT = 20.0
 
 
-def run(pipeline: Pipeline, case: str, fstar_III: float, L40_xray_III: float) -> Inputs:
-    """Zeus21's global signal for one of `CASES`."""
-    changes = {"USE_LW_FEEDBACK": case == "feedback", "fstar_III": fstar_III, "L40_xray_III": L40_xray_III}
+def run(pipeline: Pipeline, fstar_III: float, L40_xray_III: float) -> Inputs:
+    """Zeus21's global signal."""
+    changes = {"fstar_III": fstar_III, "L40_xray_III": L40_xray_III}
     parameters = load_model("tutorial", CHANGES | changes, Catalogue.of(pipeline.host))
     arguments, _ = pipeline.arguments(parameters)
     return pipeline.host.inputs(Call(pipeline.host.spectra_class.__init__, arguments))
 
 
-def tune(pipeline: Pipeline, case: str) -> tuple[float, float]:
+def tune(pipeline: Pipeline) -> tuple[float, float]:
     """The `fstar_III` and `L40_xray_III` that give the simulation's mean J_LW and T_X at `TUNED_AT`."""
 
     def at(z: np.ndarray, *histories: np.ndarray) -> np.ndarray:
         return np.exp([np.interp(TUNED_AT, z[z < 30], np.log(values[z < 30])) for values in histories])
 
     means = read_table("means")
-    means = means[means["case"] == case]
     wanted, fstar_III, L40_xray_III = at(means["z"], means["J_LW"], means["T_X"]), 0.01, 3.0
     for _ in range(30):
-        t21 = run(pipeline, case, fstar_III, L40_xray_III).t21
+        t21 = run(pipeline, fstar_III, L40_xray_III).t21
         flux, heat = wanted / at(t21.zintegral, t21.J_21_LW_II + t21.J_21_LW_III, t21.Tk_xray)
         if max(abs(flux - 1), abs(heat - 1)) < 0.002:
             return fstar_III, L40_xray_III
         fstar_III, L40_xray_III = fstar_III * flux, L40_xray_III * heat / flux
-    raise RuntimeError(f"No fstar_III and L40_xray_III give the mean signal of the case '{case}'.")
+    raise RuntimeError("No fstar_III and L40_xray_III give the simulation's mean signal.")
 
 
 def xray_factors(inputs: Inputs) -> dict[str, np.ndarray]:
@@ -80,7 +81,8 @@ def xray_factors(inputs: Inputs) -> dict[str, np.ndarray]:
 
 def tables(pipeline: Pipeline, inputs: Inputs) -> dict[str, np.ndarray]:
     """The run's own tables, as `predictions.py` reads them."""
-    t21, shells = inputs.t21, Sums(pipeline.host, inputs, None).shells
+    t21, sums = inputs.t21, Sums(pipeline.host, inputs, None)
+    shells = sums.shells
     feedback, velocity = lw_feedback(pipeline.host, inputs), velocity_spectra(pipeline.host, inputs)[0]
     return {
         "z": t21.zintegral,
@@ -94,13 +96,12 @@ def tables(pipeline: Pipeline, inputs: Inputs) -> dict[str, np.ndarray]:
         "gain": feedback.gain,
         "redshift": feedback.redshift,
         "rate": t21.SFRDbar2D_III,  # (z, R) mean Pop III rate of each shell
-        "ionisation": t21.Gammaion_III,  # (z,) what X-rays add to x_e in each step
-        "x_e": t21.xe_avg,
         "J_LW": t21.J_21_LW_II + t21.J_21_LW_III,
         "T_X": t21.Tk_xray,
+        "T21": t21.T21avg,
         "k_v": velocity.k_v,
         "P_v": velocity.P_v,
-    }
+    } | {f"gas_{name}": values for name, values in asdict(sums.gas).items()}
 
 
 def shortened(values: np.ndarray) -> np.ndarray:
@@ -113,13 +114,12 @@ def shortened(values: np.ndarray) -> np.ndarray:
 
 def main() -> None:
     pipeline = Pipeline(find())
-    for case in CASES:
-        tuned = tune(pipeline, case)
-        print(f"{case}: fstar_III = {tuned[0]:.4g}, L40_xray_III = {tuned[1]:.4g}")
-        inputs = run(pipeline, case, *tuned)
-        found = tables(pipeline, inputs) | xray_factors(inputs)
-        found = {name: shortened(values) for name, values in found.items()}
-        np.savez_compressed(DATA / f"zeus21-{case}.npz", tuned=tuned, zeus21=pipeline.host.version(), **found)
+    tuned = tune(pipeline)
+    print(f"fstar_III = {tuned[0]:.4g}, L40_xray_III = {tuned[1]:.4g}")
+    inputs = run(pipeline, *tuned)
+    found = tables(pipeline, inputs) | xray_factors(inputs)
+    found = {name: shortened(values) for name, values in found.items()}
+    np.savez_compressed(DATA / "zeus21.npz", tuned=tuned, zeus21=pipeline.host.version(), **found)
 
 
 if __name__ == "__main__":
