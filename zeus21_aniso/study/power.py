@@ -85,10 +85,11 @@ def power(
     source = Request(model, changes, host).open(report=steps(progress))
     check_within("z", source.z, z, "Ask for a z in that range, or lower the model's zmin.")
     check_within("k", source.k, k, "Ask for a k in that range, in 1/Mpc.")
-    values = (velocity_at if alone else power_at)(source, settled(settings, source), k.ravel())
+    settings = settled(settings, source)
+    values = (velocity_at if alone else power_at)(source, settings, k.ravel())
     if notes := source.notes:
         notify(" ".join(notes))
     found = CubicSpline(np.log(source.z), values)(np.log(z.ravel()))
     # A spline rings where the signal ends with reionisation.
-    has_signal = np.interp(z.ravel(), source.z, values.any(axis=1)) > 0
+    has_signal = np.interp(z.ravel(), source.z, source.power(settings).any(axis=1)) > 0
     return (found * has_signal[:, None]).reshape(z.shape + k.shape)[()]
