@@ -123,6 +123,8 @@ def main() -> None:
     print_table("Worst error of the bias, one match at a time", match_rows())
     print_table("Mean signal of 21cmFAST, and of Zeus21", mean_rows())
     print("\nT21's bias from 21cmFAST's own x_α and T_k, at each z:", percent(*worst(formula_errors())))
+    medians = (np.median(np.abs(bias_errors(*choice)[T21])) for choice in CHOICES)
+    print("Median size of T21's error, as they are and matched:", *(f"{size:.0%}" for size in medians))
     print(f"Largest standard error of a bias: {np.abs(points.error / scale(points.value)).max():.1%}")
     folder.mkdir(parents=True, exist_ok=True)
     save_figure(bias_figure(), folder / "simulation.png")

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import py21cmfast
 
-SEEDS = (1, 2, 3, 4)
+SEEDS = (1, 2, 3, 4, 5)
 REDSHIFTS = 19 * 1.02 ** np.arange(33, -16, -1) - 1  # its default step, from above Z_HEAT_MAX to 13
 KEPT = REDSHIFTS[[-1, -8, -16, -23, -30]]  # 13.1, 15.2, 18, 20.8 and 24.1
 V_RMS = 29.0  # km/s: what 21cmFAST's turnover mass takes the rms velocity to be
@@ -37,7 +37,7 @@ def parameters() -> py21cmfast.InputParameters:
 
 
 def velocity_alone(inputs: py21cmfast.InputParameters) -> py21cmfast.InitialConditions:
-    """Initial conditions with next to no density, and a relative velocity whose rms is `V_RMS`."""
+    """Initial conditions with next to no density, and the rms `V_RMS`, of which a box holds a little less."""
     initial = py21cmfast.compute_initial_conditions(inputs=inputs, write=False, regenerate=True)
     for name in initial.arrays:
         box = initial.get(name)

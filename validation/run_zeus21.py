@@ -28,32 +28,36 @@ CHANGES = {  # to the model `tutorial`, whose cosmology, X-ray slope and feedbac
     "precisionboost": 2.0,
     "zmin": 13.0,
 }
+START = {"fstar_III": 0.01, "L40_xray_III": 3.0, "Nalpha_lyA_III": 2e4}  # the parameters that are tuned
 TUNED_AT = 20.0
 
 
-def run(pipeline: Pipeline, fstar_III: float, L40_xray_III: float) -> Inputs:
-    """Zeus21's global signal."""
-    changes = {"fstar_III": fstar_III, "L40_xray_III": L40_xray_III}
+def run(pipeline: Pipeline, tuned: np.ndarray) -> Inputs:
+    """Zeus21's global signal, with the values `tuned` for the names in `START`."""
+    changes = dict(zip(START, tuned.tolist(), strict=True))
     parameters = load_model("tutorial", CHANGES | changes, Catalogue.of(pipeline.host))
     arguments, _ = pipeline.arguments(parameters)
     return pipeline.host.inputs(Call(pipeline.host.spectra_class.__init__, arguments))
 
 
-def tune(pipeline: Pipeline) -> tuple[float, float]:
-    """The `fstar_III` and `L40_xray_III` that give the simulation's mean J_LW and T_X at `TUNED_AT`."""
+def tune(pipeline: Pipeline) -> np.ndarray:
+    """The values that give the simulation's mean J_LW, T_X and x_α at `TUNED_AT`."""
 
     def at(z: np.ndarray, *histories: np.ndarray) -> np.ndarray:
-        return np.exp([np.interp(TUNED_AT, z[z < 30], np.log(values[z < 30])) for values in histories])
+        known = ((z < 30) & np.isfinite(values) for values in histories)
+        pairs = zip(known, histories, strict=True)
+        return np.exp([np.interp(TUNED_AT, z[kept], np.log(values[kept])) for kept, values in pairs])
 
     means = read_table("means")
-    wanted, fstar_III, L40_xray_III = at(means["z"], means["J_LW"], means["T_X"]), 0.01, 3.0
+    wanted, tuned = at(means["z"], means["J_LW"], means["T_X"], means["x_alpha"]), np.array([*START.values()])
     for _ in range(30):
-        t21 = run(pipeline, fstar_III, L40_xray_III).t21
-        flux, heat = wanted / at(t21.zintegral, t21.J_21_LW_II + t21.J_21_LW_III, t21.Tk_xray)
-        if max(abs(flux - 1), abs(heat - 1)) < 0.002:
-            return fstar_III, L40_xray_III
-        fstar_III, L40_xray_III = fstar_III * flux, L40_xray_III * heat / flux
-    raise RuntimeError("No fstar_III and L40_xray_III give the simulation's mean signal.")
+        t21 = run(pipeline, tuned).t21
+        ours = t21.J_21_LW_II + t21.J_21_LW_III, t21.Tk_xray, t21._coeff_Ja_xa_0 * t21.Jalpha_avg
+        ratio = wanted / at(t21.zintegral, *ours)
+        if np.abs(ratio - 1).max() < 0.002:
+            return tuned
+        tuned = tuned * [ratio[0], *ratio[1:] / ratio[0]]
+    raise RuntimeError(f"No {', '.join(START)} give the simulation's mean signal.")
 
 
 def xray_factors(inputs: Inputs) -> dict[str, np.ndarray]:
@@ -115,8 +119,8 @@ def shortened(values: np.ndarray) -> np.ndarray:
 def main() -> None:
     pipeline = Pipeline(find())
     tuned = tune(pipeline)
-    print(f"fstar_III = {tuned[0]:.4g}, L40_xray_III = {tuned[1]:.4g}")
-    inputs = run(pipeline, *tuned)
+    print(*(f"{name} = {value:.4g}" for name, value in zip(START, tuned, strict=True)), sep=", ")
+    inputs = run(pipeline, tuned)
     found = tables(pipeline, inputs) | xray_factors(inputs)
     found = {name: shortened(values) for name, values in found.items()}
     np.savez_compressed(DATA / "zeus21.npz", tuned=tuned, zeus21=pipeline.host.version(), **found)

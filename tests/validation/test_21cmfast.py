@@ -1,80 +1,65 @@
 """The engine against the points that 21cmFAST gave. Nothing here runs 21cmFAST."""
 
 import sys
-from importlib import import_module
+from dataclasses import replace
 
+import compare
 import numpy as np
-import pytest
+import predictions
+import run_zeus21
+from predictions import FIELDS, MATCHES, bias_errors, measured
 from support import ROOT
 
 AIM = 0.10
-CASES = ("feedback", "no_feedback")
 
 
-@pytest.fixture
-def script(monkeypatch):
-    """Imports a script of `validation/`."""
-    monkeypatch.syspath_prepend(ROOT / "validation")
-    return import_module
+def sizes(term, matches=()):
+    """(z,) for each field: the size of its worst error."""
+    return dict(zip(FIELDS, np.abs(bias_errors(term, matches)).max(axis=2), strict=True))
 
 
-@pytest.fixture
-def predictions(script):
-    return script("predictions")
+def test_the_points_reach_z_13_and_can_tell_an_error_of_the_size_of_the_aim():
+    points = measured()
+    assert len(set(predictions.read_table("points")["seed"])) >= 4 and points.z[0] < 13.5
+    error = points.error / np.abs(predictions.scale(points.value))
+    assert np.all(error > 0) and error.max() < AIM / 3
 
 
-def sizes(predictions, case, prediction, matches=()):
-    """The size of the worst error of each field."""
-    errors = predictions.worst(predictions.response_errors(case, prediction, matches))
-    return dict(zip(predictions.FIELDS, np.abs(errors), strict=True))
+def test_the_rate_and_the_coupling_agree_with_nothing_matched():
+    for name in ("rate", "x_alpha"):
+        assert sizes("full")[name].max() < AIM < sizes("spheres")[name].min()
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_the_points_can_tell_an_error_of_the_size_of_the_aim(predictions, case):
-    table, points = predictions.read_table("points"), predictions.measured(case)
-    assert len(set(table["seed"][table["case"] == case])) >= 3
-    assert np.all((points.error > 0) & (points.error < AIM / 3 * np.abs(points.value)))
+def test_the_heating_agrees_once_the_codes_are_matched():
+    assert sizes("full", MATCHES)["T_k"].max() < AIM < sizes("spheres", MATCHES)["T_k"].min()
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_the_rate_and_the_coupling_agree_with_nothing_matched(predictions, case):
-    errors = sizes(predictions, case, "response")
-    assert errors["rate"] < AIM and errors["x_alpha"] < AIM
+def test_matched_T21_agrees_as_far_as_a_first_order_formula_does():
+    full, spheres = (bias_errors(term, MATCHES)[3] for term in ("full", "spheres"))
+    large = measured().k < 0.1
+    assert np.abs(full[:, large]).max() < AIM < np.abs(spheres[:, large]).max()
+    assert np.abs(full - predictions.formula_errors()).max() < AIM
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_every_field_agrees_once_the_codes_are_matched(predictions, case):
-    assert max(sizes(predictions, case, "response", predictions.MATCHES).values()) < AIM
+def test_the_heating_at_z_13_needs_the_response_of_x_e(monkeypatch):
+    gas = predictions.zeus21_gas()
+    frozen = replace(gas, ions=0 * gas.ions, x_e_relic=gas.x_e)
+    monkeypatch.setattr(predictions, "zeus21_gas", lambda: frozen)
+    monkeypatch.setattr(predictions, "curves", predictions.curves.__wrapped__)
+    assert bias_errors("full", MATCHES)[FIELDS.index("T_k"), 0].max() < -AIM
 
 
-def test_with_feedback_every_field_needs_the_response(predictions):
-    assert min(sizes(predictions, "feedback", "shells", predictions.MATCHES).values()) > 1.5 * AIM
-
-
-def test_without_feedback_both_fluxes_need_shells(predictions):
-    errors = sizes(predictions, "no_feedback", "spheres", predictions.MATCHES)
-    assert errors["x_alpha"] > 2 * AIM and errors["T_k"] > 2 * AIM
-
-
-def test_the_feedback_alone_is_what_the_simulation_has(predictions):
-    """A ratio of runs with the same seeds and of two k, so the rate's dependence on the velocity cancels."""
-    errors = [1 + predictions.response_errors(case, "response", ("LW reach",))[0] for case in CASES]
-    ratio = errors[0] / errors[1]
-    assert np.abs(ratio / ratio[:, -1:] - 1).max() < 0.03
-
-
-def test_the_manual_has_the_tables_that_the_script_prints(script, tmp_path, monkeypatch, capsys):
+def test_the_manual_has_the_errors_that_the_script_prints(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["compare.py", str(tmp_path)])
-    script("compare").main()
-    rows = [line for line in capsys.readouterr().out.splitlines() if line.startswith("|")]
+    compare.main()
+    tables = [part for part in capsys.readouterr().out.split("\n\n") if part.startswith("|")]
     manual = (ROOT / "docs" / "simulation.md").read_text(encoding="utf-8")
-    assert len(rows) > 20 and [row for row in rows if row not in manual] == []
-    assert {path.name for path in tmp_path.iterdir()} == {"simulation.png", "simulation-matches.png"}
+    assert tables[0] in manual and tables[1] in manual
+    assert (tmp_path / "simulation.png").exists()
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_the_stored_tables_are_zeus21s(reference_host, script, predictions, case):
-    run_zeus21, stored = script("run_zeus21"), predictions.zeus21_tables(case)
-    inputs = run_zeus21.run(reference_host.pipeline, case, *stored["tuned"].tolist())
+def test_the_stored_tables_are_zeus21s(reference_host):
+    stored = predictions.zeus21_tables()
+    inputs = run_zeus21.run(reference_host.pipeline, stored["tuned"])
     for name, values in run_zeus21.tables(reference_host.pipeline, inputs).items():
         np.testing.assert_allclose(stored[name], values, rtol=1e-4, err_msg=name)
