@@ -74,7 +74,8 @@ def test_the_table_is_zeus21s_rate_between_its_points(host):
     rates, inputs, z = model.run.rates, model.inputs, model.z[3:4]
     halos, flux = host.pipeline.cosmology(model.parameters).halos, inputs.t21.J21LW_interp_conv_avg
     table = RectBivariateSpline(rates.speeds, rates.fluxes, rates.log_rate[3])
-    for speed, factor in ((3.0, 0.7), (20.0, 2.1), (61.0, 1.3)):
+    speeds = model.host.mean_speed(inputs) * np.array([0.11, 0.74, 2.27])  # zeus21_hack's are at z = 50
+    for speed, factor in zip(speeds, (0.7, 2.1, 1.3), strict=True):
         rate = model.host.pop_iii_rate(inputs, halos, z, lambda at, factor=factor: factor * flux(at), speed)
         assert np.exp(table.ev(speed, np.log(factor))) == pytest.approx(
             rate[0] / inputs.t21.SFRD_III_avg[3], rel=2e-3

@@ -26,7 +26,7 @@ class Simulation(Report):
     z : ndarray, shape (z,)
         The redshifts of Zeus21's grid that are nearest to those asked for, ascending.
     speed : ndarray, shape (x, y, z)
-        The relative speed in km/s at the time of Zeus21's σ_vcb, about recombination.
+        The relative speed in km/s at the time of Zeus21's σ_vcb: the drag epoch, or z = 50 on zeus21_hack.
     T21 : ndarray, shape (z, x, y, z)
         The brightness temperature in mK.
     k : ndarray, shape (k,)
