@@ -112,7 +112,7 @@ def test_installed_without_zeus21(installed, no_zeus21, tmp_path):
     assert (installed / "zeus21_aniso" / "plugin" / "startup" / "sitecustomize.py").exists()
     output = run_installed(no_zeus21, installed, tmp_path, "compare", "figures", "budget", "forecast")
     assert all(
-        text in output for text in ("+0.96% at z = 18.708", "fig3.pdf", "+87.71%", "signal to noise 25 ")
+        text in output for text in ("+0.96% at z = 18.708", "fig3.pdf", "+87.71%", "signal to noise 25.1 ")
     )
 
 

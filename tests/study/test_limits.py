@@ -136,5 +136,5 @@ def test_a_redshift_outside_the_result_is_refused(no_zeus21, z):
         np.array([10.0, 35]), np.array([0.1]), dict.fromkeys(MODES, np.ones((2, 1))), {}, {}
     )
     assert [result.peak(z=inside).z for inside in (10, 12, 35)] == [10, 10, 35]
-    with pytest.raises(za.InputError, match="outside this result, which covers 10 ≤ z ≤ 35"):
+    with pytest.raises(za.InputError, match="outside the model, which covers 10 ≤ z ≤ 35"):
         result.peak(z=z)

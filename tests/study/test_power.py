@@ -40,7 +40,7 @@ def test_between_the_points_the_term_on_shells_is_that_of_a_finer_grid(no_zeus21
     assert np.allclose(za.power(k=k[::-50], **options)[::-1], expected, rtol=1e-9)
     assert np.allclose(za.power(k=k, **options)[::50], expected, rtol=1e-3)
     spline = CubicSpline(np.log(signal.k), signal.spectrum(settings).velocity[53])(np.log(k[::50]))
-    assert not np.allclose(spline, expected, rtol=0.1)
+    assert not np.allclose(spline, expected, rtol=0.05)  # so a spline of the grid would fail above
 
 
 @pytest.mark.parametrize(

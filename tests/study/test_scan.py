@@ -44,9 +44,9 @@ def test_rows_spectra_and_plot(supported, tmp_path):
     rows = scan({"epsstar": 0.2, "grid": {"A_vcb": np.array([0.5, 2])}}, tmp_path)
     expected = za.compare_model("paper", {"epsstar": 0.2, "A_vcb": 2}, progress=False)
     assert list(rows[1]) == ["A_vcb", "peak", "peak_z", "peak_k", "status", "change", "change_z", "change_k"]
-    assert list(rows[1].values()) == pytest.approx(
-        [2, *expected.peak(), "ok", *expected.largest_change()], rel=1e-8
-    )
+    numbers = [value for name, value in rows[1].items() if name != "status"]
+    assert numbers == pytest.approx([2, *expected.peak(), *expected.largest_change()], rel=1e-8)
+    assert rows[1]["status"] == "ok"
     assert read_csv(tmp_path / "scan.csv") == [
         {name: str(value) for name, value in row.items()} for row in rows
     ]
