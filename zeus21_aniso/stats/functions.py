@@ -155,7 +155,7 @@ def series(f: Function, para: Array, perp: Array, g: Function | None = None) -> 
 def xi_f(f: Function, rho_para: ArrayLike, rho_perp: ArrayLike, g: Function | None = None) -> Array:
     """Compute the correlation of any function of the speed, ξ = ⟨f(Y1) g(Y2)⟩/⟨f⟩⟨g⟩ − 1.
 
-    The error is below 1e-5 of σ_f σ_g/|⟨f⟩⟨g⟩|, which for g = f is ξ at zero separation.
+    The error is below 1e-5 of ``σ_f σ_g/|⟨f⟩⟨g⟩|``, which for g = f is ξ at zero separation.
 
     Parameters
     ----------
@@ -177,7 +177,7 @@ def xi_f(f: Function, rho_para: ArrayLike, rho_perp: ArrayLike, g: Function | No
     ------
     InputError
         If a function is not finite, or has a zero mean or no finite variance. Also if it has a step
-        and |ρ| is above about 0.999, unless both |ρ| are 1.
+        and ``|ρ|`` is above about 0.999, unless both ``|ρ|`` are 1.
 
     Examples
     --------
