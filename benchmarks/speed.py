@@ -1,6 +1,6 @@
 """Times the whole Power_Spectra call, beside Zeus21's astrophysics and beside Zeus21's own.
 
-    python benchmarks/speed.py                          # everything: about 20 minutes
+    python benchmarks/speed.py                          # everything: about 25 minutes
     python benchmarks/speed.py --only chain             # the share of a chain's step: about 2 minutes
     python benchmarks/speed.py --only calls             # power and the studies, against their parts
     python benchmarks/speed.py --only box
