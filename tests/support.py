@@ -107,6 +107,7 @@ class Tree:
         """Ask CLASS for the usual grids here, where its run is kept, so that no child has to run it."""
         for changes in (self.small, {"precisionboost": 1.2}):
             self.pipeline.cosmology(self.parameters(**changes))
+        self.arguments()
 
     def model(self, **changes):
         """A small version of `paper`, as the studies take it."""

@@ -14,7 +14,9 @@ EXAMPLES = ROOT / "examples"
 
 
 def run(tree, folder, name, *arguments):
-    result = tree.python(EXAMPLES / name, *arguments, cwd=folder)
+    result = tree.python(
+        EXAMPLES / name, *arguments, cwd=folder, NUMBA_DISABLE_JIT="1"
+    )  # Cobaya's takes 20 s
     assert result.returncode == 0, result.stderr
     return result.stdout
 

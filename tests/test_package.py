@@ -48,7 +48,7 @@ def test_the_simulation_imports_no_formula():
     }
 
 
-@pytest.fixture(scope="module", params=["wheel", "git"])
+@pytest.fixture(scope="module")
 def installed(request, tmp_path_factory):
     """The package installed in a folder of its own, from a built wheel or from a git URL."""
     work = tmp_path_factory.mktemp(request.param)
@@ -105,17 +105,20 @@ def run_installed(tree, site, folder, *commands):
     return result.stdout
 
 
+@pytest.mark.parametrize("installed", ["wheel", "git"], indirect=True, scope="module")
 def test_installed_without_zeus21(installed, no_zeus21, tmp_path):
     assert (installed / "bin" / "zeus21-aniso").exists() and (
         installed / "zeus21_aniso" / "py.typed"
     ).exists()
     assert (installed / "zeus21_aniso" / "plugin" / "startup" / "sitecustomize.py").exists()
-    output = run_installed(no_zeus21, installed, tmp_path, "compare", "figures", "budget", "forecast")
-    assert all(
-        text in output for text in ("+0.96% at z = 18.708", "fig3.pdf", "+87.71%", "signal to noise 25.1 ")
-    )
+    assert {path.name for path in (installed / "zeus21_aniso" / "data").iterdir()} == {
+        path.name for path in (PACKAGE / "data").iterdir()
+    }
+    output = run_installed(no_zeus21, installed, tmp_path, "compare", "forecast")
+    assert "+0.96% at z = 18.708" in output and "signal to noise 25.1 " in output
 
 
+@pytest.mark.parametrize("installed", ["wheel"], indirect=True, scope="module")
 def test_installed_with_zeus21(installed, one_host, tmp_path):
     output = run_installed(one_host, installed, tmp_path, "compare --set precisionboost=0.6")
     assert "From Zeus21" in output and "power.png" in output

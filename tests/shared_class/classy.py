@@ -4,12 +4,12 @@ A CLASS run takes 20 seconds and cannot be pickled. With this folder first on th
 the installed package, whose `Class` runs CLASS only for a question that no process has asked before.
 """
 
-import copy
 import hashlib
 import importlib
 import os
 import pickle
 import sys
+from base64 import b64decode, b64encode
 from functools import cache, partial
 from pathlib import Path
 
@@ -24,7 +24,7 @@ _Solver = _classy.Class
 
 
 class Answers:
-    """Those of one cosmology. Its file is a row of pickles, to which any process may add."""
+    """Those of one cosmology. Any process may add a line to its file: a pickled question and its answer."""
 
     def __init__(self, settings):
         self.settings, self.known, self.solver, self.read = dict(settings), {}, None, 0
@@ -35,16 +35,13 @@ class Answers:
     def catch_up(self):
         with self.path.open("rb") as stream:
             stream.seek(self.read)
-            try:
-                while True:
-                    self.known.update(pickle.load(stream))
-                    self.read = stream.tell()
-            except (EOFError, pickle.UnpicklingError):  # the end, or an answer that is being written
-                pass
+            *lines, unfinished = stream.read().split(b"\n")
+            self.read = stream.tell() - len(unfinished)
+        self.known.update(line.split(b" ") for line in lines)
 
     def ask(self, method, *args, **kwargs):
         plain = [float(value) if isinstance(value, float) else value for value in args]
-        question = pickle.dumps((method, plain, kwargs))
+        question = b64encode(pickle.dumps((method, plain, kwargs)))
         if question not in self.known and self.solver is None:
             self.catch_up()
         if question not in self.known:
@@ -53,10 +50,10 @@ class Answers:
                 solver.set(self.settings)
                 solver.compute()
                 self.solver = solver
-            self.known[question] = getattr(self.solver, method)(*args, **kwargs)
+            self.known[question] = b64encode(pickle.dumps(getattr(self.solver, method)(*args, **kwargs)))
             with self.path.open("ab", buffering=0) as stream:
-                stream.write(pickle.dumps({question: self.known[question]}))
-        return copy.deepcopy(self.known[question])
+                stream.write(b"%s %s\n" % (question, self.known[question]))
+        return pickle.loads(b64decode(self.known[question]))
 
 
 answers_for = cache(Answers)

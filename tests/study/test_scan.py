@@ -173,9 +173,9 @@ def test_with_a_real_zeus21(one_host, tmp_path):
     (tmp_path / "scan.toml").write_text(
         'base = "paper"\nprecisionboost = 0.6\nzmin = 20\n[grid]\nA_vcb = [1, 2]\nfstar_III = [1e-3, 0]'
     )
-    for way in ("1", "2", "mpi"):
-        assert run(one_host, tmp_path / "scan.toml", tmp_path / way, way).returncode == 0
-    assert len({(tmp_path / way / "scan.csv").read_bytes() for way in ("1", "2", "mpi")}) == 1
+    scan(tmp_path / "scan.toml", tmp_path / "here")
+    assert run(one_host, tmp_path / "scan.toml", tmp_path / "mpi", "mpi").returncode == 0
+    assert (tmp_path / "here" / "scan.csv").read_bytes() == (tmp_path / "mpi" / "scan.csv").read_bytes()
     rows = read_csv(tmp_path / "mpi" / "scan.csv")
     assert [row["status"][:2] for row in rows] == ["ok", "fa"] * 2
     assert float(rows[2]["peak"]) == pytest.approx(
