@@ -14,9 +14,8 @@ EXAMPLES = ROOT / "examples"
 
 
 def run(tree, folder, name, *arguments):
-    result = tree.python(
-        EXAMPLES / name, *arguments, cwd=folder, NUMBA_DISABLE_JIT="1"
-    )  # Cobaya's takes 20 s
+    # Cobaya would spend 20 s in compiling its proposals.
+    result = tree.python(EXAMPLES / name, *arguments, cwd=folder, NUMBA_DISABLE_JIT="1")
     assert result.returncode == 0, result.stderr
     return result.stdout
 

@@ -31,6 +31,7 @@ def test_maps_accept_the_result(host):
     assert 1e-5 < np.abs(box(za.Power_Spectra(*arguments)) - stock).max() / stock.std() < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("suite")  # it has cosmologies of its own
 def test_zeus21s_own_suite_has_the_same_outcomes(host, tmp_path):
     if not (host.folder / "tests").is_dir() or not (host.folder / "setup.py").is_file():

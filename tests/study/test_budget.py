@@ -75,6 +75,7 @@ def test_its_ends_are_the_plugins_modes(host):
     assert np.array_equal(result.power["lw_response"], whole.Deltasq_T21)
 
 
+@pytest.mark.slow
 def test_the_grids_error_does_not_depend_on_the_second_grid(reference_host):
     model = reference_host.model(precisionboost=1.0, zmin=20.0)
     first, second = (_grid_error(model, {"precisionboost": boost}) for boost in (1.5, 2.0))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import compare
 import numpy as np
 import predictions
+import pytest
 import run_zeus21
 from predictions import FIELDS, MATCHES, bias_errors, measured
 from support import ROOT
@@ -58,6 +59,7 @@ def test_the_manual_has_the_errors_that_the_script_prints(tmp_path, monkeypatch,
     assert (tmp_path / "simulation.png").exists()
 
 
+@pytest.mark.slow
 def test_the_stored_tables_are_zeus21s(reference_host):
     stored = predictions.zeus21_tables()
     inputs = run_zeus21.run(reference_host.pipeline, stored["tuned"])
