@@ -52,9 +52,9 @@ def print_table(title: str, rows: Rows) -> None:
 
 def error_rows(heading: str, labels: Iterable[str], errors: Callable[..., np.ndarray]) -> Rows:
     """The worst of `errors(term, matches)` for each of the `labels` of its first axis."""
-    rows = [[heading, "Full", "Spheres", "Matched"]]
+    rows = [[heading, "Full", "Spheres", "Full, matched", "Spheres, matched"]]
     for label, *found in zip(labels, *(worst(errors(*choice)) for choice in CHOICES), strict=True):
-        rows.append([label, percent(found[0]), percent(found[1]), percent(*found[2:])])
+        rows.append([label, *map(percent, found)])
     return rows
 
 

@@ -137,8 +137,10 @@ def test_the_commands_record_it(supported, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     option, scan = ["--velocity-window", "shell"], ["scan", "scan.toml", "-o", "scan"]
     assert main(["compare", *option, "-o", "out"]) == 0
-    assert "clipped has no value" in capsys.readouterr().out
+    output = capsys.readouterr().out
+    assert "exact + shell" in output and "clipped" not in output
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert "no meaning on shells" in summary["undefined"]["clipped"]
     (tmp_path / "scan.toml").write_text('base = "paper"\n[grid]\nA_vcb = [1]')
     assert main([*scan, *option]) == 0
     manifest = json.loads((tmp_path / "scan" / "scan.json").read_text())

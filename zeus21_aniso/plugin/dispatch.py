@@ -59,7 +59,7 @@ def construct(host: Host, spectra: Any, call: Call, settings: Settings, xi_U: st
         asked = f"xi_U='{requested}'" if run.mode != requested else f"velocity_term='{settings.term}'"
         notes = [
             f"{asked} has nothing to act on with {' and '.join(off)} off, so the result is stock Zeus21's. "
-            "Ask for xi_U='isotropic', without shells, to keep the speed without this notice."
+            "Ask for xi_U='isotropic' and velocity_term='tophat' to keep the speed without this notice."
         ]
     elif (
         label == "isotropic"

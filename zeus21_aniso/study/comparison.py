@@ -119,7 +119,7 @@ class Comparison(Report):
 
     def _largest(self, values: Array, z: float | None = None) -> Peak:
         if z is not None:
-            check_within("z", self.z, finite("z", z), "Ask for a z in that range, or lower the model's zmin.")
+            check_within("z", self.z, finite("z", z), "Ask for a z in that range, which zmin extends.")
         rows = np.arange(len(self.z)) if z is None else np.array([np.abs(self.z - z).argmin()])
         return largest(values[rows], self.z[rows], self.k)
 
@@ -244,7 +244,8 @@ class Comparison(Report):
             notes.append(
                 f"The exact xi_U alone, against isotropic: {where(self._largest(-self.difference()))}"
             )
-        return [*notes, *absent(self.undefined)]
+        left_out = "clipped" if self._variant else None  # which is no part of a comparison on shells
+        return [*notes, *absent({mode: why for mode, why in self.undefined.items() if mode != left_out})]
 
     def _sections(self) -> list[Section]:
         """A row for each of the paper's redshifts."""
@@ -252,7 +253,8 @@ class Comparison(Report):
         for z in self.z[self.shown]:
             peaks = (self._largest(change, z) for change in changes)
             rows.append([f"{z:.3f}", *(cell for p in peaks for cell in (percent(p.value), f"{p.k:.5f}"))])
-        header = ["z", *(cell for mode in self._corrected for cell in (mode, "at k"))]
+        term = f" + {self.velocity_term}" if self._variant else ""
+        header = ["z", *(cell for mode in self._corrected for cell in (mode + term, "at k"))]
         caption = "Largest change against {} for {:g} <= k <= {:g} /Mpc".format(self._baseline[0], *K_RANGE)
         return [Section(caption + self._variant, header, rows, self._notes())]
 

@@ -194,7 +194,7 @@ def simulate(
     z_heating = float(source.z[run.table(GAS).T_k.argmin()])
     if wanted is None:
         wanted = np.clip(z_heating * _AROUND_HEATING, source.z[0], source.z[-1])
-    check_within("z", source.z, wanted, "Ask for a z in that range, or lower the model's zmin.")
+    check_within("z", source.z, wanted, "Ask for a z in that range, which zmin extends.")
     rows = np.unique(np.abs(source.z[:, None] - wanted).argmin(axis=0))
 
     box, bar = new_box(cells, side), partial(tqdm, desc="Evolving the box", unit="step", disable=not progress)

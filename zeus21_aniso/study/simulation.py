@@ -75,8 +75,10 @@ class Simulation(Report):
             for row, (z, box) in enumerate(zip(self.z, self.T21, strict=True))
         ]
         header = ["z", "mean T21 [mK]", "rms [mK]", *(f"{name} / box" for name in self.predicted)]
-        medians = "Ratios of the power are medians over {:.2g} <= k <= {:.2g} /Mpc.".format(
-            *self.k[bins][[0, -1]]
+        low, high = self.k[bins][[0, -1]]
+        medians = (
+            f"Ratios of the power are medians over {low:.2g} <= k <= {high:.2g} /Mpc, "
+            "and hold this box's sample variance."
         )
         return [Section(self._caption(), header, rows, [medians, *absent(self.undefined), NO_DENSITY])]
 
