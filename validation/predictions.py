@@ -12,7 +12,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from zeus21_aniso.engine.gas import Gas, _hirata
-from zeus21_aniso.engine.population import velocity_mixture
+from zeus21_aniso.engine.population import velocity_mixture, velocity_moments
 from zeus21_aniso.engine.response import Feedback
 from zeus21_aniso.engine.shells import Shells, coefficients, shell_fields
 from zeus21_aniso.engine.windows import step_window
@@ -156,8 +156,7 @@ def term_fields(term: str, matches: tuple[str, ...]) -> tuple[np.ndarray, np.nda
     """
     tables, gas = zeus21_tables(), zeus21_gas()
     shells, feedback = matched_shells(tables, matches)
-    weight, kappa = np.nan_to_num(velocity_mixture(shells.fit))
-    moments = np.array([(weight * kappa**m).sum(axis=0) for m in range(1, ORDERS + 1)])
+    moments = velocity_moments(*np.nan_to_num(velocity_mixture(shells.fit)), np.arange(1, ORDERS + 1))
 
     window = np.zeros((len(shells.radii), len(K)))
     seen = step_window("shell" if term == "full" else "unsmoothed", K, shells.radii, int(tables["near"]))

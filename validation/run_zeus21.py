@@ -12,11 +12,9 @@ import numpy as np
 from predictions import DATA, read_table
 
 from zeus21_aniso.host.call import Call, Inputs
-from zeus21_aniso.host.feedback import lw_feedback
 from zeus21_aniso.host.find import find
 from zeus21_aniso.host.pipeline import Pipeline
 from zeus21_aniso.host.sums import Sums
-from zeus21_aniso.host.velocities import velocity_spectra
 from zeus21_aniso.models.definition import load_model
 from zeus21_aniso.models.parameters import Catalogue
 
@@ -86,8 +84,7 @@ def xray_factors(inputs: Inputs) -> dict[str, np.ndarray]:
 def tables(pipeline: Pipeline, inputs: Inputs) -> dict[str, np.ndarray]:
     """The run's own tables, as `predictions.py` reads them."""
     t21, sums = inputs.t21, Sums(pipeline.host, inputs, None)
-    shells = sums.shells
-    feedback, velocity = lw_feedback(pipeline.host, inputs), velocity_spectra(pipeline.host, inputs)[0]
+    shells, feedback = sums.shells, sums.feedback
     return {
         "z": t21.zintegral,
         "radii": shells.radii,
@@ -103,8 +100,8 @@ def tables(pipeline: Pipeline, inputs: Inputs) -> dict[str, np.ndarray]:
         "J_LW": t21.J_21_LW_II + t21.J_21_LW_III,
         "T_X": t21.Tk_xray,
         "T21": t21.T21avg,
-        "k_v": velocity.k_v,
-        "P_v": velocity.P_v,
+        "k_v": sums.k_v,
+        "P_v": sums.P_v,
     } | {f"gas_{name}": values for name, values in asdict(sums.gas).items()}
 
 

@@ -21,6 +21,10 @@ def check_within(name: str, grid: Array, points: Array, fix: str) -> None:
         )
 
 
+def check_redshifts(grid: Array, z: Array) -> None:
+    check_within("z", grid, z, "Ask for a z in that range, which zmin extends.")
+
+
 def interpolate(z: Array, k: Array, power: Array, at_z: Array, at_k: Array) -> Array:
     """`power` (z, k) at points `within` the grid, which broadcast, by a cubic spline in ln z and ln k."""
     spline = RectBivariateSpline(np.log(z), np.log(k), power, kx=min(3, len(z) - 1), ky=min(3, len(k) - 1))

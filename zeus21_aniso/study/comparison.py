@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, finite, fraction
-from ..engine.interpolation import check_within
+from ..engine.interpolation import check_redshifts
 from ..errors import InputError, UndefinedCorrelationError
 from ..settings import MODES, check_mode, recorded_term
 from ..steps import STEPS
@@ -119,7 +119,7 @@ class Comparison(Report):
 
     def _largest(self, values: Array, z: float | None = None) -> Peak:
         if z is not None:
-            check_within("z", self.z, finite("z", z), "Ask for a z in that range, which zmin extends.")
+            check_redshifts(self.z, finite("z", z))
         rows = np.arange(len(self.z)) if z is None else np.array([np.abs(self.z - z).argmin()])
         return largest(values[rows], self.z[rows], self.k)
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from ..arrays import Array, finite
-from ..engine.interpolation import check_within
+from ..engine.interpolation import check_redshifts, check_within
 from ..errors import notify
 from ..files.writing import PathLike
 from ..host.find import HostLike
@@ -83,7 +83,7 @@ def power(
     settings = Settings(xi_U, term=chosen_term(velocity_term, None, None)).checked()
     z, k, alone = finite("z", z), finite("k", k), check_flag("velocity_only", velocity_only)
     source = Request(model, changes, host).open(report=steps(progress))
-    check_within("z", source.z, z, "Ask for a z in that range, which zmin extends.")
+    check_redshifts(source.z, z)
     check_within("k", source.k, k, "Ask for a k in that range, in 1/Mpc.")
     settings = settled(settings, source)
     values = (velocity_at if alone else power_at)(source, settings, k.ravel())

@@ -16,7 +16,7 @@ from tqdm import tqdm
 
 from ..arrays import Array, finite
 from ..engine.box import evolve
-from ..engine.interpolation import check_within, within
+from ..engine.interpolation import check_redshifts, within
 from ..errors import InputError, notify
 from ..host.find import HostLike, find
 from ..models.between import velocity_at
@@ -194,7 +194,7 @@ def simulate(
     z_heating = float(source.z[run.table(GAS).T_k.argmin()])
     if wanted is None:
         wanted = np.clip(z_heating * _AROUND_HEATING, source.z[0], source.z[-1])
-    check_within("z", source.z, wanted, "Ask for a z in that range, which zmin extends.")
+    check_redshifts(source.z, wanted)
     rows = np.unique(np.abs(source.z[:, None] - wanted).argmin(axis=0))
 
     box, bar = new_box(cells, side), partial(tqdm, desc="Evolving the box", unit="step", disable=not progress)
