@@ -118,7 +118,16 @@ def test_installed_without_zeus21(installed, no_zeus21, tmp_path):
     assert "+0.96% at z = 18.708" in output and "signal to noise 25.1 " in output
 
 
-@pytest.mark.parametrize("installed", ["wheel"], indirect=True, scope="module")
+@pytest.mark.slow
+@pytest.mark.parametrize("installed", ["wheel", "git"], indirect=True, scope="module")
+def test_installed_figures_and_budget(installed, no_zeus21, tmp_path):
+    output = run_installed(no_zeus21, installed, tmp_path, "figures", "budget")
+    assert "fig3.pdf" in output and "+87.71%" in output
+
+
+@pytest.mark.parametrize(
+    "installed", ["wheel", pytest.param("git", marks=pytest.mark.slow)], indirect=True, scope="module"
+)
 def test_installed_with_zeus21(installed, one_host, tmp_path):
     output = run_installed(one_host, installed, tmp_path, "compare --set precisionboost=0.6")
     assert "From Zeus21" in output and "power.png" in output

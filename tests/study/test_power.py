@@ -38,9 +38,10 @@ def test_between_the_points_the_term_on_shells_is_that_of_a_finer_grid(no_zeus21
     expected = velocity_term(signal.response, term_power(settings, signal, k[::50]), k[::50])[53]
     options = {"z": signal.z[53], "velocity_term": term, "velocity_only": True}
     assert np.allclose(za.power(k=k[::-50], **options)[::-1], expected, rtol=1e-9)
-    assert np.allclose(za.power(k=k, **options)[::50], expected, rtol=1e-3)
-    spline = CubicSpline(np.log(signal.k), signal.spectrum(settings).velocity[53])(np.log(k[::50]))
-    assert not np.allclose(spline, expected, rtol=0.05)  # so a spline of the grid would fail above
+    found = za.power(k=k, **options)
+    assert np.allclose(found[::50], expected, rtol=1e-3)
+    spline = CubicSpline(np.log(signal.k), signal.spectrum(settings).velocity[53])(np.log(k))
+    assert not np.allclose(spline, found, rtol=0.1)
 
 
 @pytest.mark.parametrize(

@@ -169,14 +169,15 @@ def test_a_folder_that_holds_something_else_is_refused(standin, tmp_path):
 
 
 @needs_mpi
-def test_with_a_real_zeus21(one_host, tmp_path):
+@pytest.mark.parametrize("way", ["mpi", *(pytest.param(way, marks=pytest.mark.slow) for way in "12")])
+def test_with_a_real_zeus21(one_host, tmp_path, way):
     (tmp_path / "scan.toml").write_text(
         'base = "paper"\nprecisionboost = 0.6\nzmin = 20\n[grid]\nA_vcb = [1, 2]\nfstar_III = [1e-3, 0]'
     )
     scan(tmp_path / "scan.toml", tmp_path / "here")
-    assert run(one_host, tmp_path / "scan.toml", tmp_path / "mpi", "mpi").returncode == 0
-    assert (tmp_path / "here" / "scan.csv").read_bytes() == (tmp_path / "mpi" / "scan.csv").read_bytes()
-    rows = read_csv(tmp_path / "mpi" / "scan.csv")
+    assert run(one_host, tmp_path / "scan.toml", tmp_path / way, way).returncode == 0
+    assert (tmp_path / "here" / "scan.csv").read_bytes() == (tmp_path / way / "scan.csv").read_bytes()
+    rows = read_csv(tmp_path / way / "scan.csv")
     assert [row["status"][:2] for row in rows] == ["ok", "fa"] * 2
     assert float(rows[2]["peak"]) == pytest.approx(
         za.compare(*one_host.arguments(zmin=20.0, A_vcb=2, fstar_III=1e-3)).peak().value, rel=1e-7
