@@ -1,6 +1,6 @@
 """Write what the installed release offers and writes into a folder that already holds its scan.toml.
 
-Run it once for each release, with Zeus21 9f2d210:  python tests/released/freeze.py tests/released/0.3.0
+Run it once for each release, with Zeus21 9f2d210:  python tests/released/freeze.py tests/released/0.4.0
 """
 
 import argparse
@@ -16,7 +16,7 @@ import zeus21_aniso as za
 from zeus21_aniso.cli.arguments import parser
 
 MODEL = {"precisionboost": 0.6, "zmin": 20.0}
-TERM = {"velocity_window": "shell", "lw_response": True}  # the last step that the release has
+TERM = {"velocity_term": "full"}  # the last step that the release has
 
 
 def parameters(function):
@@ -68,12 +68,15 @@ def main(folder):
         "forecast": za.forecast("paper", MODEL, foregrounds="optimistic", vary=["fstar_III", "A_vcb"]),
         "snapshot": (za.load_snapshot(folder / "snapshot.npz"), comparison.peak()),
         "velocities": za.relative_velocity_spectrum(k_max=2.0),
+        "simulation": za.simulate("paper", MODEL, cells=16, side=128.0, z=[21, 25]),
     }
     for name, result in results.items():
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(result))
     with tempfile.TemporaryDirectory() as scratch:
         for name, file in (("comparison", "summary"), ("budget", "budget"), ("forecast", "forecast")):
             shutil.copy(results[name].save(scratch) / f"{file}.json", folder)
+        for name, file in (("budget", "budget.csv"), ("simulation", "box.npz")):
+            shutil.copy(results[name].save(scratch) / file, folder)
 
     scan = folder / "scan"
     za.scan(folder / "scan.toml", scan, **TERM)
