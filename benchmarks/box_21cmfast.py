@@ -17,9 +17,9 @@ from time import process_time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from zeus21_aniso.engine.box import evolve
+from zeus21_aniso.engine.velocity.box import draw_speed, evolve
 from zeus21_aniso.models.snapshot import load_snapshot
-from zeus21_aniso.study.simulate import draw_speed, new_box
+from zeus21_aniso.study.simulate import new_box
 
 sys.path.append(str(Path(__file__).parents[1] / "validation"))
 

@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 
 import zeus21_aniso
 from zeus21_aniso.host.apis.main import Main
-from zeus21_aniso.host.classes import KERNEL, SUMS
 from zeus21_aniso.host.environment import versions
-from zeus21_aniso.host.fingerprints import fingerprint
+from zeus21_aniso.host.loaded.fingerprints import fingerprint
+from zeus21_aniso.host.names import KERNEL, SUMS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")

@@ -18,8 +18,8 @@ from scipy.integrate import simpson, trapezoid
 from scipy.special import spherical_jn
 
 import zeus21_aniso
-from zeus21_aniso.host.classes import VELOCITY
 from zeus21_aniso.host.find import find
+from zeus21_aniso.host.names import VELOCITY
 from zeus21_aniso.host.pipeline import Pipeline
 from zeus21_aniso.models.definition import load_model
 from zeus21_aniso.models.parameters import Catalogue
@@ -52,8 +52,8 @@ class Tree:
     def active(self):
         """Make this the tree that `import zeus21` gives."""
         zeus21_aniso.disable()
-        for cache in (Pipeline.solvers, Pipeline.cosmologies):
-            cache._entries.clear()
+        Pipeline.solvers.clear()
+        Pipeline.cosmologies.clear()
         others = _take_modules()
         sys.modules.update(self._modules)
         sys.path.insert(0, str(self.folder))

@@ -12,15 +12,14 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import binom, eval_genlaguerre, roots_genlaguerre
 
-from zeus21_aniso.engine.box import evolve
 from zeus21_aniso.engine.population import velocity_mixture, velocity_moments
-from zeus21_aniso.engine.shells import shell_fields
 from zeus21_aniso.engine.signal import Signal
-from zeus21_aniso.engine.windows import step_window
+from zeus21_aniso.engine.velocity.box import draw_speed, evolve
+from zeus21_aniso.engine.velocity.shells import shell_fields, step_window
 from zeus21_aniso.stats.field import Box
 from zeus21_aniso.stats.spectrum import C_KM_S
 from zeus21_aniso.steps import STEPS
-from zeus21_aniso.study.simulate import binned_power, draw_speed
+from zeus21_aniso.study.simulate import binned_power
 
 ORDERS = 40  # enough for K = 0.8
 

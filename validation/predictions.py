@@ -11,11 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from zeus21_aniso.engine.gas import Gas, _hirata
 from zeus21_aniso.engine.population import velocity_mixture, velocity_moments
-from zeus21_aniso.engine.response import Feedback
-from zeus21_aniso.engine.shells import Shells, coefficients, shell_fields
-from zeus21_aniso.engine.windows import step_window
+from zeus21_aniso.engine.velocity.feedback import Feedback
+from zeus21_aniso.engine.velocity.gas import Gas, _hirata
+from zeus21_aniso.engine.velocity.shells import Shells, coefficients, shell_fields, step_window
 
 DATA = Path(__file__).parent / "data"
 FIELDS = ("rate", "x_alpha", "T_k", "T21")  # T21 is in mK, and the others are over their means

@@ -14,7 +14,7 @@ from predictions import DATA, read_table
 from zeus21_aniso.host.call import Call, Inputs
 from zeus21_aniso.host.find import find
 from zeus21_aniso.host.pipeline import Pipeline
-from zeus21_aniso.host.sums import Sums
+from zeus21_aniso.host.tables.run import Sums
 from zeus21_aniso.models.definition import load_model
 from zeus21_aniso.models.parameters import Catalogue
 

@@ -33,19 +33,17 @@ if TYPE_CHECKING:
     from .plugin.switch import accept_flag, disable, enable, is_enabled, using
     from .stats.correlations import velocity_correlations
     from .stats.exponential import coupling, mean_U, xi_U, xi_U_isotropic, xi_Y
-    from .stats.functions import xi_f
+    from .stats.laguerre import xi_f
     from .stats.pdf import joint_pdf, joint_pdf_isotropic, sample_joint
     from .stats.spectrum import relative_velocity_spectrum
     from .study.budget import Budget, budget
-    from .study.compare import compare, compare_model
-    from .study.comparison import Comparison
+    from .study.compare import Comparison, compare, compare_model
     from .study.forecasts.driver import forecast
     from .study.forecasts.result import Forecast
-    from .study.functions import Deltasq_f
+    from .study.function_power import Deltasq_f
     from .study.power import power
     from .study.scans.driver import scan
-    from .study.simulate import simulate
-    from .study.simulation import Simulation
+    from .study.simulate import Simulation, simulate
 
 _HOMES = {
     ".models.capture": ("save_snapshot",),
@@ -55,19 +53,17 @@ _HOMES = {
     ".plugin.switch": ("accept_flag", "disable", "enable", "is_enabled", "using"),
     ".stats.correlations": ("velocity_correlations",),
     ".stats.exponential": ("coupling", "mean_U", "xi_U", "xi_U_isotropic", "xi_Y"),
-    ".stats.functions": ("xi_f",),
+    ".stats.laguerre": ("xi_f",),
     ".stats.pdf": ("joint_pdf", "joint_pdf_isotropic", "sample_joint"),
     ".stats.spectrum": ("relative_velocity_spectrum",),
     ".study.budget": ("Budget", "budget"),
-    ".study.compare": ("compare", "compare_model"),
-    ".study.comparison": ("Comparison",),
+    ".study.compare": ("Comparison", "compare", "compare_model"),
     ".study.forecasts.driver": ("forecast",),
     ".study.forecasts.result": ("Forecast",),
     ".study.power": ("power",),
-    ".study.functions": ("Deltasq_f",),
+    ".study.function_power": ("Deltasq_f",),
     ".study.scans.driver": ("scan",),
-    ".study.simulate": ("simulate",),
-    ".study.simulation": ("Simulation",),
+    ".study.simulate": ("Simulation", "simulate"),
 }
 
 __all__ = [

@@ -8,13 +8,22 @@ from typing import Any
 
 # A module that has gone → the modules that now hold what it held.
 _MOVED = {
+    "engine.box": ("engine.velocity.box", "engine.velocity.rate"),
+    "engine.gas": ("engine.velocity.gas",),
+    "engine.response": ("engine.velocity.feedback",),
+    "engine.shells": ("engine.velocity.shells",),
     "files.snapshot": ("models.snapshot",),
     "host.run": ("plugin.dispatch", "plugin.info"),
     "host.switch": ("plugin.switch",),
+    "stats.functions": ("stats.laguerre",),
+    "study.comparison": ("study.compare",),
+    "study.explained": ("study.partial_results",),
+    "study.functions": ("study.function_power",),
     "study.limits": ("models.limits",),
     "study.models": ("models.definition",),
     "study.parameters": ("models.parameters",),
     "study.runs": ("study.compare", "models.capture", "models.spectra"),
+    "study.simulation": ("study.simulate",),
     "study.snapshot": ("models.snapshot",),
     "study.snapshots": ("models.capture",),
     "study.sources": ("models.spectra", "models.request"),

@@ -123,4 +123,4 @@ class Settings(NamedTuple):
 
 
 STOCK = Settings("isotropic", term="tophat")
-STOCK_AND_FULL = {"stock": STOCK, TERMS[-1]: Settings(term=TERMS[-1])}
+STOCK_AND_FULL = {"stock": STOCK, "full": Settings(term="full")}

@@ -1,7 +1,7 @@
-"""The steps from Zeus21's velocity term to the most complete one. Nothing here imports NumPy.
+"""The steps from Zeus21's velocity term to the full one. Nothing here imports NumPy.
 
-The switch, the flags, the budget, the forecast, the snapshot and the plots all read this table. A new step
-needs a row here, its physics in the engine, and a property of `host.sums.Sums` that reads its table.
+The switch, the flags, the budget, the forecast, the snapshot and the plots all read the table `STEPS`.
+docs/development.md says what a new row needs.
 """
 
 from typing import Any, NamedTuple
@@ -11,17 +11,18 @@ from .errors import HostError, SnapshotError
 RERUN = "If a parameter or the code has changed since get_T21_coefficients ran, run it again."
 
 
-class Table(NamedTuple):
-    """Arrays that a step needs from Zeus21."""
+class Need(NamedTuple):
+    """A group of arrays that a step needs from Zeus21."""
 
-    name: str  # as `Signal` and `Sums` hold it
-    version: int  # the first snapshot format that has it
-    what: str
-    refusal: str  # how an error starts if a Zeus21 cannot give it
-    instead: str  # the setting that does without it
+    name: str  # of the field of `VelocityInputs` that holds the arrays
+    prefix: str  # of the arrays' names in a snapshot
+    version: int  # of the first snapshot format that has the arrays
+    what: str  # the arrays, in the words of an error
+    refusal: str  # how an error starts if a Zeus21 cannot give the arrays
+    instead: str = "tophat"  # the velocity term that such an error recommends
 
     def refused(self, reason: object, fix: str = f"{RERUN} Otherwise undo that edit") -> HostError:
-        return HostError(f"{self.refusal}, because {reason}. {fix}, or use {self.instead}.")
+        return HostError(f"{self.refusal}, because {reason}. {fix}, or use velocity_term={self.instead!r}.")
 
     def lacking(self, version: int) -> SnapshotError:
         return SnapshotError(
@@ -30,41 +31,27 @@ class Table(NamedTuple):
         )
 
 
-SHELLS = Table(
-    "shells", 2, "the far shells", "The velocity term cannot be put on shells", "velocity_term='tophat'"
+SHELLS = Need("shells", "shell_", 2, "the far shells", "The velocity term cannot be put on shells")
+FEEDBACK = Need(
+    "feedback", "lw_", 3, "the Lyman-Werner feedback", "The Lyman-Werner response cannot follow this Zeus21"
 )
-FEEDBACK = Table(
-    "feedback",
-    3,
-    "the Lyman-Werner feedback",
-    "The Lyman-Werner response cannot follow this Zeus21",
-    "velocity_term='shell' (lw_response=False)",
-)
-GAS = Table(
-    "gas",
-    4,
-    "the gas's response",
-    "The gas's response cannot follow this Zeus21",
-    "velocity_term='lw_response'",
-)
-RATES = Table(  # of no step: the box needs it, with all the others
-    "rates", 4, "the Pop III rate for a box", "A box cannot follow this Zeus21", "velocity_term='full'"
-)
+GAS = Need("gas", "gas_", 4, "the gas's response", "The gas's response cannot follow this Zeus21")
+RATES = Need("rates", "rate_", 4, "the Pop III rate for a box", "A box cannot follow this Zeus21", "full")
 
 
 class Step(NamedTuple):
     """The velocity term with one more of Zeus21's approximations removed."""
 
-    name: str  # its `velocity_term`
+    name: str  # as `velocity_term` takes it
     column: str  # its name in a budget
     label: str  # what it adds to the step before
-    title: str = ""  # what it is; empty for a step that only a budget takes
-    needs: tuple[Table, ...] = ()
-    window: str = "shell"  # of `engine.windows.step_window`; empty for Zeus21's own smoothing
+    title: str = ""  # how a caption names the term; empty for a step that only a budget takes
+    needs: tuple[Need, ...] = ()
+    window: str = "shell"  # which window `step_window` gives it; empty for Zeus21's own smoothing
 
     @property
     def record(self) -> dict[str, Any]:
-        """How results state it, with the two older keywords."""
+        """The entries by which a result states this step. The first two are the older keywords."""
         return {
             "velocity_window": "shell" if self.window else "tophat",
             "lw_response": FEEDBACK in self.needs,
@@ -72,22 +59,21 @@ class Step(NamedTuple):
         }
 
 
-STEPS = {
-    step.name: step
-    for step in (
-        Step("tophat", "exact", "the exact ξ_U", "on Zeus21's spheres", window=""),
-        Step("unsmoothed", "unsmoothed", "average U, not ρ²", "", (SHELLS,), "unsmoothed"),
-        Step("shell_window", "shell_window", "shells, not spheres", "", (SHELLS,), "shell_window"),
-        Step("shell", "all_shells", "the far shells too", "on shells", (SHELLS,)),
-        Step(
-            "lw_response",
-            "lw_response",
-            "the Lyman-Werner response",
-            "on shells with the LW response",
-            (SHELLS, FEEDBACK),
-        ),
-        Step("full", "full", "the gas's response", "with the full velocity term", (SHELLS, FEEDBACK, GAS)),
-    )
-}
-TERMS = tuple(name for name, step in STEPS.items() if step.title)  # those that a user may choose
-TABLES = (*STEPS[TERMS[-1]].needs, RATES)
+_ROWS = [
+    Step("tophat", "exact", "the exact ξ_U", "on Zeus21's spheres", window=""),
+    Step("unsmoothed", "unsmoothed", "average U, not ρ²", "", (SHELLS,), "unsmoothed"),
+    Step("shell_window", "shell_window", "shells, not spheres", "", (SHELLS,), "shell_window"),
+    Step("shell", "all_shells", "the far shells too", "on shells", (SHELLS,)),
+    Step(
+        "lw_response",
+        "lw_response",
+        "the Lyman-Werner response",
+        "on shells with the LW response",
+        (SHELLS, FEEDBACK),
+    ),
+    Step("full", "full", "the gas's response", "with the full velocity term", (SHELLS, FEEDBACK, GAS)),
+]
+STEPS = {step.name: step for step in _ROWS}
+FULL = STEPS["full"]
+TERMS = tuple(step.name for step in _ROWS if step.title)  # the steps that a user may choose
+NEEDS = (*dict.fromkeys(need for step in _ROWS for need in step.needs), RATES)

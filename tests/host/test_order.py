@@ -1,13 +1,12 @@
 """A result does not depend on the calls that came before it."""
 
-import gc
 import itertools
 
 import numpy as np
 from support import assert_agree, assert_identical, change
 
 import zeus21_aniso
-from zeus21_aniso.engine.cache import Cache
+from zeus21_aniso.engine.cache import clear_caches
 
 ASTROPHYSICS = ({}, {"A_vcb": 1.2, "epsstar": 0.05}, {"A_vcb": 3.0, "beta_vcb": 3.0})
 OPTIONS = ({}, {"xi_U": "isotropic", "velocity_window": "shell"})
@@ -20,12 +19,6 @@ def test_cosmologies_and_astrophysics_in_shuffled_orders(host):
         for changes in ASTROPHYSICS
     ]
     calls = list(itertools.product(arguments, OPTIONS))
-    kept_runs = vars(host.pipeline).values()
-    caches = [item for item in gc.get_objects() if type(item) is Cache and item not in kept_runs]
-
-    def forget():
-        for cache in caches:
-            cache._entries.clear()
 
     def run(index):
         args, options = calls[index]
@@ -35,13 +28,13 @@ def test_cosmologies_and_astrophysics_in_shuffled_orders(host):
 
     alone = []
     for index in range(len(calls)):
-        forget()
+        clear_caches()
         alone.append(run(index))
     assert min(change(*pair) for pair in itertools.combinations(alone, 2)) > 1e-4
 
     rng = np.random.default_rng(0)
     for _ in range(2):
-        forget()
+        clear_caches()
         for index in rng.permutation(2 * len(calls)) % len(calls):
             assert_identical(run(index), alone[index])
 

@@ -8,7 +8,7 @@ import pytest
 from support import MODES, assert_agree, assert_identical, change, reference_error
 
 import zeus21_aniso as za
-from zeus21_aniso.host.classes import KERNEL, SUMS
+from zeus21_aniso.host.names import KERNEL, SUMS
 from zeus21_aniso.models.capture import take_snapshot
 
 PEAKS = {"paper": (-0.009590, -0.652495), "tutorial": (-0.008061, -0.601273)}

@@ -3,21 +3,25 @@
 import numpy as np
 import pytest
 
-from zeus21_aniso.engine.shells import shell_fields
-from zeus21_aniso.host.feedback import lw_feedback
-from zeus21_aniso.host.sums import Sums
+from zeus21_aniso.engine.velocity.term import transfer
 from zeus21_aniso.settings import STOCK
+from zeus21_aniso.steps import STEPS
 
 EFFICIENCY, STEP = 10**-2.5, 0.01
 
 
+def uniform_change(model, step):
+    """(channel, z): what the engine makes of a change of the rate that is the same everywhere, M = W = 1."""
+    inputs = model.velocity_inputs(STEPS[step].needs)
+    redshifts, radii = inputs.shells.lyman.shape
+    return transfer(inputs, np.ones((radii, 1)), np.ones((1, redshifts, radii)))[:, 0, :, 0]
+
+
 def predicted_over_true(host, lw_response):
-    """z, and the ratios for J_α and for T_X. A uniform change is one with M = 1 and W = 1."""
+    """z, and the ratios for J_α and for T_X."""
     model, more, less = (host.model(zmin=10.0, fstar_III=EFFICIENCY * (1 + s)) for s in (0, STEP, -STEP))
-    t21, shells = model.inputs.t21, Sums(model.host, model.inputs, None).shells
-    feedback = lw_feedback(model.host, model.inputs) if lw_response else None
-    window, moments = np.ones((len(shells.radii), 1)), np.ones((1, *shells.lyman.shape))
-    x_alpha, T_X = shell_fields(shells, t21.coeff_Gammah_Tx_III, window, moments, feedback)[:, 0, :, 0]
+    t21 = model.inputs.t21
+    x_alpha, T_X = uniform_change(model, "lw_response" if lw_response else "shell")
 
     def true(name):
         return (getattr(more.inputs.t21, name) - getattr(less.inputs.t21, name)) / (2 * STEP)
@@ -51,23 +55,14 @@ def test_T21_itself_needs_the_full_term(host, changes):
     model, more, less = (
         host.model(**changes, fesc7_III=1e-9, fstar_III=EFFICIENCY * (1 + s)) for s in (0, STEP, -STEP)
     )
-    run, t21 = model.run, model.inputs.t21
+    t21 = model.inputs.t21
     assert changes["zmin"] > 5 or abs(t21.T21avg[0]) < 1e-3  # reionisation has ended
-    uniform = (
-        run.shells,
-        run.heating,
-        np.ones((len(run.shells.radii), 1)),
-        np.ones((1, *run.shells.lyman.shape)),
-    )
-    _, T_X, full = shell_fields(*uniform, run.feedback, run.gas)[:, 0, :, 0]
-    model.power(STOCK)
-    betas = t21.T21avg * model.results[STOCK]._allbetas[1:3]
-    lw_response = np.sum(betas * shell_fields(*uniform, run.feedback)[:, 0, :, 0], axis=0)
+    _, T_X, full = uniform_change(model, "full")
+    lw_response = np.sum(model.response(STOCK) * uniform_change(model, "lw_response"), axis=0)
 
     def error(found, name):
         true = (getattr(more.inputs.t21, name) - getattr(less.inputs.t21, name)) / (2 * STEP)
         return np.abs(found - true).max() / np.abs(true).max()
 
-    print(f"full {error(full, 'T21avg'):.3%}, lw_response {error(lw_response, 'T21avg'):.1%}")
     assert error(full, "T21avg") < 0.002 < 0.02 < error(lw_response, "T21avg")
     assert error(T_X, "Tk_xray") < 0.002

@@ -9,6 +9,7 @@ from support import assert_agree, assert_identical, one_notice, reference_error
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
 from zeus21_aniso.settings import chosen_term
+from zeus21_aniso.steps import GAS
 
 FULL = {"velocity_term": "full"}
 
@@ -114,7 +115,7 @@ def test_extreme_models_are_not_taken_for_edits(host, changes):
 def test_a_gas_that_ours_does_not_give_back_is_refused(host, name, message):
     arguments = host.arguments(zmin=20.0)
     getattr(arguments[-1], name)[:] *= 1.01
-    with pytest.raises(za.HostError, match=f"{message}.*velocity_term='lw_response'"):
+    with pytest.raises(za.HostError, match=f"{message}.*velocity_term='tophat'"):
         za.Power_Spectra(*arguments, **FULL)
 
 
@@ -123,7 +124,7 @@ def test_an_edited_heating_fraction_is_followed(host, tmp_path):
     for path in (tmp_path / "zeus21").glob("*.py"):
         path.write_text(path.read_text().replace("0.225)", "0.3)"))
     with fork.active():
-        assert fork.model(zmin=25.0).run.gas.exponent == pytest.approx(0.3)
+        assert fork.model(zmin=25.0).velocity_inputs((GAS,)).gas.exponent == pytest.approx(0.3)
 
 
 @pytest.mark.parametrize("fast", [True, False])

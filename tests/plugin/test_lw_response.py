@@ -12,8 +12,8 @@ from support import assert_agree, assert_identical, reference_error
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
 from zeus21_aniso.engine.cache import Cache
-from zeus21_aniso.host import feedback as caches
-from zeus21_aniso.host.feedback import _halos_and_rate, _horizon, _sensitivity, lw_feedback
+from zeus21_aniso.host.tables import feedback as caches
+from zeus21_aniso.host.tables.feedback import _halos_and_rate, _horizon, _sensitivity, lw_feedback
 from zeus21_aniso.models.spectra import LiveModel
 from zeus21_aniso.settings import Settings
 
@@ -172,7 +172,7 @@ def test_the_users_own_halos_are_used_with_no_call_of_class(host, monkeypatch):
 def test_an_edit_that_cannot_be_followed_is_refused(host, monkeypatch, names, edit, message):
     patch_function(host, monkeypatch, names, edit)
     arguments = host.arguments(zmin=20.0)
-    with pytest.raises(za.HostError, match=f"{message}.*lw_response=False"):
+    with pytest.raises(za.HostError, match=f"{message}.*velocity_term='tophat'"):
         za.Power_Spectra(*arguments, **RESPONSE)
 
 

@@ -9,9 +9,10 @@ from support import assert_agree, assert_identical, change, one_notice, read_csv
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
-from zeus21_aniso.engine.shells import coefficients, shell_power
-from zeus21_aniso.engine.windows import step_window
-from zeus21_aniso.host.sums import Sums
+from zeus21_aniso.engine.velocity.term import velocity_term
+from zeus21_aniso.host.tables.velocity import VelocityReader
+from zeus21_aniso.settings import Settings
+from zeus21_aniso.steps import SHELLS
 
 SHELL = {"velocity_window": "shell"}
 
@@ -41,12 +42,10 @@ def test_the_engines_agree_on_shells(any_host, mode):
 def test_each_spectrum_gets_the_term(host, rsd):
     """Without a response to the density, the nonlinear Pop III spectra are the term alone."""
     model = host.model(zmin=20.0, RSD_MODE=rsd)
-    t21, pars = model.inputs.t21, model.inputs.solver.pars
+    t21 = model.inputs.t21
     t21.gamma_III_index2D = 0 * t21.gamma_III_index2D
     ours, default = (za.Power_Spectra(*model.call.args, RSD_MODE=rsd, **more) for more in (SHELL, {}))
-    shells = Sums(model.host, model.inputs, ours).shells
-    C = coefficients(pars["k_vcb"], pars["P_vcb"], "exact", model.k)
-    term = shell_power(shells, t21.coeff_Gammah_Tx_III, step_window("shell", model.k, shells.radii, 0), C)
+    term = velocity_term(model.velocity_inputs((SHELLS,)), Settings(term="shell"), model.k).power
     term *= model.k**3 / (2 * np.pi**2)
     beta, total = (t21.T21avg * np.array([ours._betaxa, ours._betaT]))[..., None], 0
     for name, (a, b) in {"xa": (0, 0), "Tx": (1, 1), "xaTx": (0, 1)}.items():
@@ -66,7 +65,7 @@ def test_another_cosmology_feedback_and_grid_against_quadrature(host):
     spectra, model = za.Power_Spectra(*arguments, **SHELL), host.model(zmin=20.0)
     inputs = model.host.inputs(type(model.call)(model.call.function, arguments))
     ks = np.flatnonzero((spectra.klist_PS > 0.01) & (spectra.klist_PS < 0.3))[::3]
-    shells = Sums(model.host, inputs, spectra).shells
+    shells = VelocityReader(model.host, inputs).shells
     expected = shells_by_quadrature(shells, pars["k_vcb"], pars["P_vcb"], 2, spectra.klist_PS[ks])
     assert np.allclose(spectra._d_Pk_xa_nl_III[2, ks], expected, rtol=1e-3, atol=0)
 

@@ -8,7 +8,7 @@ from scipy.special import spherical_jn
 from support import one_notice
 
 from zeus21_aniso import InputError, ModelError, relative_velocity_spectrum, velocity_correlations
-from zeus21_aniso.engine.shells import Coefficients
+from zeus21_aniso.engine.velocity.shells import Coefficients
 from zeus21_aniso.stats.correlations import checked_spectrum, resampled
 
 pytestmark = pytest.mark.filterwarnings("error::zeus21_aniso.AnisoWarning")

@@ -8,7 +8,7 @@ from scipy.interpolate import CubicSpline
 from support import TESTS
 
 import zeus21_aniso as za
-from zeus21_aniso.engine.shells import term_power, velocity_term
+from zeus21_aniso.engine.velocity.term import velocity_term
 from zeus21_aniso.host.pipeline import Pipeline
 from zeus21_aniso.settings import Settings
 
@@ -35,7 +35,7 @@ def test_the_reference_table_in_any_order(no_zeus21, options, column):
 def test_between_the_points_the_term_on_shells_is_that_of_a_finer_grid(no_zeus21, paper, term):
     signal, settings = paper.signal, Settings(term=term)
     k = np.geomspace(0.02, 0.4, 1001)
-    expected = velocity_term(signal.response, term_power(settings, signal, k[::50]), k[::50])[53]
+    expected = velocity_term(signal, settings, k[::50]).Deltasq(signal.response)[53]
     options = {"z": signal.z[53], "velocity_term": term, "velocity_only": True}
     assert np.allclose(za.power(k=k[::-50], **options)[::-1], expected, rtol=1e-9)
     found = za.power(k=k, **options)
@@ -85,7 +85,7 @@ def test_all_calls_share_a_bounded_number_of_class_runs(class_runs, tmp_path):
     assert class_runs() == 1
     others = [za.power("paper", {"omegac": omegac}, **POINTS) for omegac in (0.11, 0.115, 0.125, 0.13)]
     assert class_runs() == 5 and len({power[0, 0] for power in others}) == 4
-    assert len(Pipeline.solvers._entries) == len(Pipeline.cosmologies._entries) == 3
+    assert len(Pipeline.solvers) == len(Pipeline.cosmologies) == 3
 
 
 def test_an_edit_or_a_reload_is_never_served_an_old_cosmology(standin, tmp_path, monkeypatch):

@@ -13,10 +13,10 @@ from support import one_notice
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
-from zeus21_aniso.engine.box import evolve
-from zeus21_aniso.engine.windows import shell_window
+from zeus21_aniso.engine.velocity.box import draw_speed, evolve
+from zeus21_aniso.engine.velocity.shells import shell_window
 from zeus21_aniso.stats.field import Box
-from zeus21_aniso.study.simulate import binned_power, draw_speed, new_box, relative_error
+from zeus21_aniso.study.simulate import binned_power, new_box, relative_error
 
 SMALL = {"cells": 32, "side": 256.0, "progress": False}
 EDGES = np.geomspace(0.02, 0.25, 7)

@@ -1,1 +1,5 @@
-"""Arrays in, arrays out: the spectra of η, their smoothing, and the series sums."""
+"""Arrays in, arrays out: Zeus21's sums in `series/`, and the velocity term on shells in `velocity/`."""
+
+from ..released import keep_old_modules
+
+keep_old_modules(__name__)

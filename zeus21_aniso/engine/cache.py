@@ -5,13 +5,15 @@ address is reused, cannot be served an old entry.
 """
 
 import hashlib
-import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
+from weakref import WeakSet
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from ..locks import Lock
 
 T = TypeVar("T")
 
@@ -32,15 +34,23 @@ class Cache(Generic[T]):
     def __init__(self, size: int, capacity: float | None = None) -> None:
         self._size, self._capacity = size, capacity
         self._entries: OrderedDict[Hashable, tuple[T, int]] = OrderedDict()
-        self._lock = threading.RLock()
+        self._lock = Lock()
+        _caches.add(self)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def clear(self) -> None:
+        with self._lock():
+            self._entries.clear()
 
     def _is_over(self) -> bool:
         held = sum(nbytes for _, nbytes in self._entries.values())
         return len(self._entries) > self._size or (self._capacity is not None and held > self._capacity)
 
     def get(self, key: Hashable, compute: Callable[[], T], holds: Callable[[T], bool] | None = None) -> T:
-        """An entry for which `holds` is false is computed again."""
-        with self._lock:
+        """The entry for `key`. It is computed if there is none, or if `holds` rejects the kept entry."""
+        with self._lock():
             if key in self._entries and (holds is None or holds(self._entries[key][0])):
                 self._entries.move_to_end(key)
                 return self._entries[key][0]
@@ -49,3 +59,12 @@ class Cache(Generic[T]):
             while self._is_over():
                 self._entries.popitem(last=False)
             return value
+
+
+_caches: WeakSet[Cache[Any]] = WeakSet()
+
+
+def clear_caches() -> None:
+    """Forget all that this package has kept, CLASS runs included. No result depends on what is kept."""
+    for cache in list(_caches):
+        cache.clear()

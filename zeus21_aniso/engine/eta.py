@@ -7,16 +7,19 @@ The quadrature is the one Zeus21 uses for P_η, so that two modes differ in the 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.integrate import trapezoid
 from scipy.special import spherical_jn
 
 from ..arrays import Array
-from ..settings import check_mode
+from ..errors import UndefinedCorrelationError
+from ..settings import Settings, check_mode
 from ..stats.fftlog import power_from_correlation
 from .cache import Cache, digest
+
+T = TypeVar("T")
 
 
 class Components(NamedTuple):
@@ -88,3 +91,20 @@ def smoothed_components(
         return Components(smooth(spectra.para), smooth(spectra.perp))
     difference = smooth(spectra.para - spectra.perp)
     return Components(xi_eta + 2 * difference / 3, xi_eta - difference / 3)
+
+
+def smoothed_tables(tables: Callable[[str], T], settings: Settings) -> tuple[T, str]:
+    """The smoothed ξ_η,∥ and ξ_η,⊥ for the Pop III sum, and a note if they are not of the mode asked for.
+
+    `tables(mode)` raises where aliasing leaves ξ_U no value. On shells only the terms that mix density and
+    velocity use these tables, so the run goes on with Zeus21's isotropic ones.
+    """
+    try:
+        return tables(settings.mode), ""
+    except UndefinedCorrelationError:
+        if settings.mode == "isotropic" or not settings.step.window:
+            raise
+    return tables("isotropic"), (
+        "On this coarse grid the smoothed exact ξ_U has no value, so the terms that mix density and velocity "
+        "are Zeus21's isotropic ones. The term on shells is exact. Raise precisionboost to 1 to avoid this."
+    )

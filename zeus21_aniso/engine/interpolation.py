@@ -1,7 +1,7 @@
 """A spectrum between the points of its grid."""
 
 import numpy as np
-from scipy.interpolate import RectBivariateSpline
+from scipy.interpolate import CubicSpline, RectBivariateSpline
 
 from ..arrays import Array
 from ..errors import InputError
@@ -25,7 +25,30 @@ def check_redshifts(grid: Array, z: Array) -> None:
     check_within("z", grid, z, "Ask for a z in that range, which zmin extends.")
 
 
+def _neighbours(grid: Array, points: Array) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of the two points of `grid` between which each of `points` lies."""
+    above = np.clip(np.searchsorted(grid, points), 1, len(grid) - 1)
+    return above - 1, above
+
+
+def _without_ringing(spline: Array, neighbours: list[Array]) -> Array:
+    """`spline`, but not negative where none of the `neighbours` is, and zero where all of them are zero.
+
+    A spline overshoots beside a sharp change, such as the end of the signal with reionisation.
+    """
+    lowest, highest = np.min(neighbours, axis=0), np.max(neighbours, axis=0)
+    return np.where((lowest >= 0) & ((spline < 0) | (highest == 0)), 0.0, spline)
+
+
+def along(grid: Array, values: Array, points: Array, axis: int) -> Array:
+    """`values` at `points` (n,) along one `axis`, by a cubic spline in the logarithm of `grid`."""
+    spline = CubicSpline(np.log(grid), values, axis=axis)(np.log(points))
+    return _without_ringing(spline, [values.take(side, axis) for side in _neighbours(grid, points)])
+
+
 def interpolate(z: Array, k: Array, power: Array, at_z: Array, at_k: Array) -> Array:
     """`power` (z, k) at points `within` the grid, which broadcast, by a cubic spline in ln z and ln k."""
     spline = RectBivariateSpline(np.log(z), np.log(k), power, kx=min(3, len(z) - 1), ky=min(3, len(k) - 1))
-    return spline.ev(*np.broadcast_arrays(np.log(at_z), np.log(at_k)))
+    at_z, at_k = np.broadcast_arrays(at_z, at_k)
+    corners = [power[row, column] for row in _neighbours(z, at_z) for column in _neighbours(k, at_k)]
+    return _without_ringing(spline.ev(np.log(at_z), np.log(at_k)), corners)

@@ -1,12 +1,12 @@
 """One stellar population, as the sums see it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import UndefinedCorrelationError
+from ..locks import cached_property
 from .eta import Components
 
 

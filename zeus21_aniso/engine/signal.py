@@ -9,15 +9,12 @@ import numpy as np
 from ..arrays import Array
 from ..errors import notify
 from ..settings import OFF, TOPHAT, Settings, chosen_term
-from ..steps import TABLES, Table
-from .box import Rates
-from .eta import Components, EtaSpectra, smoothed_components, zeus21_eta_spectra
-from .gas import Gas
+from .eta import Components, EtaSpectra, smoothed_components, smoothed_tables, zeus21_eta_spectra
 from .population import Population, check_defined
-from .response import Feedback
-from .series import split_sums
-from .shells import Shells, brightness, for_mixed_terms, term_power, velocity_term
+from .series.sums import split_sums
 from .transforms import clamp, gain, smooth, to_power
+from .velocity.inputs import VelocityInputs
+from .velocity.term import Term, velocity_term
 
 
 class Spectrum(NamedTuple):
@@ -25,9 +22,12 @@ class Spectrum(NamedTuple):
     velocity: Array  # (z, k) its part with no density in it
 
 
-@dataclass(frozen=True)
-class Signal:
-    """All that Δ²21 depends on in one run. Each field declares its axes; r has as many points as k."""
+@dataclass(frozen=True, kw_only=True)
+class Signal(VelocityInputs):
+    """All that Δ²21 depends on in one run: the inputs of the velocity term, and these arrays.
+
+    Each array declares its axes. There are as many separations r as wavenumbers k.
+    """
 
     z: Annotated[Array, "z"]
     k: Annotated[Array, "k"]  # 1/Mpc
@@ -36,37 +36,16 @@ class Signal:
     clamp_below: Annotated[Array, ""]  # index of R: Zeus21's indexminNL
     P_density: Annotated[Array, "k"]  # Mpc³, linear, at z = 0
     P_eta: Annotated[Array, "k"]  # Mpc³, Zeus21's own
-    k_v: Annotated[Array, "k_v"]  # 1/Mpc
-    P_v: Annotated[Array, "k_v"]  # Mpc³, of v/c
-    variance: Annotated[Array, ""]  # ⟨v²⟩/c²
     k_quadrature: Annotated[Array, "q"]  # 1/Mpc, the grid on which Zeus21 integrates P_v
-    lyman: Annotated[Array, "z R"]  # this field and the next four: the Pop III `Population`
+    lyman: Annotated[Array, "z R"]  # this field and the next three: the Pop III `Population`
     xray: Annotated[Array, "z R"]
-    heating: Annotated[Array, "z"]
     linear: Annotated[Array, "z R"]
     fit: Annotated[Array, "4 z R"]
     response: Annotated[Array, "2 z"]  # ∂T21/∂x_α in mK, and ∂T21/∂T_X in mK/K
     rest: Annotated[Array, "z k"]  # mK², Δ²21 without the nonlinear Pop III term
-    shells: Shells | None = None  # a snapshot of format version 1 has none
-    feedback: Feedback | None = None  # nor has one of version 1 or 2
-    gas: Gas | None = None  # this and the next came with version 4
-    rates: Rates | None = None
 
-    @property
-    def version(self) -> int:
-        """The oldest snapshot format that holds it."""
-        lacking = (table.version - 1 for table in TABLES if getattr(self, table.name) is None)
-        return min(lacking, default=TABLES[-1].version)
-
-    @property
-    def near(self) -> int:
-        """How many shells lie within MAX_R_NONLINEAR."""
-        return len(self.window)
-
-    def table(self, table: Table) -> Any:
-        if getattr(self, table.name) is None:
-            raise table.lacking(self.version)
-        return getattr(self, table.name)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, near=len(state["window"]))  # before release 0.5.0, `near` was not stored
 
     def eta_spectra(self) -> EtaSpectra:
         return zeus21_eta_spectra(self.k_v, self.P_v, float(self.variance), self.k_quadrature)
@@ -80,28 +59,29 @@ class Signal:
         check_defined(self.fit, xi_eta, mode)
         return xi_eta
 
-    def _sums(self, xi_eta: Components, velocity_alone: bool) -> Array:
-        """P (part, channel, channel, z, k)"""
+    def _sums(self, settings: Settings, tell: Callable[[str], None]) -> tuple[Term, Array]:
+        """Zeus21's velocity term, which is zero for a step on shells, and Δ²21 (z, k) without that term."""
+        xi_eta, note = smoothed_tables(self._velocities, settings.checked())
+        if note:
+            tell(note)
         source = Population(
             self.lyman, self.xray, self.heating, self.linear, np.zeros_like(self.linear), self.fit
         )
-        xi = self._table(self.P_density)
-        return to_power(
-            self.r, split_sums(source, source, xi, xi_eta, gain(self.r), velocity_alone=velocity_alone)
-        )
+        xi, on_spheres = self._table(self.P_density), not settings.step.window
+        sums = split_sums(source, source, xi, xi_eta, gain(self.r), velocity_alone=on_spheres)
+        alone, mixed = (Term(self.k, power) for power in to_power(self.r, sums))
+        return alone, self.rest + mixed.by_response(self.response)
+
+    def without_term(self, settings: Settings, tell: Callable[[str], None] = notify) -> Array:
+        """Δ²21 (z, k) in mK², less its velocity term. `tell` is called with any notice."""
+        return self._sums(settings, tell)[1]
 
     def spectrum(self, settings: Settings, tell: Callable[[str], None] = notify) -> Spectrum:
-        """`tell` gets any notice."""
-        if settings.checked().step.window:
-            alone = term_power(settings, self, self.k)
-            xi_eta, note = for_mixed_terms(self._velocities, settings.mode)
-            if note:
-                tell(note)
-            mixed = self._sums(xi_eta, False)[1]
-        else:
-            alone, mixed = self._sums(self._velocities(settings.mode), True)
-        velocity = velocity_term(self.response, alone, self.k)
-        return Spectrum(self.rest + brightness(self.response, mixed, self.k) + velocity, velocity)
+        """Δ²21 and its velocity term. `tell` is called with any notice."""
+        on_shells = velocity_term(self, settings, self.k) if settings.step.window else None
+        on_spheres, rest = self._sums(settings, tell)
+        velocity = (on_shells or on_spheres).Deltasq(self.response)
+        return Spectrum(rest + velocity, velocity)
 
     def power(
         self,

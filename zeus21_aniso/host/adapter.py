@@ -12,9 +12,9 @@ from typing import Any, ClassVar, NamedTuple
 from ..arrays import Array
 from ..errors import HostError
 from .call import Call, Inputs
-from .code import unhooked
-from .package import Package
-from .shortcuts import ListTransform
+from .loaded.bytecode import unhooked
+from .loaded.package import Package
+from .speedups import ListTransform
 
 Groups = dict[str, dict[str, Any]]  # "user", "cosmo", "astro", "t21", "spectra" → their parameters
 Solve = Callable[[Callable[[], Any]], Any]  # runs CLASS by the function given, unless it has been run

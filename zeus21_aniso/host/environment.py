@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 from ..version import __version__
 from .adapter import Host
-from .classes import KERNEL, SUMS
-from .fingerprints import fingerprint
+from .loaded.fingerprints import fingerprint
+from .names import KERNEL, SUMS
 
 _EXTRAS = {
     "classy": ("running Zeus21, and relative_velocity_spectrum", "class"),

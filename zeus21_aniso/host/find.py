@@ -10,8 +10,8 @@ from ..errors import HostError, HostMissingError
 from ..settings import host_name
 from .adapter import Host, argument_names
 from .apis import adapters
-from .classes import KERNEL, SUMS, has_sums, loaded_packages, namespace_of
-from .code import is_inside
+from .loaded.bytecode import is_inside
+from .names import KERNEL, SUMS, has_sums, loaded_packages, namespace_of
 
 ZEUS21_URL = "https://github.com/ZeusCosmo/Zeus21"
 SUPPORTED = "Supported are Zeus21's main branch since January 2025, and its zeus21_hack branch."

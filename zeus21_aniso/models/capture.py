@@ -12,15 +12,14 @@ import numpy as np
 
 from ..errors import HostError, InputError, ModelError, UndefinedCorrelationError
 from ..files.writing import PathLike, writable_folder
-from ..host import export
 from ..host.environment import versions
 from ..host.find import HostLike, find
 from ..host.pipeline import Parameters, Pipeline, as_model_errors
-from ..host.sums import Sums
+from ..host.tables import export
 from ..plugin.dispatch import build
 from ..progress import Progress, silent, steps
 from ..settings import MODES, Settings
-from ..steps import RATES, STEPS, TERMS
+from ..steps import FULL, RATES, STEPS, TERMS
 from .definition import load_model
 from .limits import check_model
 from .parameters import Catalogue
@@ -61,10 +60,10 @@ def take_snapshot(pipeline: Pipeline, parameters: Parameters, report: Progress =
     ]
     with suppress(HostError, InputError):  # an edit or the emulation of 21cmFAST leaves the earlier steps
         for term in TERMS[1:]:
-            expected, sums = model.power(Settings(term=term)), Sums(host, inputs, spectra)
-            signal = replace(signal, **{table.name: sums.table(table) for table in STEPS[term].needs})
+            expected = model.power(Settings(term=term))
+            signal = replace(signal, **vars(model.velocity_inputs(STEPS[term].needs)))
             pairs.append((signal.spectrum(Settings(term=term)).total, expected))
-        signal = replace(signal, rates=sums.table(RATES))
+        signal = replace(signal, **vars(model.velocity_inputs((*FULL.needs, RATES))))
     for found, expected in pairs:
         allowed = _SNAPSHOT_ACCURACY * np.abs(expected).max(axis=1, keepdims=True)
         if not np.all(np.abs(found - expected) <= allowed):  # NaN fails too

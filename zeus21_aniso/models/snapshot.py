@@ -5,31 +5,20 @@ import zipfile
 import zlib
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Annotated, Any, get_args, get_origin
+from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
 from ..arrays import Array
-from ..engine.box import Rates
-from ..engine.gas import Gas
-from ..engine.response import Feedback
-from ..engine.shells import Shells
 from ..engine.signal import Signal
 from ..errors import SnapshotError
 from ..files.writing import PathLike, write_arrays
-from ..steps import TABLES
+from ..steps import NEEDS, Need
 from .bundled import DATA, named
 from .definition import without_term
 
 FORMAT = "zeus21-aniso snapshot"
-# For each table of the steps: its class, and the prefix of its arrays.
-_STORED: dict[str, tuple[Any, str]] = {
-    "shells": (Shells, "shell_"),
-    "feedback": (Feedback, "lw_"),
-    "gas": (Gas, "gas_"),
-    "rates": (Rates, "rate_"),
-}
-VERSION = TABLES[-1].version
+VERSION = max(need.version for need in NEEDS)
 _REMAKE = "Make a new one with: zeus21-aniso snapshot MODEL -o FILE"
 
 
@@ -39,9 +28,10 @@ def _axes(cls: Any, prefix: str = "") -> dict[str, list[str]]:
     return {prefix + item.name: get_args(item.type)[1].split() for item in arrays}
 
 
-def _added(version: int) -> list[tuple[str, Any, str]]:
-    """The field of `Signal`, the class and the prefix of each table that this format version has."""
-    return [(table.name, *_STORED[table.name]) for table in TABLES if table.version <= version]
+def _groups(version: int) -> dict[Need, Any]:
+    """The groups of arrays that this format version has, each with the class that `Signal` declares."""
+    hints = get_type_hints(Signal)
+    return {need: get_args(hints[need.name])[0] for need in NEEDS if need.version <= version}
 
 
 @dataclass(frozen=True)
@@ -68,10 +58,11 @@ class Snapshot:
         return self.provenance["defaults"] | without_term(self.provenance["parameters"])[0]
 
     def save(self, path: Path) -> None:
-        """Write it to `path`, in the oldest format version that holds it."""
+        """Write it to `path`, in the newest format version whose arrays it has."""
         arrays, version = {name: getattr(self.signal, name) for name in _axes(Signal)}, self.signal.version
-        for field, _, prefix in _added(version):
-            arrays |= {prefix + name: array for name, array in vars(getattr(self.signal, field)).items()}
+        for need in _groups(version):
+            group = vars(getattr(self.signal, need.name))
+            arrays |= {need.prefix + name: array for name, array in group.items()}
         header = {
             "format": FORMAT,
             "version": version,
@@ -103,9 +94,9 @@ def _check_arrays(arrays: dict[str, Any], version: int) -> None:
     if version < 1:
         raise ValueError(f"its format version is {version}")
     sizes: dict[str, int] = {"2": 2, "4": 4}
-    declared = _axes(Signal) | {"stock": ["z", "k"]}
-    for _, cls, prefix in _added(version):
-        declared |= _axes(cls, prefix)
+    declared = {"z": ["z"], "k": ["k"], "stock": ["z", "k"]} | _axes(Signal)
+    for need, cls in _groups(version).items():
+        declared |= _axes(cls, need.prefix)
     for name, axes in declared.items():
         array = np.asarray(arrays[name])
         if array.dtype.kind not in "fi" or not np.isfinite(array).all():
@@ -165,9 +156,9 @@ def load_snapshot(source: "PathLike" = "paper") -> Snapshot:
             stored = json.loads(str(arrays["provenance"]))
             provenance = {key: dict(stored[key]) for key in ("parameters", "defaults", "versions")}
             parts = {name: arrays[name] for name in _axes(Signal)}
-            for field, cls, prefix in _added(version):
-                parts[field] = cls(*(arrays[name] for name in _axes(cls, prefix)))
-            signal = Signal(**parts)
+            for need, cls in _groups(version).items():
+                parts[need.name] = cls(*(arrays[name] for name in _axes(cls, need.prefix)))
+            signal = Signal(**parts, near=len(arrays["window"]))
             return Snapshot(signal, arrays["stock"], provenance)
     except (KeyError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error

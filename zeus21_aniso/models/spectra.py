@@ -1,27 +1,34 @@
 """Where a model's spectra come from: a live Zeus21, or the tables of a snapshot."""
 
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..arrays import Array
-from ..engine.bound import NotCovered
+from ..engine.series.bound import NotCovered
 from ..engine.signal import Spectrum
+from ..engine.velocity.inputs import VelocityInputs
+from ..engine.velocity.term import velocity_term
 from ..errors import HostError, InputError, ModelError, notify
-from ..host import export
 from ..host.adapter import Host
 from ..host.call import Call
-from ..host.classes import VELOCITY
 from ..host.environment import versions
+from ..host.names import VELOCITY
 from ..host.pipeline import Parameters, Pipeline, as_model_errors
-from ..host.sums import Sums
+from ..host.tables import export
+from ..host.tables.velocity import VelocityReader
+from ..locks import cached_property
 from ..plugin.dispatch import build, constructor_call
 from ..progress import Progress, silent
 from ..settings import Settings
+from ..steps import Need
 from .definition import TERM, without_term
 from .snapshot import Snapshot
+
+T = TypeVar("T")
 
 _COARSE = (
     "Below precisionboost 0.5, aliasing on Zeus21's grid can be larger than the correction. Use 1 or more."
@@ -39,72 +46,124 @@ def _remedy(user: Any) -> str:
     return "Try less extreme parameters, or a higher precisionboost."
 
 
-class Live:
-    """One call of Zeus21's Power_Spectra, which can be made in any mode."""
+class Spectra(ABC):
+    """The spectra of one model, for any settings. Each is in mK², and on the model's grid (z, k)."""
 
-    term: str | None = None  # that the model names
+    z: Array
+    k: Array  # 1/Mpc
+    term: str | None = None  # the velocity term that the model's file names, if any
+    h: float | None  # H0 / (100 km/s/Mpc), if the model has one
+    has_term = True  # False if Pop III stars or relative velocities are off
+
+    @abstractmethod
+    def power(self, settings: Settings) -> Array:
+        """Δ²21."""
+
+    @abstractmethod
+    def velocity(self, settings: Settings) -> Array:
+        """The velocity term: the part of `power` with no density in it."""
+
+    @abstractmethod
+    def without_term(self, settings: Settings) -> Array:
+        """`power` less `velocity`. A term on shells is not computed for this."""
+
+    @abstractmethod
+    def velocity_inputs(self, needs: tuple[Need, ...]) -> VelocityInputs:
+        """What the velocity term is computed from, with the groups of arrays in `needs`."""
+
+    @abstractmethod
+    def response(self, settings: Settings) -> Array:
+        """(2, z): Zeus21's own ∂T21/∂x_α in mK and ∂T21/∂T_X in mK/K."""
+
+    @property
+    @abstractmethod
+    def notes(self) -> list[str]:
+        """The notices that the spectra so far are due."""
+
+    @abstractmethod
+    def about(self) -> dict[str, Any]:
+        """Where the spectra so far came from."""
+
+    def term_at(self, settings: Settings, k: Array) -> Array:
+        """The velocity term (z, k) of a step on shells, at any `k` in 1/Mpc."""
+        term = velocity_term(self.velocity_inputs(settings.step.needs), settings, k)
+        return term.Deltasq(self.response(settings))
+
+
+class Live(Spectra):
+    """One call of Zeus21's Power_Spectra, which can be made with any settings."""
 
     def __init__(self, host: Host, call: Call, fast: bool = True, report: Progress = silent) -> None:
         self.host, self.call, self.fast, self.report = host, call, fast, report
         self.inputs = host.inputs(call)
         self.z, self.k = np.array(self.inputs.t21.zintegral), np.array(self.inputs.tables._klistCF)
-        self.results: dict[Settings, Any] = {}  # each Power_Spectra that has been made
-        self._has_term = self.inputs.astro.USE_POPIII and self.inputs.cosmo.USE_RELATIVE_VELOCITIES
-
-    @property
-    def run(self) -> Sums:
-        """Its tables, under the names of a `Signal`."""
-        if not self._has_term:
-            raise InputError(f"{_NO_TERM} Turn both on.")
-        return Sums(self.host, self.host.completed(self.inputs), None)
+        self.has_term = bool(self.inputs.astro.USE_POPIII and self.inputs.cosmo.USE_RELATIVE_VELOCITIES)
+        self.h = getattr(self.inputs.cosmo, "h_fid", None)
+        self._made: dict[tuple[Settings, bool], Any] = {}  # each Power_Spectra, by its settings and with_term
 
     def _guard(self) -> Any:
         return nullcontext()
 
     def _parameters(self) -> dict[str, Any]:
-        return export.parameters(self.host, self.inputs, next(iter(self.results.values()), None))
+        return export.parameters(self.host, self.inputs, next(iter(self._made.values()), None))
 
-    def power(self, settings: Settings) -> Array:
-        """Δ²21 (z, k) in mK², with this run's own engine."""
+    def result(self, settings: Settings, with_term: bool = True) -> Any:
+        """Zeus21's Power_Spectra. Without `with_term`, one that lacks its term on shells will do."""
         settings = settings._replace(fast=self.fast, term=settings.step.name)
-        if settings not in self.results:
-            if self.results and not self._has_term:  # every mode is the same
-                self.results[settings] = next(iter(self.results.values()))
+        with_term = with_term or not settings.step.window or (settings, True) in self._made
+        if (key := (settings, with_term)) not in self._made:
+            if self._made and not self.has_term:  # then all settings give the same
+                self._made[key] = next(iter(self._made.values()))
             else:
                 self.report(f"Computing the power spectrum: {settings.mode}, {settings.term}")
                 with self._guard():
-                    self.results[settings] = build(self.host, self.call, settings, settings.mode)
-        power = self.results[settings].Deltasq_T21
-        if not np.isfinite(power).all():
+                    self._made[key] = build(self.host, self.call, settings, settings.mode, with_term)
+        if not np.isfinite(self._made[key].Deltasq_T21).all():
             raise ModelError(f"{_NOT_FINITE} {_remedy(self.inputs.user)}")
-        return power
+        return self._made[key]
 
-    def velocity(self, settings: Settings) -> Array:
-        """The part of `power` with no density in it."""
-        self.power(settings)
-        result = self.results[settings._replace(fast=self.fast)]
+    def _split_result(self, settings: Settings, with_term: bool) -> Any:
+        """`result`, after a check that no edit to Zeus21 hides which part of it is the velocity term."""
+        result = self.result(settings, with_term)
         if result.aniso.no_velocity_term:
             raise HostError(f"{result.aniso.no_velocity_term} Undo that edit to get the velocity term alone.")
-        return getattr(result, VELOCITY)
+        return result
 
-    @property
-    def response(self) -> Array:
-        """(channel, z): Zeus21's change of T21 with x_α and T_X, once `velocity` has found one."""
-        return self.inputs.t21.T21avg * next(iter(self.results.values()))._allbetas[1:3]
+    def power(self, settings: Settings) -> Array:
+        return self.result(settings).Deltasq_T21
+
+    def velocity(self, settings: Settings) -> Array:
+        return getattr(self._split_result(settings, True), VELOCITY)
+
+    def without_term(self, settings: Settings) -> Array:
+        result = self._split_result(settings, False)
+        return result.Deltasq_T21 - getattr(result, VELOCITY)
+
+    def response(self, settings: Settings) -> Array:
+        return self.inputs.t21.T21avg * self._split_result(settings, False)._allbetas[1:3]
+
+    @cached_property
+    def _reader(self) -> VelocityReader:
+        return VelocityReader(self.host, self.host.completed(self.inputs))
+
+    def velocity_inputs(self, needs: tuple[Need, ...]) -> VelocityInputs:
+        if not self.has_term:
+            raise InputError(f"{_NO_TERM} Turn both on.")
+        with self._guard():
+            return self._reader.read(needs)
 
     @property
     def notes(self) -> list[str]:
-        infos = [result.aniso for result in self.results.values()]
-        notes = [*next((info.notes for info in infos if info.notes), () if self._has_term else [_NO_TERM])]
+        infos = [result.aniso for result in self._made.values()]
+        notes = [*next((info.notes for info in infos if info.notes), () if self.has_term else [_NO_TERM])]
         if self.inputs.user.precisionboost < 0.5:
             notes.append(_COARSE)
         return notes
 
     def about(self) -> dict[str, Any]:
-        """What the spectra that have been asked for came from."""
         return {
             "source": "live",
-            "engine": "host" if any(ps.aniso.engine == "host" for ps in self.results.values()) else "series",
+            "engine": "host" if any(ps.aniso.engine == "host" for ps in self._made.values()) else "series",
             "notes": self.notes,
             "parameters": self._parameters(),
             "versions": versions() | {"zeus21": self.host.version()},
@@ -132,27 +191,21 @@ class LiveModel(Live):
         return LiveModel(self.pipeline, self.parameters | dict(changes), self.fast)
 
 
-class Stored:
+class Stored(Spectra):
     """The spectra that the tables of a snapshot give."""
 
     def __init__(self, snapshot: Snapshot, name: str, bundled: bool = False, term: str | None = None) -> None:
         self.term = term or snapshot.provenance["parameters"].get(TERM)
         self.snapshot, self.name, self.bundled = snapshot, name, bundled
         self.z, self.k = snapshot.signal.z, snapshot.signal.k
-        self.run, self.response = snapshot.signal, snapshot.signal.response
-        self.results: dict[Settings, Any] = {}  # there are no Power_Spectra
+        self.h = snapshot.resolved.get("h_fid")
         self._notes: set[str] = set()
         self._spectra: dict[Settings, Spectrum] = {}
 
-    def power(self, settings: Settings) -> Array:
-        return self._spectrum(settings).total
-
-    def velocity(self, settings: Settings) -> Array:
-        return self._spectrum(settings).velocity
-
-    def _spectrum(self, settings: Settings) -> Spectrum:
+    def _computed(self, method: Callable[[Settings, Callable[[str], None]], T], settings: Settings) -> T:
+        """The checked result of a method of `Signal`."""
         try:
-            power = self._spectra.get(settings) or self.snapshot.signal.spectrum(settings, self._notes.add)
+            power: Any = method(settings, self._notes.add)
         except NotCovered as reason:
             raise ModelError(
                 f"The snapshot {self.name} needs the host engine, because {reason}. Run its model in Zeus21."
@@ -161,7 +214,29 @@ class Stored:
             raise ModelError(
                 f"{_NOT_FINITE} Make the snapshot {self.name} again, at a higher precisionboost."
             )
-        return self._spectra.setdefault(settings, power)
+        return power
+
+    def _spectrum(self, settings: Settings) -> Spectrum:
+        if settings not in self._spectra:
+            self._spectra[settings] = self._computed(self.snapshot.signal.spectrum, settings)
+        return self._spectra[settings]
+
+    def power(self, settings: Settings) -> Array:
+        return self._spectrum(settings).total
+
+    def velocity(self, settings: Settings) -> Array:
+        return self._spectrum(settings).velocity
+
+    def without_term(self, settings: Settings) -> Array:
+        if settings.step.window and settings not in self._spectra:
+            return self._computed(self.snapshot.signal.without_term, settings)
+        return self.power(settings) - self.velocity(settings)
+
+    def response(self, settings: Settings) -> Array:
+        return self.snapshot.signal.response
+
+    def velocity_inputs(self, needs: tuple[Need, ...]) -> VelocityInputs:
+        return self.snapshot.signal.only(needs)
 
     @property
     def notes(self) -> list[str]:
@@ -177,9 +252,6 @@ class Stored:
             "parameters": without_term(provenance["parameters"])[0],
             "versions": versions(),
         }
-
-
-Spectra = Live | Stored
 
 
 def announce(about: Mapping[str, Any]) -> None:

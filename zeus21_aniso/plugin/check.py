@@ -9,16 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.bound import NotCovered
 from ..engine.cache import Cache
 from ..engine.eta import Components
+from ..engine.series.bound import NotCovered
+from ..host.agreement import agree
 from ..host.call import Call
-from ..host.classes import KERNEL, SUMS
-from ..host.code import has_side_effects, unhooked
-from ..host.sums import Sums
-from ..host.thinning import Sample, private, samples, thinned
-from ..host.velocities import VelocityTables
+from ..host.loaded.bytecode import has_side_effects, unhooked
+from ..host.names import KERNEL, SUMS
+from ..host.tables.eta import SmoothedComponents
+from ..host.tables.run import RunTables
+from ..host.tables.thinning import Sample, private, samples, thinned
 from .loops import run_with_components
+from .series import mean_products, series_sum
 
 _RELATIVE, _FLOOR = 1e-9, 1e-12  # allowed mismatch: of the value, and of the product of the means
 _GAIN = 1e4  # makes the series' own error a tenth of that floor
@@ -26,10 +28,10 @@ _GAIN = 1e4  # makes the series' own error a tenth of that floor
 _passed: Cache[None] = Cache(256)
 
 
-def _state(sums: Sums) -> dict[str, Any]:
+def _state(run: RunTables) -> dict[str, Any]:
     """What a sum could change: the attributes of the result and of the thinned inputs."""
-    inputs = sums.inputs
-    owners = {"": sums.spectra} | {
+    inputs = run.inputs
+    owners = {"": run.spectra} | {
         f"{role}.": getattr(inputs, role) for role in ("user", "cosmo", "astro", "t21", "tables")
     }
     return {
@@ -39,21 +41,26 @@ def _state(sums: Sums) -> dict[str, Any]:
     }
 
 
-def _same(old: Any, new: Any) -> bool:
+def _is_unchanged(old: Any, new: Any) -> bool:
     if isinstance(old, np.ndarray) and isinstance(new, np.ndarray):
         return old.shape == new.shape and old.tobytes() == new.tobytes()
     return old is new
 
 
-def _compare(sums: Sums, name: str, call: Call, xi_eta: Components | None, mode: str, sample: Sample) -> None:
-    thin = thinned(sums, sample)
+def _compare(
+    run: RunTables, name: str, call: Call, xi_eta: Components | None, mode: str, sample: Sample
+) -> None:
+    thin = thinned(run, sample)
     clamped = None
     if xi_eta is not None:
         xi_eta = Components(*(table[sample.block] for table in xi_eta))
         clamped = Components(*map(thin.clamped, xi_eta))
-    ours, scales = thin.compute(name, clamped, np.full(len(sample.r), _GAIN))[0], thin.scales(name)
+    ours, scales = (
+        series_sum(thin, name, clamped, np.full(len(sample.r), _GAIN))[0],
+        mean_products(thin, name),
+    )
 
-    before, call = _state(thin), call.with_inputs(sums.inputs, thin.inputs)
+    before, call = _state(thin), call.with_inputs(run.inputs, thin.inputs)
     if xi_eta is None or mode == "isotropic":
         call(thin.spectra)
     else:
@@ -61,33 +68,30 @@ def _compare(sums: Sums, name: str, call: Call, xi_eta: Components | None, mode:
     theirs = _state(thin)
 
     for attribute, value in theirs.items():
-        if attribute not in ours and not (attribute in before and _same(before[attribute], value)):
+        if attribute not in ours and not (attribute in before and _is_unchanged(before[attribute], value)):
             raise NotCovered(f"this Zeus21's {SUMS[name]} also sets {attribute}")
     for attribute, value in ours.items():
         other = theirs.get(attribute)
         floor = _FLOOR * np.nan_to_num(scales[attribute], posinf=0)[:, None]
         if other is None or other.shape != value.shape:
             raise NotCovered(f"this Zeus21's {SUMS[name]} does not set {attribute} as the series does")
-        if not np.all(
-            (np.abs(other - value) <= _RELATIVE * np.abs(value) + floor)
-            | (np.isnan(value) & ~np.isfinite(other))
-        ):
+        if not agree(value, other, _RELATIVE, floor):
             raise NotCovered(f"this Zeus21's {SUMS[name]} gives a different {attribute} from the series")
 
 
-def check(sums: Sums, name: str, call: Call, xi_eta: VelocityTables | None, mode: str) -> None:
+def check(run: RunTables, name: str, call: Call, xi_eta: SmoothedComponents | None, mode: str) -> None:
     """Raise `NotCovered` unless the series reproduces `call`, which is Zeus21's sum `name`."""
-    functions = (call.function, *([unhooked(getattr(type(sums.spectra), KERNEL))] if name == "III" else []))
-    known = sums.host.is_tested(*functions)
-    if not sums.has_usual_radii:
+    functions = (call.function, *([unhooked(getattr(type(run.spectra), KERNEL))] if name == "III" else []))
+    known = run.host.is_tested(*functions)
+    if not run.has_usual_radii:
         raise NotCovered("this Zeus21 sums over another range of radii")
     if any(map(has_side_effects, functions)):
         raise NotCovered(f"this Zeus21's {SUMS[name]} writes a file or a global variable")
 
     def compare() -> None:
         try:
-            for sample in samples(sums, thorough=not known):
-                _compare(sums, name, call, xi_eta.whole() if xi_eta else None, mode, sample)
+            for sample in samples(run, thorough=not known):
+                _compare(run, name, call, xi_eta.whole() if xi_eta else None, mode, sample)
         except NotCovered:
             raise
         except Exception as error:  # edited code may fail in any way on a thin copy; the full run will tell
@@ -96,6 +100,6 @@ def check(sums: Sums, name: str, call: Call, xi_eta: VelocityTables | None, mode
             ) from error
 
     if known:
-        _passed.get((sums.host.identity, name, sums.switches), compare)
+        _passed.get((run.host.identity, name, run.switches), compare)
     else:
         compare()

@@ -7,9 +7,9 @@ import numpy as np
 from ..errors import notify
 from ..host.adapter import Host
 from ..host.call import Call, Inputs
-from ..host.classes import FLAG, KERNEL, VELOCITY
 from ..host.find import HostLike, find
-from ..host.velocities import component_spectra
+from ..host.names import FLAG, KERNEL, VELOCITY
+from ..host.tables.eta import component_spectra
 from ..settings import OFF, TOPHAT, Settings, check_flag, chosen_term
 from .info import FORK, AnisoInfo
 from .run import Run
@@ -37,14 +37,19 @@ def _requested(host: Host, inputs: Inputs, settings: Settings, xi_U: str | None)
     return ("clipped", []) if mode == "clipped" else ("exact", [_HOSTS_FLAG])
 
 
-def construct(host: Host, spectra: Any, call: Call, settings: Settings, xi_U: str | None) -> None:
-    """Run Zeus21's constructor `call` on `spectra`. `xi_U` is the call's own keyword, if it has one."""
+def construct(
+    host: Host, spectra: Any, call: Call, settings: Settings, xi_U: str | None, with_term: bool = True
+) -> None:
+    """Run Zeus21's constructor `call` on `spectra`, and record what ran in its attribute `aniso`.
+
+    `xi_U` is the call's own keyword, if it has one. `Run` explains `with_term`.
+    """
     inputs = host.inputs(call)
     requested, notes = _requested(host, inputs, settings, xi_U)
     settings = settings._replace(mode=requested).checked()
     switches = {"USE_POPIII": inputs.astro, "USE_RELATIVE_VELOCITIES": inputs.cosmo}
     off = [name for name, owner in switches.items() if not getattr(owner, name)]
-    run = Run(host, spectra, inputs, Settings("isotropic", settings.fast) if off else settings)
+    run = Run(host, spectra, inputs, Settings("isotropic", settings.fast) if off else settings, with_term)
     components = component_spectra(host, host.completed(inputs), run.mode)
     vars(spectra)["aniso"] = None  # tells the hooks further in that this object is taken
     try:
@@ -100,10 +105,10 @@ def constructor_call(host: Host, args: tuple[Any, ...], kwargs: dict[str, Any]) 
     return Call(host.method("__init__"), args, kwargs)
 
 
-def build(host: Host, call: Call, settings: Settings, xi_U: str | None) -> Any:
+def build(host: Host, call: Call, settings: Settings, xi_U: str | None, with_term: bool = True) -> Any:
     """A new Power_Spectra, made without a notice."""
     spectra = object.__new__(host.spectra_class)
-    construct(host, spectra, call, settings, xi_U)
+    construct(host, spectra, call, settings, xi_U, with_term)
     return spectra
 
 

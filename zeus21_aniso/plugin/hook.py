@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from types import MethodType
 from typing import Any
 
-from ..host.code import Transparent
+from ..host.loaded.bytecode import Transparent
 
 Replacement = Callable[..., Any]  # called with the original function, and then its arguments
 

@@ -6,8 +6,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-from ..host.classes import MODULES
-from ..host.code import is_library
+from ..host.loaded.bytecode import is_library
+from ..host.names import MODULES
 
 
 def _may_be_zeus21(spec: ModuleSpec) -> bool:

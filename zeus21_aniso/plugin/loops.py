@@ -14,10 +14,11 @@ from ..arrays import Array
 from ..engine.eta import Components
 from ..engine.population import velocity_mixture
 from ..errors import HostError
+from ..host.agreement import agree
 from ..host.call import Call, viewed
-from ..host.classes import KERNEL
-from ..host.code import unhooked
-from ..host.sums import Sums
+from ..host.loaded.bytecode import unhooked
+from ..host.names import KERNEL
+from ..host.tables.run import RunTables
 from .hook import hooked
 
 _PAIR = np.dtype([("para", float), ("perp", float)])
@@ -87,9 +88,9 @@ def _sample(xi_eta: Components, fit1: Any, fit2: Any, *more: Any) -> list[Array]
     return [np.append(array[picks], array[place]) for array in arrays]
 
 
-def _agrees(theirs: Array, para: Array, perp: Array, fits: list[Array]) -> bool:
-    ours = exact_kernel(Components(para, perp), fits[:4], fits[4:])
-    return np.allclose(theirs, ours, rtol=1e-9, atol=1e-12, equal_nan=True)
+def _is_xi_U(theirs: Array, para: Array, perp: Array, fits: list[Array]) -> bool:
+    """Whether Zeus21's kernel has given the exact ξ_U for these ξ_η,∥, ξ_η,⊥ and eight fit coefficients."""
+    return agree(exact_kernel(Components(para, perp), fits[:4], fits[4:]), theirs, 1e-9, 1e-12)
 
 
 class KernelWatch:
@@ -104,7 +105,7 @@ class KernelWatch:
             tables, fit1, fit2 = _split((*args, *kwargs.values()))
             para, perp, *fits, theirs = _sample(Components(tables[0], tables[-1]), fit1, fit2, result)
             self.verdicts.append(
-                np.array_equal(para, perp, equal_nan=True) and _agrees(theirs, para, perp, fits)
+                np.array_equal(para, perp, equal_nan=True) and _is_xi_U(theirs, para, perp, fits)
             )
         except (TypeError, ValueError, IndexError):  # it takes or returns something else
             self.verdicts.append(False)
@@ -119,9 +120,9 @@ def refuse_kernel(*args: Any, **kwargs: Any) -> Array:
     raise too_changed(f"it calls {KERNEL} with something other than the Pop III sum's xiEta_RR_CF")
 
 
-def run_with_components(sums: Sums, call: Call, xi_eta: Components) -> None:
+def run_with_components(run: RunTables, call: Call, xi_eta: Components) -> None:
     """Make `call`, Zeus21's Pop III sum, with both components of ξ_η."""
-    slots, calls = sums.host.component_slots(sums.inputs), 0
+    slots, calls = run.host.component_slots(run.inputs), 0
 
     def kernel(theirs: Any, /, *args: Any, **more: Any) -> Array:
         nonlocal calls
@@ -135,27 +136,27 @@ def run_with_components(sums: Sums, call: Call, xi_eta: Components) -> None:
         else:
             return refuse_kernel()
         original = unhooked(theirs)
-        is_tested = sums.host.is_tested(getattr(original, "__func__", None))
+        is_tested = run.host.is_tested(getattr(original, "__func__", None))
         if not (calls and is_tested):  # an edit may depend on the shapes or on the call, so it sees every one
             para, perp, *fits = _sample(components, fit1, fit2) if is_tested else (*components, *fit1, *fit2)
             if not slots:  # it takes one table, so it must be the isotropic limit of ours
                 para = perp = Components(para, perp).mean
             given = (para, perp) if slots else (None if table is None else para for table in args[:-2])
-            before = dict(vars(sums.spectra))
+            before = dict(vars(run.spectra))
             found = original(
                 *given, *((np.array(fits[:4]), np.array(fits[4:])) if is_tested else (fit1, fit2))
             )
-            if not _agrees(found, para, perp, fits):
+            if not _is_xi_U(found, para, perp, fits):
                 raise too_changed(f"its {KERNEL} no longer computes ξ_U")
-            if any(before.get(name) is not value for name, value in vars(sums.spectra).items()):
+            if any(before.get(name) is not value for name, value in vars(run.spectra).items()):
                 raise too_changed(f"its {KERNEL} keeps something of its own on the result")
         calls += 1
         return exact_kernel(components, fit1, fit2)
 
     given = dict(zip(slots, xi_eta, strict=True)) if slots else {"xiEta_RR_CF": PairedTable.of(xi_eta)}
-    with hooked(sums.spectra, {KERNEL: kernel}):
+    with hooked(run.spectra, {KERNEL: kernel}):
         try:
-            call.with_inputs(sums.inputs, viewed(sums.inputs, tables=given))(sums.spectra)
+            call.with_inputs(run.inputs, viewed(run.inputs, tables=given))(run.spectra)
         except (TypeError, ValueError) as error:
             raise too_changed(f"its Pop III sum fails on a table with two components ({error})") from error
     if not calls:

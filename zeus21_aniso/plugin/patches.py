@@ -6,14 +6,14 @@ here imports NumPy before a Power_Spectra is made.
 
 import importlib.util
 import sys
-import threading
 from functools import partial
 from types import ModuleType
 from typing import Any
 from weakref import WeakSet
 
 from ..errors import HostError, notify
-from ..host.classes import (
+from ..host.loaded.bytecode import Addition, is_inside, mentions, unhooked
+from ..host.names import (
     FLAG,
     FLAG_GIVEN,
     GUARDED,
@@ -26,13 +26,13 @@ from ..host.classes import (
     loaded_packages,
     package_of,
 )
-from ..host.code import Addition, is_inside, mentions, unhooked
+from ..locks import Lock
 from ..settings import TERM_KEYWORDS, Settings, check_flag, chosen_term
 from . import state
 from .hook import Replacement, hook, is_hooked, unhook
 from .imports import Watcher
 
-_lock = threading.RLock()
+_lock = Lock()
 _accepted: WeakSet[Any] = WeakSet()  # the packages given to `accept_flag`, and their classes
 
 
@@ -165,7 +165,7 @@ def _constructor_for(cls: type) -> Replacement | None:
 
 def update() -> None:
     """Patch every loaded Zeus21 if the plugin is on in any thread, and otherwise undo that."""
-    with _lock:
+    with _lock():
         is_on = state.is_on_anywhere()
         for cls in all_classes():
             constructor = _constructor_for(cls)

@@ -1,4 +1,7 @@
-"""One Power_Spectra under construction: stands in for its three sums, and chooses the engine for each."""
+"""One Power_Spectra under construction: we stand in for its three sums, and choose an engine for each.
+
+The *series* engine is ours. The *host* engine is Zeus21's own loops, with the exact ξ_U as their kernel.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,24 +12,29 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..engine.bound import NotCovered
+from ..engine.eta import smoothed_tables
 from ..engine.population import check_defined
-from ..engine.shells import brightness, for_mixed_terms, term_power, velocity_term
+from ..engine.series.bound import NotCovered
 from ..engine.transforms import gain, to_power
+from ..engine.velocity.term import Term, velocity_term
 from ..errors import HostError, UndefinedCorrelationError
-from ..host import combination
 from ..host.adapter import Host
 from ..host.call import Call, Inputs
-from ..host.classes import KERNEL, SUMS, VELOCITY
-from ..host.code import unhooked
-from ..host.shortcuts import ListTransform
-from ..host.sums import CHANNELS, Sums
-from ..host.velocities import VelocityTables, component_tables, follows_spheres
+from ..host.loaded.bytecode import unhooked
+from ..host.names import KERNEL, SUMS, VELOCITY
+from ..host.tables import total_power
+from ..host.tables.eta import SmoothedComponents, component_tables, follows_spheres
+from ..host.tables.run import CHANNELS, RunTables
+from ..host.tables.velocity import VelocityReader
 from ..settings import Settings
 from ..steps import GAS, SHELLS
+from .added_power import AddedPower
 from .check import check
 from .hook import Replacement, hooked, is_hooked
 from .loops import KernelWatch, refuse_kernel, run_with_components, too_changed
+from .series import series_sum
+
+_SUCCESS = 1  # what Zeus21's sums return
 
 
 def _no_shells(reason: object) -> HostError:
@@ -34,151 +42,36 @@ def _no_shells(reason: object) -> HostError:
 
 
 def _function(method: Any, spectra: Any) -> Callable[..., Any]:
-    """What `spectra` would call, as a function that takes it first."""
+    """`method` of the object `spectra`, as a plain function that takes the object as its first argument."""
     if isinstance(method, MethodType) and method.__self__ is spectra:
         return unhooked(method.__func__)
     return lambda _, *args, **kwargs: method(*args, **kwargs)
 
 
 class Run:
-    """Stands in for the three sums of one Power_Spectra while Zeus21's constructor runs."""
+    """Stands in for the three sums of the Power_Spectra `spectra` while Zeus21's constructor runs.
 
-    def __init__(self, host: Host, spectra: Any, inputs: Inputs, settings: Settings) -> None:
-        self.host, self.spectra, self.inputs = host, spectra, inputs
+    Call `construct`, and then `set_velocity_term`. Without `with_term`, a term on shells is left at zero, for
+    a caller that computes it at other wavenumbers.
+    """
+
+    def __init__(self, host: Host, spectra: Any, inputs: Inputs, settings: Settings, with_term: bool) -> None:
+        self.host, self.spectra, self.inputs, self.with_term = host, spectra, inputs, with_term
         self.settings, self.mode, self.fast = settings, settings.mode, settings.fast
         self.on_shells = bool(settings.step.window)
-        self.own = {name for name in (*SUMS.values(), KERNEL) if name in vars(spectra)}
+        # The user may have put methods on this one object, which the series would pass over.
+        self.overridden = {name for name in (*SUMS.values(), KERNEL) if name in vars(spectra)}
         self.kernel = KernelWatch()
-        self.transform = ListTransform()
-        self.engines: dict[str, str] = {}
-        self.reasons: list[str] = []  # for the host engine
+        self.transform = AddedPower()
+        self.engines: dict[str, str] = {}  # for each sum that has run, "series" or "host"
+        self.reasons: list[str] = []  # why a sum needs the host engine
         self.notes: list[str] = []
-        self.alone: Array | None = None  # P (channel, channel, z, k) of the velocity term
+        self.term: Term | None = None  # the velocity term, once it is known
+        self.why_no_term = f"this Zeus21's constructor does not call its usual {SUMS['III']}"
         self.pop_iii: dict[str, Array] = {}  # P (z, k) of the whole Pop III sum, for each pair of channels
-        self.hidden = f"this Zeus21's constructor does not call its usual {SUMS['III']}"  # why `alone` is not
-
-    def _check(self, sums: Sums, name: str, call: Call, xi_eta: VelocityTables | None, mode: str) -> None:
-        for method in self.own & {SUMS[name], *([KERNEL] if xi_eta else [])}:
-            raise NotCovered(f"this object has its own {method}")
-        check(sums, name, call, xi_eta, mode)
-
-    def _tables(self, sums: Sums, mode: str) -> VelocityTables:
-        xi_eta = component_tables(self.host, sums.inputs, mode, int(sums.inputs.cosmo.indexmaxNL))
-        check_defined(sums.velocity_fit, xi_eta.clamped, mode)
-        return xi_eta
-
-    def _series(self, sums: Sums, name: str, call: Call, xi_eta: VelocityTables | None) -> bool:
-        """Do the sum with the series, if that is wanted and gives what Zeus21's own code would."""
-        on_shells = name == "III" and self.on_shells
-        if self.fast:
-            try:
-                if not on_shells:
-                    self._check(sums, name, call, xi_eta, self.mode)
-                found, alone = sums.compute(
-                    name, xi_eta.clamped if xi_eta else None, gain(sums.inputs.tables.rlist_CF), not on_shells
-                )
-            except NotCovered as reason:
-                self.reasons.append(f"Pop {name}: {reason}")
-            else:
-                vars(self.spectra).update(found)
-                self.engines.setdefault(name, "series")
-                if xi_eta and not on_shells:
-                    self.alone = to_power(sums.inputs.tables.rlist_CF, alone)
-                return True
-        self.engines[name] = "host"
-        return False
-
-    def _loops(self, sums: Sums, call: Call, mode: str) -> Any:
-        """Zeus21's own Pop III sum, with velocities."""
-        if self.mode == "isotropic":
-            return call(self.spectra)
-        radii = len(sums.inputs.tables.xiEta_RR_CF)
-        run_with_components(sums, call, component_tables(self.host, sums.inputs, mode, radii).whole())
-        return 1
-
-    def _alone_by_series(self, sums: Sums, call: Call) -> None:
-        """Zeus21's loops do not keep the velocity term apart. The series has it, if it agrees with them."""
-        r = sums.inputs.tables.rlist_CF
-        try:
-            xi_eta = self._tables(sums, self.mode)
-            self._check(sums, "III", call, xi_eta, self.mode)
-            self.alone = to_power(r, sums.without_density().compute("III", xi_eta.clamped, gain(r))[1])
-        except (NotCovered, HostError, UndefinedCorrelationError) as reason:
-            self.hidden = str(reason)
-
-    def _keep_sum(self, sums: Sums) -> None:
-        r, result = sums.inputs.tables.rlist_CF, vars(self.spectra)
-        self.pop_iii = {name: to_power(r, result[f"_III_deltaxi_{name}"]) for name in CHANNELS}
-
-    def _on_shells(self, sums: Sums, call: Call) -> None:
-        """The Pop III sum without its velocity term, and that term on shells."""
-        term = self.alone = term_power(self.settings, sums, sums.inputs.tables._klistCF)
-        shells = {f"_III_deltaxi_{name}": term[pair] for name, pair in CHANNELS.items()}
-        if not follows_spheres(sums.inputs):
-            raise _no_shells("this run's xiEta_RR_CF is not P_η smoothed by Zeus21's top-hat window")
-        xi_eta, note = for_mixed_terms(partial(self._tables, sums), self.mode)
-        if note:
-            self.notes.append(note)
-        try:
-            self._check(sums, "III", call, xi_eta, self.mode)
-        except NotCovered as reason:
-            raise _no_shells(reason) from None
-        result, tables = vars(self.spectra), sums.inputs.tables
-        alone: dict[str, Any] = dict.fromkeys(shells, 0.0)
-        if not self._series(sums, "III", call, xi_eta):
-            mode, still = "isotropic" if note else self.mode, sums.without_density()
-            self._loops(still, call.with_inputs(sums.inputs, still.inputs), mode)
-            alone = {name: result[name] for name in shells}
-            self._loops(sums, call, mode)
-        for channels, (name, power) in zip(CHANNELS, shells.items(), strict=True):
-            mixed = result[name] - alone[name]
-            result[name] = self.transform.with_power(mixed, tables.rlist_CF, tables._klistCF, power)
-            self.pop_iii[channels] = to_power(tables.rlist_CF, mixed) + power
-
-    def sum(self, name: str, method: Any, /, *args: Any, **kwargs: Any) -> Any:
-        call = Call(_function(method, self.spectra), args, kwargs)
-        given = self.host.inputs(call, self.inputs)
-        inputs = self.host.completed(given)
-        call, sums = call.with_inputs(given, inputs), Sums(self.host, inputs, self.spectra)
-        if name != "III" or not inputs.cosmo.USE_RELATIVE_VELOCITIES:
-            return 1 if self._series(sums, name, call, None) else call(self.spectra)  # Zeus21's sums return 1
-        if self.on_shells:
-            self._on_shells(sums, call)
-            return 1
-        is_stock = self.mode == "isotropic" and not self.fast
-        xi_eta = None if is_stock else self._tables(sums, self.mode)
-        returned = 1
-        if not self._series(sums, name, call, xi_eta):
-            self._alone_by_series(sums, call)
-            returned = self._loops(sums, call, self.mode)
-        if self.alone is not None:
-            self._keep_sum(sums)
-        return returned
-
-    def set_velocity_term(self, has_term: bool) -> str:
-        """Give the finished object its velocity term. If that is hidden it is NaN, and this returns why."""
-        t21, k = self.inputs.t21, self.inputs.tables._klistCF
-        vars(self.spectra)[VELOCITY] = np.full((len(t21.zintegral), len(k)), np.nan if has_term else 0.0)
-        if self.alone is None:
-            return self.hidden if has_term else ""
-        has_gas = GAS in self.settings.step.needs  # then T21 follows from the gas, and not from Zeus21's β
-        try:
-            response = combination.response(self.spectra, t21, self.pop_iii)
-            term = vars(self.spectra)[VELOCITY] = velocity_term(response, self.alone, k)
-            change = term - brightness(response, self.alone, k) if has_gas else None
-            stale = [] if change is None else combination.replace_term(self.spectra, t21, response, change)
-        except NotCovered as reason:
-            if has_gas:
-                raise GAS.refused(reason, "Undo that edit") from None
-            return str(reason)
-        if stale:
-            self.notes.append(
-                f"Deltasq_T21 gets the gas's response after Zeus21's constructor ends. If {', '.join(stale)} "
-                "is made from it there, that lacks the response: compute it afterwards."
-            )
-        return ""
 
     def construct(self, call: Call) -> None:
+        """Make `call`, Zeus21's constructor, with `sum` in the place of each of its three sums."""
         hooks: dict[str, Replacement] = {method: partial(self.sum, name) for name, method in SUMS.items()}
         hooks[KERNEL] = self.kernel if self.mode == "isotropic" else refuse_kernel
         if self.fast or self.on_shells:
@@ -197,3 +90,135 @@ class Run:
                     self.engines[name] = "host"
                     if self.fast:
                         self.reasons.append(f"Pop {name}: the constructor sets its own {method}")
+
+    def sum(self, name: str, method: Any, /, *args: Any, **kwargs: Any) -> Any:
+        """Stand in for `method`, Zeus21's sum for the populations `name`: "II", "IIxIII" or "III"."""
+        call = Call(_function(method, self.spectra), args, kwargs)
+        given = self.host.inputs(call, self.inputs)
+        inputs = self.host.completed(given)
+        call, run = call.with_inputs(given, inputs), RunTables(self.host, inputs, self.spectra)
+        if name != "III" or not inputs.cosmo.USE_RELATIVE_VELOCITIES:
+            return _SUCCESS if self._by_series(run, name, call, None) else call(self.spectra)
+        return self._pop_iii_on_shells(run, call) if self.on_shells else self._pop_iii_on_spheres(run, call)
+
+    def _pop_iii_on_spheres(self, run: RunTables, call: Call) -> Any:
+        """The paper's correction: Zeus21's Pop III sum, with this mode's ξ_U."""
+        is_stock = self.mode == "isotropic" and not self.fast
+        xi_eta = None if is_stock else self._smoothed(run, self.mode)
+        returned = _SUCCESS
+        if not self._by_series(run, "III", call, xi_eta):
+            self._term_by_series(run, call)
+            returned = self._by_loops(run, call, self.mode)
+        if self.term is not None:
+            r, result = run.inputs.tables.rlist_CF, vars(self.spectra)
+            self.pop_iii = {name: to_power(r, result[f"_III_deltaxi_{name}"]) for name in CHANNELS}
+        return returned
+
+    def _pop_iii_on_shells(self, run: RunTables, call: Call) -> Any:
+        """Zeus21's Pop III sum without its velocity term, plus that term on shells."""
+        r, k = run.inputs.tables.rlist_CF, run.inputs.tables._klistCF
+        if self.with_term:
+            inputs = VelocityReader(self.host, run.inputs).read(self.settings.step.needs)
+            self.term = velocity_term(inputs, self.settings, k)
+        else:
+            self.term = Term(k, np.zeros((2, 2, len(run.inputs.t21.zintegral), len(k))))
+        if not follows_spheres(run.inputs):
+            raise _no_shells("this run's xiEta_RR_CF is not P_η smoothed by Zeus21's top-hat window")
+        xi_eta, note = smoothed_tables(partial(self._smoothed, run), self.settings)
+        if note:
+            self.notes.append(note)
+        try:
+            self._check(run, "III", call, xi_eta)
+        except NotCovered as reason:
+            raise _no_shells(reason) from None
+
+        result, names = vars(self.spectra), {channels: f"_III_deltaxi_{channels}" for channels in CHANNELS}
+        on_spheres: dict[str, Any] = dict.fromkeys(CHANNELS, 0.0)
+        if not self._by_series(run, "III", call, xi_eta):
+            # Zeus21's loops cannot leave their own velocity term out, so it is computed alone and subtracted.
+            mode, still = "isotropic" if note else self.mode, run.without_density()
+            self._by_loops(still, call.with_inputs(run.inputs, still.inputs), mode)
+            on_spheres = {channels: result[name] for channels, name in names.items()}
+            self._by_loops(run, call, mode)
+        for channels, name in names.items():
+            mixed, power = result[name] - on_spheres[channels], self.term.power[CHANNELS[channels]]
+            result[name] = self.transform.with_power(mixed, r, k, power)
+            self.pop_iii[channels] = to_power(r, mixed) + power
+        return _SUCCESS
+
+    def _smoothed(self, run: RunTables, mode: str) -> SmoothedComponents:
+        """The smoothed ξ_η,∥ and ξ_η,⊥ of `mode`. Raises if they leave ξ_U no value."""
+        xi_eta = component_tables(self.host, run.inputs, mode, run.near)
+        check_defined(run.velocity_fit, xi_eta.clamped, mode)
+        return xi_eta
+
+    def _check(self, run: RunTables, name: str, call: Call, xi_eta: SmoothedComponents | None) -> None:
+        """Raise `NotCovered` unless the series gives what this Zeus21's own sum would."""
+        for method in self.overridden & {SUMS[name], *([KERNEL] if xi_eta else [])}:
+            raise NotCovered(f"this object has its own {method}")
+        check(run, name, call, xi_eta, self.mode)
+
+    def _by_series(self, run: RunTables, name: str, call: Call, xi_eta: SmoothedComponents | None) -> bool:
+        """Do the sum with the series if that is wanted and passes `_check`. Returns whether it was done."""
+        on_shells, r = name == "III" and self.on_shells, run.inputs.tables.rlist_CF
+        if self.fast:
+            try:
+                if not on_shells:  # shells have checked already, since they need that with either engine
+                    self._check(run, name, call, xi_eta)
+                found, alone = series_sum(
+                    run, name, xi_eta.clamped if xi_eta else None, gain(r), not on_shells
+                )
+            except NotCovered as reason:
+                self.reasons.append(f"Pop {name}: {reason}")
+            else:
+                vars(self.spectra).update(found)
+                self.engines.setdefault(name, "series")
+                if xi_eta and not on_shells:
+                    self.term = Term(run.inputs.tables._klistCF, to_power(r, alone))
+                return True
+        self.engines[name] = "host"
+        return False
+
+    def _by_loops(self, run: RunTables, call: Call, mode: str) -> Any:
+        """Do the Pop III sum with Zeus21's own loops, and the ξ_U of `mode`."""
+        if self.mode == "isotropic":
+            return call(self.spectra)
+        radii = len(run.inputs.tables.xiEta_RR_CF)
+        run_with_components(run, call, component_tables(self.host, run.inputs, mode, radii).whole())
+        return _SUCCESS
+
+    def _term_by_series(self, run: RunTables, call: Call) -> None:
+        """Zeus21's loops do not keep the velocity term apart, so take it from the series, if that agrees."""
+        r, k = run.inputs.tables.rlist_CF, run.inputs.tables._klistCF
+        try:
+            xi_eta = self._smoothed(run, self.mode)
+            self._check(run, "III", call, xi_eta)
+            alone = series_sum(run.without_density(), "III", xi_eta.clamped, gain(r))[1]
+            self.term = Term(k, to_power(r, alone))
+        except (NotCovered, HostError, UndefinedCorrelationError) as reason:
+            self.why_no_term = str(reason)
+
+    def set_velocity_term(self, has_term: bool) -> str:
+        """Give the finished object its Deltasq_T21_velocity. If an edit hides that, it is NaN: return why."""
+        t21, k = self.inputs.t21, self.inputs.tables._klistCF
+        vars(self.spectra)[VELOCITY] = np.full((len(t21.zintegral), len(k)), np.nan if has_term else 0.0)
+        if self.term is None:
+            return self.why_no_term if has_term else ""
+        has_gas, stale = GAS in self.settings.step.needs, []
+        try:
+            response = total_power.response(self.spectra, t21, self.pop_iii)
+            term = vars(self.spectra)[VELOCITY] = self.term.Deltasq(response)
+            if has_gas:  # the constructor has used Zeus21's β_α and β_T, which lack the gas's response
+                stale = total_power.replace_term(
+                    self.spectra, t21, response, term - self.term.by_response(response)
+                )
+        except NotCovered as reason:
+            if has_gas:
+                raise GAS.refused(reason, "Undo that edit") from None
+            return str(reason)
+        if stale:
+            self.notes.append(
+                f"Deltasq_T21 gets the gas's response after Zeus21's constructor ends. If {', '.join(stale)} "
+                "is made from it there, that lacks the response: compute it afterwards."
+            )
+        return ""

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 from ..errors import notify
-from ..host.code import is_inside
+from ..host.loaded.bytecode import is_inside
 from ..settings import Default, Settings
 
 # The name of a package → the settings of the Zeus21 in it; None → those of every other. Empty is off.

@@ -6,8 +6,8 @@ from contextlib import ExitStack, contextmanager
 from types import ModuleType
 
 from ..errors import notify
-from ..host.classes import loaded_packages
 from ..host.find import HostLike, find, find_if_present, missing
+from ..host.names import loaded_packages
 from ..settings import OFF, TOPHAT, Settings, chosen_term
 from . import patches, state
 from .workers import changing

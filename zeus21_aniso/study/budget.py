@@ -21,7 +21,7 @@ from ..models.spectra import LiveModel, Spectra, announce
 from ..progress import steps
 from ..settings import STOCK, Settings
 from ..steps import STEPS
-from .explained import evaluated
+from .partial_results import evaluated
 from .peaks import K_RANGE, Peak, away_from_zero, in_range, largest
 from .report import Report, Section, absent, percent
 

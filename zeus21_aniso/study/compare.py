@@ -1,29 +1,343 @@
-"""Making comparisons: from Zeus21's objects, from a model, or from a snapshot."""
+"""The comparison: Δ²21 of one model in the three modes, and how far they differ."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
-from ..errors import InputError
+import numpy as np
+
+from ..arrays import Array, finite, fraction
+from ..engine.interpolation import check_redshifts
+from ..errors import InputError, UndefinedCorrelationError
 from ..files.writing import PathLike
 from ..host.find import HostLike, find
 from ..models.request import Request, settled
 from ..models.spectra import Live, Spectra, announce
 from ..plugin.dispatch import constructor_call
 from ..progress import steps
-from ..settings import OFF, STOCK, TOPHAT, Settings, chosen_term
+from ..settings import MODES, OFF, STOCK, TOPHAT, Settings, check_mode, chosen_term, recorded_term
 from ..steps import STEPS
-from .comparison import Comparison
-from .explained import evaluated
+from .partial_results import evaluated
+from .peaks import K_RANGE, Peak, away_from_zero, in_range, largest
+from .report import Report, Section, absent, percent
+
+REDSHIFTS = (10, 12, 15, 17, 18.7, 21)  # those of the paper's Fig. 3
+CORRECTED = ("exact", "clipped")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Report):
+    """The 21-cm power of one model in the three modes, as `compare` and `compare_model` return it.
+
+    Attributes
+    ----------
+    z : ndarray, shape (z,)
+        Redshifts, ascending.
+    k : ndarray, shape (k,)
+        Wavenumbers in 1/Mpc.
+    power : dict of ndarray, shape (z, k)
+        Δ²21 in mK² for "isotropic", "exact" and, if it has a value, "clipped".
+    undefined : dict of str
+        For a mode that has no value, the reason.
+    about : dict
+        Where the numbers came from: the source, the engine, the parameters, the versions and any notes.
+    spectra : dict
+        Each mode's ``Power_Spectra``, if Zeus21 ran.
+    stock : ndarray, shape (z, k)
+        Δ²21 of stock Zeus21 in mK². It is the same as "isotropic" only for the velocity term "tophat". It is
+        None for another term that an earlier release computed.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> result = za.compare_model("paper", progress=False)
+    >>> print("{:+.2%} at z = {:.1f}, k = {:.3f}".format(*result.largest_change()))
+    +0.96% at z = 18.7, k = 0.040
+    >>> result.change().shape == (len(result.z), len(result.k))
+    True
+    """
+
+    files = ("power.csv", "summary.json", "power.png")
+
+    z: Array
+    k: Array
+    power: dict[str, Array]
+    undefined: dict[str, str]
+    about: dict[str, Any]
+    spectra: dict[str, Any] = field(default_factory=dict, repr=False)
+    stock: Array | None = None
+
+    def __post_init__(self) -> None:
+        if self.stock is None and self.velocity_term == "tophat":
+            vars(self)["stock"] = self.power["isotropic"]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+    @property
+    def in_range(self) -> np.ndarray:
+        """The indices of the k at which differences are reported."""
+        return in_range(self.k)
+
+    @property
+    def shown(self) -> np.ndarray:
+        """The indices of the redshifts nearest to the paper's."""
+        return np.unique([np.abs(self.z - z).argmin() for z in REDSHIFTS])
+
+    @property
+    def velocity_term(self) -> str:
+        """The velocity term of every mode in `power`."""
+        return recorded_term(self.about)
+
+    @property
+    def velocity_window(self) -> str:
+        """The window of the velocity term: "tophat" or "shell"."""
+        return self.about.get("velocity_window", "tophat")
+
+    @property
+    def lw_response(self) -> bool:
+        """Whether the velocity term has its Lyman-Werner response."""
+        return self.about.get("lw_response", False)
+
+    @property
+    def _variant(self) -> str:
+        """What a title says of physics beyond the paper's."""
+        step = STEPS[self.velocity_term]
+        return f", {step.title}" if step.window else ""
+
+    @property
+    def _corrected(self) -> list[str]:
+        return [mode for mode in CORRECTED if mode in self.power]
+
+    def _power(self, mode: str) -> Array:
+        if check_mode(mode) in self.undefined:
+            raise UndefinedCorrelationError(self.undefined[mode])
+        return self.power[mode]
+
+    @property
+    def _baseline(self) -> tuple[str, Array]:
+        """What tables and figures are against: stock Zeus21, unless an earlier release did not keep that."""
+        return ("isotropic", self.power["isotropic"]) if self.stock is None else ("stock", self.stock)
+
+    def _shown_change(self, mode: str) -> Array:
+        return fraction(self._power(mode) - self._baseline[1], self._baseline[1])
+
+    def _largest(self, values: Array, z: float | None = None) -> Peak:
+        if z is not None:
+            check_redshifts(self.z, finite("z", z))
+        rows = np.arange(len(self.z)) if z is None else np.array([np.abs(self.z - z).argmin()])
+        return largest(values[rows], self.z[rows], self.k)
+
+    def change(self, mode: str = "exact") -> Array:
+        """Compute mode/stock − 1, the change against stock Zeus21. More power is positive.
+
+        Parameters
+        ----------
+        mode : {"exact", "clipped", "isotropic"}
+            The mode, which has this comparison's velocity term.
+
+        Returns
+        -------
+        ndarray, shape (z, k)
+            The fractional change. It is 0 where there is no signal, as after reionisation.
+
+        Raises
+        ------
+        UndefinedCorrelationError
+            If that mode has no value.
+        InputError
+            If `stock` is None.
+        """
+        if self.stock is None:
+            raise InputError("An earlier release made this comparison, and kept no stock: make it again.")
+        return self._shown_change(mode)
+
+    def largest_change(self, mode: str = "exact", z: float | None = None) -> Peak:
+        """Find the `change` of largest size for 0.01 ≤ k ≤ 1 /Mpc.
+
+        Parameters
+        ----------
+        mode : {"exact", "clipped", "isotropic"}
+            The mode, which has this comparison's velocity term.
+        z : float, optional
+            Look only at the redshift of the grid that is nearest to this. By default, look at all.
+
+        Returns
+        -------
+        Peak
+            Its ``value``, with its sign, and its ``z`` and ``k``.
+        """
+        return self._largest(self.change(mode), z)
+
+    def difference(self, mode: str = "exact") -> Array:
+        """Compute (isotropic − mode)/isotropic, with the paper's sign: more power is negative.
+
+        Both have this comparison's velocity term, so this is the effect of ξ_U alone. `change` is against
+        stock Zeus21.
+
+        Parameters
+        ----------
+        mode : {"exact", "clipped", "isotropic"}
+            The mode to compare with "isotropic".
+
+        Returns
+        -------
+        ndarray, shape (z, k)
+            The fractional difference. It is 0 where there is no signal, as after reionisation.
+
+        Raises
+        ------
+        UndefinedCorrelationError
+            If that mode has no value.
+        """
+        isotropic = self.power["isotropic"]
+        return fraction(isotropic - self._power(mode), isotropic)
+
+    def peak(self, mode: str = "exact", z: float | None = None) -> Peak:
+        """Find the `difference` of largest size for 0.01 ≤ k ≤ 1 /Mpc.
+
+        Parameters
+        ----------
+        mode : {"exact", "clipped", "isotropic"}
+            The mode to compare with "isotropic".
+        z : float, optional
+            Look only at the redshift of the grid that is nearest to this. By default, look at all.
+
+        Returns
+        -------
+        Peak
+            Its ``value``, with its sign, and its ``z`` and ``k``.
+
+        Raises
+        ------
+        InputError
+            If `z` is outside the result.
+        UndefinedCorrelationError
+            If that mode has no value.
+        """
+        return self._largest(self.difference(mode), z)
+
+    def peak_away_from_zero(self, mode: str = "exact") -> Peak | None:
+        """Find the largest `difference` that is not a fraction of a power near zero.
+
+        Parameters
+        ----------
+        mode : {"exact", "clipped", "isotropic"}
+            The mode to compare with "isotropic".
+
+        Returns
+        -------
+        Peak or None
+            None if `peak` itself is away from zero.
+        """
+        return away_from_zero(self.difference(mode), self.power["isotropic"], self.z, self.k)
+
+    def _away(self, mode: str) -> Peak | None:
+        return away_from_zero(self._shown_change(mode), self._baseline[1], self.z, self.k)
+
+    def _notes(self) -> list[str]:
+        def where(peak: Peak) -> str:
+            return f"{percent(peak.value)} at z = {peak.z:.3f}, k = {peak.k:.5f} /Mpc"
+
+        notes = []
+        for mode in self._corrected:
+            peak = self._largest(self._shown_change(mode))
+            notes.append(f"{mode}, over all {len(self.z)} redshifts: {where(peak)}")
+            if away := self._away(mode):
+                notes.append(f"  The power is near zero there. Away from such crossings: {where(away)}")
+        if self._variant and self.stock is not None:
+            notes.append(
+                f"The exact xi_U alone, against isotropic: {where(self._largest(-self.difference()))}"
+            )
+        left_out = "clipped" if self._variant else None  # which is no part of a comparison on shells
+        return [*notes, *absent({mode: why for mode, why in self.undefined.items() if mode != left_out})]
+
+    def _sections(self) -> list[Section]:
+        """A row for each of the paper's redshifts."""
+        changes, rows = [self._shown_change(mode) for mode in self._corrected], []
+        for z in self.z[self.shown]:
+            peaks = (self._largest(change, z) for change in changes)
+            rows.append([f"{z:.3f}", *(cell for p in peaks for cell in (percent(p.value), f"{p.k:.5f}"))])
+        term = f" + {self.velocity_term}" if self._variant else ""
+        header = ["z", *(cell for mode in self._corrected for cell in (mode + term, "at k"))]
+        caption = "Largest change against {} for {:g} <= k <= {:g} /Mpc".format(self._baseline[0], *K_RANGE)
+        return [Section(caption + self._variant, header, rows, self._notes())]
+
+    def __repr__(self) -> str:
+        peaks = [
+            f"{mode} {percent(self._largest(self._shown_change(mode)).value)}" for mode in self._corrected
+        ]
+        peaks += [f"{mode} has no value" for mode in self.undefined]
+        against = f"largest change against {self._baseline[0]}"
+        return f"<Comparison ({self.velocity_term}), {against}: {', '.join(peaks)}>"
+
+    def columns(self, rows: Any = slice(None), ks: Any = slice(None)) -> dict[str, Array]:
+        """Give the spectra as the columns of power.csv.
+
+        Parameters
+        ----------
+        rows, ks : slice or array of int
+            The redshifts and the wavenumbers to keep.
+
+        Returns
+        -------
+        dict of ndarray
+            ``z`` (z, 1), ``k`` (k,) in 1/Mpc, and Δ²21 (z, k) in mK² for each mode and for ``stock``;
+            NaN for one with no value.
+        """
+        nothing = np.full((len(self.z), len(self.k)), np.nan)
+        spectra = self.power if self.stock is None else self.power | {"stock": self.stock}
+        modes = {name: spectra.get(name, nothing)[rows][:, ks] for name in (*MODES, "stock")}
+        return {"z": self.z[rows, None], "k": self.k[ks], **modes}
+
+    def summary(self) -> dict[str, Any]:
+        """Give the content of summary.json, as a dictionary."""
+        modes = self._corrected
+        away = {mode: self.peak_away_from_zero(mode) for mode in modes}
+        return {
+            "format_version": 1,
+            **self.about,
+            **STEPS[self.velocity_term].record,
+            "k_range": list(K_RANGE),
+            "change": {mode: self.largest_change(mode)._asdict() for mode in modes if self.stock is not None},
+            "peak": {mode: self.peak(mode)._asdict() for mode in modes},
+            "peak_away_from_zero": {mode: peak._asdict() for mode, peak in away.items() if peak},
+            "undefined": self.undefined,
+            "peak_by_redshift": {mode: [self.peak(mode, z)._asdict() for z in self.z] for mode in modes},
+        }
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the spectra above their change against stock Zeus21, as in the paper's Fig. 3.
+
+        "clipped" stands beside "exact". Where it has no value, a map in z and k of the change does.
+
+        Parameters
+        ----------
+        ax : Axes or array of Axes, optional
+            One Axes gets the change of "exact", two get that under its spectra, and four get all.
+
+        Returns
+        -------
+        Figure or Axes
+            A new Matplotlib figure, which pyplot does not hold, or else `ax`.
+        """
+        from ..plots.power import power_figure  # Matplotlib is slow to import, and chains do not need it
+
+        name, baseline = self._baseline
+        ks = self.in_range
+        power = {mode: values[:, ks] for mode, values in self.power.items()}
+        return power_figure(self.z, self.k[ks], self.shown, (name, baseline[:, ks]), power, self._variant, ax)
 
 
 def comparison_of(source: Spectra, term: str = "tophat") -> Comparison:
     """`clipped` may have no value. The other two modes must have one."""
     cases = {mode: Settings(mode, term=term) for mode in ("exact", "isotropic", "clipped")}
     power = evaluated(source.power, cases, required=("exact", "isotropic"))
-    spectra = {used.mode: result for used, result in source.results.items() if used.term == term}
+    spectra = {mode: source.result(cases[mode]) for mode in power} if isinstance(source, Live) else {}
     stock = source.power(STOCK)
     about = source.about() | STEPS[term].record
     return Comparison(source.z, source.k, dict(power), power.reasons, about, spectra, stock)

@@ -5,16 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
 from ..arrays import Array, finite
-from ..engine.interpolation import check_redshifts, check_within
+from ..engine.interpolation import along, check_redshifts, check_within
 from ..errors import notify
 from ..files.writing import PathLike
 from ..host.find import HostLike
-from ..models.between import power_at, velocity_at
+from ..models.off_grid import power_at, velocity_at
 from ..models.request import Request, settled
 from ..progress import steps
 from ..settings import Settings, check_flag, chosen_term
@@ -89,7 +87,4 @@ def power(
     values = (velocity_at if alone else power_at)(source, settings, k.ravel())
     if notes := source.notes:
         notify(" ".join(notes))
-    found = CubicSpline(np.log(source.z), values)(np.log(z.ravel()))
-    # A spline rings where the signal ends with reionisation.
-    has_signal = np.interp(z.ravel(), source.z, source.power(settings).any(axis=1)) > 0
-    return (found * has_signal[:, None]).reshape(z.shape + k.shape)[()]
+    return along(source.z, values, z.ravel(), axis=0).reshape(z.shape + k.shape)[()]

@@ -1,9 +1,11 @@
-"""Making a box: checking its size, drawing its velocity, evolving it and measuring its power."""
+"""A simulated box of T21, and its power beside the velocity terms that it tests."""
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -14,13 +16,14 @@ from scipy import fft
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from ..arrays import Array, finite
-from ..engine.box import evolve
+from ..arrays import Array, finite, fraction
 from ..engine.interpolation import check_redshifts, within
+from ..engine.velocity.box import draw_speed, evolve
+from ..engine.velocity.inputs import VelocityInputs
 from ..errors import InputError, notify
 from ..host.find import HostLike, find
-from ..models.between import velocity_at
 from ..models.memory import check_fits
+from ..models.off_grid import velocity_at
 from ..models.request import Request
 from ..models.snapshot import load_snapshot
 from ..models.spectra import Live, Spectra, announce
@@ -28,15 +31,112 @@ from ..plugin.dispatch import constructor_call
 from ..progress import steps
 from ..settings import STOCK_AND_FULL, Settings
 from ..stats.field import Box
-from ..stats.spectrum import C_KM_S
-from ..steps import GAS, SHELLS
-from .explained import evaluated
-from .simulation import Simulation
+from ..steps import FULL, RATES
+from .partial_results import evaluated
+from .report import Report, Section, absent
 
+NO_DENSITY = "The box has no density: the relative velocity is its only fluctuation."
+_COMPARED = (0.02, 0.25)  # 1/Mpc
 _LEAST_CELLS, _BINS = 16, 32
 _REFUSED, _NOTICED = 0.5, 0.9  # shares of the velocity's variance
 _AROUND_HEATING = np.array([0.7, 0.9, 1.2])  # the default redshifts, over that at which the gas is coldest
 _BYTES = 290  # for each cell at the peak, down to z = 5, and 12 more for each box of T21
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Report):
+    """A periodic box whose only fluctuation is the relative velocity, as `simulate` returns it.
+
+    It has no density, so its power is the velocity term alone.
+
+    Attributes
+    ----------
+    z : ndarray, shape (z,)
+        The redshifts of Zeus21's grid that are nearest to those asked for, ascending.
+    speed : ndarray, shape (x, y, z)
+        The relative speed in km/s at the time of Zeus21's σ_vcb: the drag epoch, or z = 50 on zeus21_hack.
+    T21 : ndarray, shape (z, x, y, z)
+        The brightness temperature in mK.
+    k : ndarray, shape (k,)
+        The mean wavenumber of each bin, in 1/Mpc.
+    power, error : ndarray, shape (z, k)
+        Δ² of `T21` in mK², and its scatter between seeds, much of which is common to all bins.
+    predicted : dict of ndarray, shape (z, k)
+        The velocity terms "stock" and "full" in mK², averaged over the same modes.
+    undefined : dict of str
+        For a term that has no value in this model, the reason.
+    about : dict
+        Where the numbers came from, with the box's ``cells``, ``side`` in Mpc and ``seed``; ``z_heating``,
+        where the gas is coldest; and ``variance_held``, the share of the velocity's variance on the box's
+        scales.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> box = za.simulate("paper", cells=32, side=256.0, z=[24], progress=False)
+    >>> box.power.shape == box.predicted["full"].shape == (1, len(box.k))
+    True
+    """
+
+    files = ("box.npz", "box.csv", "box.png")
+
+    z: Array
+    speed: np.ndarray
+    T21: np.ndarray
+    k: Array
+    power: Array
+    error: Array
+    predicted: dict[str, Array]
+    undefined: dict[str, str]
+    about: dict[str, Any]
+
+    def _caption(self) -> str:
+        return "{cells}^3 cells in {side:g} Mpc, seed {seed}".format(**self.about)
+
+    def _sections(self) -> list[Section]:
+        bins = (self.k > _COMPARED[0]) & (self.k < _COMPARED[1])
+        bins |= not bins.any()
+        ratios = [fraction(term, self.power)[:, bins] for term in self.predicted.values()]
+        rows = [
+            [f"{z:.2f}", f"{box.mean(dtype=float):.2f}", f"{box.std(dtype=float):.3f}"]
+            + [f"{np.median(ratio[row]):.2f}" for ratio in ratios]
+            for row, (z, box) in enumerate(zip(self.z, self.T21, strict=True))
+        ]
+        header = ["z", "mean T21 [mK]", "rms [mK]", *(f"{name} / box" for name in self.predicted)]
+        low, high = self.k[bins][[0, -1]]
+        medians = (
+            f"Ratios of the power are medians over {low:.2g} <= k <= {high:.2g} /Mpc, "
+            "and hold this box's sample variance."
+        )
+        return [Section(self._caption(), header, rows, [medians, *absent(self.undefined), NO_DENSITY])]
+
+    def __repr__(self) -> str:
+        return f"<Simulation, {self._caption()}, at z = {', '.join(f'{z:.1f}' for z in self.z)}>"
+
+    def columns(self) -> dict[str, Array]:
+        """Give the columns of box.csv: ``z`` (z, 1), ``k`` (k,), and the spectra (z, k) in mK²."""
+        return {"z": self.z[:, None], "k": self.k, "power": self.power, "error": self.error, **self.predicted}
+
+    def arrays(self) -> dict[str, Any]:
+        """Give the content of box.npz: the boxes, the spectra, and `about` as JSON."""
+        about = json.dumps(self.about | {"undefined": self.undefined})
+        boxes = {"z": self.z, "speed": self.speed, "T21": self.T21, "side": self.about["side"]}
+        return self.columns() | boxes | {"format_version": 1, "about": about}
+
+    def plot(self) -> Any:
+        """Draw slices of the speed and of T21 at the first and last redshift, above the power at those.
+
+        Returns
+        -------
+        Figure
+            A new Matplotlib figure, which pyplot does not hold.
+        """
+        from ..plots.box import box_figure  # Matplotlib is slow to import
+
+        rows = np.unique([0, len(self.z) - 1])[::-1]
+        spectra = {name: values[rows] for name, values in self.columns().items() if name != "k"}
+        slices = self.speed[:, :, 0], *self.T21[rows, :, :, 0]
+        return box_figure(self.about["side"], slices, self.k, spectra, self.about["z_heating"])
 
 
 def _whole(name: str, value: object, least: int) -> int:
@@ -68,26 +168,19 @@ def new_box(cells: int, side: float) -> Box:
     return Box(cells, side, 2 * np.pi / side * edges)
 
 
-def draw_speed(run: Any, box: Box, seed: int) -> np.ndarray:
-    """(x, y, z) in km/s, with the run's own rms."""
-    log_k, P_v = np.log(run.k_v), run.P_v
-    Y = next(box.speeds(lambda k: np.interp(np.log(k), log_k, P_v), [np.random.SeedSequence(seed)]))
-    return np.sqrt(Y * np.float32(C_KM_S**2 * run.variance / Y.mean(dtype=float)))
-
-
 def binned_power(box: Box, field: np.ndarray) -> Array:
     """(bin,): Δ² of `field` (x, y, z)."""
     return box.average(np.abs(box.modes(field)) ** 2 * box.k**3) / (2 * np.pi**2)
 
 
-def relative_error(run: Any, box: Box) -> Array:
+def relative_error(inputs: VelocityInputs, box: Box) -> Array:
     """(bin,): from the number of modes, and from the few large ones that set the box's rms.
 
     Scaling the velocity to its true rms moves the power of every bin by about the scatter of its variance.
     """
     k, place = box.wavenumbers()
     count = np.bincount(place.ravel()) - np.bincount(place[..., 0].ravel(), minlength=len(k)) / 2
-    P_v = np.interp(np.log(k), np.log(run.k_v), run.P_v) * (k > k[0]) * (k < np.pi * box.cells / box.length)
+    P_v = inputs.velocity.at(k) * (k > k[0]) * (k < np.pi * box.cells / box.length)
     return np.sqrt(1 / box.counts + (count @ P_v**2) / (count @ P_v) ** 2)
 
 
@@ -189,9 +282,9 @@ def simulate(
     held = _variance_held(cells, side)
 
     source = _source(model, changes, arguments, progress, host)
-    run = source.run
-    run.table(SHELLS)  # first, since its refusal says the most
-    z_heating = float(source.z[run.table(GAS).T_k.argmin()])
+    inputs = source.velocity_inputs((*FULL.needs, RATES))
+    assert inputs.gas is not None
+    z_heating = float(source.z[inputs.gas.T_k.argmin()])
     if wanted is None:
         wanted = np.clip(z_heating * _AROUND_HEATING, source.z[0], source.z[-1])
     check_redshifts(source.z, wanted)
@@ -199,8 +292,8 @@ def simulate(
 
     box, bar = new_box(cells, side), partial(tqdm, desc="Evolving the box", unit="step", disable=not progress)
     with threadpool_limits(1, user_api="blas"), fft.set_workers(workers):
-        speed = draw_speed(run, box, seed)
-        T21 = evolve(run, box, speed, rows.tolist(), workers, bar)
+        speed = draw_speed(inputs, box, seed)
+        T21 = evolve(inputs, box, speed, rows.tolist(), workers, bar)
         power = np.array([binned_power(box, field) for field in T21])
 
     k, modes = np.unique(box.k, return_inverse=True)
@@ -213,7 +306,7 @@ def simulate(
     about = source.about() | {"cells": cells, "side": side, "seed": seed}
     about |= {"z_heating": z_heating, "variance_held": held}
     announce(about)
-    error = power * relative_error(run, box)
+    error = power * relative_error(inputs, box)
     return Simulation(
         source.z[rows], speed, T21, box.average(box.k), power, error, terms, terms.reasons, about
     )

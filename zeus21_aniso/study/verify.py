@@ -17,13 +17,14 @@ from tqdm import tqdm
 
 from ..arrays import Array
 from ..engine.eta import Components, eta_spectra
-from ..engine.shells import Coefficients, Shells, shell_power
-from ..engine.windows import step_window
+from ..engine.velocity.inputs import VelocityInputs
+from ..engine.velocity.shells import Shells
+from ..engine.velocity.term import velocity_term
 from ..errors import InputError
 from ..files.writing import PathLike, writable_folder, write_columns
 from ..models.memory import check_fits
 from ..models.snapshot import load_snapshot
-from ..settings import MODES
+from ..settings import MODES, Settings
 from ..stats.correlations import velocity_correlations
 from ..stats.exponential import coupling, xi_U_from_squares
 from ..stats.fftlog import correlation_from_power, power_from_correlation
@@ -106,12 +107,14 @@ def _on_shells(seeds: Iterable[np.random.SeedSequence], rng: np.random.Generator
     samples = box.measure_sum(P_v, list(zip(SHELL_LAMBDAS, emitters, strict=True)), seeds)
 
     k_v, (k, modes) = np.geomspace(1e-4, 0.5, 4000), np.unique(box.k.round(12), return_inverse=True)
-    ones, C = np.ones((1, len(SHELL_RADII))), Coefficients(k_v, P_v(k_v), "exact", k)
+    ones = np.ones((1, len(SHELL_RADII)))
     shells = Shells(SHELL_RADII, ones, ones, np.array([ones, SHELL_LAMBDAS * ones, 0 * ones, 0 * ones]))
+    inputs = VelocityInputs(
+        k_v=k_v, P_v=P_v(k_v), variance=np.ones(()), heating=np.ones(1), near=len(SHELL_RADII), shells=shells
+    )
     predicted = {}
     for name, step in (("shells", "shell"), ("spheres", "unsmoothed")):
-        window = step_window(step, k, SHELL_RADII, len(SHELL_RADII))
-        predicted[name] = box.average(shell_power(shells, np.ones(1), window, C)[0, 0, 0][modes])
+        predicted[name] = box.average(velocity_term(inputs, Settings(term=step), k).power[0, 0, 0][modes])
     return Verification(box.average(box.k), samples, predicted)
 
 

@@ -11,7 +11,7 @@ from scipy.interpolate import RegularGridInterpolator
 from ...arrays import Array
 from ..adapter import Cosmology, Groups, Solve
 from ..call import Inputs, View
-from ..shortcuts import TRANSFORMS, ListTransform, shared_spline, with_globals
+from ..speedups import TRANSFORMS, ListTransform, shared_spline, with_globals
 from .main import FiniteIterations, Main
 
 _PREPARED = {"xi": "_corrdNL", "redshift": "_zGreaterMatrix100", "radii": "_iRnonlinear"}

@@ -14,9 +14,9 @@ from ...engine.transforms import clamp
 from ...errors import HostError, ModelError
 from ..adapter import Cosmology, Grid, Groups, Host, Solve
 from ..call import Inputs, View
-from ..classes import FLAG, FLAG_GIVEN, SUMS
-from ..code import mentions, unhooked
-from ..shortcuts import TRANSFORMS, ListTransform
+from ..loaded.bytecode import mentions, unhooked
+from ..names import FLAG, FLAG_GIVEN, SUMS
+from ..speedups import TRANSFORMS, ListTransform
 
 _FAR_PAST = 100.0  # the redshift that Zeus21 gives to shells beyond the start of star formation
 _MAX_LW_ITERATIONS = 300

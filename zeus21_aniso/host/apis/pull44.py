@@ -11,8 +11,8 @@ from ...engine.cache import Cache, digest
 from ...errors import HostError
 from ..adapter import argument_names
 from ..call import Inputs, viewed
-from ..classes import FLAG, KERNEL
-from ..velocities import agree, split_spectra
+from ..names import FLAG, KERNEL
+from ..tables.eta import same_table, split_spectra
 from .hack import Hack
 
 _SLOTS = ("xiEtaPara_RR_CF", "xiEtaPerp_RR_CF")
@@ -62,7 +62,9 @@ class Pull44(Hack):
         P_eta = spectra.positive_part(spectra.signed.mean, tables._klistCF)
 
         def compute() -> tuple[Array, Array]:
-            if not all(agree(self.smoothed(inputs, P), xi) for P, xi in zip(masked, theirs, strict=True)):
+            if not all(
+                same_table(self.smoothed(inputs, P), xi) for P, xi in zip(masked, theirs, strict=True)
+            ):
                 raise HostError(
                     f"This run is too changed to hook: its {' and '.join(_SLOTS)} are not its own spectra, "
                     "smoothed. Undo that change, or run it with the plugin off."

@@ -16,7 +16,7 @@ from ...models.spectra import LiveModel, Spectra, announce
 from ...progress import steps
 from ...settings import STOCK, STOCK_AND_FULL, Default, Settings
 from ...steps import TERMS
-from ..explained import evaluated
+from ..partial_results import evaluated
 from .fisher import Derivative, covariance, derivative
 from .noise import FOREGROUNDS, Bins
 from .result import Fit, Forecast

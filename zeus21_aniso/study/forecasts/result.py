@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ..explained import Explained
+from ..partial_results import Explained
 from ..report import Report, Section, absent
 
 _CENTRAL = 0.8  # the share of a significance² whose range in z and k is reported

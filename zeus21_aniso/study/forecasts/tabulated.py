@@ -13,7 +13,7 @@ from ...engine.interpolation import within
 from ...errors import InputError, notify
 from ...files.noise_table import UNITS, NoiseTable, read_noise_table
 from ...files.repeats import Tags, tags_of, telling_apart
-from ...models.spectra import Spectra, Stored
+from ...models.spectra import Spectra
 from .noise import Bins, span
 from .sense_output import is_hdf5, read_sensitivity
 
@@ -116,13 +116,9 @@ def _from_arrays(noise: Any) -> tuple[Array, bool]:
 
 
 def _little_h(model: Spectra) -> float:
-    if isinstance(model, Stored):
-        h = model.snapshot.resolved.get("h_fid")
-    else:
-        h = getattr(model.inputs.cosmo, "h_fid", None)
-    if h is None:
+    if model.h is None:
         raise InputError("noise: k is in h/Mpc, and this model has no h_fid. Multiply k by h, to get 1/Mpc.")
-    return float(h)
+    return float(model.h)
 
 
 class Tabulated:

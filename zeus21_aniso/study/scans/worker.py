@@ -2,7 +2,6 @@
 
 import os
 import socket
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
@@ -15,11 +14,12 @@ from ...arrays import Array
 from ...errors import HostError, ModelError, UndefinedCorrelationError, out_of_memory
 from ...host.find import find
 from ...host.pipeline import Parameters, Pipeline
+from ...locks import Lock
 from ...models.spectra import LiveModel
 from ..compare import comparison_of
 from ..peaks import Peak, away_from_zero
 
-_one_at_a_time = threading.Lock()  # threads of one process share its cosmology and its thread limits
+_one_at_a_time = Lock()  # threads of one process share its cosmology and its thread limits
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def _one_thread(order: Order) -> Iterator[None]:
 
     The process may be the user's, so all is put back afterwards.
     """
-    with _one_at_a_time, threadpool_limits(1, user_api="blas"), ExitStack() as undo:
+    with _one_at_a_time(), threadpool_limits(1, user_api="blas"), ExitStack() as undo:
         if this_process() != order.parent and not order.alone:
             import numexpr  # Zeus21 itself needs it
 

@@ -1,0 +1,68 @@
+"""A few powers that stand in for all:  x^m ≈ Σ_j a_jm x^μ_j  for 0 ≤ x ≤ 1.
+
+High powers are nearly dependent, so a series in K = κ1·κ2 that needs hundreds of orders needs about twenty of
+these. Unlike a Chebyshev basis they are still powers, so each term stays a product of its two ends.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.linalg.blas import dger
+
+from ...arrays import Array
+
+_ROUNDING = 1e-15  # of the sum of the sizes: no sum of these terms is more accurate
+_BETWEEN_POINTS = 2.0  # allows for the error between the points at which it is measured
+
+
+def rounded_up(q: float) -> float:
+    """The next of a few values that crowd towards 1, so that similar models share their tables."""
+    return 1 - 2 ** (math.floor(2 * math.log2(1 - q)) / 2) if 0 < q < 1 else q
+
+
+class Exponents:
+    """The orders of a series, ranked so that each takes away the worst error that those before it leave.
+
+    This is Gaussian elimination with complete pivoting, on the table of sizes[m]·x^m at Chebyshev points.
+
+    Parameters
+    ----------
+    sizes : (m,) array
+        The largest value of each term, from m = 1 on.
+    low : float
+        x runs from here to 1.
+    """
+
+    def __init__(self, sizes: Array, low: float) -> None:
+        x = np.cos(np.linspace(0, np.pi, int(30 + 16 * math.sqrt(len(sizes)))))
+        rest = (low + (1 - low) * (1 + x[:, None]) / 2) ** np.arange(1, len(sizes) + 1)
+        rest[np.abs(rest) < 1e-100] = 0  # subnormal numbers are slow
+        pivots, rows, errors = [], [], [np.ones(len(sizes))]
+        while errors[-1] @ sizes > _ROUNDING * sizes.sum():
+            order = np.argmax(errors[-1] * sizes)
+            point = np.argmax(np.abs(rest[:, order]))
+            pivots.append(order)
+            rows.append(rest[point] / rest[point, order])
+            # Subtract the outer product of that row and that column, in place.
+            rest = dger(-1, rows[-1], rest[:, order].copy(), a=rest.T, overwrite_a=True).T
+            errors.append(np.maximum(rest.max(axis=0), -rest.min(axis=0)))
+        self._pivots = np.array(pivots, dtype=int)  # (j,) μ − 1
+        self._rows = np.reshape(rows, (-1, len(sizes)))  # (j, m)
+        self._errors = _BETWEEN_POINTS * np.array(errors)  # (exponents in use, m)
+
+    def enough(self, sizes: Array, tolerance: float) -> tuple[np.ndarray, Array]:
+        """The first μ (j,) and a (j, m) with Σ_m sizes[m]·|error of x^m| ≤ tolerance, or rounding."""
+        count = np.argmax(np.append(self._errors[:-1] @ sizes <= tolerance, True))
+        pivots, rows = self._pivots[:count], self._rows[:count]
+        return pivots + 1, solve_triangular(rows[:, pivots], rows) if count else rows
+
+
+def few_exponents(sizes: Array, signed: bool, tolerance: float) -> tuple[np.ndarray, Array]:
+    """Rising μ (j,) and a (j, m ≥ 1) such that Σ_m sizes[m]·|error of x^m| ≤ tolerance, or rounding.
+
+    With `signed`, that holds down to x = −1.
+    """
+    exponents, weights = Exponents(sizes, -1 if signed else 0).enough(sizes, tolerance)
+    rising = np.argsort(exponents)
+    return exponents[rising], weights[rising]

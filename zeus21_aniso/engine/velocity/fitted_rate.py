@@ -1,0 +1,45 @@
+"""The rate as Zeus21 fits it for each shell: two exponentials in Y = v²/v̄², with moments M_m = Σ w κ^m."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import UndefinedCorrelationError
+from ..population import velocity_mixture, velocity_moments
+from ..series.bound import NotCovered
+from ..series.exponents import rounded_up
+from .feedback import Feedback
+from .orders import OrderSpectra, Sources
+from .shells import Shells
+
+TOLERANCE = 1e-9
+
+
+def fitted_sources(shells: Shells, feedback: Feedback | None, window: Array, C: OrderSpectra) -> Sources:
+    """The fluctuation of the fitted rate, for the shells that `window` (R, k) covers.
+
+    Cutting the series short changes Δ² by at most `TOLERANCE` times the two mean emissions. The Lyman-Werner
+    response acts on that error as on the term itself, and so damps it on large scales.
+    """
+    near = np.s_[..., : len(window)]
+    weight, kappa = velocity_mixture(shells.fit[near])
+    emits = (shells.lyman[near] != 0) | (shells.xray[near] != 0)
+    if feedback is not None:
+        emits |= feedback.gain[: len(emits)] != 0
+    counts = emits & shells.fit[near].any(axis=0)  # Zeus21 writes zeros where its fit has failed
+    weight, kappa = np.where(counts, weight, 0), np.where(counts, kappa, 0)
+
+    # The largest K and Σ|w| are rounded up, so that similar models share their few powers of κ.
+    largest = np.abs(np.nan_to_num(kappa)).max() ** 2
+    mixture = 2.0 ** np.ceil(np.log2(np.abs(np.nan_to_num(weight)).sum(axis=0).max(initial=1)) - 1e-9)
+    K, most = rounded_up(max(largest, 1e-3)), (mixture * np.abs(window).max(axis=0)) ** 2
+    try:
+        if K >= 1:
+            raise NotCovered
+        exponents, power = C.few(K, bool(np.any(kappa < 0)), most, TOLERANCE)
+    except NotCovered:
+        raise UndefinedCorrelationError(
+            f"ξ_U has no value on shells, or is too close to having none: K reaches {largest:.5g}. "
+            "Weaken the velocity feedback (A_vcb, beta_vcb)."
+        ) from None
+    moments = velocity_moments(weight, kappa / np.sqrt(K), exponents)
+    return Sources(moments, power.T[..., None] * np.eye(len(power)))

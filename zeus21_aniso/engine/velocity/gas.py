@@ -1,0 +1,95 @@
+"""The gas: its ionised fraction x_e, its temperature T_k and its T21, and their change to first order.
+
+For a fractional change x of Pop III's X-rays, and a change δx_α of the Lyman-α coupling,
+
+    δx_e = Σ_{z' ≥ z} Γ_III x
+    δT_k = (1 + z)² Σ_{z' ≥ z} x_e^p [H_III x + (H_II + H_III) p δx_e / x_e]
+    δT21 = (∂T21/∂x_α) δx_α + (∂T21/∂T_k) δT_k + (∂T21/∂x_e) δx_e
+
+docs/velocity-term.md has the details.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+
+from ...arrays import Array
+from ..population import from_above
+
+MOST_IONISED = 1 - 1e-9  # Zeus21 holds x_e below this
+_COLOUR = 0.405535  # K, Hirata (2006), eq. 42
+_STEP = 1e-5  # of a finite difference
+
+
+def _hirata(flux: Any, T_k: Any, depth: Any, T_cmb: Any) -> tuple[Any, Any]:
+    """x_α and 1/T_c by the fits of Hirata (2006), with Zeus21's digits.
+
+    Both are linear in u = 1/T_s, so the T_s to which Zeus21 iterates is the root of a quadratic.
+    """
+    y = 1 / T_k
+    xi = np.cbrt(1e-7 * depth * y * y)
+    flux = flux / (1 + xi * (2.98394 + xi * (1.53583 + xi * 3.8528)))
+    x0, x1 = flux * (1 + y * (0.116 * y - 0.0632)), flux * y * (0.336 * y - 0.401)  # x_α = x0 + x1 u
+    c1 = _COLOUR * y
+    c0 = y * (1 - c1)  # 1/T_c = c0 + c1 u
+    linear, constant = 1 + x0 * (1 - c1) - x1 * c0, 1 / T_cmb + x0 * c0
+    u = 2 * constant / (linear + np.sqrt(linear**2 + 4 * x1 * (1 - c1) * constant))
+    return x0 + x1 * u, c0 + c1 * u
+
+
+@dataclass(frozen=True)
+class Gas:
+    """What Zeus21's mean signal is made of. Pairs are for Pop II and Pop III."""
+
+    ions: Annotated[Array, "2 z"]  # Γ: what X-rays add to x_e in one step of z
+    heat: Annotated[Array, "2 z"]  # H in K: what they add to T_k/(1 + z)², before the heating fraction
+    exponent: Annotated[Array, ""]  # p of the heating fraction x_e^p
+    cooling: Annotated[Array, "z"]  # (1 + z)²
+    x_e_relic: Annotated[Array, "z"]  # without X-rays
+    T_adiabatic: Annotated[Array, "z"]  # K, without X-rays
+    T_cmb: Annotated[Array, "z"]  # K
+    x_alpha: Annotated[Array, "z"]  # the mean
+    S_alpha: Annotated[Array, "z"]  # the mean correction that it includes
+    depth: Annotated[Array, "z"]  # the Gunn-Peterson depth of neutral gas
+    amplitude: Annotated[Array, "z"]  # mK: T21 of hot, neutral gas, times the volume outside the bubbles
+    counts_x_e: Annotated[Array, ""]  # 1 if T21 has a factor 1 − x_e, and otherwise 0
+    iterated: Annotated[Array, ""]  # 1 for Hirata's S_α and T_c; 0 for an exponential S_α and T_c = T_k
+
+    @property
+    def x_e(self) -> Array:
+        """(z,): the mean."""
+        return np.minimum(self.x_e_relic + from_above(self.ions.sum(axis=0)), MOST_IONISED)
+
+    @property
+    def T_k(self) -> Array:
+        """(z,): the mean, in K."""
+        return self.T_adiabatic + self.cooling * from_above(self.heat.sum(axis=0) * self.x_e**self.exponent)
+
+    def T21(self, x_alpha: Any, T_k: Any, x_e: Any, row: Any = slice(None)) -> Any:
+        """In mK, at the redshifts `row`. `x_alpha` is the local flux, as a coupling at the mean S_α."""
+        flux, depth, T_cmb = x_alpha / self.S_alpha[row], self.depth[row] * (1 - x_e), self.T_cmb[row]
+        if self.iterated:
+            coupling, inverse = _hirata(flux, T_k, depth, T_cmb)
+        else:
+            coupling, inverse = flux * np.exp(-0.803 / np.cbrt(1e-6 * depth * T_k**2)), 1 / T_k
+        neutral = self.amplitude[row] * (1 - self.counts_x_e * x_e)
+        return neutral * coupling / (1 + coupling) * (1 - T_cmb * inverse)
+
+    def derivatives(self) -> Array:
+        """(3, z): of T21 in mK, by x_α, by T_k in K, and by x_e."""
+        mean = np.array([self.x_alpha, self.T_k, self.x_e])
+        steps = _STEP * np.array([mean[0] + 1e-6, mean[1], np.minimum(mean[2], 1 - mean[2])])
+        shifts = np.eye(3)[..., None] * steps  # (variable, variable that moves, z)
+        return (self.T21(*(mean[:, None] + shifts)) - self.T21(*(mean[:, None] - shifts))) / (2 * steps)
+
+    def changes(self, x_alpha: Array, xray: Array) -> tuple[Array, Array]:
+        """δT_k in K and δT21 in mK, from δx_α and Pop III's fractional X-rays: all (..., z, k)."""
+        x_e = self.x_e[:, None]
+        heat = self.heat[..., None] * x_e**self.exponent
+        ions = from_above(self.ions[1, :, None] * xray, axis=-2)
+        ions *= x_e < MOST_IONISED
+        T_k = from_above(heat[1] * xray + heat.sum(axis=0) * self.exponent / x_e * ions, axis=-2)
+        T_k *= self.cooling[:, None]
+        by_x_alpha, by_T_k, by_x_e = self.derivatives()[..., None]
+        return T_k, by_x_alpha * x_alpha + by_T_k * T_k + by_x_e * ions

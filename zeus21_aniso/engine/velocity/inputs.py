@@ -1,0 +1,52 @@
+"""All that the velocity term and the box need to know of one Zeus21 run.
+
+This value is the boundary between Zeus21 and the physics of this folder. `host/tables/velocity.py` fills it
+from a live run, and a snapshot holds one.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, TypeVar
+
+from ...arrays import Array
+from ...steps import NEEDS, Need
+from .feedback import Feedback
+from .gas import Gas
+from .rate import Rates
+from .shells import Shells
+from .spectrum import SpectrumTable
+
+Self = TypeVar("Self", bound="VelocityInputs")
+
+
+@dataclass(frozen=True, kw_only=True)
+class VelocityInputs:
+    """Each array declares its axes. A group of arrays is None if it was not read, or a snapshot lacks it."""
+
+    k_v: Annotated[Array, "k_v"]  # 1/Mpc
+    P_v: Annotated[Array, "k_v"]  # Mpc³: the run's own spectrum of v/c
+    variance: Annotated[Array, ""]  # ⟨v²⟩/c²
+    heating: Annotated[Array, "z"]  # turns Pop III's X-rays, summed over z' ≥ z, into K
+    near: int  # how many shells lie within Zeus21's MAX_R_NONLINEAR
+    shells: Shells | None = None
+    feedback: Feedback | None = None
+    gas: Gas | None = None
+    rates: Rates | None = None
+
+    @property
+    def version(self) -> int:
+        """The newest snapshot format whose arrays are all here."""
+        lacking = (need.version - 1 for need in NEEDS if getattr(self, need.name) is None)
+        return min(lacking, default=max(need.version for need in NEEDS))
+
+    @property
+    def velocity(self) -> SpectrumTable:
+        """The spectrum of the velocity that the stars see."""
+        return SpectrumTable(self.k_v, self.P_v)
+
+    def only(self: Self, needs: tuple[Need, ...]) -> Self:
+        """These inputs without the groups that are not in `needs`. Raises if a needed group is absent."""
+        for need in needs:
+            if getattr(self, need.name) is None:
+                raise need.lacking(self.version)
+        unused: dict[str, Any] = {need.name: None for need in NEEDS if need not in needs}
+        return replace(self, **unused)

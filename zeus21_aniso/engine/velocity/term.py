@@ -1,0 +1,73 @@
+"""The velocity term on shells: the part of the 21-cm power that has no density in it.
+
+    P(k, z) = Σ_{m≥1} δT21_m(k, z)² C_m(k)
+
+The Pop III rate is a series of independent fields, whose spectra are C_m (`orders.py`), and whose amounts are
+its moments M_m (`fitted_rate.py`). δT21_m is the change of T21 for a fractional change M_m of
+the rate. The light arrives from shells (`shells.py`), and the Lyman-Werner feedback (`feedback.py`) and the
+gas (`gas.py`) respond. docs/velocity-term.md derives each part.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...settings import Settings
+from ..population import from_above
+from .feedback import response_fields
+from .fitted_rate import fitted_sources
+from .inputs import VelocityInputs
+from .orders import order_spectra
+from .shells import step_window
+
+
+class Term(NamedTuple):
+    """The cross-spectra of x_α, of the X-ray temperature T_X in K and, if the gas responds, of T21 in mK."""
+
+    k: Array  # (k,) in 1/Mpc
+    power: Array  # (channel, channel, z, k), in Mpc³ times the units of the two channels
+
+    def by_response(self, response: Array) -> Array:
+        """Δ²21 (z, k) in mK², where `response` (2, z) is Zeus21's own ∂T21/∂x_α and ∂T21/∂T_X."""
+        return (
+            np.einsum("az,bz,abzk->zk", response, response, self.power[:2, :2]) * self.k**3 / (2 * np.pi**2)
+        )
+
+    def Deltasq(self, response: Array) -> Array:
+        """Δ²21 (z, k) in mK²: from T21's own channel if the gas responds, and otherwise `by_response`."""
+        if len(self.power) > 2:
+            return self.power[2, 2] * self.k**3 / (2 * np.pi**2)
+        return self.by_response(response)
+
+
+def velocity_term(inputs: VelocityInputs, settings: Settings, k: Array) -> Term:
+    """The term at `k` in 1/Mpc, for the mode and the step of `settings`. The step must be on shells."""
+    step = settings.checked().step
+    inputs = inputs.only(step.needs)
+    assert inputs.shells is not None
+    window = step_window(step.window, k, inputs.shells.radii, inputs.near)
+    C = order_spectra(inputs.velocity, settings.mode, k)
+    sources = fitted_sources(inputs.shells, inputs.feedback, window, C)
+    changes = transfer(inputs, window, sources.moments)
+    mixed = (sources.spectra @ changes.transpose(0, 3, 1, 2)).transpose(0, 2, 3, 1)
+    return Term(k, np.einsum("ajzk,bjzk->abzk", changes, mixed))
+
+
+def transfer(inputs: VelocityInputs, window: Array, moments: Array) -> Array:
+    """(channel, field, z, k): the change of each channel of `Term`, for a fractional change of the rate.
+
+    That change is `moments` (field, z, R), seen through `window` (R, k). The Lyman-Werner feedback and the
+    gas respond if `inputs` has them.
+    """
+    shells, feedback, gas = inputs.shells, inputs.feedback, inputs.gas
+    assert shells is not None
+    emission = np.array([shells.lyman, shells.xray])[..., : len(window)]
+    light = emission[:, None] * moments @ window
+    if feedback is not None:
+        light += response_fields(feedback, window, moments, emission)
+    x_alpha, xrays = light
+    if gas is None:
+        return np.array([x_alpha, inputs.heating[:, None] * from_above(xrays, axis=-2)])
+    mean = shells.xray.sum(axis=1, keepdims=True)
+    return np.array([x_alpha, *gas.changes(x_alpha, xrays / np.where(mean != 0, mean, 1))])

@@ -1,0 +1,108 @@
+"""One Zeus21 package as it is loaded now: its objects by name, and which version of the code they are."""
+
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from types import FunctionType
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...engine.cache import Cache
+from ...errors import HostError
+from ...locks import cached_property
+from ..names import namespace_of, package_of
+from .bytecode import is_inside, mentions, nested, unhooked
+from .fingerprints import files_digest, fingerprint, matches_files
+from .identity import LoadedCode
+
+_names: Cache[str] = Cache(16)
+
+
+class Package:
+    """The Zeus21 that a Power_Spectra belongs to. It keeps what it reads: make one for each job."""
+
+    api: ClassVar[str]  # the branch that has this interface
+    builders: ClassVar[tuple[str, ...]]  # the classes and functions that make the arguments of Power_Spectra
+    commits: ClassVar[Mapping[str, str]] = {}  # digest of the files → commit
+    tested: ClassVar[frozenset[str]] = frozenset()  # fingerprints of the functions that the tests cover
+
+    def __init__(self, spectra_class: Any) -> None:
+        self.spectra_class = spectra_class
+        self.namespace = namespace_of(spectra_class)
+        self.package = package_of(spectra_class)
+        self.module: Any = sys.modules.get(self.package)
+
+    def named(self, name: str) -> Any:
+        """What the package calls `name`: after a reload of its module, the new one."""
+        found = getattr(self.module, name, None)
+        if found is None:
+            raise HostError(
+                f"The Zeus21 '{self.package}' has no {name}, so its models cannot be built here. "
+                "Build the objects in your script, and use zeus21_aniso.enable() or compare()."
+            )
+        home = found.__globals__.get("__name__") if isinstance(found, FunctionType) else found.__module__
+        if is_inside(home, self.package) and home in sys.modules:
+            return getattr(sys.modules[home], found.__qualname__, found)
+        return found
+
+    def method(self, name: str) -> Any:
+        return unhooked(getattr(self.spectra_class, name, None))
+
+    @property
+    def folder(self) -> Path:
+        return Path(getattr(self.module, "__file__", None) or self.namespace.get("__file__", "")).parent
+
+    @cached_property
+    def loaded(self) -> LoadedCode:
+        present = [name for name in self.builders if hasattr(self.module, name)]
+        return LoadedCode(self.package, [self.spectra_class, *map(self.named, present)])
+
+    @property
+    def identity(self) -> str:
+        """A digest of the code that is loaded. Whatever one run keeps of it for another keys on this."""
+        return self.loaded.digest
+
+    def version(self) -> str:
+        """The identity, for people: the commit or a digest of the files, if those are what is loaded."""
+        loaded, files = self.loaded, files_digest(self.folder)
+
+        def name() -> str:
+            if not matches_files(loaded):
+                return f"(loaded code {loaded.digest})"
+            return self.commits.get(files, f"(source digest {files})")
+
+        place = "" if self.package == "zeus21" else f" as {self.package}"
+        return f"{self.api} {_names.get((loaded.digest, files), name)}{place}"
+
+    def is_tested(self, *functions: object) -> bool:
+        return all(fingerprint(function) in self.tested for function in functions)
+
+    @cached_property
+    def words(self) -> frozenset[str]:
+        """Every string in the code. An option such as HMF_CHOICE must be one of them."""
+        loaded = self.loaded
+        held: list[Any] = [value for namespace in loaded.namespaces for value in namespace.values()]
+        for function in loaded.functions:
+            held += [function.__defaults__, function.__kwdefaults__]
+            held += [code.co_consts for code in nested(function.__code__)]
+        for _ in range(3):  # out of the tuples, sets and dictionaries that hold them
+            held = [item for value in held for item in _opened(value)]
+        return frozenset(value for value in held if isinstance(value, str))
+
+    def check_numpy(self) -> None:
+        """Raise if this Zeus21's cosmology needs the trapezoid rule under a name that this NumPy lacks."""
+        early = [
+            item for item in self.loaded.functions if item.__module__.endswith((".cosmology", ".inputs"))
+        ]
+        for name, wanted in (("trapz", "numpy<2.4"), ("trapezoid", "numpy>=2")):
+            if not hasattr(np, name) and any(mentions(f, name) and name not in f.__globals__ for f in early):
+                raise HostError(
+                    f'This Zeus21 calls np.{name}, which NumPy {np.__version__} lacks: pip install "{wanted}"'
+                )
+
+
+def _opened(value: Any) -> Any:
+    if isinstance(value, dict):
+        return (*value, *value.values())
+    return value if isinstance(value, (tuple, list, set, frozenset)) else (value,)

@@ -1,0 +1,140 @@
+"""The velocity tables of a run, split into their two components.
+
+Zeus21 keeps P_η and its smoothed correlation, but not how it made them. So each step is repeated
+here and must give Zeus21's own result before it is trusted with the components.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...engine.cache import Cache, digest
+from ...engine.eta import Components, EtaSpectra, smoothed_components, zeus21_eta_spectra
+from ...engine.transforms import clamp, smooth
+from ...engine.velocity.shells import sphere
+from ...errors import HostError
+from ...stats.spectrum import C_KM_S
+from ..adapter import Host
+from ..agreement import agree, largest
+from ..call import Inputs
+
+_REMEDY = "Undo that change, or use xi_U='isotropic'."
+
+
+class VelocitySpectrumTable(NamedTuple):
+    """The arguments of `zeus21_eta_spectra`."""
+
+    k_v: Array
+    P_v: Array
+    variance: float
+    k: Array
+
+
+def same_table(ours: Array, theirs: Array) -> bool:
+    """Whether a spectrum or correlation of η is the run's own, apart from rounding."""
+    return bool(np.isfinite(theirs).all()) and agree(ours, theirs, absolute=1e-7 * largest(theirs))
+
+
+_spectra: Cache[tuple[VelocitySpectrumTable, EtaSpectra]] = Cache(8)
+
+
+def split_spectra(
+    host: Host, inputs: Inputs, theirs: dict[str, Array]
+) -> tuple[VelocitySpectrumTable, EtaSpectra]:
+    """The run's velocity spectrum and the signed P_η,∥ and P_η,⊥, shown to give `theirs` once masked.
+
+    `theirs` holds the run's spectra of "mean", "para" or "perp".
+    """
+    k_v, P_v, sigma = host.velocity_spectrum(inputs)
+    k = inputs.tables._klistCF
+
+    def compute() -> tuple[VelocitySpectrumTable, EtaSpectra]:
+        for grid in host.quadrature_grids(inputs):
+            table = VelocitySpectrumTable(np.array(k_v), np.array(P_v), (sigma / C_KM_S) ** 2, grid)
+            spectra = zeus21_eta_spectra(*table)
+            ours = {name: spectra.positive_part(getattr(spectra.signed, name), k) for name in theirs}
+            if all(same_table(k**1.5 * ours[name], k**1.5 * theirs[name]) for name in theirs):
+                return table, spectra
+        raise HostError(
+            "This run is too changed to hook: its P_η does not follow from P_vcb in ClassCosmo.pars, so it "
+            f"cannot be split into components. One was edited, or they are of two cosmologies. {_REMEDY}"
+        )
+
+    return _spectra.get(digest(k_v, P_v, sigma, k, *theirs.values()), compute)
+
+
+def velocity_spectra(host: Host, inputs: Inputs) -> tuple[VelocitySpectrumTable, EtaSpectra]:
+    """The run's velocity spectrum, and the signed P_η,∥ and P_η,⊥ whose mean is the run's P_η."""
+    return split_spectra(host, inputs, {"mean": inputs.tables._PkEtaCF})
+
+
+def component_spectra(host: Host, inputs: Inputs, mode: str) -> Components:
+    """P_η,∥ and P_η,⊥ on the run's k."""
+    P_eta = inputs.tables._PkEtaCF
+    if mode == "isotropic":
+        return Components(P_eta.copy(), P_eta.copy())
+    return velocity_spectra(host, inputs)[1].on_grid(mode, inputs.tables._klistCF, P_eta)
+
+
+def _smoothers(host: Host, inputs: Inputs, radii: int) -> Iterator[Callable[[Array], Array]]:
+    """Ways in which the run's table may have been made: each of Zeus21's windows, then its own routine."""
+    for kind in host.windows:
+        yield partial(smooth, inputs.tables._klistCF, host.window(inputs, kind)[:radii])
+    yield lambda power: host.smoothed(inputs, power)[:radii, :radii]
+
+
+_windowed: Cache[bool] = Cache(8)
+
+
+def follows_spheres(inputs: Inputs) -> bool:
+    """Whether the run's ξ_η is P_η seen through filled spheres, and nothing else."""
+    radii, k, P_eta = int(inputs.cosmo.indexmaxNL), inputs.tables._klistCF, inputs.tables._PkEtaCF
+    xi_eta = inputs.tables.xiEta_RR_CF[:radii, :radii]
+
+    def compute() -> bool:
+        return same_table(smooth(k, sphere(k, inputs.cosmo._Rtabsmoo[:radii]), P_eta), xi_eta)
+
+    return _windowed.get(digest(xi_eta, P_eta), compute)
+
+
+class SmoothedComponents(NamedTuple):
+    """ξ_η,∥ and ξ_η,⊥ (R1, R2, r), as the sums use them and, without a second copy, as Zeus21 keeps them."""
+
+    clamped: Components
+    corners: Components  # what the clamp has replaced
+
+    def whole(self) -> Components:
+        tables = Components(*map(np.copy, self.clamped))
+        for table, corner in zip(tables, self.corners, strict=True):
+            table[: len(corner), : len(corner)] = corner
+        return tables
+
+
+_tables: Cache[SmoothedComponents] = Cache(6)
+
+
+def component_tables(host: Host, inputs: Inputs, mode: str, radii: int) -> SmoothedComponents:
+    """For the first `radii` radii, smoothed as the run's own ξ_η was."""
+    xi_eta, start = inputs.tables.xiEta_RR_CF[:radii, :radii], int(inputs.cosmo.indexminNL)
+    spectra = component_spectra(host, inputs, mode)
+
+    def split() -> Components:
+        for smoother in _smoothers(host, inputs, radii):
+            # With the sign reversed, a routine that clips or takes absolute values fails too.
+            if same_table(smoother(-inputs.tables._PkEtaCF), -xi_eta):
+                return smoothed_components(mode, spectra, xi_eta, smoother)
+        raise HostError(
+            "This run is too changed to hook: its xiEta_RR_CF is not P_η smoothed by any of Zeus21's "
+            f"windows, so its two components are unknown. {_REMEDY}"
+        )
+
+    def compute() -> SmoothedComponents:
+        tables = (xi_eta,) if mode == "isotropic" else split()
+        clamped = [clamp(table, start, radii) for table in tables]
+        corners = [table[:start, :start].copy() for table in tables]
+        return SmoothedComponents(Components(clamped[0], clamped[-1]), Components(corners[0], corners[-1]))
+
+    return _tables.get((host.identity, mode, start, digest(xi_eta, *spectra)), compute)

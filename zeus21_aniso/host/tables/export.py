@@ -1,0 +1,56 @@
+"""Reading plain numbers out of a Zeus21 run, for comparisons and snapshots."""
+
+from typing import Any
+
+import numpy as np
+
+from ...engine.signal import Signal
+from ..adapter import Host
+from ..call import Inputs
+from .eta import velocity_spectra
+from .run import RunTables
+from .velocity import VelocityReader
+
+
+def parameters(host: Host, inputs: Inputs, spectra: Any) -> dict[str, Any]:
+    """The parameters that Zeus21's objects still hold under the names that they were given."""
+    owners = vars(inputs) | {"spectra": spectra}
+    found = {
+        name: getattr(owners[step], name, None)
+        for step, names in host.parameter_groups().items()
+        for name in names
+    }
+    scalars = {name: np.asarray(value).item() for name, value in found.items() if np.isscalar(value)}
+    return {name: value for name, value in scalars.items() if isinstance(value, str) or np.isfinite(value)}
+
+
+def signal(host: Host, inputs: Inputs, stock: Any) -> Signal:
+    """The tables of a run with Pop III and velocities, whose isotropic Power_Spectra is `stock`.
+
+    The groups of arrays that only the steps on shells need are left out.
+    """
+    velocity = velocity_spectra(host, inputs)[0]
+    run = RunTables(host, inputs, stock)
+    source = run.sources("III")[0]
+    response = inputs.t21.T21avg * np.array([stock._betaxa, stock._betaT])
+    nonlinear = np.array(
+        [[stock._d_Pk_xa_nl_III, stock._d_Pk_xaTx_nl_III], [stock._d_Pk_xaTx_nl_III, stock._d_Pk_Tx_nl_III]]
+    )
+    pop3 = np.einsum("az,bz,abzk->zk", response, response, nonlinear) * stock._k3over2pi2
+    return Signal(
+        **vars(VelocityReader(host, inputs).read(())),
+        z=inputs.t21.zintegral,
+        k=inputs.tables._klistCF,
+        r=inputs.tables.rlist_CF,
+        window=host.window(inputs, host.windows[0])[: inputs.cosmo.indexmaxNL],
+        clamp_below=np.array(inputs.cosmo.indexminNL),
+        P_density=inputs.tables._PklinCF,
+        P_eta=inputs.tables._PkEtaCF,
+        k_quadrature=velocity.k,
+        lyman=source.lyman,
+        xray=source.xray,
+        linear=source.linear,
+        fit=np.array(source.fit),
+        response=response,
+        rest=stock.Deltasq_T21 - pop3,
+    )

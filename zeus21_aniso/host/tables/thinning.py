@@ -1,0 +1,105 @@
+"""Small copies of a run, on which Zeus21's own sums take milliseconds."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..call import View, viewed
+from ..names import KERNEL, SUMS
+from .run import RunTables
+
+_BY_REDSHIFT = (
+    "zintegral",
+    "coeff1LyAzp",
+    "coeff_Ja_xa",
+    "coeff1Xzp",
+    "coeff_Gammah_Tx_II",
+    "coeff_Gammah_Tx_III",
+)
+_BY_SHELL = (
+    *(
+        form.format(name)
+        for form in ("coeff2LyAzpRR_{}", "coeff2XzpRR_{}", "gamma_{}_index2D")
+        for name in ("II", "III")
+    ),
+    *("zGreaterMatrix", "sigmaofRtab", "gamma2_II_index2D", "vcb_expFitParams"),
+)
+
+
+def private(value: Any) -> Any:
+    return value.copy() if isinstance(value, np.ndarray) else value
+
+
+class _Sealed(View):
+    """Keeps the code under check from changing the user's objects: an attempt fails, or stays here."""
+
+    def __getattr__(self, name: str) -> Any:
+        value = super().__getattr__(name)
+        if isinstance(value, np.ndarray):
+            value = value.view()
+            value.flags.writeable = False
+        return value
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        vars(self)[name] = value
+
+
+class Sample(NamedTuple):
+    """The indices that a thinned copy keeps."""
+
+    z: np.ndarray
+    R: np.ndarray
+    r: np.ndarray
+
+    @property
+    def block(self) -> tuple[np.ndarray, ...]:
+        """The index into a table (R1, R2, r)."""
+        return np.ix_(self.R, self.R, self.r)
+
+
+def samples(run: RunTables, thorough: bool) -> Iterator[Sample]:
+    """One small sample or, if `thorough`, three: every redshift, every radius, and every z with every r."""
+
+    def spread(size: int) -> np.ndarray:
+        return np.unique(np.linspace(0, size - 1, 3).astype(int))
+
+    redshifts, (radii, _, separations) = len(run.inputs.t21.zintegral), run.xi.shape
+    few_radii = np.union1d(spread(radii), [run.inputs.cosmo.indexminNL])
+    if thorough:
+        yield Sample(np.arange(redshifts), few_radii, spread(separations))
+        yield Sample(spread(redshifts)[:2], np.arange(radii), np.arange(separations))
+        yield Sample(
+            np.arange(redshifts), np.union1d([0], [run.inputs.cosmo.indexminNL]), np.arange(separations)
+        )
+    else:
+        yield Sample(spread(redshifts), few_radii, spread(separations))
+
+
+def thinned(run: RunTables, sample: Sample) -> RunTables:
+    """A copy of the run that holds only `sample`, and shares none of those arrays with the original."""
+    host, inputs = run.host, run.inputs
+    # Two of the radii that Zeus21 treats as linear stay too, so that an edit that reaches them shows.
+    radii = np.append(sample.R, np.arange(len(inputs.tables.xi_RR_CF))[inputs.cosmo.indexmaxNL :][:2])
+    shells, block = np.ix_(sample.z, radii), np.ix_(radii, radii, sample.r)
+    t21: dict[str, Any] = {"Rtabsmoo": inputs.cosmo._Rtabsmoo[sample.r]}
+    for names, index in ((_BY_REDSHIFT, sample.z), (_BY_SHELL, shells)):
+        found: dict[str, Any] = {name: getattr(inputs.t21, name, None) for name in names}
+        t21 |= {name: value[index] for name, value in found.items() if np.ndim(value)}
+    start = np.searchsorted(sample.R, inputs.cosmo.indexminNL)
+    tables = "xi_RR_CF", "xiEta_RR_CF", *host.component_slots(inputs)
+    thin = viewed(
+        inputs,
+        _Sealed,
+        t21=t21,
+        cosmo={"_Rtabsmoo": t21["Rtabsmoo"], "indexminNL": start, "indexmaxNL": len(sample.R)},
+        tables={name: getattr(inputs.tables, name)[block] for name in tables},
+        user={},
+        astro={},
+    )
+    spectra = object.__new__(type(run.spectra))
+    for name, value in vars(run.spectra).items():
+        if name not in (*SUMS.values(), KERNEL):
+            vars(spectra)[name] = private(value)
+    host.set_prepared(spectra, run.xi[sample.block], host.shell_redshifts(inputs, run.spectra)[shells])
+    return RunTables(host, thin, spectra)

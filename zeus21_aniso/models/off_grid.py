@@ -1,0 +1,33 @@
+"""A model's spectra at wavenumbers that are not those of its grid."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine.interpolation import along
+from ..errors import HostError
+from ..settings import Settings
+from .spectra import Spectra
+
+_MOST_WAVENUMBERS = 800  # for more, the term is computed at this many, and splined
+
+
+def velocity_at(source: Spectra, settings: Settings, k: Array) -> Array:
+    """The velocity term (z, k) in mK². On shells it is computed at `k`, since the grid misses its peaks."""
+    if not (settings.step.window and source.has_term and k.size):
+        return along(source.k, source.velocity(settings), k, axis=1)
+    nodes, place = np.unique(k, return_inverse=True)
+    if len(nodes) <= _MOST_WAVENUMBERS:
+        return source.term_at(settings, nodes)[:, place]
+    nodes = np.geomspace(nodes[0], nodes[-1], _MOST_WAVENUMBERS)
+    return along(nodes, source.term_at(settings, nodes), k, axis=1)
+
+
+def power_at(source: Spectra, settings: Settings, k: Array) -> Array:
+    """Δ²21 (z, k) in mK²: a spline in ln k, but for a velocity term on shells."""
+    if settings.step.window:
+        with suppress(HostError):  # an edit to Zeus21 may hide the term; any other refusal comes again below
+            rest = along(source.k, source.without_term(settings), k, axis=1)
+            return rest + velocity_at(source, settings, k)
+    return along(source.k, source.power(settings), k, axis=1)
