@@ -36,7 +36,9 @@ FEEDBACK = Need(
     "feedback", "lw_", 3, "the Lyman-Werner feedback", "The Lyman-Werner response cannot follow this Zeus21"
 )
 GAS = Need("gas", "gas_", 4, "the gas's response", "The gas's response cannot follow this Zeus21")
-RATES = Need("rates", "rate_", 4, "the Pop III rate for a box", "A box cannot follow this Zeus21", "full")
+RATES = Need(
+    "rates", "rate_", 4, "the rate over all haloes", "This Zeus21's Pop III rate cannot be used", "gas"
+)
 
 
 class Step(NamedTuple):
@@ -71,9 +73,16 @@ _ROWS = [
         "on shells with the LW response",
         (SHELLS, FEEDBACK),
     ),
-    Step("full", "full", "the gas's response", "with the full velocity term", (SHELLS, FEEDBACK, GAS)),
+    Step("gas", "gas", "the gas's response", "on shells with the gas's response", (SHELLS, FEEDBACK, GAS)),
+    Step(
+        "full",
+        "full",
+        "the rate over all haloes",
+        "with the full velocity term",
+        (SHELLS, FEEDBACK, GAS, RATES),
+    ),
 ]
 STEPS = {step.name: step for step in _ROWS}
 FULL = STEPS["full"]
 TERMS = tuple(step.name for step in _ROWS if step.title)  # the steps that a user may choose
-NEEDS = (*dict.fromkeys(need for step in _ROWS for need in step.needs), RATES)
+NEEDS = tuple(dict.fromkeys(need for step in _ROWS for need in step.needs))

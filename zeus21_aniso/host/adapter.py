@@ -135,9 +135,17 @@ class Host(Package, ABC):
 
     @abstractmethod
     def pop_iii_rate(
-        self, inputs: Inputs, halos: Any, z: Array, flux: Callable[[Array], Array], speed: float | None = None
+        self,
+        inputs: Inputs,
+        halos: Any,
+        z: Array,
+        flux: Callable[[Array], Array],
+        speed: Array | float | None = None,
     ) -> Array:
-        """(z,): SFRD_III under the Lyman-Werner `flux`(z) in J21, at `speed` in km/s or the mean one."""
+        """SFRD_III (..., z) in the Lyman-Werner `flux`(z) in J21.
+
+        `speed` in km/s is a number or has the axes (..., 1, 1). By default it is the mean speed.
+        """
 
     @abstractmethod
     def mean_speed(self, inputs: Inputs) -> float:

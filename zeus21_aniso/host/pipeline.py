@@ -10,6 +10,7 @@ from ..engine.cache import Cache, digest
 from ..errors import AnisoError, ModelError
 from ..progress import Progress, silent
 from .adapter import Cosmology, Groups, Host
+from .halos import note_halos
 
 Parameters = Mapping[str, Any]
 _KEPT = 3  # cosmologies: a model's own, and one on each side of it for a derivative
@@ -89,4 +90,5 @@ class Pipeline:
         progress("Computing the global signal")
         with as_model_errors("the global signal"):
             args = self.host.arguments(cosmology, groups)
+        note_halos(args[-1], [cosmology.halos])
         return args, groups["spectra"]

@@ -19,7 +19,7 @@ from ..host.tables import export
 from ..plugin.dispatch import build
 from ..progress import Progress, silent, steps
 from ..settings import MODES, Settings
-from ..steps import FULL, RATES, STEPS, TERMS
+from ..steps import RATES, STEPS, TERMS
 from .definition import load_model
 from .limits import check_model
 from .parameters import Catalogue
@@ -61,9 +61,11 @@ def take_snapshot(pipeline: Pipeline, parameters: Parameters, report: Progress =
     with suppress(HostError, InputError):  # an edit or the emulation of 21cmFAST leaves the earlier steps
         for term in TERMS[1:]:
             expected = model.power(Settings(term=term))
-            signal = replace(signal, **vars(model.velocity_inputs(STEPS[term].needs)))
+            needs = STEPS[term].needs
+            signal = replace(
+                signal, **vars(model.box_inputs() if RATES in needs else model.velocity_inputs(needs))
+            )
             pairs.append((signal.spectrum(Settings(term=term)).total, expected))
-        signal = replace(signal, **vars(model.velocity_inputs((*FULL.needs, RATES))))
     for found, expected in pairs:
         allowed = _SNAPSHOT_ACCURACY * np.abs(expected).max(axis=1, keepdims=True)
         if not np.all(np.abs(found - expected) <= allowed):  # NaN fails too

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,7 +25,7 @@ from ..locks import cached_property
 from ..plugin.dispatch import build, constructor_call
 from ..progress import Progress, silent
 from ..settings import Settings
-from ..steps import Need
+from ..steps import FULL, Need
 from .definition import TERM, without_term
 from .snapshot import Snapshot
 
@@ -74,6 +75,10 @@ class Spectra(ABC):
     @abstractmethod
     def response(self, settings: Settings) -> Array:
         """(2, z): Zeus21's own ∂T21/∂x_α in mK and ∂T21/∂T_X in mK/K."""
+
+    def box_inputs(self) -> VelocityInputs:
+        """The inputs of the full term, with the rate in every Lyman-Werner flux, as a box needs them."""
+        return self.velocity_inputs(FULL.needs)
 
     @property
     @abstractmethod
@@ -151,6 +156,10 @@ class Live(Spectra):
             raise InputError(f"{_NO_TERM} Turn both on.")
         with self._guard():
             return self._reader.read(needs)
+
+    def box_inputs(self) -> VelocityInputs:
+        self._reader = replace(self._reader, for_box=True)
+        return super().box_inputs()
 
     @property
     def notes(self) -> list[str]:

@@ -12,6 +12,7 @@ from typing import Any
 from weakref import WeakSet
 
 from ..errors import HostError, notify
+from ..host.halos import note_halos
 from ..host.loaded.bytecode import Addition, is_inside, mentions, unhooked
 from ..host.names import (
     FLAG,
@@ -105,9 +106,11 @@ def _cosmology(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
     init(self, *args, **kwargs)
 
 
-def _global_signal(init: Any, /, *args: Any, **kwargs: Any) -> None:
+def global_signal(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
+    """Run the constructor of get_T21_coefficients, and note its halo mass function for the full term."""
     patch_pasted_classes()
-    init(*args, **kwargs)
+    init(self, *args, **kwargs)
+    note_halos(self, (*args, *kwargs.values()))
 
 
 def _check_pop_iii_sum(spectra: Any) -> None:
@@ -157,7 +160,7 @@ class _Guard(Addition):
 def _constructor_for(cls: type) -> Replacement | None:
     """None for every class that is not one of Zeus21's three."""
     if is_global_signal(cls):
-        return _global_signal
+        return global_signal
     if is_cosmology(cls):
         return _cosmology
     return partial(_power_spectra, cls) if is_power_spectra(cls) else None

@@ -116,13 +116,13 @@ def _quadrature(functions: dict[str, Function]) -> tuple[Array, Array, Array]:
     return v.ravel() ** 2, weight.ravel(), contrast.reshape(len(names), -1)
 
 
-def _amplitudes(Y: Array, weighted: Array) -> Iterator[Array]:
-    """a_m (function,) for m = 1, 2, …, by the recurrence of the orthonormal polynomials."""
+def polynomials(Y: Array) -> Iterator[Array]:
+    """L_m^(1/2)(Y/2)/√b_m for m = 1, 2, …, which are orthonormal over the Maxwellian."""
     before, now, x = np.zeros_like(Y), np.ones_like(Y), Y / 2
     for m in range(1, _ORDERS + 1):
         following = (2 * m - 0.5 - x) * now - np.sqrt((m - 1) * (m - 0.5)) * before
         before, now = now, following / np.sqrt(m * (m + 0.5))
-        yield weighted @ now
+        yield now
 
 
 class Series(NamedTuple):
@@ -141,7 +141,9 @@ def series(f: Function, para: Array, perp: Array, g: Function | None = None) -> 
     variance = float(np.sqrt(left[0] * left[-1]))
     xi, c, h, b = np.zeros_like(para), np.ones_like(para), np.ones_like(para), 1.0
     apart = (para < 1) | (perp < 1)
-    for m, a in enumerate(_amplitudes(Y, contrast * weight), start=1):
+    weighted = contrast * weight
+    for m, polynomial in enumerate(polynomials(Y), start=1):
+        a = weighted @ polynomial
         c, h = next_coefficient(m, c, h, para, perp)
         b *= (m + 0.5) / m
         xi += c * (a[0] * a[-1] / b)

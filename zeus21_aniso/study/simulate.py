@@ -31,7 +31,6 @@ from ..plugin.dispatch import constructor_call
 from ..progress import steps
 from ..settings import STOCK_AND_FULL, Settings
 from ..stats.field import Box
-from ..steps import FULL, RATES
 from .partial_results import evaluated
 from .report import Report, Section, absent
 
@@ -282,7 +281,7 @@ def simulate(
     held = _variance_held(cells, side)
 
     source = _source(model, changes, arguments, progress, host)
-    inputs = source.velocity_inputs((*FULL.needs, RATES))
+    inputs = source.box_inputs()
     assert inputs.gas is not None
     z_heating = float(source.z[inputs.gas.T_k.argmin()])
     if wanted is None:

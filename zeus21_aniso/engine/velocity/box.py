@@ -16,8 +16,7 @@ from scipy.interpolate import CubicSpline
 from ...arrays import Array
 from ...errors import ModelError
 from ...stats.field import Box
-from ...stats.spectrum import C_KM_S
-from ...steps import FULL, RATES
+from ...steps import FULL
 from .gas import MOST_IONISED
 from .inputs import VelocityInputs
 from .shells import shell_window
@@ -48,7 +47,7 @@ class _Cells:
         each: Callable[..., Iterable[None]],
         spacing: float,
     ) -> None:
-        inputs = inputs.only((*FULL.needs, RATES))
+        inputs = inputs.only(FULL.needs)
         assert inputs.shells and inputs.feedback and inputs.gas and inputs.rates
         self.shells, self.feedback = inputs.shells, inputs.feedback
         self.gas, self.rates = inputs.gas, inputs.rates
@@ -195,4 +194,4 @@ def evolve(
 def draw_speed(inputs: VelocityInputs, box: Box, seed: int) -> np.ndarray:
     """The relative speed (x, y, z) in km/s of a Gaussian, curl-free field, scaled to the run's own rms."""
     Y = next(box.speeds(inputs.velocity.at, [np.random.SeedSequence(seed)]))
-    return np.sqrt(Y * np.float32(C_KM_S**2 * inputs.variance / Y.mean(dtype=float)))
+    return np.sqrt(Y * np.float32(inputs.rms**2 / Y.mean(dtype=float)))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any, TypeVar
 
 from ...arrays import Array
+from ...stats.spectrum import C_KM_S
 from ...steps import NEEDS, Need
 from .feedback import Feedback
 from .gas import Gas
@@ -37,6 +38,11 @@ class VelocityInputs:
         """The newest snapshot format whose arrays are all here."""
         lacking = (need.version - 1 for need in NEEDS if getattr(self, need.name) is None)
         return min(lacking, default=max(need.version for need in NEEDS))
+
+    @property
+    def rms(self) -> float:
+        """Of the relative speed, in km/s: Zeus21's σ_vcb."""
+        return C_KM_S * float(self.variance) ** 0.5
 
     @property
     def velocity(self) -> SpectrumTable:

@@ -20,6 +20,7 @@ from .spectrum import SpectrumTable
 
 _R = np.geomspace(1e-4, 1e5, 4096)  # Mpc
 _ORDERS_AT_ONCE = 32
+_PROBES = (1e-4, 1.0)  # 1/Mpc
 
 
 class Sources(NamedTuple):
@@ -32,6 +33,14 @@ class Sources(NamedTuple):
     spectra: Array  # (k, field, field) in Mpc³: the cross-spectra of the fields
 
 
+def _transform(r: Array, xi: Array, at: Array) -> Array:
+    """P at the wavenumbers `at`, for ξ(r) along the last axis."""
+    k, power = power_from_correlation(r, xi)
+    low, high = np.searchsorted(k, [at.min(initial=1), at.max(initial=1)])
+    near = np.s_[..., max(low - 40, 0) : high + 40]  # a spline does not feel points beyond these
+    return CubicSpline(np.log(k[near]), power[near], axis=-1)(np.log(at))
+
+
 class OrderSpectra:
     """C_m(k) of one velocity spectrum. Each order is computed when it is first asked for, and then kept."""
 
@@ -41,39 +50,47 @@ class OrderSpectra:
         if mode == "isotropic":
             squares[:] = (squares[0] + 2 * squares[1]) / 3
         self.k, self._para, self._perp = k, squares[0], squares[1]
-        self._blocks: list[tuple[Array, Array, Array]] = []  # a block's C_m, and its last c_m and h_m
+        self._blocks: list[Array] = []  # C_m of `_ORDERS_AT_ONCE` orders each, at k and then at `_PROBES`
+        self._last = np.ones_like(_R), np.ones_like(_R)  # c_m(r) and h_m(r) of the last order so far
         self._lock = Lock()
         self._few: Cache[tuple[np.ndarray, Array]] = Cache(32)
 
     def _extend(self) -> None:
-        _, c, h = self._blocks[-1] if self._blocks else (None, np.ones_like(_R), np.ones_like(_R))
+        c, h = self._last
         rows, first = [], 1 + _ORDERS_AT_ONCE * len(self._blocks)
         for m in range(first, first + _ORDERS_AT_ONCE):
             c, h = next_coefficient(m, c, h, self._para, self._perp)
             rows.append(c)
-        self._blocks.append((self._transform(_R, np.array(rows)), c, h))
-
-    def _transform(self, r: Array, xi: Array) -> Array:
-        k, power = power_from_correlation(r, xi)
-        return CubicSpline(np.log(k), power, axis=-1)(np.log(self.k))
+        self._blocks.append(_transform(_R, np.array(rows), np.append(self.k, _PROBES)))
+        self._last = c, h
 
     def of(self, f: Function) -> tuple[Array, Array, Array]:
         """P = Σ M_m[f]² C_m, a bound on its truncation, and an estimate of its grid's error: (k,) in Mpc³."""
         xi, rest, _ = series(f, self._para, self._perp)
-        power = self._transform(_R, xi)
+        power = _transform(_R, xi, self.k)
         # Coarser grids show aliasing, and a shorter one shows what lies off the ends.
-        others = [self._transform(_R[part], xi[part]) for part in (np.s_[::2], np.s_[1::2], np.s_[128:-128])]
+        others = [
+            _transform(_R[part], xi[part], self.k) for part in (np.s_[::2], np.s_[1::2], np.s_[128:-128])
+        ]
         volume = 4 * np.pi * np.log(_R[1] / _R[0]) * _R**3
         truncation = np.minimum(volume @ rest, volume @ (rest / _R) / self.k)  # |sinc kr| ≤ min(1, 1/kr)
         rounding = np.finfo(float).eps * (volume @ xi)
         return power, truncation, np.abs(others - power).max(axis=0) + rounding
 
-    def first(self, orders: int) -> Array:
-        """(m, k) in Mpc³, for m = 1 to `orders`."""
+    def _orders(self, orders: int, columns: slice) -> Array:
         with self._lock():
             while len(self._blocks) * _ORDERS_AT_ONCE < max(orders, 1):
                 self._extend()
-            return np.concatenate([block[0] for block in self._blocks])[:orders]
+            blocks = self._blocks[: 1 + orders // _ORDERS_AT_ONCE]
+        return np.concatenate([block[:, columns] for block in blocks])[:orders]
+
+    def first(self, orders: int) -> Array:
+        """C_m (m, k) in Mpc³, for m = 1 to `orders`."""
+        return self._orders(orders, slice(len(self.k)))
+
+    def probes(self, orders: int) -> Array:
+        """The same (m, 2) at k → 0 and k = 1 /Mpc, so that a choice of orders need not depend on `k`."""
+        return self._orders(orders, slice(len(self.k), None))
 
     @cached_property
     def envelope(self) -> Array:

@@ -1,18 +1,106 @@
-"""The Pop III star-formation rate as a function of the relative speed."""
+"""The Pop III star-formation rate over all haloes, as a function f of the relative speed.
+
+With Y = v²/v̄² and the orthonormal Laguerre polynomials L_m(Y/2) of order ½,
+
+    f/⟨f⟩ − 1 = Σ_{m≥1} a_m L_m,    a_m = M_m √b_m,    b_m = binom(m + ½, m),
+
+and L_m is a random field whose spectrum is C_m/b_m. The rate depends on √Y, so the series converges slowly,
+and may need thousands of orders. But f has almost the same shape at every redshift. So we write it as a sum
+of a few fixed *shapes* in the speed, and only those go through the shells and the responses.
+"""
 
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import islice
 from typing import Annotated
 
 import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.special import binom, roots_legendre
 
 from ...arrays import Array
+from ...errors import UndefinedCorrelationError
+from ...stats.laguerre import polynomials
+from .feedback import Feedback
+from .orders import OrderSpectra, Sources
+
+# The aim is 1e-3 of the term. Where its Lyman-α and heating parts cancel, the term is much smaller than the
+# power of the rate itself, on which the two errors are estimated. So both tolerances are a hundred times finer.
+SHAPE_TOLERANCE = 1e-5  # of the rms of the rate, at each redshift
+ORDER_TOLERANCE = 1e-5  # of the rate's own power, at each redshift and for k ≤ 1 /Mpc
+_REFUSED = 1e-3  # the error at which the most orders no longer do
+_ORDERS = (64, 128, 256, 512, 1024, 2048, 4096)
 
 
 @dataclass(frozen=True)
 class Rates:
-    """Zeus21's Pop III rate, at the redshifts of a `Feedback`."""
+    """Zeus21's Pop III rate, at the redshifts of a `Feedback`. The term needs it in the mean flux alone."""
 
     speeds: Annotated[Array, "speed"]  # km/s
-    fluxes: Annotated[Array, "flux"]  # ln(J / mean J) of LW light
+    fluxes: Annotated[Array, "flux"]  # ln(J / mean J) of Lyman-Werner light; the middle one is 0
     log_rate: Annotated[np.ndarray, "z_lw speed flux"]  # ln(SFRD_III / Zeus21's mean)
     light: Annotated[Array, "z_lw shell"]  # the share of the mean J that each shell's Pop III stars give
+
+
+@lru_cache(maxsize=1)
+def maxwellian() -> tuple[Array, Array]:
+    """Speeds (node,) up to four times the rms, in units of the rms, and their probabilities (node,)."""
+    nodes, weights = roots_legendre(768)  # enough for the last polynomial
+    speed = 2 * (nodes + 1)
+    probability = weights * speed**2 * np.exp(-1.5 * speed**2)
+    return speed, probability / probability.sum()
+
+
+@lru_cache(maxsize=len(_ORDERS))
+def _projections(orders: int) -> Array:
+    """(m, node): the matrix that takes a function at the nodes of `maxwellian` to its a_m."""
+    speed, probability = maxwellian()
+    return np.array(list(islice(polynomials(3 * speed**2), orders))) * probability
+
+
+def rate_shapes(rates: Rates, rms: float) -> tuple[Array, Array]:
+    """Amounts (shape, z_lw) and orthonormal shapes (shape, node) whose products sum to f/⟨f⟩ − 1.
+
+    `rms` is that of the speed, in km/s. The shapes are the principal components of the rate over redshift.
+    """
+    speed, probability = maxwellian()
+    log_rate = CubicSpline(rates.speeds, rates.log_rate[..., len(rates.fluxes) // 2], axis=1)(rms * speed)
+    rate = np.exp(log_rate - log_rate.max(axis=1, keepdims=True))
+    contrast = rate / (rate @ probability)[:, None] - 1
+    size = np.sqrt(contrast**2 @ probability) + 1e-10  # with no feedback, all that is left is rounding
+    unit = contrast / size[:, None]
+    variances, directions = np.linalg.eigh(unit * probability @ unit.T)  # the least important come first
+    is_needed = np.cumsum(variances * directions**2, axis=1).max(axis=0) > SHAPE_TOLERANCE**2
+    directions, weights = directions[:, is_needed].T, np.sqrt(variances[is_needed])[:, None]
+    return weights * directions * size, directions @ unit / weights
+
+
+def _shape_spectra(amounts: Array, shapes: Array, C: OrderSpectra) -> Array:
+    """(k, shape, shape) in Mpc³: Σ_m a_m a_m C_m/b_m, with as many orders as `amounts` (shape, z) need."""
+    for orders in _ORDERS:
+        b = binom(np.arange(orders) + 1.5, np.arange(orders) + 1)
+        a, (at_zero, at_one) = _projections(orders) @ shapes.T, C.probes(orders).T / b
+        # The a_m² sum to the variance, and no later order has more power than the last has at k = 0.
+        squares = (a @ amounts) ** 2
+        rest = (np.sum(amounts**2, axis=0) - squares.sum(axis=0)) * at_zero[-1]
+        error = np.max(rest / (at_one @ squares + np.finfo(float).tiny))
+        if error <= ORDER_TOLERANCE:
+            break
+    if error > _REFUSED:
+        raise UndefinedCorrelationError(
+            f"The Pop III rate changes so sharply with the speed that {orders} orders of its series leave an "
+            f"error of {error:.1%}. Weaken the velocity feedback (A_vcb, beta_vcb), or use velocity_term='gas'."
+        )
+    pairs = (a[:, :, None] * a[:, None]).reshape(orders, -1) / b[:, None]
+    return (C.first(orders).T @ pairs).reshape(len(C.k), len(shapes), len(shapes))
+
+
+def rate_sources(rates: Rates, rms: float, feedback: Feedback, redshifts: int, C: OrderSpectra) -> Sources:
+    """The fluctuation of the rate of every shell around the first `redshifts` of `feedback`.
+
+    Each shell has the rate of its own redshift, whatever its radius. `rms` is that of the speed, in km/s.
+    """
+    amounts, shapes = rate_shapes(rates, rms)
+    of_shells = [np.interp(feedback.redshift[:redshifts], feedback.z, amount) for amount in amounts]
+    moments = np.reshape(of_shells, (len(shapes), redshifts, feedback.redshift.shape[1]))
+    return Sources(moments, _shape_spectra(amounts[:, :redshifts], shapes, C))

@@ -3,9 +3,9 @@
     P(k, z) = Σ_{m≥1} δT21_m(k, z)² C_m(k)
 
 The Pop III rate is a series of independent fields, whose spectra are C_m (`orders.py`), and whose amounts are
-its moments M_m (`fitted_rate.py`). δT21_m is the change of T21 for a fractional change M_m of
-the rate. The light arrives from shells (`shells.py`), and the Lyman-Werner feedback (`feedback.py`) and the
-gas (`gas.py`) respond. docs/velocity-term.md derives each part.
+its moments M_m (`rate.py`, or `fitted_rate.py` for the earlier steps). δT21_m is the change of T21 for a
+fractional change M_m of the rate. The light arrives from shells (`shells.py`), and the Lyman-Werner feedback
+(`feedback.py`) and the gas (`gas.py`) respond. docs/velocity-term.md derives each part.
 """
 
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from .feedback import response_fields
 from .fitted_rate import fitted_sources
 from .inputs import VelocityInputs
 from .orders import order_spectra
+from .rate import rate_sources
 from .shells import step_window
 
 
@@ -48,7 +49,10 @@ def velocity_term(inputs: VelocityInputs, settings: Settings, k: Array) -> Term:
     assert inputs.shells is not None
     window = step_window(step.window, k, inputs.shells.radii, inputs.near)
     C = order_spectra(inputs.velocity, settings.mode, k)
-    sources = fitted_sources(inputs.shells, inputs.feedback, window, C)
+    if inputs.rates and inputs.feedback:
+        sources = rate_sources(inputs.rates, inputs.rms, inputs.feedback, len(inputs.heating), C)
+    else:
+        sources = fitted_sources(inputs.shells, inputs.feedback, window, C)
     changes = transfer(inputs, window, sources.moments)
     mixed = (sources.spectra @ changes.transpose(0, 3, 1, 2)).transpose(0, 2, 3, 1)
     return Term(k, np.einsum("ajzk,bjzk->abzk", changes, mixed))

@@ -240,7 +240,12 @@ class Main(Host):
         return self.call(self.named("HMF_interpolator"), "user cosmo solver", vars(inputs))
 
     def pop_iii_rate(
-        self, inputs: Inputs, halos: Any, z: Array, flux: Callable[[Array], Array], speed: float | None = None
+        self,
+        inputs: Inputs,
+        halos: Any,
+        z: Array,
+        flux: Callable[[Array], Array],
+        speed: Array | float | None = None,
     ) -> Array:
         pool = vars(inputs) | {"halos": halos, "masses": halos.Mhtab[None], "flux": flux, "z": z[:, None]}
         pool["speed"] = self.mean_speed(inputs) if speed is None else speed

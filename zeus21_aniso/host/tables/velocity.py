@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...arrays import Array
 from ...engine.velocity.feedback import Feedback
 from ...engine.velocity.gas import Gas
 from ...engine.velocity.inputs import VelocityInputs
@@ -11,20 +12,24 @@ from ...engine.velocity.rate import Rates
 from ...engine.velocity.shells import Shells
 from ...errors import InputError
 from ...locks import cached_property
-from ...steps import Need
+from ...steps import FEEDBACK, Need
 from ..adapter import Host
 from ..call import Inputs
 from .eta import velocity_spectra
-from .feedback import lw_feedback, rate_table
+from .feedback import lw_feedback
 from .gas import gas_of
+from .rate import PopIIIRate
+
+_BOX_FLUXES = np.linspace(-4, 4, 17)  # ln(J / mean J)
 
 
 @dataclass(frozen=True)
 class VelocityReader:
-    """It has a property for each `Need`, under the name of that need."""
+    """Reads one run. Each `Need` has a property of its name."""
 
     host: Host
     inputs: Inputs
+    for_box: bool = False  # a box needs the rate in every Lyman-Werner flux, and not only in the mean
 
     def read(self, needs: tuple[Need, ...]) -> VelocityInputs:
         """The inputs with the groups in `needs`. Raises if this Zeus21 cannot give one of those."""
@@ -55,8 +60,18 @@ class VelocityReader:
         )
 
     @cached_property
+    def _lyman_werner(self) -> tuple[PopIIIRate, Feedback, Array]:
+        try:
+            rate = PopIIIRate(self.host, self.inputs)
+            return rate, *lw_feedback(rate)
+        except (AttributeError, KeyError, TypeError) as error:
+            raise FEEDBACK.refused(
+                f"its LW feedback is not where it was, or takes other arguments ({error})"
+            ) from error
+
+    @property
     def feedback(self) -> Feedback:
-        return lw_feedback(self.host, self.inputs)
+        return self._lyman_werner[1]
 
     @cached_property
     def gas(self) -> Gas:
@@ -64,4 +79,8 @@ class VelocityReader:
 
     @cached_property
     def rates(self) -> Rates:
-        return rate_table(self.host, self.inputs, self.feedback)
+        rate, feedback, light = self._lyman_werner
+        fluxes = _BOX_FLUXES if self.for_box else np.zeros(1)
+        speeds, in_mean_flux = rate.resolved(feedback.z)
+        table = [rate.against_speed(feedback.z, speeds, step) if step else in_mean_flux for step in fluxes]
+        return Rates(speeds, fluxes, (np.array(table) - rate.log(feedback.z)).T.astype(np.float32), light)

@@ -1,0 +1,110 @@
+"""The Pop III star-formation rate of a run, from its own Zeus21's integrand and halo mass function.
+
+The two must first give the run's own mean rate back, so an edit to Zeus21 is either followed or refused.
+"""
+
+import gc
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ...arrays import Array
+from ...engine.cache import Cache, digest
+from ...steps import FEEDBACK, RATES, RERUN
+from ..adapter import Host
+from ..agreement import agree
+from ..call import Inputs
+from ..halos import is_halos, noted_halos
+
+_STEPS = 1e-3, 0.15  # in ln J: for the derivative, and to see that it holds over a fluctuation
+_SPEED_COUNTS = (33, 65, 129, 257)
+_RESOLVED = 2e-3  # the error of a spline through every other speed; that through all is 16 times smaller
+_KEEP_HALOS = (
+    "If you build your own HMF_interpolator, keep a reference to it until the power spectrum is computed, as "
+    "with `t21.halos = halos`: Power_Spectra is not given it, and get_T21_coefficients does not keep it."
+)
+
+_last_halos: Cache[list[Any]] = Cache(4)
+
+
+def _candidates(host: Host, inputs: Inputs, last: list[Any]) -> Iterator[Any]:
+    """Mass functions that may be the run's: the noted one, the last run's, any that exists, and a new one."""
+    yield from noted_halos(inputs.t21)
+    yield from last
+    cls = host.named("HMF_interpolator")
+    yield from (item for item in gc.get_referrers(cls, *cls.__subclasses__()) if issubclass(type(item), cls))
+    try:
+        yield host.halos(inputs)
+    except Exception as error:  # whatever CLASS raises once it has been cleaned up, or is absent
+        raise FEEDBACK.refused(
+            f"no halo mass function gives this run's rate, and none can be made ({error})",
+            f"{_KEEP_HALOS} {RERUN} Do that",
+        ) from error
+
+
+class PopIIIRate:
+    """SFRD_III of one run, at any redshift, speed and Lyman-Werner flux J."""
+
+    def __init__(self, host: Host, inputs: Inputs) -> None:
+        self.host, self.inputs = host, inputs
+        t21, flux = inputs.t21, inputs.t21.J21LW_interp_conv_avg
+        last = _last_halos.get((host.identity, digest(inputs.tables._PklinCF)), list)
+        for halos in filter(is_halos, _candidates(host, inputs, last)):
+            mean, expected = host.pop_iii_rate(inputs, halos, flux.x, flux), t21.SFRD_III_avg
+            if agree(CubicSpline(flux.x, mean)(t21.zintegral), expected, 1e-6, 1e-12 * expected.max()):
+                last[:] = [halos]
+                self.halos, self.mean = halos, mean  # the mean rate is at the redshifts `flux.x`
+                return
+        raise FEEDBACK.refused(
+            "its Pop III integrand does not give this run's SFRD_III_avg with any HMF_interpolator",
+            f"{_KEEP_HALOS} {RERUN} Otherwise make your edit in that integrand",
+        )
+
+    def log(self, z: Array, step: float = 0.0, speed: Array | float | None = None) -> Array:
+        """ln SFRD_III (..., z), with ln J raised by `step`. `speed` is as for `Host.pop_iii_rate`."""
+
+        def flux(at: Array) -> Array:
+            if not np.array_equal(np.ravel(at), z):
+                raise FEEDBACK.refused("its Pop III rate depends on the LW flux at another redshift")
+            return np.exp(step) * self.inputs.t21.J21LW_interp_conv_avg(at)
+
+        rate = self.host.pop_iii_rate(self.inputs, self.halos, z, flux, speed)
+        return np.log(np.maximum(rate, np.finfo(float).tiny))
+
+    def sensitivity(self, z: Array) -> Array:
+        """∂ ln SFRD_III / ∂ ln J (z,), at the mean speed."""
+        fine, coarse = ((self.log(z, step) - self.log(z, -step)) / (2 * step) for step in _STEPS)
+        if not np.allclose(fine, coarse, rtol=0.1, atol=0.01):
+            raise FEEDBACK.refused(
+                "its Pop III rate changes with the LW flux in steps, and so has no derivative"
+            )
+        return fine
+
+    def against_speed(self, z: Array, speeds: Array, step: float = 0.0) -> Array:
+        """ln SFRD_III (speed, z) at `speeds` in km/s."""
+        try:
+            return np.broadcast_to(self.log(z, step, speeds[:, None, None]), (len(speeds), len(z)))
+        except (ValueError, IndexError):  # an edited integrand may not take all speeds at once
+            return np.array([self.log(z, step, speed) for speed in speeds])
+
+    def resolved(self, z: Array) -> tuple[Array, Array]:
+        """Speeds (speed,) in km/s that are close enough for a spline, and ln SFRD_III (speed, z) at those.
+
+        Strong feedback needs more speeds, because the rate then shows the steps of Zeus21's grid of masses.
+        """
+        rms = self.host.velocity_spectrum(self.inputs)[2]
+        for count in _SPEED_COUNTS:
+            u = 5 * np.linspace(0, 1, count) ** 2  # in units of the rms
+            table = self.against_speed(z, rms * u)
+            rate = table - table.max(axis=0)
+            weight = u**2.5 * np.exp(-1.5 * u**2)  # the Maxwellian, times the spacing
+            with np.errstate(over="ignore"):
+                missed = np.abs(np.exp(CubicSpline(u[::2], rate[::2])(u)) - np.exp(rate))
+            if np.all(weight @ missed <= _RESOLVED * weight @ np.exp(rate)):
+                return rms * u, table
+        raise RATES.refused(
+            f"it is not a smooth function of the speed, even on a grid of {count} speeds",
+            "Smooth any step that you have put in; or weaken the velocity feedback, or raise precisionboost",
+        )
