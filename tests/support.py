@@ -235,7 +235,8 @@ def reference_error(name, z, k, power, mode):
     rows, columns = (
         np.abs(grid[:, None] / table[axis] - 1).argmin(axis=0) for grid, axis in ((z, "z"), (k, "k"))
     )
-    assert np.allclose(z[rows], table["z"], rtol=1e-7) and np.allclose(k[columns], table["k"], rtol=1e-7)
+    # The tables give z and k to seven digits.
+    assert np.allclose(z[rows], table["z"], rtol=5e-7) and np.allclose(k[columns], table["k"], rtol=5e-7)
     return np.abs(power[rows, columns] / table[mode] - 1).max()
 
 

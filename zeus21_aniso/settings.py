@@ -76,8 +76,10 @@ def chosen_term(term: object, window: object, lw_response: object, otherwise: st
 
 
 def recorded_term(record: Mapping[str, Any]) -> str:
-    """The step that a result of any release states."""
+    """Today's name of the step that a result of any release states."""
     term, window, lw_response = map(record.get, TERM_KEYWORDS)
+    if term == "full" and "velocity_spectrum" not in record:  # only release 0.4.0 wrote such a record
+        return "gas"
     return term or chosen_term(None, window, lw_response, "tophat")
 
 

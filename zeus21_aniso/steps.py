@@ -20,6 +20,7 @@ class Need(NamedTuple):
     what: str  # the arrays, in the words of an error
     refusal: str  # how an error starts if a Zeus21 cannot give the arrays
     instead: str = "tophat"  # the velocity term that such an error recommends
+    is_optional: bool = False  # whether the step does without the arrays, with a notice, where there are none
 
     def refused(self, reason: object, fix: str = f"{RERUN} Otherwise undo that edit") -> HostError:
         return HostError(f"{self.refusal}, because {reason}. {fix}, or use velocity_term={self.instead!r}.")
@@ -39,6 +40,7 @@ GAS = Need("gas", "gas_", 4, "the gas's response", "The gas's response cannot fo
 RATES = Need(
     "rates", "rate_", 4, "the rate over all haloes", "This Zeus21's Pop III rate cannot be used", "gas"
 )
+FROZEN = Need("frozen", "frozen_", 5, "the frozen velocity", "", is_optional=True)
 
 
 class Step(NamedTuple):
@@ -74,12 +76,13 @@ _ROWS = [
         (SHELLS, FEEDBACK),
     ),
     Step("gas", "gas", "the gas's response", "on shells with the gas's response", (SHELLS, FEEDBACK, GAS)),
+    Step("rate", "rate", "the rate over all haloes", "", (SHELLS, FEEDBACK, GAS, RATES)),
     Step(
         "full",
         "full",
-        "the rate over all haloes",
+        "the frozen velocity",
         "with the full velocity term",
-        (SHELLS, FEEDBACK, GAS, RATES),
+        (SHELLS, FEEDBACK, GAS, RATES, FROZEN),
     ),
 ]
 STEPS = {step.name: step for step in _ROWS}

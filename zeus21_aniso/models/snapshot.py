@@ -28,10 +28,16 @@ def _axes(cls: Any, prefix: str = "") -> dict[str, list[str]]:
     return {prefix + item.name: get_args(item.type)[1].split() for item in arrays}
 
 
-def _groups(version: int) -> dict[Need, Any]:
-    """The groups of arrays that this format version has, each with the class that `Signal` declares."""
+def _groups(arrays: dict[str, Any], version: int) -> dict[Need, Any]:
+    """The groups of arrays that a file must have, each with the class that `Signal` declares."""
     hints = get_type_hints(Signal)
-    return {need: get_args(hints[need.name])[0] for need in NEEDS if need.version <= version}
+    present = [
+        need
+        for need in NEEDS
+        if need.version == version or any(name.startswith(need.prefix) for name in arrays)
+    ]
+    stored = [need for need in NEEDS if need.version <= version and (need in present or not need.is_optional)]
+    return {need: get_args(hints[need.name])[0] for need in stored}
 
 
 @dataclass(frozen=True)
@@ -60,9 +66,9 @@ class Snapshot:
     def save(self, path: Path) -> None:
         """Write it to `path`, in the newest format version whose arrays it has."""
         arrays, version = {name: getattr(self.signal, name) for name in _axes(Signal)}, self.signal.version
-        for need in _groups(version):
-            group = vars(getattr(self.signal, need.name))
-            arrays |= {need.prefix + name: array for name, array in group.items()}
+        for need in NEEDS:
+            if need.version <= version and (group := getattr(self.signal, need.name)):
+                arrays |= {need.prefix + name: array for name, array in vars(group).items()}
         header = {
             "format": FORMAT,
             "version": version,
@@ -95,7 +101,7 @@ def _check_arrays(arrays: dict[str, Any], version: int) -> None:
         raise ValueError(f"its format version is {version}")
     sizes: dict[str, int] = {"2": 2, "4": 4}
     declared = {"z": ["z"], "k": ["k"], "stock": ["z", "k"]} | _axes(Signal)
-    for need, cls in _groups(version).items():
+    for need, cls in _groups(arrays, version).items():
         declared |= _axes(cls, need.prefix)
     for name, axes in declared.items():
         array = np.asarray(arrays[name])
@@ -118,6 +124,8 @@ def _check_arrays(arrays: dict[str, Any], version: int) -> None:
         raise ValueError("lw_z and lw_redshift are not the redshifts of the run and of its shells")
     if version > 3 and not all(np.all(np.diff(arrays[name]) > 0) for name in ("rate_speeds", "rate_fluxes")):
         raise ValueError("rate_speeds or rate_fluxes do not rise")
+    if not np.all(np.diff([0, *arrays.get("frozen_k", ())]) > 0):
+        raise ValueError("frozen_k does not rise")
 
 
 def load_snapshot(source: "PathLike" = "paper") -> Snapshot:
@@ -156,7 +164,7 @@ def load_snapshot(source: "PathLike" = "paper") -> Snapshot:
             stored = json.loads(str(arrays["provenance"]))
             provenance = {key: dict(stored[key]) for key in ("parameters", "defaults", "versions")}
             parts = {name: arrays[name] for name in _axes(Signal)}
-            for need, cls in _groups(version).items():
+            for need, cls in _groups(arrays, version).items():
                 parts[need.name] = cls(*(arrays[name] for name in _axes(cls, need.prefix)))
             signal = Signal(**parts, near=len(arrays["window"]))
             return Snapshot(signal, arrays["stock"], provenance)

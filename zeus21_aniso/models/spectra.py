@@ -20,12 +20,13 @@ from ..host.environment import versions
 from ..host.names import VELOCITY
 from ..host.pipeline import Parameters, Pipeline, as_model_errors
 from ..host.tables import export
+from ..host.tables.frozen import OWN_SPECTRUM
 from ..host.tables.velocity import VelocityReader
 from ..locks import cached_property
 from ..plugin.dispatch import build, constructor_call
 from ..progress import Progress, silent
 from ..settings import Settings
-from ..steps import FULL, Need
+from ..steps import FROZEN, FULL, Need
 from .definition import TERM, without_term
 from .snapshot import Snapshot
 
@@ -35,6 +36,11 @@ _COARSE = (
     "Below precisionboost 0.5, aliasing on Zeus21's grid can be larger than the correction. Use 1 or more."
 )
 _NO_TERM = "With USE_POPIII or USE_RELATIVE_VELOCITIES off there is no velocity term, so nothing to correct."
+_NOT_FROZEN = (
+    "This snapshot has no frozen velocity: it is of release 0.4.0, or its run's P_vcb was edited. So the "
+    "full term and the box keep its own spectrum. If that is of the drag epoch, as on Zeus21's main branch, "
+    "the acoustic peaks lie 7% too high in k: make a new snapshot with zeus21-aniso snapshot MODEL -o FILE."
+)
 _NOT_FINITE = "The 21-cm power is NaN or infinite at some redshifts, because Zeus21's own terms are."
 
 
@@ -55,6 +61,7 @@ class Spectra(ABC):
     term: str | None = None  # the velocity term that the model's file names, if any
     h: float | None  # H0 / (100 km/s/Mpc), if the model has one
     has_term = True  # False if Pop III stars or relative velocities are off
+    _is_frozen: bool | None = None  # whether a step that wanted the frozen velocity got it; None if none has
 
     @abstractmethod
     def power(self, settings: Settings) -> Array:
@@ -69,8 +76,15 @@ class Spectra(ABC):
         """`power` less `velocity`. A term on shells is not computed for this."""
 
     @abstractmethod
+    def _read(self, needs: tuple[Need, ...]) -> VelocityInputs:
+        """What `velocity_inputs` returns."""
+
     def velocity_inputs(self, needs: tuple[Need, ...]) -> VelocityInputs:
         """What the velocity term is computed from, with the groups of arrays in `needs`."""
+        inputs = self._read(needs)
+        if FROZEN in needs:
+            self._is_frozen = inputs.frozen is not None
+        return inputs
 
     @abstractmethod
     def response(self, settings: Settings) -> Array:
@@ -123,6 +137,8 @@ class Live(Spectra):
                 self.report(f"Computing the power spectrum: {settings.mode}, {settings.term}")
                 with self._guard():
                     self._made[key] = build(self.host, self.call, settings, settings.mode, with_term)
+                if with_term and self.has_term and FROZEN in settings.step.needs:
+                    self._is_frozen = self._made[key].aniso.velocity_spectrum == "frozen"
         if not np.isfinite(self._made[key].Deltasq_T21).all():
             raise ModelError(f"{_NOT_FINITE} {_remedy(self.inputs.user)}")
         return self._made[key]
@@ -151,7 +167,7 @@ class Live(Spectra):
     def _reader(self) -> VelocityReader:
         return VelocityReader(self.host, self.host.completed(self.inputs))
 
-    def velocity_inputs(self, needs: tuple[Need, ...]) -> VelocityInputs:
+    def _read(self, needs: tuple[Need, ...]) -> VelocityInputs:
         if not self.has_term:
             raise InputError(f"{_NO_TERM} Turn both on.")
         with self._guard():
@@ -165,6 +181,8 @@ class Live(Spectra):
     def notes(self) -> list[str]:
         infos = [result.aniso for result in self._made.values()]
         notes = [*next((info.notes for info in infos if info.notes), () if self.has_term else [_NO_TERM])]
+        if self._is_frozen is False and OWN_SPECTRUM not in notes:
+            notes.append(OWN_SPECTRUM)
         if self.inputs.user.precisionboost < 0.5:
             notes.append(_COARSE)
         return notes
@@ -173,6 +191,7 @@ class Live(Spectra):
         return {
             "source": "live",
             "engine": "host" if any(ps.aniso.engine == "host" for ps in self._made.values()) else "series",
+            "velocity_spectrum": "frozen" if self._is_frozen else "own",
             "notes": self.notes,
             "parameters": self._parameters(),
             "versions": versions() | {"zeus21": self.host.version()},
@@ -227,6 +246,7 @@ class Stored(Spectra):
 
     def _spectrum(self, settings: Settings) -> Spectrum:
         if settings not in self._spectra:
+            self.velocity_inputs(settings.step.needs)  # which notes the velocity spectrum
             self._spectra[settings] = self._computed(self.snapshot.signal.spectrum, settings)
         return self._spectra[settings]
 
@@ -244,12 +264,12 @@ class Stored(Spectra):
     def response(self, settings: Settings) -> Array:
         return self.snapshot.signal.response
 
-    def velocity_inputs(self, needs: tuple[Need, ...]) -> VelocityInputs:
+    def _read(self, needs: tuple[Need, ...]) -> VelocityInputs:
         return self.snapshot.signal.only(needs)
 
     @property
     def notes(self) -> list[str]:
-        return sorted(self._notes)
+        return sorted(self._notes) + [_NOT_FROZEN] * (self._is_frozen is False)
 
     def about(self) -> dict[str, Any]:
         provenance = self.snapshot.provenance
@@ -257,6 +277,7 @@ class Stored(Spectra):
             "source": "snapshot",
             "snapshot": {"name": self.name, "bundled": self.bundled, "versions": provenance["versions"]},
             "engine": "series",
+            "velocity_spectrum": "frozen" if self._is_frozen else "own",
             "notes": self.notes,
             "parameters": without_term(provenance["parameters"])[0],
             "versions": versions(),

@@ -91,6 +91,7 @@ def construct(
         (*notes, *run.notes),
         **run.settings.step.record,
         no_velocity_term=hidden and f"{VELOCITY} is NaN, because {hidden}.",
+        velocity_spectrum="frozen" if run.is_frozen else "own",
     )
 
 

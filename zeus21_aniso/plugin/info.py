@@ -34,10 +34,14 @@ class AnisoInfo:
         Why the result is not as it was asked for. The same text is given as one `AnisoWarning`.
     velocity_window, lw_response : str, bool
         Whether the velocity term is on "shell" or "tophat", and whether it has the Lyman-Werner response.
-    velocity_term : {"tophat", "full", "shell", "lw_response"}
-        The velocity term in the numbers of this result, whichever keywords asked for it.
+    velocity_term : {"tophat", "full", "gas", "shell", "lw_response"}
+        The velocity term in the numbers of this result, whichever keywords asked for it. For a "full" that
+        release 0.4.0 computed, it is "gas".
     no_velocity_term : str
         Empty, unless an edit to Zeus21 hides the velocity term: then why ``Deltasq_T21_velocity`` is NaN.
+    velocity_spectrum : {"frozen", "own"}
+        The velocity spectrum behind the velocity term. "frozen" is CLASS's at z = 50, which "full" uses.
+        "own" is the run's P_vcb as Zeus21 takes it: in every other term, and in "full" if you supplied it.
 
     Examples
     --------
@@ -58,6 +62,7 @@ class AnisoInfo:
     lw_response: bool = False
     velocity_term: str = ""
     no_velocity_term: str = ""
+    velocity_spectrum: str = "own"
 
     def __post_init__(self) -> None:
         vars(self)["velocity_term"] = recorded_term(vars(self))

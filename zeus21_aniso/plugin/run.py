@@ -24,10 +24,11 @@ from ..host.loaded.bytecode import unhooked
 from ..host.names import KERNEL, SUMS, VELOCITY
 from ..host.tables import total_power
 from ..host.tables.eta import SmoothedComponents, component_tables, follows_spheres
+from ..host.tables.frozen import OWN_SPECTRUM
 from ..host.tables.run import CHANNELS, RunTables
 from ..host.tables.velocity import VelocityReader
 from ..settings import Settings
-from ..steps import GAS, SHELLS
+from ..steps import FROZEN, GAS, SHELLS
 from .added_power import AddedPower
 from .check import check
 from .hook import Replacement, hooked, is_hooked
@@ -67,6 +68,7 @@ class Run:
         self.reasons: list[str] = []  # why a sum needs the host engine
         self.notes: list[str] = []
         self.term: Term | None = None  # the velocity term, once it is known
+        self.is_frozen = False  # whether that term is from the frozen velocity spectrum
         self.why_no_term = f"this Zeus21's constructor does not call its usual {SUMS['III']}"
         self.pop_iii: dict[str, Array] = {}  # P (z, k) of the whole Pop III sum, for each pair of channels
 
@@ -119,7 +121,9 @@ class Run:
         r, k = run.inputs.tables.rlist_CF, run.inputs.tables._klistCF
         if self.with_term:
             inputs = VelocityReader(self.host, run.inputs).read(self.settings.step.needs)
-            self.term = velocity_term(inputs, self.settings, k)
+            self.term, self.is_frozen = velocity_term(inputs, self.settings, k), inputs.frozen is not None
+            if FROZEN in self.settings.step.needs and not self.is_frozen:
+                self.notes.append(OWN_SPECTRUM)
         else:
             self.term = Term(k, np.zeros((2, 2, len(run.inputs.t21.zintegral), len(k))))
         if not follows_spheres(run.inputs):

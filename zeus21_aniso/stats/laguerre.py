@@ -28,7 +28,8 @@ _ZERO_MEAN = 1e-4  # as a share of ⟨|f|⟩
 _ORDERS = 4096
 _MAX_PANELS, _MAX_ROUNDS = 20_000, 200
 
-# Panels in v/v̄, narrow enough for the last polynomial. Their nodes include both ends, so no step lies unseen.
+# Panels in v/v̄, narrow enough for the last polynomial. Their nodes include both ends, so no step lies
+# unseen.
 _EDGES = np.append(np.geomspace(1e-10, 1 / 32, 29)[:-1], np.arange(1, 641) / 32)
 _NODES = chebpts2(17)
 _TO_CHEBYSHEV = np.linalg.inv(chebvander(_NODES, 16))

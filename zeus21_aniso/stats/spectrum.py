@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -60,7 +61,9 @@ def relative_velocity_spectrum(
     tau_fid : float
         The optical depth to reionisation.
     z : float, optional
-        The redshift, from 0 to 12000. By default it is the end of the drag epoch.
+        The redshift, from 0 to 12000. By default it is the end of the drag epoch, as on Zeus21's main branch.
+        The spectrum's shape freezes only near z = 700, so for stars at cosmic dawn give ``z=50``: at the drag
+        epoch the acoustic peaks lie 7% too high in k.
     k_max : float
         The largest wavenumber, in 1/Mpc.
 
@@ -97,6 +100,23 @@ def relative_velocity_spectrum(
         raise InputError("omegab, omegac, h_fid, As, ns, tau_fid and k_max must all be positive.")
     if z is not None and not 0 <= finite("z", z) <= 12000:
         raise InputError(f"z must lie between 0 and 12000, not {z}.")
+    return class_spectra(cosmology, k_max, [z])[0]
+
+
+def from_transfer(
+    cosmology: Mapping[str, float], k: Array, theta_b: Array, theta_c: Array
+) -> VelocitySpectrum:
+    """The spectrum from CLASS's velocity divergences at `k` in 1/Mpc. `cosmology` is in CLASS's names."""
+    per_log_k = cosmology["A_s"] * (k / _PIVOT) ** (cosmology["n_s"] - 1) * ((theta_b - theta_c) / k) ** 2
+    return VelocitySpectrum(
+        k, 2 * np.pi**2 * per_log_k / k**3, C_KM_S * float(np.sqrt(trapezoid(per_log_k / k, k)))
+    )
+
+
+def class_spectra(
+    cosmology: Mapping[str, float], k_max: float, redshifts: Sequence[float | None]
+) -> list[VelocitySpectrum]:
+    """The spectrum at each of `redshifts`, from one run of CLASS. None stands for the drag epoch."""
     try:
         import classy
     except ImportError as error:
@@ -105,19 +125,18 @@ def relative_velocity_spectrum(
         ) from error
 
     solver = classy.Class()
-    solver.set(cosmology | {"output": "vTk", "gauge": "newtonian", "P_k_max_1/Mpc": k_max, "z_max_pk": 12000})
+    solver.set(
+        {**cosmology, "output": "vTk", "gauge": "newtonian", "P_k_max_1/Mpc": k_max, "z_max_pk": 12000}
+    )
     try:
         solver.compute()
-        transfer = solver.get_transfer(
-            solver.get_current_derived_parameters(["z_d"])["z_d"] if z is None else z
-        )
+        drag = solver.get_current_derived_parameters(["z_d"])["z_d"]
+        transfers = [solver.get_transfer(drag if z is None else z) for z in redshifts]
     except (classy.CosmoComputationError, classy.CosmoSevereError) as error:
         raise ModelError(f"CLASS cannot solve this cosmology; check its parameters. {error}") from error
     finally:
         solver.struct_cleanup()
-
-    k = h_fid * transfer["k (h/Mpc)"]
-    per_log_k = As * (k / _PIVOT) ** (ns - 1) * ((transfer["t_b"] - transfer["t_cdm"]) / k) ** 2
-    return VelocitySpectrum(
-        k, 2 * np.pi**2 * per_log_k / k**3, C_KM_S * float(np.sqrt(trapezoid(per_log_k / k, k)))
-    )
+    return [
+        from_transfer(cosmology, cosmology["h"] * table["k (h/Mpc)"], table["t_b"], table["t_cdm"])
+        for table in transfers
+    ]

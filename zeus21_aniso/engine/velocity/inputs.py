@@ -4,6 +4,7 @@ This value is the boundary between Zeus21 and the physics of this folder. `host/
 from a live run, and a snapshot holds one.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, TypeVar
 
@@ -14,7 +15,7 @@ from .feedback import Feedback
 from .gas import Gas
 from .rate import Rates
 from .shells import Shells
-from .spectrum import SpectrumTable
+from .spectrum import FrozenSpectrum, SpectrumTable
 
 Self = TypeVar("Self", bound="VelocityInputs")
 
@@ -32,12 +33,14 @@ class VelocityInputs:
     feedback: Feedback | None = None
     gas: Gas | None = None
     rates: Rates | None = None
+    frozen: FrozenSpectrum | None = None  # also None if the user has supplied the run's spectrum
 
     @property
     def version(self) -> int:
-        """The newest snapshot format whose arrays are all here."""
-        lacking = (need.version - 1 for need in NEEDS if getattr(self, need.name) is None)
-        return min(lacking, default=max(need.version for need in NEEDS))
+        """The newest snapshot format whose required arrays are all here."""
+        absent = [need for need in NEEDS if getattr(self, need.name) is None]
+        limit = min((need.version for need in absent if not need.is_optional), default=math.inf)
+        return max((need.version for need in NEEDS if need not in absent and need.version < limit), default=1)
 
     @property
     def rms(self) -> float:
@@ -47,12 +50,12 @@ class VelocityInputs:
     @property
     def velocity(self) -> SpectrumTable:
         """The spectrum of the velocity that the stars see."""
-        return SpectrumTable(self.k_v, self.P_v)
+        return self.frozen or SpectrumTable(self.k_v, self.P_v)
 
     def only(self: Self, needs: tuple[Need, ...]) -> Self:
         """These inputs without the groups that are not in `needs`. Raises if a needed group is absent."""
         for need in needs:
-            if getattr(self, need.name) is None:
+            if getattr(self, need.name) is None and not need.is_optional:
                 raise need.lacking(self.version)
         unused: dict[str, Any] = {need.name: None for need in NEEDS if need not in needs}
         return replace(self, **unused)

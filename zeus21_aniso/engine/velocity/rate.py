@@ -25,7 +25,8 @@ from .feedback import Feedback
 from .orders import OrderSpectra, Sources
 
 # The aim is 1e-3 of the term. Where its Lyman-α and heating parts cancel, the term is much smaller than the
-# power of the rate itself, on which the two errors are estimated. So both tolerances are a hundred times finer.
+# power of the rate itself, on which the two errors are estimated. So both tolerances are a hundred times
+# finer.
 SHAPE_TOLERANCE = 1e-5  # of the rms of the rate, at each redshift
 ORDER_TOLERANCE = 1e-5  # of the rate's own power, at each redshift and for k ≤ 1 /Mpc
 _REFUSED = 1e-3  # the error at which the most orders no longer do
@@ -67,8 +68,8 @@ def rate_shapes(rates: Rates, rms: float) -> tuple[Array, Array]:
     log_rate = CubicSpline(rates.speeds, rates.log_rate[..., len(rates.fluxes) // 2], axis=1)(rms * speed)
     rate = np.exp(log_rate - log_rate.max(axis=1, keepdims=True))
     contrast = rate / (rate @ probability)[:, None] - 1
-    size = np.sqrt(contrast**2 @ probability) + 1e-10  # with no feedback, all that is left is rounding
-    unit = contrast / size[:, None]
+    size = np.sqrt(contrast**2 @ probability)
+    unit = contrast / np.where(size > 1e-9, size, np.inf)[:, None]  # without feedback, only rounding is left
     variances, directions = np.linalg.eigh(unit * probability @ unit.T)  # the least important come first
     is_needed = np.cumsum(variances * directions**2, axis=1).max(axis=0) > SHAPE_TOLERANCE**2
     directions, weights = directions[:, is_needed].T, np.sqrt(variances[is_needed])[:, None]
@@ -89,9 +90,10 @@ def _shape_spectra(amounts: Array, shapes: Array, C: OrderSpectra) -> Array:
     if error > _REFUSED:
         raise UndefinedCorrelationError(
             f"The Pop III rate changes so sharply with the speed that {orders} orders of its series leave an "
-            f"error of {error:.1%}. Weaken the velocity feedback (A_vcb, beta_vcb), or use velocity_term='gas'."
+            f"error of {error:.1%}. Weaken the velocity feedback (A_vcb, beta_vcb), or use "
+            "velocity_term='gas'."
         )
-    pairs = (a[:, :, None] * a[:, None]).reshape(orders, -1) / b[:, None]
+    pairs = (a[:, :, None] * a[:, None]).reshape(orders, len(shapes) ** 2) / b[:, None]
     return (C.first(orders).T @ pairs).reshape(len(C.k), len(shapes), len(shapes))
 
 

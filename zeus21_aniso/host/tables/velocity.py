@@ -10,6 +10,7 @@ from ...engine.velocity.gas import Gas
 from ...engine.velocity.inputs import VelocityInputs
 from ...engine.velocity.rate import Rates
 from ...engine.velocity.shells import Shells
+from ...engine.velocity.spectrum import FrozenSpectrum
 from ...errors import InputError
 from ...locks import cached_property
 from ...steps import FEEDBACK, Need
@@ -17,6 +18,7 @@ from ..adapter import Host
 from ..call import Inputs
 from .eta import velocity_spectra
 from .feedback import lw_feedback
+from .frozen import frozen_spectrum
 from .gas import gas_of
 from .rate import PopIIIRate
 
@@ -84,3 +86,7 @@ class VelocityReader:
         speeds, in_mean_flux = rate.resolved(feedback.z)
         table = [rate.against_speed(feedback.z, speeds, step) if step else in_mean_flux for step in fluxes]
         return Rates(speeds, fluxes, (np.array(table) - rate.log(feedback.z)).T.astype(np.float32), light)
+
+    @cached_property
+    def frozen(self) -> FrozenSpectrum | None:
+        return frozen_spectrum(self.host, self.inputs)
