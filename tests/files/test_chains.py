@@ -34,27 +34,71 @@ def labelled(label, name="L40_xray"):
     return f"{name} \t {label} \nA_vcb \t A_{{vcb }} \n"
 
 
+# The values are those of MONTEPYTHON times the label's factor. The bounds follow from get_tex_name in
+# MontePython's io_mp.py, which truncates a scale between 1 and 1000, and rounds any other to one digit.
 @pytest.mark.parametrize(
-    ("label", "values"),
+    ("label", "values", "bound"),
     [
-        ("10^{-2}L", (3, 0.7)),
-        ("10^{-9}L40_{xray }", (3e-7, 7e-8)),
-        ("10^{+3}L", (3e5, 7e4)),
-        ("100~L", (3e4, 7e3)),
-        ("5~L", (1500, 350)),
+        ("10^{-2}L", (3, 0.7), "9.5 times as large, or 5% smaller"),
+        ("10^{-9}L40_{xray }", (3e-7, 7e-8), "9.5 times"),
+        ("10^{+3}L", (3e5, 7e4), "9.5 times"),
+        ("100~L", (3e4, 7e3), "1% larger"),
+        ("10~L", (3e3, 700), "10% larger"),
     ],
 )
 @pytest.mark.parametrize("between", ["\t", " "])
-def test_montepython_scales_in_labels(read, label, values, between):
-    with pytest.warns(AnisoWarning, match="multiplied L40_xray by .*keep log.param"):
+def test_a_power_of_ten_in_a_label_is_applied_with_its_bound(read, label, values, bound, between):
+    with pytest.warns(AnisoWarning, match=f"multiplied L40_xray by .*may be up to {bound}.*log.param"):
         points = read({"c__1.txt": MONTEPYTHON.replace("\t", between), "c_.paramnames": labelled(label)})
     assert points == list(zip(values, (1, 2), strict=True))
+
+
+@pytest.mark.filterwarnings("ignore:.*multiplied")
+@pytest.mark.parametrize(
+    ("chain", "names", "label", "scale", "others"),
+    [
+        ("c__1.txt", "c_.paramnames", "1~L", 1.5, []),
+        ("c__1.txt", "c_.paramnames", "5~L", 5.5, []),
+        ("c__1.txt", "c_.paramnames", "10^{+}L", 0.97, []),
+        ("chain_NS__accepted.txt", "chain_NS_.paramnames", "", 0.01, []),
+        ("NS/run-.txt", "NS/run.paramnames", "", 0.01, []),
+        ("PC/run.txt", "PC/run.paramnames", "", 0.01, []),
+        ("PC/run__2.txt", "PC/run__2.paramnames", "", 0.01, []),
+        ("run-.txt", "run.paramnames", "", 0.01, ["run.arguments"]),
+    ],
+)
+def test_a_lost_scale_is_refused_until_the_log_is_back(read, tmp_path, chain, names, label, scale, others):
+    files = {chain: MONTEPYTHON, names: f"L40_xray {label}\nA_vcb"} | dict.fromkeys(others, "")
+    with pytest.raises(InputError, match="MontePython divides L40_xray by a scale") as refusal:
+        read(files)
+    assert f"log.param at {tmp_path / 'log.param'}." in str(refusal.value)
+    points = read(files | {"log.param": LOG.format(scale)})
+    assert np.allclose(points, [(300 * scale, 1), (70 * scale, 2)], rtol=1e-14, atol=0)
+
+
+def test_labelled_names_in_a_folder_called_pc_need_no_log(read):
+    assert read({"PC/run.txt": MONTEPYTHON, "PC/run.paramnames": labelled("L")}) == [(300, 1), (70, 2)]
+
+
+@pytest.mark.parametrize(
+    ("plain", "spaced"),
+    [(" = ", "\t=\t"), (" = ", "="), ("\ndata", "\n\tdata"), (", ", "\t,\t"), ("[", " [ ")],
+)
+def test_any_white_space_in_the_log_gives_the_same_scale(read, plain, spaced):
+    log = LOG.format(0.01).replace(plain, spaced)
+    with pytest.warns(AnisoWarning, match=r"multiplied L40_xray by 0\.01\."):
+        points = read({"c__1.txt": MONTEPYTHON, "c_.paramnames": labelled("L"), "log.param": log})
+    assert points == [(3, 1), (0.7, 2)]
 
 
 @pytest.mark.parametrize(
     ("chain", "names", "label"),
     [
-        ("2026-01-31_5000__12.txt", "2026-01-31_5000_.paramnames", "10^{-2}L"),  # 5e-2, as it is rounded
+        (
+            "2026-01-31_5000__12.txt",
+            "2026-01-31_5000_.paramnames",
+            "10^{-2}L",
+        ),  # the label of a scale of 5e-2
         ("chain_NS__accepted.txt", "chain_NS_.paramnames", ""),
         ("NS/run-.txt", "NS/run.paramnames", ""),
         ("PC/run_equal_weights.txt", "PC/run.paramnames", ""),
@@ -120,7 +164,6 @@ NESTED = {
     "pc.txt": "0.5 15 {}",
     "pc_equal_weights.txt": "1 15 {}",
     "pc_prior.txt": "1 15 {}",
-    "pc_dead.txt": "7.5 {}",
     "pc_dead-birth.txt": "{} -7.5 -1e30",
     "pc_phys_live.txt": "{} 7.5",
     "pc_phys_live-birth.txt": "{} 7.5 6",
@@ -149,6 +192,47 @@ def test_a_weighted_chain_whose_name_ends_as_a_nested_one(read, name):
     assert read({name: "2 7 1 1.8 0.1", f"{name[:-4]}.paramnames": NAMES}) == [(1, 1.8, 0.1)]
 
 
+DEAD = np.random.default_rng(0).uniform(0.1, 1, (30, 3)).round(3)
+LOG_L = np.linspace(0.5, 9, len(DEAD))  # positive, so that a shifted column would pass for a parameter
+
+
+def columns(*parts):
+    return "".join(" ".join(f"{value:.14E}" for value in row) + "\n" for row in np.column_stack(parts))
+
+
+@pytest.mark.parametrize("root", ["pc", "pc_dead"])
+def test_polychords_dead_points_start_with_the_likelihood(read, root):
+    with_rejected = np.where(np.arange(len(DEAD)) % 7 == 6, 0, LOG_L)
+    for likelihood in (LOG_L, LOG_L[::-1], with_rejected):
+        points = read({"pc_dead.txt": columns(likelihood, DEAD), f"{root}.paramnames": NAMES})
+        assert np.array_equal(points, DEAD)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        columns(DEAD, LOG_L),
+        columns(DEAD, LOG_L).replace("E", "D"),
+        columns(DEAD, LOG_L).replace(".", ",").replace(" ", ";"),
+        columns(DEAD, LOG_L[::-1]),
+        columns(DEAD, np.random.default_rng(1).permutation(LOG_L)),
+        columns(np.sort(DEAD, axis=0), LOG_L),
+        columns(DEAD[:1], LOG_L[:1]),
+    ],
+    ids=["as written", "Fortran", "decimal commas", "reversed", "shuffled", "both ends sorted", "one row"],
+)
+def test_nestchecks_dead_points_are_refused_for_the_file_with_births(read, rows):
+    """The layouts are those of write_run_output in nestcheck's write_polychord_output.py."""
+    with pytest.raises(InputError, match=r"or the last, as nestcheck does\. Give pc_dead-birth\.txt"):
+        read({"pc_dead.txt": rows, "pc.paramnames": NAMES})
+    assert np.array_equal(read({"pc_dead-birth.txt": columns(DEAD, LOG_L, LOG_L - 1)}), DEAD)
+
+
+def test_nestchecks_equal_weights_are_refused_for_their_missing_column(read):
+    with pytest.raises(InputError, match="4 values under 5 names"):
+        read({"pc_equal_weights.txt": columns(-2 * LOG_L, DEAD), "pc.paramnames": NAMES})
+
+
 @pytest.mark.parametrize(
     "rows",
     ["1 1.8 0.1 -7.5 -1e30", "-1 1.8 0.1 7.5 6", "".join(f"1.5 1.8 0.1 {n + 2} {n}\n" for n in range(10))],
@@ -163,7 +247,7 @@ def test_a_sorted_chain_is_not_taken_for_dead_points(read):
     assert read({"c.txt": rows, "c.paramnames": NAMES}) == [(1, n + 2, 0.1) for n in range(10)]
 
 
-def test_a_chain_without_its_names(read):
+def test_a_chain_with_no_names_or_too_few_is_refused(read):
     with pytest.raises(InputError, match=r"line 1: expected a header.*keep its \.paramnames"):
         read({"pc_dead.txt": "7.5 1 1.8"})
     with pytest.raises(InputError, match=r"line 1: 5 values under 4 names.*pc\.paramnames is this chain's"):
@@ -172,7 +256,7 @@ def test_a_chain_without_its_names(read):
 
 @pytest.mark.parametrize("kind", ["MCMCSamples", "NestedSamples", "Samples"])
 @pytest.mark.parametrize("index", [True, False])
-def test_anesthetic(read, kind, index):
+def test_anesthetics_csv_is_read_and_its_labels_are_checked(read, kind, index):
     make = getattr(pytest.importorskip("anesthetic"), kind)
     points = [(3, 1), (4, 2.5), (5, 3)]
     more = {

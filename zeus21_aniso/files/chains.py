@@ -1,7 +1,9 @@
-"""The columns of a chain with no header: named in a .paramnames file, and ordered as its own name says."""
+"""The columns of a chain with no header: a .paramnames file names them, and the file name orders them."""
 
+import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import InputError
@@ -9,10 +11,12 @@ from .text import read_text
 
 PARAMNAMES = ".paramnames"
 _USUAL = "weight minuslogpost {}"
-# How a file's name goes on after its root, and its columns. PolyChord's come first, then MultiNest's.
+_DEAD = "logL {}"
+# The ending of a file's name, and that file's columns, where {} stands for the parameters. The first four
+# endings are PolyChord's, and the rest are MultiNest's.
 _LAYOUTS = (
     (r"_(equal_weights|prior)\.\w+", _USUAL),
-    (r"_dead\.\w+", "logL {}"),
+    (r"_dead\.\w+", _DEAD),
     (r"_phys_live\.\w+", "{} logL"),
     (r"_(dead|phys_live)-birth\.\w+", "{} logL logL_birth"),
     (r"post_separate(_strict)?\.\w+", _USUAL),
@@ -23,7 +27,7 @@ _LAYOUTS = (
     (r"phys_live-birth\.\w+", "{} logL logL_birth cluster"),
 )
 _LOG_ZERO = -1e29  # nested samplers write log 0 as -1e30 or less
-_ROWS_IN_ORDER = 10  # too many to be sorted by chance
+_ROWS_IN_ORDER = 10  # this many rows are unlikely to be sorted by chance
 
 
 def _readings(path: Path) -> list[tuple[Path, str]]:
@@ -41,17 +45,50 @@ def _readings(path: Path) -> list[tuple[Path, str]]:
 
 
 def read_labels(beside: Path) -> list[tuple[str, str]]:
-    """The name and the label of each parameter. What is derived has a star after its name."""
+    """The name and the label of each parameter. A derived parameter has a star after its name."""
     rows = (row.partition("#")[0].split() for row in read_text(beside).splitlines())
     return [(words[0], " ".join(words[1:])) for words in rows if words]
 
 
+def _numbers(rows: list[list[str]], *columns: int) -> list[list[float]]:
+    """The given columns of each row that has numbers there. `read_table` reports the other rows later."""
+    numbers = []
+    for row in rows:
+        with suppress(ValueError, IndexError):
+            numbers.append([float(row[at].lower().replace(",", ".").replace("d", "e")) for at in columns])
+    return numbers
+
+
+def _disorder(column: Sequence[float]) -> int:
+    """The number of steps against a column's main direction: 0 if sorted, and about half if random."""
+    steps = list(itertools.pairwise(column))
+    return min(sum(a < b for a, b in steps), sum(a > b for a, b in steps))
+
+
+def _check_likelihood_comes_first(path: Path, rows: list[list[str]]) -> None:
+    """Refuse a ROOT_dead.txt unless logL is its first column, as PolyChord has it. nestcheck puts logL last.
+
+    Both programs list the points in order of logL. Some versions of PolyChord also list the points that
+    they rejected, out of order, so the first column need only be mostly sorted.
+    """
+    ends = _numbers(rows, 0, -1)
+    if not ends:
+        return
+    first, last = map(_disorder, zip(*ends, strict=True))
+    if last == 0 or first > len(ends) / 3:
+        raise InputError(
+            f"{path}: the likelihood may be the first column, as PolyChord writes this file, or the last, as "
+            f"nestcheck does. Give {path.stem}-birth.txt instead, which both write alike, or add a header of "
+            "names."
+        )
+
+
 def _check_weights_come_first(path: Path, rows: list[list[str]]) -> None:
-    """Dead points have as many columns as a weighted chain, but end in logL and the logL of their birth."""
-    try:
-        numbers = [(float(row[0]), float(row[-2]), float(row[-1])) for row in rows]
-    except (ValueError, IndexError):
-        return  # the table's reader says what is wrong, and where
+    """Refuse dead points that were renamed as a weighted chain, which has the same number of columns.
+
+    Dead points end in their logL and the logL at their birth, and are sorted by logL.
+    """
+    numbers = _numbers(rows, 0, -2, -1)
     likelihoods = [likelihood for _, likelihood, _ in numbers]
     if any(weight < 0 or birth < _LOG_ZERO for weight, _, birth in numbers) or (
         len(numbers) >= _ROWS_IN_ORDER
@@ -71,7 +108,7 @@ def chain_columns(
 ) -> tuple[Path, list[str]] | None:
     """The .paramnames of the chain that starts with `rows`, if it has one, and the name of each column.
 
-    The star of a derived parameter stays only on a name for which the reader has no use.
+    A derived parameter loses its star if `knows` accepts its name. The others keep it, and are skipped later.
     """
     options = []
     for beside, layout in _readings(path):
@@ -80,6 +117,9 @@ def chain_columns(
     if not options or not rows:
         return None
     beside, layout, columns = next((item for item in options if len(item[2]) == len(rows[0])), options[0])
-    if layout == _USUAL:
+    fits = len(columns) == len(rows[0])  # if not, `read_table` refuses the chain for its width
+    if fits and layout == _USUAL:
         _check_weights_come_first(path, rows)
+    elif fits and layout == _DEAD:
+        _check_likelihood_comes_first(path, rows)
     return beside, columns
