@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 
+import mcfit
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,6 +52,7 @@ def test_bins_that_say_nothing_are_left_out_with_one_notice(tmp_path):
         ("z k sigma\n15 0.1 1\n15 0.2", ", line 3: 2 values under 3 names"),
         ("z,k,sigma,field\n15,0.1,3,A\n15,0.1,2.4,All\n15,0.1,4,B", ", line 3: .*count twice"),
         ("z,k,sigma\n15,,nan", " has no bin with a finite error"),
+        ("z,k,sigma\n15,nan,0", " has no bin with a finite error"),
         ("z,k,sigma\n15,nan,1", ", line 2: k must be a positive"),
         ("z,k,sigma\n15,0.1,1O", ", line 2: sigma must be a number"),
         ("z,k,sigma,field\n15,0.1,1,A\n15,0.1,2,B\n15,0.1,3,a", ", line 4: .*repeated from .*line 2"),
@@ -155,6 +157,48 @@ def test_an_empty_bin_in_a_table(tmp_path, cell, sep):
         frame.to_csv(tmp_path / "noise.csv", na_rep=cell, sep=sep, index=False)
         read = Tabulated(tmp_path / "noise.csv")
         assert np.array_equal(read.columns, BINS[:, 1:]) and read.notes == [EMPTY]
+
+
+PADDING = "2 of the 6 bins are padding, with no k and an error of 0, and are left out."
+
+
+@pytest.mark.parametrize("cell", ["nan", "NaN", "", "--"])
+def test_padding_is_left_out_of_files_and_arrays(tmp_path, cell):
+    k, sigma = np.array([[np.nan, *K], [*K, np.nan]]), np.array([[0, 1, 2], [3, 4, 0]])
+    frame = pd.DataFrame({"z": Z.repeat(3), "k": k.ravel(), "sigma": sigma.ravel()})
+    frame.to_csv(tmp_path / "noise.csv", na_rep=cell, index=False)
+    masked = np.ma.array(np.nan_to_num(k), mask=np.isnan(k))
+    for noise in (tmp_path / "noise.csv", frame, (Z, k, sigma), (Z, masked, sigma)):
+        bins = bins_of(noise)
+        assert np.array_equal(columns(bins), BINS) and bins.about["notes"] == [PADDING]
+
+
+@pytest.mark.parametrize(
+    ("z", "k", "remedies"),
+    [
+        (15, 1.67, {"k is in 1/Mpc", "precisionboost 2", "Rs_min"}),
+        (15, 1e-5, {"k is in 1/Mpc"}),
+        (8, 0.1, {"zmin"}),
+        (50, 0.1, {"above 35"}),
+    ],
+)
+def test_a_bin_outside_the_model_gets_only_the_remedies_that_apply(z, k, remedies):
+    with pytest.raises(za.InputError, match="no bin inside") as refusal:
+        bins_of(([z], [k], [1]))
+    for message in (str(refusal.value), *bins_of(([z, 15], [k, 0.1], [1, 1])).about["notes"]):
+        assert set(re.findall("k is in 1/Mpc|precisionboost 2|Rs_min|zmin|above 35", message)) == remedies
+
+
+def test_the_advice_on_larger_k_agrees_with_mcfit(paper):
+    def largest_k(radii, smallest=0.5):
+        """Zeus21 has 45 radii for each unit of precisionboost, up to 2000 Mpc."""
+        return mcfit.xi2P(np.geomspace(smallest, 2000, int(radii)), lowring=True).y.max()
+
+    assert largest_k(45 * 1.2) == pytest.approx(paper.signal.k.max(), rel=1e-12)
+    note = bins_of((15, [0.1, 1.67], [1, 1])).about["notes"][0]
+    *boosts, (radius, reach) = np.array(re.findall(r"([\d.]+) reaches (?:at least )?([\d.]+)", note), float)
+    assert len(boosts) == 2 and all(0 < largest_k(45 * boost) - k < 0.01 for boost, k in boosts)
+    assert all(largest_k(radii) < 2 and largest_k(radii, radius) > reach for radii in range(45, 300))
 
 
 def test_a_masked_or_nan_bin(tmp_path):

@@ -28,8 +28,12 @@ class NoiseTable(NamedTuple):
     others: dict[str, list[Value]]  # the other columns
 
 
+def _is_missing(value: Value) -> bool:
+    return value != value or bool(_MISSING.fullmatch(str(value)))
+
+
 def read_noise_table(path: Path) -> NoiseTable:
-    """A bin that has no sigma gets NaN for all three."""
+    """A row with no sigma gets NaN for z, k and sigma. Padding, with no k and a sigma of 0, keeps that 0."""
     lines = read_lines(path)
     for line in lines:
         whole = f"{line.text} {line.comment}"
@@ -51,9 +55,9 @@ def read_noise_table(path: Path) -> NoiseTable:
             )
     rows: dict[str, list[float]] = {}
     for where, values in table.rows:
-        sigma = values[names.index("sigma")]
-        if sigma != sigma or _MISSING.fullmatch(str(sigma)):
-            rows[where] = [math.nan] * len(UNITS)
+        k, sigma = values[names.index("k")], values[names.index("sigma")]
+        if _is_missing(sigma) or (_is_missing(k) and sigma == 0):
+            rows[where] = [math.nan, math.nan, 0.0 if sigma == 0 else math.nan]
             continue
         rows[where] = []
         for name in UNITS:

@@ -18,6 +18,13 @@ from .noise import Bins, span
 from .sense_output import is_hdf5, read_sensitivity
 
 _SMALLEST = 1e-30
+# Zeus21 takes its k from mcfit, which mirrors the radii. So the largest k is a little below 1/Rs_min, by a
+# factor that jumps with the number of radii. On main, the smallest radius is fixed at 0.5 Mpc.
+_LARGER_K = (
+    "Zeus21's largest k is just below 1 over its smallest radius, which is 0.5 Mpc by default. With that "
+    "radius, precisionboost 2 reaches 1.70 /Mpc and 1.3 reaches 1.85, but none reaches 2. If your Zeus21 has "
+    "Rs_min, lower it: 0.25 reaches at least 2.7 /Mpc."
+)
 _WHAT_NOISE_IS = (
     "noise is the path of a file, a list of paths, the arrays (z, k, sigma), or a table or dictionary with "
     "those three names"
@@ -125,6 +132,18 @@ def _little_h(model: Spectra) -> float:
     return float(h)
 
 
+def _advice(model: Spectra, z: Array, k: Array) -> str:
+    """What would bring the bins at `z` and `k` inside the model."""
+    other_z, other_k = z[~within(model.z, z)], k[~within(model.k, k)]
+    remedies = (
+        (other_z < model.z.min(), "Lower the model's zmin."),
+        (other_z > model.z.max(), "Check the redshifts: Zeus21 computes none above 35."),
+        (other_k, "Check that k is in 1/Mpc."),
+        (other_k > model.k.max(), _LARGER_K),
+    )
+    return " ".join(remedy for bins, remedy in remedies if bins.any())
+
+
 class Tabulated:
     """The user's z, k and sigma, which is the whole error of each bin."""
 
@@ -169,13 +188,21 @@ class Tabulated:
         Returns the names of the columns that told repeated bins apart.
         """
         infinite, empty = self.columns[2] == np.inf, np.isnan(self.columns[2])
-        if (infinite | empty).all():
-            raise InputError(f"{self.name} has no bin with a finite error, so there is nothing to forecast.")
-        for useless, why in ((infinite, "have an infinite error"), (empty, "are empty or NaN")):
+        padding = np.isnan(self.columns[1]) & (self.columns[2] == 0)  # as in HERA's published tables
+        kept = ~(infinite | empty | padding)
+        if not kept.any():
+            raise InputError(
+                f"{self.name} has no bin with a finite error above 0, so there is nothing to forecast."
+            )
+        for useless, why in (
+            (infinite, "have an infinite error"),
+            (empty, "are empty or NaN"),
+            (padding, "are padding, with no k and an error of 0"),
+        ):
             if useless.any():
                 self.notes.append(f"{useless.sum()} of the {len(useless)} bins {why}, and are left out.")
         bins: dict[str, list[int]] = {}
-        for index in np.flatnonzero(~infinite & ~empty).tolist():
+        for index in np.flatnonzero(kept).tolist():
             row = self.columns[:, index].tolist()
             for name, value in zip(UNITS, row, strict=True):
                 if not _SMALLEST <= value < np.inf:
@@ -203,14 +230,16 @@ class Tabulated:
             k = k * _little_h(model)
             notes.append(f"k was converted from h/Mpc with the model's h, {_little_h(model):g}.")
         inside = within(model.z, z) & within(model.k, k)
+        advice = _advice(model, z, k)
         if not inside.any():
             raise InputError(
                 f"{self.name} has no bin inside the model. Its bins cover {span(z, k)}, and the model "
-                f"{span(model.z, model.k)}. Lower the model's zmin, or check the units of k."
+                f"{span(model.z, model.k)}. {advice}"
             )
         if not inside.all():
             notes.append(
-                f"{np.sum(~inside)} bins lie outside the model ({span(model.z, model.k)}), and are left out."
+                f"{np.sum(~inside)} bins lie outside the model ({span(model.z, model.k)}), and are left out. "
+                f"{advice}"
             )
         about = {"name": self.name, "settings": self.settings, "notes": notes}
         return Bins(z[inside], k[inside], sigma[inside], about)
