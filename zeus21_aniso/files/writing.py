@@ -23,15 +23,16 @@ PARTIAL = ".partial"
 
 
 def as_path(value: object, what: str) -> Path:
-    """`value`, which the caller has given as `what`, such as "A model is the path of a file"."""
-    if not isinstance(value, (str, os.PathLike)):
+    """`value` as a Path. If it is no path, the error starts with `what`, which says what to give instead."""
+    text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(text, str) or "\0" in text:
         raise InputError(f"{what}, not {type(value).__name__} {reprlib.repr(value)}.")
-    return Path(value)
+    return Path(text)
 
 
 def check_writable(folder: PathLike) -> None:
     """Raise unless `folder` can be written to, or created. Leaves nothing behind."""
-    path = Path(folder).absolute()
+    path = as_path(folder, "Give the folder to write to as a string or a Path, such as 'results'").absolute()
     try:
         existing = next(place for place in (path, *path.parents) if os.path.lexists(place))
         tempfile.TemporaryFile(dir=existing).close()
