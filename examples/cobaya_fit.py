@@ -4,13 +4,15 @@ import argparse
 
 import cobaya
 import numpy as np
+from cobaya import mpi
 
 import zeus21_aniso
 
 TRUTH = {"log10_fstar_III": -2.5, "A_vcb": 1.0}
 PRIORS = {"log10_fstar_III": {"min": -4.0, "max": -1.5}, "A_vcb": {"min": 0.2, "max": 3.0}}
 Z, K = [15, 18, 21], np.geomspace(0.03, 0.5, 10)  # k in 1/Mpc
-NOISE = 0.1  # of each data point
+NOISE = 0.1  # the relative error of each data point
+SPREAD = 0.05  # each chain draws its own start from a Gaussian of this width around the truth
 
 
 def main():
@@ -32,19 +34,28 @@ def main():
         return -0.5 * np.sum(((power - data) / (NOISE * data)) ** 2)
 
     data = predict(**TRUTH)
-    print(f"Mock data for the term {options.velocity_term}: {data[1, 0]:.6g} mK^2 at z = 18, k = 0.03")
+    if mpi.is_main_process():
+        print(f"Mock data for the term {options.velocity_term}: {data[1, 0]:.6g} mK^2 at z = 18, k = 0.03")
+    starts = {name: {"dist": "norm", "loc": truth, "scale": SPREAD} for name, truth in TRUTH.items()}
     _, sampler = cobaya.run(
         {
             "likelihood": {"power": log_likelihood},
-            "params": {name: {"prior": PRIORS[name], "ref": TRUTH[name], "proposal": 0.01} for name in TRUTH},
+            "params": {
+                name: {"prior": PRIORS[name], "ref": starts[name], "proposal": 0.01} for name in TRUTH
+            },
             "sampler": {"mcmc": {"max_samples": options.samples, "measure_speeds": False, "seed": 0}},
             "stop_at_error": True,
         }
     )
-    chain = sampler.products()["sample"]
+    chains = mpi.gather(sampler.products()["sample"])  # every rank sends its chain to the first
+    if not mpi.is_main_process():
+        return
+    weights = np.concatenate([chain["weight"] for chain in chains])
+    print(f"Means of {len(weights)} samples from {len(chains)} chain(s):")
     for name, truth in TRUTH.items():
-        print(f"{name} = {np.average(chain[name], weights=chain['weight']):.3f} (true: {truth})")
-    print("A chain this short shows the set-up; it has not converged.")
+        values = np.concatenate([chain[name] for chain in chains])
+        print(f"{name} = {np.average(values, weights=weights):.3f} (true: {truth})")
+    print("Chains this short show the set-up; they have not converged.")
 
 
 if __name__ == "__main__":

@@ -2,11 +2,12 @@
 
 import os
 import re
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, SEARCH_PATH, needs_mpi, read_csv
+from support import MPIEXEC, ROOT, SEARCH_PATH, needs_mpi, read_csv
 
 import zeus21_aniso as za
 
@@ -44,6 +45,41 @@ def test_the_fits_take_the_velocity_term(one_host, tmp_path, name, length):
     expected = za.power("paper", {"precisionboost": 0.6}, z=18, k=0.03, velocity_term="full")
     assert float(re.search(r"term full: (\S+) mK", output)[1]) == pytest.approx(expected, rel=1e-5)
     assert float(re.search(r"fstar_III = (\S+)", output)[1]) == pytest.approx(-2.5, abs=0.2)
+
+
+# Runs the example with a cheap spectrum in place of Zeus21's, and saves each rank's start and chain.
+WATCHED_COBAYA = """
+import runpy, sys
+import cobaya, numpy as np, zeus21_aniso
+from cobaya import mpi
+from cobaya.model import Model
+
+def valid_point(*args, find=Model.get_valid_point, **kwargs):
+    found = find(*args, **kwargs)
+    np.save(f"start{mpi.rank()}", found[0])
+    return found
+
+def run(info, run=cobaya.run):
+    info, sampler = run(info)
+    np.save(f"chain{mpi.rank()}", sampler.collection.data[["weight", "log10_fstar_III", "A_vcb"]])
+    return info, sampler
+
+Model.get_valid_point, cobaya.run = valid_point, run
+zeus21_aniso.power = lambda model, changes, **_: np.array([[changes["fstar_III"]], [changes["A_vcb"]]])
+runpy.run_path(sys.argv.pop(1), run_name="__main__")
+"""
+
+
+@needs_mpi
+def test_cobayas_chains_start_apart_and_are_reported_together(no_zeus21, tmp_path):
+    command = ["-n", 2, sys.executable, "-c", WATCHED_COBAYA, EXAMPLES / "cobaya_fit.py", "--samples", 20]
+    result = no_zeus21.python(*command, executable=MPIEXEC, cwd=tmp_path, NUMBA_DISABLE_JIT="1")
+    assert result.returncode == 0, result.stderr
+    assert np.all(np.load(tmp_path / "start0.npy") != np.load(tmp_path / "start1.npy"))
+    samples = np.vstack([np.load(tmp_path / f"chain{rank}.npy") for rank in (0, 1)])
+    means = np.average(samples[:, 1:], weights=samples[:, 0], axis=0)
+    assert re.findall(r"= (\S+) \(true", result.stdout) == [f"{mean:.3f}" for mean in means]
+    assert f"{len(samples)} samples from 2 chain" in result.stdout and result.stdout.count("Mock data") == 1
 
 
 def test_a_box_added_to_zeus21s_map(reference_host, tmp_path):
