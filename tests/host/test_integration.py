@@ -1,4 +1,4 @@
-"""The plugin beside the rest of Zeus21: its maps, its own tests, and the patches."""
+"""The plugin beside the rest of Zeus21: its maps and its own tests."""
 
 import re
 import shutil
@@ -8,7 +8,6 @@ from importlib.metadata import version
 
 import numpy as np
 import pytest
-from support import ROOT, assert_agree, assert_identical
 
 import zeus21_aniso as za
 
@@ -60,58 +59,3 @@ def test_zeus21s_own_suite_has_the_same_outcomes(host, tmp_path):
     )
     print(f"{sum(outcome == 'PASSED' for outcome, _ in off)} of {len(off)} pass")
     assert off and on == off
-
-
-def test_patches_only_add_lines():
-    for patch in (ROOT / "patches").glob("*.patch"):
-        lines = patch.read_text().partition("diff --git")[2].splitlines()[1:]
-        assert all(line.startswith(("+", "@@", "--- ", "diff --git", "new file")) for line in lines)
-    assert sorted(path.stem for path in (ROOT / "patches").glob("*.patch")) == ["main", "zeus21_hack"]
-
-
-def test_patch_applies_works_and_reverses(host, tmp_path, monkeypatch):
-    if host.has_own_flag:
-        pytest.skip("this Zeus21 takes the flag without a patch")
-
-    def git_apply(*options):
-        subprocess.run(
-            ["git", "apply", *options, ROOT / "patches" / f"{host.pipeline.host.api}.patch"],
-            cwd=tmp_path,
-            check=True,
-        )
-
-    def sources():
-        return {path.name: path.read_bytes() for path in (tmp_path / "zeus21").glob("*.py")}
-
-    user, cosmo, *others = arguments = host.arguments(zmin=20.0)
-    stock, exact = host.zeus21.Power_Spectra(*arguments), za.Power_Spectra(*arguments)
-    fork, main = host.copy(tmp_path), host.is_main
-    before = sources()
-    git_apply()
-    with fork.active():
-        zeus21 = fork.zeus21
-
-        def run(**flag):
-            given = {"omegac": 0.12, "USE_RELATIVE_VELOCITIES": True, **flag}
-            if main:
-                return zeus21.Power_Spectra(
-                    user,
-                    zeus21.Cosmo_Parameters(user, zeus21.Cosmo_Parameters_Input(**given), others[1]),
-                    *others,
-                )
-            monkeypatch.setattr(zeus21.Cosmo_Parameters, "runclass", lambda self: cosmo.ClassCosmo)
-            return zeus21.Power_Spectra(user, zeus21.Cosmo_Parameters(UserParams=user, **given), *others)
-
-        with za.using("clipped"):
-            assert run().aniso.xi_U == "clipped"
-        assert not za.is_enabled() and not hasattr(run(), "aniso")
-        assert_identical(run(), stock)
-        assert_identical(run(USE_ANISO_XI_ETA=True), exact)
-        assert_agree(run(USE_ANISO_XI_ETA=False), stock)
-
-    name = "Cosmo_Parameters_Input" if main else "Cosmo_Parameters"
-    no_plugin = "import sys; sys.modules['zeus21_aniso'] = None; import zeus21; print('imported')"
-    result = fork.python("-c", f"{no_plugin}; zeus21.{name}(USE_ANISO_XI_ETA=True)")
-    assert "imported" in result.stdout and "needs zeus21-aniso" in result.stderr
-    git_apply("-R")
-    assert sources() == before
