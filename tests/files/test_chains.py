@@ -53,6 +53,14 @@ def test_a_power_of_ten_in_a_label_is_applied_with_its_bound(read, label, values
     assert points == list(zip(values, (1, 2), strict=True))
 
 
+@pytest.mark.parametrize("line", ["L40_xray ; 10^{-2}L", "L40_xray ,10^{-2}L", 'L40_XRAY "10^{-2}L"'])
+def test_a_separator_or_quote_does_not_hide_a_labels_scale(read, line):
+    with pytest.warns(AnisoWarning, match="by 0.01"):
+        assert read({"c__1.txt": MONTEPYTHON, "c_.paramnames": f"{line}\nA_vcb A"}) == [(3, 1), (0.7, 2)]
+    with pytest.raises(InputError, match="is ambiguous"):
+        read({"d.txt": MONTEPYTHON, "d.paramnames": f"{line}\nA_vcb A"})
+
+
 @pytest.mark.filterwarnings("ignore:.*multiplied")
 @pytest.mark.parametrize(
     ("chain", "names", "label", "scale", "others"),

@@ -47,7 +47,7 @@ def _readings(path: Path) -> list[tuple[Path, str]]:
 def read_labels(beside: Path) -> list[tuple[str, str]]:
     """The name and the label of each parameter. A derived parameter has a star after its name."""
     rows = (row.partition("#")[0].split() for row in read_text(beside).splitlines())
-    return [(words[0], " ".join(words[1:])) for words in rows if words]
+    return [(words[0], " ".join(words[1:]).lstrip(',;" ')) for words in rows if words]
 
 
 def _numbers(rows: list[list[str]], *columns: int) -> list[list[float]]:
