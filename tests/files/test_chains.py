@@ -112,7 +112,7 @@ def test_any_white_space_in_the_log_gives_the_same_scale(read, plain, spaced):
         ("PC/run_equal_weights.txt", "PC/run.paramnames", ""),
     ],
 )
-def test_montepython_scales_in_its_log(read, chain, names, label):
+def test_the_scale_in_montepythons_log_is_applied(read, chain, names, label):
     with pytest.warns(AnisoWarning, match=r"multiplied L40_xray by 0.05\. .*log.param\.$"):
         points = read({chain: MONTEPYTHON, names: labelled(label), "log.param": LOG.format("5e-2")})
     assert points == [(15, 1), (3.5, 2)]
@@ -157,7 +157,7 @@ def test_a_scale_in_another_chain_is_ambiguous(read, label):
         ("Mc", r"M_c/\text{M}_\odot"),
     ],
 )
-def test_labels_that_are_not_scales(read, name, label):
+def test_a_label_that_is_no_scale_leaves_the_values_alone(read, name, label):
     names = labelled(label, name) + "As9* 10^9 A_s\n"
     assert read({"c.txt": "1 7 0.5 2 2.1", "c.paramnames": names}) == [(0.5, 2)]
 
@@ -188,7 +188,7 @@ NESTED = {
 
 
 @pytest.mark.parametrize(("name", "row"), NESTED.items(), ids=NESTED)
-def test_the_files_of_polychord_and_multinest(read, tmp_path, name, row):
+def test_each_file_of_polychord_and_multinest_gives_the_parameters(read, tmp_path, name, row):
     row = row.format("  0.100000000000000E+001  0.180000000000000E+001  0.100000000000000E+000")
     for root in {name[:2], name[:3] if name[0] == "m" else "pc", name.partition(".")[0]}:
         assert read({name: row, f"{root}.paramnames": NAMES}) == [(1, 1.8, 0.1)]
@@ -234,6 +234,11 @@ def test_nestchecks_dead_points_are_refused_for_the_file_with_births(read, rows)
     with pytest.raises(InputError, match=r"or the last, as nestcheck does\. Give pc_dead-birth\.txt"):
         read({"pc_dead.txt": rows, "pc.paramnames": NAMES})
     assert np.array_equal(read({"pc_dead-birth.txt": columns(DEAD, LOG_L, LOG_L - 1)}), DEAD)
+
+
+def test_a_word_among_dead_points_is_refused_with_its_line(read):
+    with pytest.raises(InputError, match="line 1: epsstar must be a single number"):
+        read({"pc_dead.txt": "7.5 1 1.8 x", "pc.paramnames": NAMES})
 
 
 def test_nestchecks_equal_weights_are_refused_for_their_missing_column(read):
@@ -283,7 +288,7 @@ def test_anesthetics_csv_is_read_and_its_labels_are_checked(read, kind, index):
         read(saved({"L40_xray": "$10^{-2}L$", "A_vcb": "$A$"}))
 
 
-def test_rows_that_are_not_labels(read):
+def test_rows_of_values_or_units_are_not_taken_for_labels(read):
     assert read({"a.csv": ",A_vcb\nlabels,1\nother,2"}) == [(1,), (2,)]
     assert read({"a.csv": ",Mturn_fixed\nlabels,$M$\n0,\n1,1e8"}) == [(None,), (1e8,)]
     with pytest.raises(InputError, match="for E0_xray, which must be in eV"):

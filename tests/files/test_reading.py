@@ -73,9 +73,10 @@ def test_every_spelling_gives_the_same(catalogue, write, save):
         'sep=,\n"A_vcb",\n"0,5",\n,\n2,\n',
         "A_vcb\tepsstar\n.5\t1\n2\t1",
         "A_vcb  epsstar\n.5 1\n2  1",
+        "# A_vcb epsstar\n0,5 0,1\n2 0,2",
     ],
 )
-def test_other_tables(catalogue, write, table):
+def test_decimal_commas_and_other_delimiters_give_the_same_column(catalogue, write, table):
     spec = load_scan({"points": write("points.csv", table)}, catalogue)
     assert [point[0] for point in spec.points] == [0.5, 2]
 
@@ -92,7 +93,7 @@ def test_other_tables(catalogue, write, table):
         ("A_vcb=1.125", 1.125),
     ],
 )
-def test_set(text, value):
+def test_set_reads_each_spelling_of_a_value(text, value):
     assert parse_assignment(text) == ("A_vcb", value)
 
 
@@ -132,7 +133,7 @@ def test_every_float_comes_back(number):
         (b"\x89PNG\0\0\0\0\x01", "not a text file"),
     ],
 )
-def test_bad_models(catalogue, write, text, message):
+def test_a_bad_model_file_is_refused_with_the_cause(catalogue, write, text, message):
     with pytest.raises(InputError, match=f"model.toml.*{message}"):
         load_model(write("model.toml", text), {}, catalogue)
 
@@ -142,6 +143,7 @@ def test_bad_models(catalogue, write, text, message):
     [
         ("A_vcb = 1", "exactly one of"),
         ('points = "a.csv"\n[grid]\nA_vcb = [1]', "grid and points"),
+        ('base = "paper"\nBase = "paper"\n[grid]\nA_vcb = [1]', "base is given twice"),
         ("[grid]", "line 1: .*at least one"),
         ("[grid]\nA_vcb = 1", "line 2: A_vcb must be a list"),
         ('[grid]\nA_vcb = [1]\nbase = "paper"', "line 3: move base above"),
@@ -166,7 +168,7 @@ def test_bad_models(catalogue, write, text, message):
     ],
     ids=lambda value: value[:30],
 )
-def test_bad_scans(catalogue, write, text, message):
+def test_a_bad_scan_file_is_refused_with_the_cause(catalogue, write, text, message):
     with pytest.raises(InputError, match=f"scan.toml.*{message}"):
         load_scan(write("scan.toml", text), catalogue)
 
@@ -183,11 +185,13 @@ def test_bad_scans(catalogue, write, text, message):
         ("1,2\n3,4", "line 1: expected a header"),
         ("A_vcb,A_vcb\n1,2", "line 1: .*twice"),
         ("A_vcb\n", "has no points"),
+        ("", "has no points"),
+        ("weight,chi2\n1,2", "line 1: none of the columns"),
         ("A_vcb\n" + "1\n" * 11, "11 rows; the limit is 10"),
     ],
     ids=lambda value: value[:30],
 )
-def test_bad_tables(catalogue, write, monkeypatch, text, message):
+def test_a_bad_table_is_refused_with_the_cause(catalogue, write, monkeypatch, text, message):
     monkeypatch.setattr("zeus21_aniso.study.scans.spec.MAX_POINTS", 10)
     with pytest.raises(InputError, match=f"points.csv.*{message}"):
         load_scan({"points": write("points.csv", text)}, catalogue)

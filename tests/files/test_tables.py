@@ -130,7 +130,7 @@ def assert_is_the_scan(spec):
 
 @pytest.mark.filterwarnings("error::zeus21_aniso.AnisoWarning")
 @pytest.mark.parametrize("write", WRITERS.values(), ids=WRITERS)
-def test_the_same_table(points, tmp_path, write):
+def test_every_writer_gives_the_same_points_and_noise(points, tmp_path, write):
     write(SCAN, tmp_path / "points.txt")
     assert_is_the_scan(points(tmp_path / "points.txt"))
     write(NOISE, tmp_path / "noise.txt")
@@ -178,7 +178,7 @@ def as_cosmosis(path):
 
 
 @pytest.mark.parametrize("write", [from_emcee, from_getdist, from_cobaya, as_cosmosis])
-def test_a_chain(points, tmp_path, write):
+def test_a_samplers_own_columns_are_skipped_with_a_notice(points, tmp_path, write):
     skipped = write(tmp_path / "chain.txt")
     assert_is_the_scan(one_notice(lambda: points(tmp_path / "chain.txt"), f"own columns: {skipped}\\."))
 
@@ -211,7 +211,7 @@ def test_free_text_is_skipped(points, tmp_path, remarks, place, options):
 
 
 @pytest.mark.filterwarnings("ignore:.*columns of text")
-def test_ditto_marks_and_semicolons_in_remarks(points, tmp_path):
+def test_ditto_marks_and_semicolons_in_remarks_lose_no_row(points, tmp_path):
     (tmp_path / "points.csv").write_text('A_vcb,Remarks\n1.125,hot; early\n2,"\n3,"\n4,cold\n')
     assert points(tmp_path / "points.csv").points == [(1.125,), (2,), (3,), (4,)]
 
@@ -221,7 +221,7 @@ def test_a_model_may_be_called_total(points, tmp_path):
     assert points(tmp_path / "points.csv").points == [(0, 0), (1, 0), (2, 0)]
 
 
-def test_names_with_spaces_beside_row_names(points, tmp_path):
+def test_a_space_in_a_name_is_read_as_an_underscore(points, tmp_path):
     (tmp_path / "points.csv").write_text("name,A Vcb,Fstar Iii\nlow,0.5,1e-3\nhigh,2,3e-3\n")
     spec = points(tmp_path / "points.csv")
     assert (spec.names, spec.points) == (["A_vcb", "fstar_III"], [(0.5, 1e-3), (2, 3e-3)])
@@ -269,7 +269,7 @@ def test_stated_units_must_be_right(points, tmp_path, write):
 
 
 @pytest.mark.parametrize("kind", ["ecsv", "ipac"])
-def test_little_h_in_an_astropy_table(tmp_path, kind):
+def test_little_h_in_an_astropy_table_is_refused(tmp_path, kind):
     little_h = pytest.importorskip("astropy.cosmology.units").littleh
     by_astropy(kind)(NOISE, tmp_path / "noise", {"k": little_h / pytest.importorskip("astropy.units").Mpc})
     with pytest.raises(InputError, match=r"must be in 1/Mpc.*multiply h/Mpc by h"):
@@ -287,7 +287,7 @@ def test_a_null_of_ipac_is_a_missing_value(points, tmp_path):
     assert points(tmp_path / "points").points == [(None, 1), (1e8, 2)]
 
 
-def test_words_and_none(paper, tmp_path):
+def test_words_in_any_case_and_none_are_read(paper, tmp_path):
     catalogue = Catalogue(paper.provenance["defaults"], frozenset({"ST", "Yung"}))
     frame = pd.DataFrame(
         {"hmf_choice": ["st", "YUNG"], "use_lw_feedback": [True, False], "Mturn_fixed": [None, 1e8]}
@@ -295,7 +295,8 @@ def test_words_and_none(paper, tmp_path):
     for options in ({}, {"na_rep": "None"}):
         frame.to_csv(tmp_path / "points.csv", **options)
         spec = load_scan({"Base": "Paper", "POINTS": tmp_path / "points.csv"}, catalogue)
-        assert spec.names == ["HMF_CHOICE", "USE_LW_FEEDBACK", "Mturn_fixed"] and spec.base["epsstar"] == 0.15
+        assert spec.names == ["HMF_CHOICE", "USE_LW_FEEDBACK", "Mturn_fixed"]
+        assert spec.base["epsstar"] == 0.15  # as in zeus21_aniso/data/paper.toml
         assert spec.points == [("ST", True, None), ("Yung", False, 1e8)]
     with pytest.raises(InputError, match="'mc' may mean"):
         Catalogue({"Mc": 1.0, "MC": 2.0}).name("mc", "")
@@ -343,7 +344,7 @@ def test_words_and_none(paper, tmp_path):
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*(own columns|columns of text)")
-def test_what_could_mean_two_things(points, tmp_path, content, message):
+def test_an_ambiguous_table_is_refused_with_its_line(points, tmp_path, content, message):
     (tmp_path / "points.csv").write_text(content)
     with pytest.raises(InputError, match=f"points.csv, {message}"):
         points(tmp_path / "points.csv")

@@ -20,6 +20,7 @@ Z, K = np.array([15.0, 18.0]), np.array([0.1, 0.2])
 SIGMA = np.array([[1.0, 2.0], [3.0, 4.0]])  # (z, k)
 BINS = np.array([[15, 15, 18, 18], [0.1, 0.2, 0.1, 0.2], [1, 2, 3, 4]])  # the same, as (z k sigma, bin)
 FRAME = pd.DataFrame(BINS.T, columns=["z", "k", "sigma"])
+H = 0.6781  # Zeus21's default h_fid, which the model paper keeps
 
 pytestmark = [pytest.mark.usefixtures("no_zeus21"), pytest.mark.filterwarnings("ignore:Theory power")]
 
@@ -32,7 +33,7 @@ def bins_of(noise):
     return Tabulated(noise).bins(Request("paper", None).open())
 
 
-def test_bins_that_say_nothing_are_left_out_with_one_notice(tmp_path):
+def test_infinite_errors_and_bins_outside_are_left_out_with_one_notice(tmp_path):
     useless = "17.2,0.034,inf\n17.2,0.05,Infinity\n15,0.1,inf\n5,0.1,1\n15,3,1\n"
     (tmp_path / "noise.csv").write_text(FRAME.to_csv(index=False) + useless)
     result = one_notice(
@@ -82,7 +83,7 @@ def test_bins_that_say_nothing_are_left_out_with_one_notice(tmp_path):
         ("# k sigma\n0.1 38.4", ", line 1: the column z is missing.*One file for each redshift"),
     ],
 )
-def test_bad_noise_tables(tmp_path, text, message):
+def test_a_bad_noise_table_is_refused_with_its_line(tmp_path, text, message):
     (tmp_path / "noise.csv").write_text(text)
     with pytest.raises(za.InputError, match=f"noise.csv{message}"):
         bins_of(tmp_path / "noise.csv")
@@ -112,11 +113,11 @@ def test_the_docs_stack_one_file_for_each_redshift(tmp_path, monkeypatch):
         FRAME.to_dict("list"),
     ],
 )
-def test_arrays(noise):
+def test_every_layout_of_arrays_gives_the_same_bins(noise):
     assert np.array_equal(Tabulated(noise).columns, BINS)
 
 
-def test_one_redshift_and_several_tables(tmp_path):
+def test_one_redshift_broadcasts_and_several_tables_are_stacked(tmp_path):
     assert np.array_equal(Tabulated({"Z": 15, "k": K, "sigma": SIGMA[0]}).columns, BINS[:, :2])
     FRAME[:1].to_csv(tmp_path / "a.csv")
     FRAME[1:].to_csv(tmp_path / "b.csv")
@@ -125,16 +126,16 @@ def test_one_redshift_and_several_tables(tmp_path):
         Tabulated([tmp_path / "a.csv", tmp_path / "a.csv"])
 
 
-def test_arrays_with_units():
+def test_astropy_units_are_converted_or_refused():
     u, table = pytest.importorskip("astropy.units"), pytest.importorskip("astropy.table")
     little_h = pytest.importorskip("astropy.cosmology.units").littleh
     z, k, sigma = BINS
     given = {"z": z, "k": k * 1000 / u.Gpc, "sigma": sigma * 1e-6 * u.K**2}
     for noise in (given, table.Table(given), table.QTable(given), [list(item) for item in given.values()]):
         assert np.allclose(Tabulated(noise).columns, BINS, rtol=1e-12)
-    for per_h in ({"k": k / 0.6781 * little_h / u.Mpc}, {"k": list(k / 0.6781 * little_h / u.Mpc)}):
+    for per_h in ({"k": k / H * little_h / u.Mpc}, {"k": list(k / H * little_h / u.Mpc)}):
         bins = bins_of(given | per_h)
-        assert np.allclose(columns(bins), BINS, rtol=1e-12) and "h, 0.6781" in bins.about["notes"][0]
+        assert np.allclose(columns(bins), BINS, rtol=1e-12) and f"h, {H}" in bins.about["notes"][0]
     for name, wrong in (
         ("sigma", sigma * u.mK),
         ("k", k * u.Mpc),
@@ -150,7 +151,7 @@ EMPTY = "1 of the 4 bins are empty or NaN, and are left out."
 
 @pytest.mark.parametrize("cell", ["", "nan", "NaN", "NA", "N/A", "#N/A", "--", "-", "None", "..."])
 @pytest.mark.parametrize("sep", ",;\t")
-def test_an_empty_bin_in_a_table(tmp_path, cell, sep):
+def test_an_empty_bin_in_a_table_is_left_out(tmp_path, cell, sep):
     for names in (["sigma"], ["k", "sigma"]):
         frame = FRAME.copy()
         frame.loc[0, names] = np.nan
@@ -201,7 +202,7 @@ def test_the_advice_on_larger_k_agrees_with_mcfit(paper):
     assert all(largest_k(radii) < 2 and largest_k(radii, radius) > reach for radii in range(45, 300))
 
 
-def test_a_masked_or_nan_bin(tmp_path):
+def test_a_masked_or_nan_bin_is_left_out(tmp_path):
     table, u = pytest.importorskip("astropy.table"), pytest.importorskip("astropy.units")
     mask = SIGMA == 1
     masked = table.Table([*BINS[:2], table.MaskedColumn(BINS[2], mask=mask.ravel())], names=list(FRAME))
@@ -239,7 +240,7 @@ def test_each_redshift_may_have_its_own_k():
     ):
         assert np.allclose(Tabulated(noise).columns, [[15, 18, 18], [0.15, 0.1, 0.2], [5, 3, 4]], rtol=1e-12)
     per_h = pytest.importorskip("astropy.cosmology.units").littleh / u.Mpc
-    assert np.allclose(bins_of((Z, [row / 0.6781 * per_h for row in k], sigma)).k, [0.15, 0.1, 0.2])
+    assert np.allclose(bins_of((Z, [row / H * per_h for row in k], sigma)).k, [0.15, 0.1, 0.2])
     as_long = pd.DataFrame({"z": Z, "k": [K, 2 * K], "sigma": list(SIGMA)})
     assert np.array_equal(Tabulated(as_long).columns[1], [0.1, 0.2, 0.2, 0.4])
 
@@ -254,7 +255,7 @@ def test_a_bin_of_several_fields_is_combined(tmp_path, name, tags):
         part.to_csv(tmp_path / file, index=False)
     for noise in (frame, tmp_path / "all", [tmp_path / "a", tmp_path / "b"]):
         bins = bins_of(noise)
-        assert np.allclose(columns(bins), [[15, 15], [0.1, 0.2], [2.4, 7]], rtol=1e-12)
+        assert np.allclose(columns(bins), [[15, 15], [0.1, 0.2], [2.4, 7]], rtol=1e-12)  # 1/hypot(1/3, 1/4)
         assert re.search(f"more than one {name}.* inverse variance", bins.about["notes"][-1])
 
 
@@ -284,7 +285,7 @@ def test_two_columns_tell_rows_apart_and_the_rest_are_not_used(tmp_path):
         ((Z, K, [1, -2]), "noise, bin 1: sigma must be a positive"),
     ],
 )
-def test_bad_arrays(noise, message):
+def test_bad_arrays_are_refused(noise, message):
     with pytest.raises(za.InputError, match=message):
         Tabulated(noise)
 
@@ -320,7 +321,7 @@ def written(tmp_path_factory):
     return folder, bins
 
 
-def test_the_files_that_21cmsense_writes(written, tmp_path, capsys):
+def test_21cmsenses_files_give_the_bins_that_it_computed(written, tmp_path, capsys):
     folder, bins = written
     command = ["forecast", "--noise", *(str(folder / name) for name in bins), "tutorial", "-o", str(tmp_path)]
     assert main(command) == 0
@@ -331,7 +332,9 @@ def test_the_files_that_21cmsense_writes(written, tmp_path, capsys):
     assert np.allclose(read, np.concatenate(list(bins.values()), axis=1), rtol=1e-7, atol=0)
 
 
-def test_the_redshift_in_a_name(written, tmp_path):
+def test_the_redshift_is_read_from_a_files_name_or_refused(written, tmp_path):
+    """62 MHz is z = 1420.406 / 62 - 1 = 21.91."""
+
     def redshift(source, name):
         return Tabulated(shutil.copy(written[0] / source, tmp_path / name)).columns[0, 0]
 
@@ -342,7 +345,7 @@ def test_the_redshift_in_a_name(written, tmp_path):
             redshift("moderate_62.000MHz.h5", name)
 
 
-def test_other_hdf5_files(written, tmp_path):
+def test_version_2_hdf5_is_read_and_other_hdf5_is_refused(written, tmp_path):
     h5py = pytest.importorskip("h5py")
     path = shutil.copy(written[0] / "a.h5", tmp_path)
     with h5py.File(path, "a") as file:
@@ -367,6 +370,6 @@ def test_other_hdf5_files(written, tmp_path):
         ("--noise a.csv --noise b.csv", "paper", "a.csv b.csv"),
     ],
 )
-def test_the_command_line(line, model, noise):
+def test_the_command_line_tells_noise_files_from_the_model(line, model, noise):
     options = parser().parse_args(["forecast", *line.split()])
     assert (options.model, list(map(str, options.noise))) == (model, noise.split())

@@ -20,7 +20,11 @@ pytestmark = pytest.mark.usefixtures("no_zeus21")
 
 
 def radiometer(z, k):
-    """The thermal error in mK² of a bin of width 2π/(Y B) at k in 1/Mpc, for HERA as a filled disc."""
+    """The thermal error in mK² of a bin of width 2π/(Y B) at k in 1/Mpc, for HERA as a filled disc.
+
+    The array and its observing time are those of scripts/make_noise.py. The beam and the temperatures are
+    21cmSense's defaults, and the cosmology is astropy's Planck15, which 21cmSense uses.
+    """
     c, dish, antennas, days, seconds = 299792.458, 14.0, 320, 180, 6 * 3600
 
     def hubble(z):
@@ -42,14 +46,14 @@ def radiometer(z, k):
 def test_the_noise_of_hera_against_the_radiometer_equation(foregrounds):
     bands, _ = load_bands(bundled_path("hera", foregrounds))
     for band in bands:
-        clear = (band.k > 0.4) & (band.k < 1)  # of the wedge, and of k⊥, which the formula leaves out
+        clear = (band.k > 0.4) & (band.k < 1)  # the formula ignores the wedge and k⊥, which matter below
         ratio = band.errors(np.zeros_like)[clear] / radiometer(float(band.z), band.k[clear])
         assert clear.sum() > 10 and np.allclose(ratio, 1, atol=0.03)
 
 
 @needs_sense
 def test_a_bundled_band_against_live_21cmsense(paper):
-    """With the model as 21cmSense's own theory, so that it adds the sample variance itself."""
+    """The model is given to 21cmSense as its theory, so that 21cmSense adds the sample variance itself."""
     from astropy import units
     from py21cmsense.theory import TheoryModel
 
@@ -94,7 +98,8 @@ def bins(path):
 
 
 @needs_sense
-def test_a_21cmsense_file(tmp_path, capsys):
+def test_a_files_frequency_bandwidth_and_foregrounds_are_used(tmp_path, capsys):
+    """The redshifts are 1420.406 MHz / ν - 1, for ν = 78, 65 and 95 MHz."""
     path = configuration(tmp_path, mhz(78))
     own = za.forecast(telescope=path)
     assert "21cmSense: 100%" in capsys.readouterr().err and "optimistic" in own.about["noise"]["name"]
@@ -112,7 +117,7 @@ def test_a_21cmsense_file(tmp_path, capsys):
 
 @needs_sense
 def test_a_file_with_no_frequency_gets_the_standard_bands(tmp_path):
-    """Even if the model reaches 150 MHz, which 21cmSense gives such a file."""
+    """This holds even if the model reaches 150 MHz, which is 21cmSense's default frequency."""
     model = SimpleNamespace(
         z=np.geomspace(8, 14, 9), k=np.geomspace(0.01, 2, 9), power=lambda _: np.ones((9, 9))
     )
@@ -122,7 +127,7 @@ def test_a_file_with_no_frequency_gets_the_standard_bands(tmp_path):
 
 
 @needs_sense
-def test_a_file_of_21cmsense_2(tmp_path):
+def test_a_file_of_21cmsense_2_gives_the_same_bins_as_one_of_3(tmp_path):
     array = "antpos: !hera {hex_num: 2}\nredundancy_tol: 0"
     new = bins(configuration(tmp_path / "new", mhz(78), array=array))
     old = configuration(tmp_path / "old", "redundancy_tol: 0", beam=mhz(78))
@@ -132,7 +137,7 @@ def test_a_file_of_21cmsense_2(tmp_path):
 
 
 @needs_sense
-def test_antennas_beside_the_file(tmp_path, monkeypatch):
+def test_antennas_beside_the_file_come_before_those_in_the_working_folder(tmp_path, monkeypatch):
     from py21cmsense import hera
 
     expected = bins(configuration(tmp_path / "hexagon", mhz(78))).sigma
@@ -145,7 +150,7 @@ def test_antennas_beside_the_file(tmp_path, monkeypatch):
     both = bins(path)
     assert np.array_equal(both.sigma, expected) and "the one beside" in both.about["notes"][0]
     path.with_name("antennas.txt").unlink()
-    assert bins(path).about["settings"]["antennas"] == 19
+    assert bins(path).about["settings"]["antennas"] == len(hera(3))
 
 
 @needs_sense
@@ -160,14 +165,14 @@ def test_antennas_beside_the_file(tmp_path, monkeypatch):
         ({"observation": "days: 3"}, "'days'"),
     ],
 )
-def test_bad_files(tmp_path, parts, message):
+def test_a_bad_telescope_file_is_refused_with_the_cause(tmp_path, parts, message):
     (tmp_path / "typed.txt").write_text("0 0 0\n14 0 0\n7,5 12 0\n")
     with pytest.raises(za.InputError, match=rf"21cmSense cannot read .*telescope.yml.*{message}"):
         bins(configuration(tmp_path, **parts))
 
 
 @needs_sense
-def test_a_profile_by_name():
+def test_every_profile_of_21cmsense_is_found_by_name():
     from py21cmsense import Observatory
     from py21cmsense.observatory import get_builtin_profiles
 
@@ -180,4 +185,4 @@ def test_a_profile_by_name():
     one_band = TESTS / "released" / "0.1.0" / "snapshot.npz"  # it starts at z = 22
     result = za.forecast(one_band, telescope="HERA-H1C-IDR3", progress=False)
     assert result.about["noise"]["name"] == "HERA-H1C-IDR3, moderate foregrounds"
-    assert set(result.z.round(1)) == {25.3} and not result.about["notes"]
+    assert set(result.z.round(1)) == {25.3} and not result.about["notes"]  # the band at 54 MHz

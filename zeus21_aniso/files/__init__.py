@@ -1,4 +1,4 @@
-"""Text, tables, TOML, snapshots and atomic writes. Nothing in a file is ever evaluated."""
+"""Reading text, tables and TOML, and writing results atomically. Nothing in a file is ever evaluated."""
 
 from ..released import keep_old_modules
 

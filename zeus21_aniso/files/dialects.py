@@ -1,4 +1,4 @@
-"""A table's lines, freed of what its format adds: comments, rules, Markdown's marks and IPAC's columns."""
+"""Splits a table into plain lines, without comments, rules, Markdown's marks or IPAC's special layout."""
 
 import itertools
 import re
@@ -10,7 +10,7 @@ from .text import read_text
 _COMMENT = re.compile(r'"?#(?!N/?[AV]\b|[A-Z/0]+[!?])(.*)')  # but not a spreadsheet's #N/A or #DIV/0!
 _BLANK = re.compile(r'[\s,;|"]*|"?sep=."?\s*|[\s,;|:+=_-]*(---|===|___|:-|-:)[\s,;|:+=_-]*')
 _MARKED_CELL = re.compile(r"(?<![^|]) *(\*\*|`)([^|]+)\1 *(?![^|])")  # in Markdown's bold or code type
-# A whole cell. A quote that ends its line may be a ditto mark, and opens none.
+# Matches a whole quoted cell. A quote at the end of a line may be a ditto mark, so it does not open a cell.
 _QUOTED = r'(?<![^\s,;|])"(?!\n)[^"]*(?:""[^"]*)*"(?![^\s,;|])'
 _COMMENT_OR_QUOTED = re.compile(f"#.*|{_QUOTED}")
 _INNER_QUOTED = re.compile(rf'(?!^"#){_QUOTED}(?=[\s,;|]+[^\s,;|#])')
@@ -18,14 +18,17 @@ _NUMBER_IN_BARS = re.compile(r"\| *[+-]?[\d.][\d.eE+-]* *\|")
 
 
 class Line(NamedTuple):
-    where: str
+    where: str  # the file and line number, for messages
     text: str  # without its comment
     comment: str
-    is_empty_cell: bool  # as a table of one column writes a missing value
+    is_empty_cell: bool  # whether the line is "", which is a missing value in a table of one column
 
 
 def _from_ipac(rows: list[str]) -> list[str]:
-    """IPAC has bars in its header alone, whose lines give names, types, units and nulls. Put them in all."""
+    """Rewrite an IPAC table with bars between the cells of every row. Other tables keep their cells.
+
+    IPAC has bars only in its header, whose lines give the names, types, units and null values.
+    """
     rows = [f"# {row}" if row.startswith("\\") else row for row in rows]
     used = [index for index, row in enumerate(rows) if row.strip() and not row.lstrip().startswith("#")]
     header = list(itertools.takewhile(lambda index: rows[index].lstrip().startswith("|"), used))
@@ -44,7 +47,7 @@ def _from_ipac(rows: list[str]) -> list[str]:
 
 
 def read_lines(path: Path) -> list[Line]:
-    """A line goes on to the end of a quoted cell, and has the number of the line on which it starts."""
+    """The lines of a table. Lines that a quoted cell spans are joined, and take the first line's number."""
     joined = _COMMENT_OR_QUOTED.sub(lambda found: found[0].replace("\n", "\0"), read_text(path))
     lines, number = [], 1
     for row in _from_ipac(joined.split("\n")):

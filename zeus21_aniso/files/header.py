@@ -26,7 +26,7 @@ class NoHeader(InputError):
 
 
 def delimiter_of(text: str) -> str:
-    """One column needs none; there a comma is a decimal mark."""
+    """The delimiter between the cells of `text`. A single cell gets ";", which splits no number."""
     return next((mark for mark in ";\t,|" if mark in text), " " if len(text.split()) > 1 else ";")
 
 
@@ -43,7 +43,11 @@ def split_cells(where: str, text: str, delimiter: str) -> list[str]:
 
 
 def _names(where: str, text: str, knows: Knows) -> list[str]:
-    """CosmoSIS writes section--name, and people write a space or a hyphen for an underscore."""
+    """The cells of `text`, read as the names of columns.
+
+    CosmoSIS's prefix "section--" is dropped. A space or hyphen becomes an underscore if that makes a known
+    name.
+    """
     names = [cell.rpartition("--")[2] for cell in split_cells(where, text.strip(" "), delimiter_of(text))]
     return [joined if knows(joined := re.sub(r"[ -]+", "_", name)) else name for name in names]
 
@@ -53,6 +57,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_extra(name: str) -> bool:
+    """Whether a column of this name holds no parameter: it is unnamed, names the rows, or is a sampler's."""
     return not name or bool(ROW_NAMES.fullmatch(name) or _SAMPLERS.fullmatch(name))
 
 
@@ -61,13 +66,13 @@ def _in_comment(line: Line, knows: Knows) -> list[str]:
 
 
 def _first_rows(lines: list[Line]) -> list[list[str]]:
-    """Their cells, whatever mix of spaces and tabs is between them."""
+    """The cells of the rows in the first 1000 lines, whatever mix of spaces and tabs separates them."""
     rows = (split_cells(line.where, line.text, delimiter_of(line.text)) for line in lines[:1000] if line.text)
     return [" ".join(row).split() for row in rows]
 
 
 def _check_joined(lines: list[Line], names: list[str], knows: Knows) -> None:
-    """Files with their headers in comments may have been joined. Then each must have the same columns."""
+    """Refuse a later comment that names other columns than the header does, as when two files are joined."""
     for line in lines:
         again = _in_comment(line, knows) if line.comment and not line.text else []
         if (
@@ -85,7 +90,7 @@ def find_header(path: Path, lines: list[Line], knows: Knows) -> tuple[str, str, 
     """Where the header stands, its text, its names, and the index of the first line after it."""
 
     def rank(names: list[str]) -> tuple[bool, bool]:
-        """Whether the reader has a use for all of the names, and for any."""
+        """How much `names` look like a header: whether all are recognised, and whether any is known."""
         some = any(map(knows, names))
         return some and all(knows(name) or is_extra(name) for name in names), some
 
@@ -127,7 +132,7 @@ def find_header(path: Path, lines: list[Line], knows: Knows) -> tuple[str, str, 
         return found[-1][0].where, "", found[-1][1], first
     if not above and (chain := chain_columns(path, _first_rows(lines[first:]), knows)):
         return str(chain[0]), "", chain[1], first
-    if wordy:  # no name is known: blame the last line of words above the numbers, or else the first
+    if wordy:  # No name is known. Take the likeliest line of words, so that the error can quote its names.
         place, names = wordy[-1 if index < len(lines) - 1 or len(wordy) < len(above) else 0]
         if all(re.sub("[ -]", "_", name).isidentifier() or is_extra(name) for name in names):
             return lines[place].where, lines[place].text, names, place + 1
@@ -142,5 +147,5 @@ def find_header(path: Path, lines: list[Line], knows: Knows) -> tuple[str, str, 
 
 
 def _is_title(cells: list[str], above: list[tuple[int, list[str]]], knows: Knows) -> bool:
-    """Such as "Run 3": it starts with a word, and no header has come yet."""
+    """Whether a line with numbers is a title, such as "Run 3": a word starts it, and no header is above."""
     return not is_number(cells[0]) and not any(knows(name) for _, names in above for name in names)

@@ -10,14 +10,15 @@ from fasteners import InterProcessLock
 
 from ..errors import notify
 
-_threads: defaultdict[Path, threading.Lock] = defaultdict(threading.Lock)  # the system's lock is per process
+# The operating system's lock excludes only other processes, so the threads of this process need their own.
+_threads: defaultdict[Path, threading.Lock] = defaultdict(threading.Lock)
 
 
 @contextmanager
 def locked(path: Path, waiting: str) -> Iterator[None]:
-    """Hold the lock `path`. If another has it, give the notice `waiting`, and wait.
+    """Lock the file `path`. If another thread or process holds the lock, give the notice `waiting` and wait.
 
-    It is a record lock, which ends with its process and, unlike flock, does not live on in forked workers.
+    This is a POSIX record lock, which ends with its process. Forked workers would inherit a lock from flock.
     """
     with ExitStack() as held:
         try:
@@ -26,6 +27,6 @@ def locked(path: Path, waiting: str) -> Iterator[None]:
                     notify(waiting)
                     lock.acquire()
                 held.callback(lock.release)
-        except threading.ThreadError:  # as fasteners reports a file system without locks
+        except threading.ThreadError:  # fasteners raises this on a file system without locks
             notify(f"{path.parent} cannot be locked: run one scan in it at a time.")
         yield

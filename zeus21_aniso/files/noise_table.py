@@ -1,4 +1,4 @@
-"""The user's table of z, k in 1/Mpc and sigma in mK². One that says it is in other units is refused."""
+"""The user's table of z, k in 1/Mpc and sigma in mK². A table that states other units is refused."""
 
 import math
 import re
@@ -23,8 +23,8 @@ _NEEDED = (
 
 
 class NoiseTable(NamedTuple):
-    where: str  # of the header
-    rows: dict[str, list[float]]  # z, k and sigma, by where they stand
+    where: str  # the file and line of the header
+    rows: dict[str, list[float]]  # the z, k and sigma of each row, keyed by its file and line
     others: dict[str, list[Value]]  # the other columns
 
 

@@ -14,12 +14,16 @@ from .values import Value
 
 
 def _is_text(value: Value) -> bool:
-    """pandas may write a missing remark as NaN."""
+    """Whether a cell may be free text. NaN counts, because pandas writes a missing remark as NaN."""
     return not is_number(value) if isinstance(value, str) else value != value
 
 
 def _without_remarks(table: Table, knows: Knows, parameters: Iterable[str]) -> Table:
-    """A parameter may take words too, so a name that is nearly one's stays, to be refused."""
+    """`table` without its columns of free text.
+
+    Some parameters take words too. So a column whose name is close to a parameter's is kept, and is refused
+    later as a misspelling.
+    """
     known = [name.lower() for name in parameters]
     kept = [
         column
@@ -47,5 +51,5 @@ def read_points(path: Path, knows: Knows, parameters: Iterable[str], unit_of: Un
         column = table.names.index(name)
         for _, row in table.rows:
             if isinstance(value := row[column], (int, float)):
-                row[column] = float(f"{value * scale:.15g}")  # without the product's rounding error
+                row[column] = float(f"{value * scale:.15g}")  # 15 digits drop the product's rounding error
     return _without_remarks(table, knows, parameters)

@@ -6,9 +6,10 @@ from typing import Any
 
 from ..errors import InputError
 
-Tags = dict[str, str]  # what a row says in each column that can tell it from another
+Tags = dict[str, str]  # a row's cells in the columns that can tell rows apart, such as field or pol
 
-# Numbers under any other name may be a result, such as the power, or count the rows.
+# The columns in which numbers tell measurements apart. In any other column, a number may be a result, such
+# as the power, or only a row's index.
 _NUMBERED = re.compile(
     r"(field|pol(ari[sz]ation)?|band|spw|night|epoch|season|baseline)s?([ _]?(id|name|no))?"
 )

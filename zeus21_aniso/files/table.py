@@ -1,4 +1,4 @@
-"""Tables, as scripts, samplers and spreadsheets save them. What could mean two things is refused."""
+"""Tables, as scripts, samplers and spreadsheets save them. Anything ambiguous is refused."""
 
 import math
 import re
@@ -16,13 +16,17 @@ _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 
 
 class Table(NamedTuple):
-    where: str  # of the header
+    where: str  # the file and line of the header
     names: list[str]
-    rows: list[tuple[str, list[Value]]]  # where each stands, and its values; an empty cell is ""
+    rows: list[tuple[str, list[Value]]]  # each row's file and line, and its values; an empty cell is ""
 
 
 def _are_row_names(column: list[str], certain: bool) -> bool:
-    """Whole numbers or words. Unless the header leaves them a place, they must all differ."""
+    """Whether an unnamed column holds the names of the rows, which are whole numbers or words.
+
+    `certain` means that the header leaves a gap for the column. Otherwise numbers must count up from 0 or 1,
+    and words must all differ.
+    """
     whole = all(cell.isdigit() for cell in column)
     if not whole and any(map(is_number, column)):
         return False
@@ -35,7 +39,7 @@ def _are_row_names(column: list[str], certain: bool) -> bool:
 
 
 def _check_labels(lines: list[Line], labels: list[str], width: int, delimiter: str) -> None:
-    """Among rows that words name, "#2" may be one more name as well as a row that was commented out."""
+    """Refuse a line such as "#2,0.5" among rows named by words: "#2" may be a name, or start a comment."""
     if all(map(is_number, labels)):
         return
     for line in lines:
@@ -49,7 +53,7 @@ def _check_labels(lines: list[Line], labels: list[str], width: int, delimiter: s
 
 
 def _check_total(rows: list[tuple[str, list[Value]]], last: list[str]) -> None:
-    """A spreadsheet's last row may sum the others. A model may be called "total" too, so add them up."""
+    """Refuse a last row of totals. A model may be named "total" too, so a value must also equal a sum."""
     if len(rows) < 3 or not any(map(_TOTAL.fullmatch, last)):
         return
     for column in zip(*(values for _, values in rows), strict=True):
@@ -63,7 +67,7 @@ def _check_total(rows: list[tuple[str, list[Value]]], last: list[str]) -> None:
 
 
 def _delimiter(header: str, names: list[str], row: str) -> str:
-    """The header decides, unless it is a comment or has too few names to show a delimiter."""
+    """The header's delimiter, or the first row's if the header is a comment or has only one name."""
     if header and (len(names) > 1 or delimiter_of(header) != ";"):
         return delimiter_of(header)
     if delimiter_of(row) == "," and len(names) == 1:
@@ -75,21 +79,24 @@ def _delimiter(header: str, names: list[str], row: str) -> str:
 
 
 def _with_index_names(names: list[str], cells: list[str]) -> list[str] | None:
-    """Under a row of labels, pandas names the leading columns on a line of their own."""
+    """`names` with its empty leading names filled from `cells`, or None if `cells` is a row of values.
+
+    When a table has a row of labels, pandas names its index columns on a separate line below the labels.
+    """
     if any(names[: len(cells)]) or len(cells) >= len(names) or any(map(is_number, cells)):
         return None
     return [*cells, *names[len(cells) :]]
 
 
 def _ends_in_empty_cells(text: str, delimiter: str, filled: int, width: int) -> bool:
-    """Between spaces, an empty cell is a pair of quotes."""
+    """Whether a short row ends in empty cells, and so lacks none. Between spaces, an empty cell is quoted."""
     if delimiter == " ":
         return text.split()[filled - width :] == ['""'] * (width - filled)
     return text.count(delimiter) >= width - 1
 
 
 def _kept_columns(where: str, names: list[str], cells: list[list[str]], knows: Knows) -> list[int]:
-    """All but row names and a sampler's own columns."""
+    """The indices of the columns to read: all but row names and a sampler's own columns."""
     kept, skipped = [], []
     for column, name in enumerate(names):
         is_derived = name.endswith("*") and where.endswith(PARAMNAMES)
@@ -113,7 +120,7 @@ def _kept_columns(where: str, names: list[str], cells: list[list[str]], knows: K
 def read_table(
     path: Path, knows: Knows, unit_of: UnitOf, limit: int, lines: list[Line] | None = None
 ) -> Table:
-    """The table in `path`, which may have `limit` rows. Any unit that it states must be its column's."""
+    """The table in `path`, of at most `limit` rows. Any unit that it states must agree with `unit_of`."""
     lines = check_units(read_lines(path) if lines is None else lines, knows, unit_of)
     where, header, names, start = find_header(path, lines, knows)
     body = [line for line in lines[start:] if line.text or (line.is_empty_cell and len(names) == 1)]

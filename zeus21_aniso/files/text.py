@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError
 
-# UTF-32 first: its little-endian mark begins with that of UTF-16.
+# UTF-32 comes first, because its little-endian byte-order mark starts with UTF-16's mark.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -41,7 +41,7 @@ def _decode(data: bytes) -> str:
 
 
 def _unfenced(text: str) -> str:
-    """Without the marks of Markdown's code fences. Whole sentences after the last become comments."""
+    """`text` without Markdown's code fences. Whole sentences after the last fence become comments."""
     *parts, last = _FENCE.split(text)[::2]
     if len(parts) > 1:
         last = re.sub(r"^(?=[^\W\d]\S* \S+ .*[.!?] *$)(?!.*[=|])", "# ", last, flags=re.MULTILINE)

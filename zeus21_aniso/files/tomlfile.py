@@ -27,6 +27,7 @@ _OWN_WORDS = ("base", "grid", "sample", "points", "size", "seed")
 
 
 def _usual(key: str) -> str:
+    """`key` in lower case if it is one of this package's keywords, and otherwise unchanged."""
     return key.lower() if str(key).lower() in _OWN_WORDS else key
 
 
@@ -36,11 +37,11 @@ class Document:
 
     data: dict[str, Any]
     origin: str
-    folder: Path = Path()  # what relative paths in it start from
+    folder: Path = Path()  # the folder from which the document's relative paths start
     lines: dict[tuple[str, ...], int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        """The words that are this package's own may be in any letter case."""
+        """Put this package's keywords, such as base and grid, in lower case, so that any case is accepted."""
         for table in (
             self.data,
             *(value for key, value in self.data.items() if str(key).lower() == "sample"),

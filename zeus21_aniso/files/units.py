@@ -1,4 +1,4 @@
-"""The units that a table states. Nothing is converted: each must be the one in which its column is read."""
+"""The units that a table states. Nothing is converted: a unit other than the expected is refused."""
 
 import re
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from .header import Knows, delimiter_of, is_number, split_cells
 
 UnitOf = Callable[[str], str]  # the unit of the column of this name; "" for a pure number
 
-# Other ways to write a unit, once it is `bare`.
+# Other spellings of each unit, after `bare` has removed spaces, brackets and TeX.
 _SPELLINGS = {
     "": r"1|dimensionless|unitless|[Nn]one",
     "1/Mpc": r"1?/c?Mpc|c?Mpc-1",
@@ -22,7 +22,8 @@ _A_UNIT = re.compile(r"pc|eV|erg|Hz|M_?\\?([Ss]un|sol|odot|☉|⊙)|solMass|mag|
 _A_TYPE = re.compile(r"\d*[NS]|d(ouble)?|r(eal)?|f(loat\d*)?|i(nt\d*|nteger)?|l(ong)?|c(har)?|str\d*|bool")
 _IN_BRACKETS = re.compile(r"\b([A-Za-z_]\w*) *(\[[^\]]*\]|\([^)]*\))")
 _IN_ECSV = re.compile(r"name: (\w+), unit: ([^,}]+)")
-# In a label of TeX: a factor or a logarithm in front, or a power of ten that multiplies or divides.
+# Matches a TeX label whose column may not be the parameter itself: the label starts with a factor or a
+# logarithm, or multiplies or divides by a power of ten.
 _NOT_THE_VALUE = re.compile(r"^(10+|\d[\d.]*(~|e[+-]?\d|times)|log|ln|lg)|((?<!H_0)/|times|cdot)10")
 
 
@@ -48,10 +49,10 @@ def check_unit(where: str, name: str, unit: str, wanted: str) -> None:
 
 
 def check_label(where: str, name: str, label: str, wanted: str) -> None:
-    """A label for plots may show that its column is not the parameter itself, or is in another unit."""
+    """Refuse a plot label that shows a multiple or logarithm of the parameter, or a unit not `wanted`."""
     plain = re.sub(r"\\(left|right|[,;!])", "", label)
     said = bare(plain.replace("[", "/"))
-    if "1e40" in wanted:  # the parameter's own factor
+    if "1e40" in wanted:  # L40_xray is defined in units of 1e40, so its label may show that factor
         said = re.sub(r"(10|1e)[+-]?40", "", said)
     if _NOT_THE_VALUE.search(said):
         raise InputError(
@@ -110,7 +111,7 @@ def is_unit_row(line: Line, names: list[str], delimiter: str, knows: Knows, unit
 
 
 def is_label_row(line: Line, names: list[str], delimiter: str, knows: Knows, unit_of: UnitOf) -> bool:
-    """Whether `line` gives the columns' labels for plots, as anesthetic does. They are checked."""
+    """Whether `line` gives the columns' labels for plots, as anesthetic does. Checks each label."""
     cells = split_cells(line.where, line.text, delimiter)
     are_tex = any(cells) and all(re.fullmatch(r"(\$.*\$)?", cell) for cell in cells)
     is_named = cells[:1] == ["labels"] and not names[0] and not any(map(is_number, cells))
@@ -123,7 +124,7 @@ def is_label_row(line: Line, names: list[str], delimiter: str, knows: Knows, uni
 
 
 def check_comment(line: Line, names: list[str], knows: Knows, unit_of: UnitOf) -> None:
-    """A comment that is nothing but units is a row of them, as in np.savetxt's second line of header."""
+    """Check a comment that holds only units, such as a second line in the header that np.savetxt writes."""
     words = [bare(word) for word in re.split(r"[\s,;|]+", re.sub(r" */ *", "/", line.comment)) if word]
     if words and all(_A_UNIT.search(word) or re.fullmatch("-*|1", word) for word in words):
         is_unit_row(line._replace(text=line.comment), names, delimiter_of(line.comment), knows, unit_of)

@@ -42,7 +42,7 @@ def check_writable(folder: PathLike) -> None:
 
 
 def writable_folder(folder: PathLike) -> Path:
-    """`folder`, created if need be."""
+    """`folder` as a Path, after creating the folder if it does not exist."""
     check_writable(folder)
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
@@ -55,7 +55,7 @@ def writable_folder(folder: PathLike) -> Path:
 
 @contextmanager
 def atomic(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once it is complete and on disk."""
+    """Open a temporary file, which replaces `path` only once it is complete and on disk."""
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}{PARTIAL}")
     try:
         with partial.open("wb") as stream:
@@ -92,6 +92,8 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) 
 
 
 class _Number(NamedTuple):
+    """A number that prints to ten digits. As a string, a negative number would be escaped by `_cell`."""
+
     value: float
 
     def __str__(self) -> str:

@@ -30,7 +30,10 @@ def _import() -> Any:
 
 @contextmanager
 def quiet_and_offline() -> Iterator[Any]:
-    """astropy would download tables of the Earth's rotation, to a precision that is of no use here."""
+    """Give the module py21cmsense, with its progress bars and astropy's downloads turned off.
+
+    astropy would download tables of the Earth's rotation, whose precision a forecast does not need.
+    """
     sense = _import()
     from astropy.utils import data, iers
 
@@ -52,7 +55,7 @@ def quiet_and_offline() -> Iterator[Any]:
 
 @cache
 def unit_power() -> Any:
-    """Δ² = 1 mK², with which the sample error is that of any model over its Δ²."""
+    """A theory with Δ² = 1 mK² everywhere. Its sample error, times any model's Δ², is that model's error."""
     from astropy import units
 
     class UnitPower(_import().theory.TheoryModel):  # type: ignore[misc]
@@ -67,7 +70,7 @@ def frequency_of(spectrum: Any) -> float:
 
 
 def standard_bands(spectrum: Any) -> list[float]:
-    """The centres, in MHz. Wider bands than the standard ones stand further apart, so that none overlap."""
+    """The centres of the bands, in MHz. Bands wider than 8 MHz stand further apart, so that none overlap."""
     usual = FREQUENCIES[1] - FREQUENCIES[0]
     width = max(float(spectrum.observation.bandwidth.to_value("MHz")), usual)
     count = max(int(usual * len(FREQUENCIES) / width), 1)
@@ -75,7 +78,11 @@ def standard_bands(spectrum: Any) -> list[float]:
 
 
 def at_frequency(spectrum: Any, frequency: float) -> Any:
-    """An LST bin that was left to be the beam's crossing time follows the beam."""
+    """A copy of `spectrum` that observes at `frequency`, in MHz.
+
+    By default, an LST bin lasts as long as a source takes to cross the beam. The beam's width depends on the
+    frequency, so a default bin is computed again.
+    """
     from astropy import units
 
     observation = spectrum.observation

@@ -16,7 +16,7 @@ _FILE_TAGS = ("!txt", "!npy", "!npz", "!pkl")  # each is followed by a path, and
 
 
 def profiles() -> list[Path]:
-    """The observatories that come with 21cmSense, if it is installed. Importing it would take seconds."""
+    """The observatories that come with 21cmSense, if it is installed. Avoids its slow import."""
     package = importlib.util.find_spec("py21cmsense")
     if package is None or package.origin is None:
         return []
@@ -24,17 +24,17 @@ def profiles() -> list[Path]:
 
 
 class Configuration:
-    """The `spectrum`, a PowerSpectrum, from a file for a sensitivity, an observation or an observatory."""
+    """Reads a file for a sensitivity, an observation or an observatory into `spectrum`, a PowerSpectrum."""
 
     def __init__(self, path: Path) -> None:
         self.notes: list[str] = []
-        self.names_frequency = True  # otherwise `spectrum` has 21cmSense's default
+        self.names_frequency = True  # if the file names none, `spectrum` has 21cmSense's default frequency
         with quiet_and_offline() as self._sense:
             try:
                 self.spectrum = self._spectrum(path)
             except MemoryError:
                 raise
-            except Exception as error:  # it raises whatever its parser, its files or its validators do
+            except Exception as error:  # 21cmSense passes on errors of any type from its parser and checks
                 cause = " ".join(str(error).split())[:300]
                 raise InputError(
                     f"21cmSense cannot read {path} ({type(error).__name__}: {cause}). Give its YAML file for "
@@ -42,7 +42,7 @@ class Configuration:
                 ) from error
 
     def _beside(self, path: Path, name: str) -> Path:
-        """The file that `path` names: beside it, or else in the working folder, where 21cmSense looks."""
+        """Find the file `name` beside `path`, or else in the working folder, where 21cmSense looks."""
         here = Path(name)
         beside = path.parent / here
         if here.is_file() and not beside.is_file():
@@ -68,7 +68,7 @@ class Configuration:
         return settings
 
     def _part(self, path: Path, part: Any) -> tuple[Path, dict[str, Any]]:
-        """The settings that the file `path` holds or names, and the file in which they stand."""
+        """The file and the settings of `part`, which is a section of `path` or the name of another file."""
         if isinstance(part, dict):
             return path, part
         path = self._beside(path, part)
@@ -88,7 +88,7 @@ class Configuration:
             observation = hickle.load(str(saved))
         else:
             observation = self._observation(*self._part(path, part))
-        # The sample variance is added later, for the model in hand.
+        # The file's own theory is replaced, because the sample variance is computed for the user's model.
         return self._sense.PowerSpectrum(
             **settings | {"observation": observation, "theory_model": unit_power()}
         )
@@ -103,7 +103,8 @@ class Configuration:
         if not hasattr(self._sense.beam, str(observatory["beam"].get("class"))):
             raise ValueError("the beam needs a class of 21cmSense's, as in class: GaussianBeam")
         unread = np.isnan(observatory["antpos"])
-        if np.any(unread.any(axis=-1) != unread.all(axis=-1)) or unread.all():  # it would drop such antennas
+        # 21cmSense would silently drop an antenna whose position holds a NaN.
+        if np.any(unread.any(axis=-1) != unread.all(axis=-1)) or unread.all():
             raise ValueError(
                 "some antenna positions are not numbers; save them in ASCII, with spaces between"
             )

@@ -12,7 +12,8 @@ from ...arrays import Array
 from ...errors import InputError
 from .sense import NU_21, quiet_and_offline
 
-_ERRORS = ("sample+thermal", "sample+thermal_noise", "thermal_noise")  # of 21cmSense 3, and of 2
+# The names of the whole error in 21cmSense 3 and in 21cmSense 2, and then of the thermal error alone.
+_ERRORS = ("sample+thermal", "sample+thermal_noise", "thermal_noise")
 _SAMPLE = "The sample variance in 21cmSense's files is that of the theory with which they were made."
 _NUMBER = r"(\d+(?:\.\d+)?)"
 
@@ -33,11 +34,12 @@ def _redshift_of_theory(theory: Any, k: Array, power: Array) -> float | None:
 
     starts = np.arange(theory.z[0], theory.z[-1], 0.05)[:, None]
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # that it extrapolates in k
+        warnings.simplefilter("ignore")  # the theory warns whenever it extrapolates in k
         nearest = sorted(starts, key=lambda z: np.linalg.norm(misfit(z)))[:5]
         fits = [least_squares(misfit, z, xtol=1e-14, ftol=1e-14, gtol=1e-14) for z in nearest]
     best = min(fits, key=lambda fit: fit.cost)
-    is_inside = theory.z[0] + 1e-3 < best.x[0] < theory.z[-1] - 1e-3  # beyond its ends, it is constant
+    # The theory is constant beyond its range of z, so a match at either end does not fix the redshift.
+    is_inside = theory.z[0] + 1e-3 < best.x[0] < theory.z[-1] - 1e-3
     return float(best.x[0]) if is_inside and np.linalg.norm(best.fun) < 1e-8 else None
 
 
@@ -45,7 +47,7 @@ def _redshift_in_name(path: Path) -> float:
     found, name = [], re.sub(r"(?<=\d)p(?=\d)", ".", path.name)
     for number, prefix in re.findall(rf"{_NUMBER}[ _]?([MG])Hz", name, re.I):
         frequency = float(number) * (1000 if prefix in "Gg" else 1)
-        if frequency > 30:  # or else it is the bandwidth
+        if frequency > 30:  # a smaller number of MHz is taken to be the bandwidth
             found.append(NU_21 / frequency - 1)
     found += map(float, re.findall(rf"(?<![a-z])z[=_]?{_NUMBER}", name, re.I))
     if not found or max(found) - min(found) > 0.1:
@@ -57,7 +59,7 @@ def _redshift_in_name(path: Path) -> float:
 
 
 def read_sensitivity(path: Path, notes: list[str]) -> dict[str, list[float]]:
-    """The z, k (1/Mpc) and sigma (mK²) of each bin, by where it stands. Adds to `notes`."""
+    """The z, k (1/Mpc) and sigma (mK²) of each bin, keyed by file and index. Appends notices to `notes`."""
     with quiet_and_offline() as sense:
         import h5py
 

@@ -51,7 +51,7 @@ def _three_arrays(noise: Any) -> list[Any]:
 
 
 def _is_list(values: Any) -> bool:
-    """Whether its items may differ in unit and in length."""
+    """Whether `values` is a list, tuple or array of objects, whose items may differ in unit and length."""
     is_of_objects = getattr(values, "dtype", None) == np.dtype(object) and np.ndim(values) > 0
     return isinstance(values, (list, tuple)) or is_of_objects
 
@@ -61,7 +61,10 @@ def _length(values: Any) -> int | None:
 
 
 def _numbers(name: str, values: Any, wanted: str, unit: Any = None) -> Array:
-    """`values` in the unit `wanted`, if they or their column have one of astropy's. A masked value is NaN."""
+    """`values` as floats, with NaN for a masked value.
+
+    If the values or their column (`unit`) have an astropy unit, they are converted to the unit `wanted`.
+    """
     try:
         unit = getattr(values, "unit", unit)
         if _is_list(values):
@@ -77,7 +80,7 @@ def _numbers(name: str, values: Any, wanted: str, unit: Any = None) -> Array:
 
 
 def _from_ragged(z: Any, k: Any, sigma: Any, k_unit: Any) -> Array:
-    """Each redshift has a list of k and a list of sigma, of a length of its own."""
+    """The columns (z k sigma, bin), from lists of k and sigma whose lengths differ between redshifts."""
     zs, ks, sigmas = (
         [_numbers(name, item, wanted, getattr(values, "unit", None)) for item in values]
         if _length(values)
@@ -183,7 +186,7 @@ class Tabulated:
         return read_noise_table(path)
 
     def _check(self, places: list[str], tags: list[Tags]) -> set[str]:
-        """Leave out the bins that say nothing, refuse a value that cannot be meant, and combine repeats.
+        """Leave out bins with no usable error, refuse values that are not positive, and combine repeats.
 
         Returns the names of the columns that told repeated bins apart.
         """
@@ -210,7 +213,7 @@ class Tabulated:
                         f"{places[index]}: {name} must be a positive number of at least {_SMALLEST:g}, not "
                         f"{value!r}. Correct or remove the bin."
                     )
-            rounded = f"z = {row[0]:.6g}, k = {row[1]:.6g}"  # as far as single precision keeps them
+            rounded = f"z = {row[0]:.6g}, k = {row[1]:.6g}"  # single precision keeps only six digits
             bins.setdefault(rounded, []).append(index)
         repeated, used = {name: rows for name, rows in bins.items() if len(rows) > 1}, set()
         for name, rows in repeated.items():

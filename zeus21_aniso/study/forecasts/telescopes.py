@@ -1,4 +1,4 @@
-"""A forecast's bins and their errors: from a bundled telescope, or from one that 21cmSense runs."""
+"""A forecast's bins and their errors: from a bundled telescope, or from a live run of 21cmSense."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -23,6 +23,7 @@ TABLE_ALONE = "A noise table is the whole error of each bin: give it, or a teles
 
 
 def _binned(bands: list[Band], model: Spectra, about: dict[str, Any]) -> Bins:
+    """The bins of `bands` that lie inside the model, with the sample variance of its stock spectrum."""
     z, k, power = model.z, model.k, model.power(STOCK)
     parts, notes = [], list(about.pop("notes", []))
     inside = [band for band in bands if within(z, band.z)]
@@ -69,7 +70,11 @@ class Bundled:
 
 
 class Configured:
-    """A profile or a file of 21cmSense's. It is run at a frequency that it names, if the model has that."""
+    """A telescope that 21cmSense runs, from one of its profiles or from a YAML file.
+
+    A file that names a frequency inside the model is run at that frequency. Any other file, and every
+    profile, is run in the standard bands.
+    """
 
     def __init__(self, path: Path, foregrounds: str | None, progress: bool, is_profile: bool) -> None:
         self.name, self.progress = path.stem if is_profile else path.name, progress
@@ -104,7 +109,10 @@ class Configured:
 def open_noise(
     telescope: PathLike, foregrounds: str | None, noise: Any, progress: bool
 ) -> Bundled | Configured | Tabulated:
-    """Read and check all that can be before the model is run. `foregrounds` is None if none were given."""
+    """The source of a forecast's errors, read and checked now, so that bad input fails before the model runs.
+
+    `foregrounds` is None if the user did not choose any.
+    """
     name, foregrounds = str(telescope).lower(), foregrounds and foregrounds.lower()
     if noise is not None:
         if name != TELESCOPES[0] or foregrounds not in (None, FOREGROUNDS[0]):
