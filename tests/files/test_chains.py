@@ -72,6 +72,7 @@ def test_a_separator_or_quote_does_not_hide_a_labels_scale(read, line):
         ("NS/run-.txt", "NS/run.paramnames", "", 0.01, []),
         ("PC/run.txt", "PC/run.paramnames", "", 0.01, []),
         ("PC/run__2.txt", "PC/run__2.paramnames", "", 0.01, []),
+        ("PC/run.txt", "PC/run.paramnames", "L", 0.01, ["PC/run.arguments"]),
         ("run-.txt", "run.paramnames", "", 0.01, ["run.arguments"]),
     ],
 )

@@ -42,7 +42,9 @@ def _labelled(beside: Path, name: str, label: str, log: Path) -> tuple[float, st
         return scale, f"{name} may be up to {1 / scale:.0%} larger"
     if found and (found["exponent"] or "").strip("+-"):
         return float(f"1e{found['exponent']}"), f"{name} may be up to 9.5 times as large, or 5% smaller"
-    cause = f"the label '{label}' has lost the digits of that scale" if label else "this file has no label"
+    cause = (
+        f"the label '{label}' has lost the digits of that scale" if label else "this file does not show it"
+    )
     raise InputError(
         f"{beside}: MontePython divides {name} by a scale, and {cause}. Put the run's log.param at {log}. "
         "If the values need no scale, give the chain a header of names."
@@ -88,6 +90,8 @@ def chain_scales(path: Path, header: str, names: list[str], unit_of: UnitOf) -> 
     if log.is_file():
         scales, source = _logged(log, list(labels)), str(log)
     else:
+        if not _CHAIN.fullmatch(path.stem):  # in a nested run, any labels are the user's and show no scale
+            labels = dict.fromkeys(labels, "")
         shown = {name: _labelled(beside, name, label, log) for name, label in labels.items()}
         scales = {name: scale for name, (scale, _) in shown.items()}
         doubts = "; ".join(doubt for _, doubt in shown.values() if doubt)
