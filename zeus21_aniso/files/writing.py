@@ -23,15 +23,16 @@ PARTIAL = ".partial"
 
 
 def as_path(value: object, what: str) -> Path:
-    """`value`, which the caller has given as `what`, such as "A model is the path of a file"."""
-    if not isinstance(value, (str, os.PathLike)):
+    """`value` as a Path. If it is no path, the error starts with `what`, which says what to give instead."""
+    text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(text, str) or "\0" in text:
         raise InputError(f"{what}, not {type(value).__name__} {reprlib.repr(value)}.")
-    return Path(value)
+    return Path(text)
 
 
 def check_writable(folder: PathLike) -> None:
     """Raise unless `folder` can be written to, or created. Leaves nothing behind."""
-    path = Path(folder).absolute()
+    path = as_path(folder, "Give the folder to write to as a string or a Path, such as 'results'").absolute()
     try:
         existing = next(place for place in (path, *path.parents) if os.path.lexists(place))
         tempfile.TemporaryFile(dir=existing).close()
@@ -41,7 +42,7 @@ def check_writable(folder: PathLike) -> None:
 
 
 def writable_folder(folder: PathLike) -> Path:
-    """`folder`, created if need be."""
+    """`folder` as a Path, after creating the folder if it does not exist."""
     check_writable(folder)
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
@@ -54,7 +55,7 @@ def writable_folder(folder: PathLike) -> Path:
 
 @contextmanager
 def atomic(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once it is complete and on disk."""
+    """Open a temporary file, which replaces `path` only once it is complete and on disk."""
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}{PARTIAL}")
     try:
         with partial.open("wb") as stream:
@@ -91,6 +92,8 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) 
 
 
 class _Number(NamedTuple):
+    """A number that prints to ten digits. As a string, a negative number would be escaped by `_cell`."""
+
     value: float
 
     def __str__(self) -> str:

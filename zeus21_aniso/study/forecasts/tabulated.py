@@ -18,6 +18,13 @@ from .noise import Bins, span
 from .sense_output import is_hdf5, read_sensitivity
 
 _SMALLEST = 1e-30
+# Zeus21 takes its k from mcfit, which mirrors the radii. So the largest k is a little below 1/Rs_min, by a
+# factor that jumps with the number of radii. On main, the smallest radius is fixed at 0.5 Mpc.
+_LARGER_K = (
+    "Zeus21's largest k is just below 1 over its smallest radius, which is 0.5 Mpc by default. With that "
+    "radius, precisionboost 2 reaches 1.70 /Mpc and 1.3 reaches 1.85, but none reaches 2. If your Zeus21 has "
+    "Rs_min, lower it: 0.25 reaches at least 2.7 /Mpc."
+)
 _WHAT_NOISE_IS = (
     "noise is the path of a file, a list of paths, the arrays (z, k, sigma), or a table or dictionary with "
     "those three names"
@@ -44,7 +51,7 @@ def _three_arrays(noise: Any) -> list[Any]:
 
 
 def _is_list(values: Any) -> bool:
-    """Whether its items may differ in unit and in length."""
+    """Whether `values` is a list, tuple or array of objects, whose items may differ in unit and length."""
     is_of_objects = getattr(values, "dtype", None) == np.dtype(object) and np.ndim(values) > 0
     return isinstance(values, (list, tuple)) or is_of_objects
 
@@ -54,7 +61,10 @@ def _length(values: Any) -> int | None:
 
 
 def _numbers(name: str, values: Any, wanted: str, unit: Any = None) -> Array:
-    """`values` in the unit `wanted`, if they or their column have one of astropy's. A masked value is NaN."""
+    """`values` as floats, with NaN for a masked value.
+
+    If the values or their column (`unit`) have an astropy unit, they are converted to the unit `wanted`.
+    """
     try:
         unit = getattr(values, "unit", unit)
         if _is_list(values):
@@ -70,7 +80,7 @@ def _numbers(name: str, values: Any, wanted: str, unit: Any = None) -> Array:
 
 
 def _from_ragged(z: Any, k: Any, sigma: Any, k_unit: Any) -> Array:
-    """Each redshift has a list of k and a list of sigma, of a length of its own."""
+    """The columns (z k sigma, bin), from lists of k and sigma whose lengths differ between redshifts."""
     zs, ks, sigmas = (
         [_numbers(name, item, wanted, getattr(values, "unit", None)) for item in values]
         if _length(values)
@@ -121,6 +131,18 @@ def _little_h(model: Spectra) -> float:
     return float(model.h)
 
 
+def _advice(model: Spectra, z: Array, k: Array) -> str:
+    """What would bring the bins at `z` and `k` inside the model."""
+    other_z, other_k = z[~within(model.z, z)], k[~within(model.k, k)]
+    remedies = (
+        (other_z < model.z.min(), "Lower the model's zmin."),
+        (other_z > model.z.max(), "Check the redshifts: Zeus21 computes none above 35."),
+        (other_k, "Check that k is in 1/Mpc."),
+        (other_k > model.k.max(), _LARGER_K),
+    )
+    return " ".join(remedy for bins, remedy in remedies if bins.any())
+
+
 class Tabulated:
     """The user's z, k and sigma, which is the whole error of each bin."""
 
@@ -160,18 +182,26 @@ class Tabulated:
         return read_noise_table(path)
 
     def _check(self, places: list[str], tags: list[Tags]) -> set[str]:
-        """Leave out the bins that say nothing, refuse a value that cannot be meant, and combine repeats.
+        """Leave out bins with no usable error, refuse values that are not positive, and combine repeats.
 
         Returns the names of the columns that told repeated bins apart.
         """
         infinite, empty = self.columns[2] == np.inf, np.isnan(self.columns[2])
-        if (infinite | empty).all():
-            raise InputError(f"{self.name} has no bin with a finite error, so there is nothing to forecast.")
-        for useless, why in ((infinite, "have an infinite error"), (empty, "are empty or NaN")):
+        padding = np.isnan(self.columns[1]) & (self.columns[2] == 0)  # as in HERA's published tables
+        kept = ~(infinite | empty | padding)
+        if not kept.any():
+            raise InputError(
+                f"{self.name} has no bin with a finite error above 0, so there is nothing to forecast."
+            )
+        for useless, why in (
+            (infinite, "have an infinite error"),
+            (empty, "are empty or NaN"),
+            (padding, "are padding, with no k and an error of 0"),
+        ):
             if useless.any():
                 self.notes.append(f"{useless.sum()} of the {len(useless)} bins {why}, and are left out.")
         bins: dict[str, list[int]] = {}
-        for index in np.flatnonzero(~infinite & ~empty).tolist():
+        for index in np.flatnonzero(kept).tolist():
             row = self.columns[:, index].tolist()
             for name, value in zip(UNITS, row, strict=True):
                 if not _SMALLEST <= value < np.inf:
@@ -179,7 +209,7 @@ class Tabulated:
                         f"{places[index]}: {name} must be a positive number of at least {_SMALLEST:g}, not "
                         f"{value!r}. Correct or remove the bin."
                     )
-            rounded = f"z = {row[0]:.6g}, k = {row[1]:.6g}"  # as far as single precision keeps them
+            rounded = f"z = {row[0]:.6g}, k = {row[1]:.6g}"  # single precision keeps only six digits
             bins.setdefault(rounded, []).append(index)
         repeated, used = {name: rows for name, rows in bins.items() if len(rows) > 1}, set()
         for name, rows in repeated.items():
@@ -199,14 +229,16 @@ class Tabulated:
             k = k * _little_h(model)
             notes.append(f"k was converted from h/Mpc with the model's h, {_little_h(model):g}.")
         inside = within(model.z, z) & within(model.k, k)
+        advice = _advice(model, z, k)
         if not inside.any():
             raise InputError(
                 f"{self.name} has no bin inside the model. Its bins cover {span(z, k)}, and the model "
-                f"{span(model.z, model.k)}. Lower the model's zmin, or check the units of k."
+                f"{span(model.z, model.k)}. {advice}"
             )
         if not inside.all():
             notes.append(
-                f"{np.sum(~inside)} bins lie outside the model ({span(model.z, model.k)}), and are left out."
+                f"{np.sum(~inside)} bins lie outside the model ({span(model.z, model.k)}), and are left out. "
+                f"{advice}"
             )
         about = {"name": self.name, "settings": self.settings, "notes": notes}
         return Bins(z[inside], k[inside], sigma[inside], about)
