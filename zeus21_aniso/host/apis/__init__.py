@@ -15,7 +15,7 @@ def adapters() -> tuple[type[Host], ...]:
         value
         for module in modules
         for value in vars(module).values()
-        if isinstance(value, type) and issubclass(value, Host) and value.__module__ == module.__name__
+        if Host in getattr(value, "__mro__", ()) and value.__module__ == module.__name__
     ]
     return tuple(sorted(found, key=lambda adapter: -len(adapter.__mro__)))
 
