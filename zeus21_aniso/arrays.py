@@ -1,4 +1,6 @@
-"""The array type that every layer shares, and the check that turns user input into it."""
+"""The array type that every layer shares, and the checks that turn a user's numbers into it."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -7,20 +9,94 @@ from .errors import InputError
 
 Array = NDArray[np.float64]
 
+_BAND_GAP = 0.01  # in ln z
 
-def finite(name: str, value: ArrayLike) -> Array:
-    """`value` as an array of real, finite numbers."""
+
+def is_list(values: Any) -> bool:
+    """Whether `values` is a list, tuple or array of objects, whose items may differ in unit and length."""
+    is_of_objects = getattr(values, "dtype", None) == np.dtype(object) and np.ndim(values) > 0
+    return isinstance(values, (list, tuple)) or is_of_objects
+
+
+def has_little_h(values: Any) -> bool:
+    """Whether `values`, or the first item of a list, has an astropy unit with h in it, such as h/Mpc."""
+    while is_list(values) and len(values) and getattr(values, "unit", None) is None:
+        values = next(iter(values))
+    return "littleh" in str(getattr(values, "unit", ""))
+
+
+def _factor(given: Any, unit: str, h: float | None) -> float:
+    """What turns a number in the astropy unit `given` into one in `unit`."""
+    for base, power in zip(getattr(given, "bases", ()), getattr(given, "powers", ()), strict=True):
+        if str(base) == "littleh":
+            if h is None:
+                raise ValueError(
+                    f"its unit is {given}, and h is not known here: put in the value of h yourself"
+                )
+            return float(h**power * (given / base**power).to(unit))
+    return float(given.to(unit))
+
+
+def numbers(
+    name: str, values: Any, unit: str | None = "", h: float | None = None, given: Any = None
+) -> Array:
+    """`values` as floats in `unit`, with NaN for a masked value. Every user's array enters through this.
+
+    A value without a unit is taken to be in `unit`. One with an astropy unit, its own or the `given` one of
+    its column, is converted, with the Hubble parameter `h` if need be. If `unit` is None, any will do.
+    """
     try:
-        if np.iscomplexobj(value):
+        given = getattr(values, "unit", given)
+        if is_list(values) and (given is not None or not all(isinstance(item, float) for item in values)):
+            return np.array([numbers(name, item, unit, h, given) for item in values], dtype=float)
+        if np.iscomplexobj(values):
             raise TypeError("it is complex")
-        array = np.asarray(value, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be a real number or an array of them: {error}") from None
+        if given is None and not isinstance(getattr(values, "units", ""), str):
+            raise TypeError("its unit is not one of astropy's: give the plain number")
+        array = np.asarray(values, dtype=float)
+        if np.any(mask := np.ma.getmask(values)):
+            array = np.where(mask, np.nan, array)
+        return array if given is None or unit is None else np.asarray(_factor(given, unit, h) * array)
+    except InputError:
+        raise
+    except (TypeError, ValueError, OverflowError, AttributeError) as error:
+        in_unit = f" in {unit}" if unit else ""
+        raise InputError(f"{name} must be a real number or an array of numbers{in_unit}: {error}") from None
+
+
+def finite(name: str, values: ArrayLike, unit: str | None = "", h: float | None = None) -> Array:
+    """`numbers`, after a check that all are finite."""
+    array = numbers(name, values, unit, h)
     if not np.isfinite(array).all():
-        raise InputError(f"{name} holds NaN or infinity; pass finite numbers.")
+        raise InputError(f"{name} holds NaN, infinity or a masked value. Leave those out.")
     return array
+
+
+def one_number(name: str, value: Any, unit: str = "") -> float:
+    """`finite`, for a single number."""
+    if (array := finite(name, value, unit)).ndim:
+        raise InputError(f"{name} must be a single number, not {value!r}.")
+    return float(array)
+
+
+def bands(z: Array) -> np.ndarray:
+    """The number of the frequency band of each bin at `z`. In a table, each bin may have a z of its own."""
+    values, place = np.unique(z, return_inverse=True)
+    if 2 * len(values) <= len(z):
+        return place
+    return np.searchsorted(values[1:][np.diff(np.log(values)) > _BAND_GAP], z, side="right")
 
 
 def fraction(part: Array, whole: Array) -> Array:
     """part/whole, and 0 where there is no whole, as with the 21-cm power after reionisation."""
     return np.divide(part, whole, out=np.zeros_like(whole), where=whole != 0)
+
+
+def python_number(value: Any) -> Any:
+    """The Python number in a NumPy scalar or in an array of no dimensions, as some samplers pass.
+
+    Anything else comes back as it is, and so does a value with a unit or a mask, which must not be dropped.
+    """
+    is_bare = getattr(value, "unit", None) is None and not hasattr(value, "units")
+    is_scalar = getattr(value, "shape", None) == () and hasattr(value, "item")
+    return value.item() if is_scalar and is_bare and not getattr(value, "mask", False) else value

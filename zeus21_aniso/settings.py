@@ -24,7 +24,7 @@ class _Off(int):
         return "False"
 
 
-TOPHAT = Default("tophat")
+EXACT, TOPHAT = Default("exact"), Default("tophat")
 OFF: Any = _Off()
 
 
@@ -52,7 +52,9 @@ def chosen_term(term: object, window: object, lw_response: object, otherwise: st
     given: dict[str, object] = {}
     if window is not None and not isinstance(window, Default):
         if not isinstance(window, str) or window not in WINDOWS:
-            raise InputError(f"Unknown velocity_window {window!r}. Use 'tophat' or 'shell'.")
+            raise InputError(
+                f"Unknown window {window!r}. Give velocity_term='tophat' or 'full' in its place."
+            )
         given["velocity_window"] = window
     if lw_response is not None and not isinstance(lw_response, _Off):
         given["lw_response"] = check_flag("lw_response", lw_response)
@@ -70,8 +72,9 @@ def chosen_term(term: object, window: object, lw_response: object, otherwise: st
         if wanted.items() <= STEPS[name].record.items():
             return name
     raise InputError(
-        "lw_response=True needs velocity_window='shell' (--velocity-window shell on the command line), "
-        "because the Lyman-Werner response is a part of the velocity term on shells."
+        "The Lyman-Werner response is a part of the velocity term on shells, and cannot go with Zeus21's "
+        "spheres. Give velocity_term='full' alone (--velocity-term full on the command line), which includes "
+        "it."
     )
 
 
@@ -94,9 +97,9 @@ def host_name(host: object) -> str | None:
 class Settings(NamedTuple):
     """The arguments of `enable`. A budget also uses the steps between those that a user may choose."""
 
-    mode: str = "exact"
+    mode: str = EXACT  # a `Default`, if the user has left the mode out
     fast: bool = True
-    term: str = TOPHAT  # that very object, if the user has left the term out
+    term: str = TOPHAT  # likewise
 
     @property
     def step(self) -> Step:

@@ -4,6 +4,7 @@ The switch, the flags, the budget, the forecast, the snapshot and the plots all 
 docs/development.md says what a new row needs.
 """
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from .errors import HostError, SnapshotError
@@ -89,3 +90,10 @@ STEPS = {step.name: step for step in _ROWS}
 FULL = STEPS["full"]
 TERMS = tuple(step.name for step in _ROWS if step.title)  # the steps that a user may choose
 NEEDS = tuple(dict.fromkeys(need for step in _ROWS for need in step.needs))
+
+
+def in_released_order(names: Iterable[str]) -> list[str]:
+    """`names` of steps or columns, with those that came after release 0.4.0 last, so that no column moves."""
+    released = ("tophat", "unsmoothed", "shell_window", "shell", "lw_response", "full")
+    later = {name for step in _ROWS if step.name not in released for name in (step.name, step.column)}
+    return sorted(names, key=lambda name: name in later)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..settings import MODES, OFF, TOPHAT, WINDOWS
+from ..settings import EXACT, MODES, OFF, TOPHAT, WINDOWS, Default
 from ..steps import TERMS
 from ..version import __version__
 from . import commands
@@ -32,6 +32,11 @@ class _Parser(argparse.ArgumentParser):
                 words.append("--noise")
             words.append(word)
         return super().parse_known_args(words, namespace)
+
+
+def _lower(word: str) -> str:
+    """argparse converts a default too, which must stay recognisable as one."""
+    return word if isinstance(word, Default) else word.lower()
 
 
 def _output(command: argparse.ArgumentParser, default: str) -> None:
@@ -156,7 +161,7 @@ def parser() -> argparse.ArgumentParser:
     _output(figures, "aniso-figures")
 
     run = add(commands.run)
-    run.add_argument("--xi-u", choices=MODES, type=str.lower, default="exact", help="default: exact")
+    run.add_argument("--xi-u", choices=MODES, type=_lower, default=EXACT, help="default: exact")
     _engine(run)
     run.add_argument("script", metavar="SCRIPT")
     run.add_argument(
@@ -195,7 +200,7 @@ def parser() -> argparse.ArgumentParser:
         command.add_argument(
             "--velocity-window",
             choices=WINDOWS,
-            type=lambda word: word if word is TOPHAT else word.lower(),
+            type=_lower,
             default=TOPHAT,
             help="shell: the older way to say --velocity-term shell",
         )

@@ -7,6 +7,13 @@ from ..arrays import Array
 from ..errors import InputError
 
 _ROUNDING = 1e-6  # a point that was printed from the end of a grid still lies on it
+# Zeus21 takes its k from mcfit, which mirrors the radii. So the largest k is a little below 1/Rs_min, by a
+# factor that jumps with the number of radii. On main, the smallest radius is fixed at 0.5 Mpc.
+LARGER_K = (
+    "Zeus21's largest k is just below 1 over its smallest radius, which is 0.5 Mpc by default. With that "
+    "radius, precisionboost 2 reaches 1.70 /Mpc and 1.3 reaches 1.85, but none reaches 2. If your Zeus21 has "
+    "Rs_min, lower it: 0.25 reaches at least 2.7 /Mpc."
+)
 
 
 def within(grid: Array, points: Array) -> np.ndarray:

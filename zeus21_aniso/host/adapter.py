@@ -50,6 +50,9 @@ def argument_names(function: Any) -> list[str]:
 class Host(Package, ABC):
     """One Zeus21, reached through its Power_Spectra."""
 
+    signs: ClassVar[str]  # how a user can tell that their Zeus21 has this API
+    row: ClassVar[str]  # its name in the table of docs/zeus21.md
+    patch: ClassVar[str]  # the file in patches/ that fits it; empty if it needs none
     roles: ClassVar[Mapping[str, str]]  # the name of an argument → the field of `Inputs`
     aliases: ClassVar[Mapping[str, str]] = {}  # the name of any other argument → what `call` knows it as
     renamed: ClassVar[Mapping[str, str]] = {}  # a parameter's name here → its name on main
@@ -189,10 +192,6 @@ class Host(Package, ABC):
         return init
 
     # The same for every adapter.
-
-    def now(self) -> "Host":
-        """This Zeus21 afresh, with whatever has been reloaded or patched since."""
-        return type(self)(self.namespace.get(self.spectra_class.__name__, self.spectra_class))
 
     @classmethod
     def roles_taken(cls, function: Any) -> set[str]:

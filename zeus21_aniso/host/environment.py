@@ -36,6 +36,10 @@ def describe_environment() -> Iterator[str]:
 
 def describe_host(host: Host) -> Iterator[str]:
     yield f"Zeus21: {host.version()}, at {host.folder}"
+    if own := host.versions().get("zeus21.__version__"):
+        yield f"  Its own version is {own}."
+    patch = f"Its patch is patches/{host.patch}." if host.patch else "It takes the flag without a patch."
+    yield f"  Its API: {host.signs}. Its row in docs/zeus21.md is '{host.row}'. {patch}"
     for name in (*SUMS.values(), KERNEL):
         function = host.method(name)
         state = "a tested version" if host.is_tested(function) else "edited or new, so checked on every call"

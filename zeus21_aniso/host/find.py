@@ -3,6 +3,7 @@
 import importlib
 import sys
 from collections.abc import Iterable
+from importlib.metadata import PackageNotFoundError
 from types import ModuleType
 from typing import Any
 
@@ -27,8 +28,15 @@ def missing() -> HostMissingError:
     )
 
 
-def import_failure(error: ImportError, name: str = "zeus21") -> HostError:
+def import_failure(error: Exception, name: str = "zeus21") -> HostError:
     """What to tell the user when importing `name` has raised `error`."""
+    if isinstance(error, PackageNotFoundError):  # a kind of ModuleNotFoundError, though the module is there
+        return HostError(
+            f"Zeus21 was found, but importing it fails, because it looks up the version of '{error.name}' "
+            "and finds none. Install your copy with pip, as its README says, or use it from its git checkout."
+        )
+    if not isinstance(error, ImportError):
+        return HostError(f"Zeus21 was found, but importing it fails: {error!r}. Check your edits to it.")
     lacking = error.name if isinstance(error, ModuleNotFoundError) else None
     if lacking and is_inside(name, lacking):
         if name == "zeus21":
@@ -69,12 +77,8 @@ def adapt(cls: Any) -> Host:
 def _import(name: str) -> ModuleType:
     try:
         return importlib.import_module(name)
-    except ImportError as error:
+    except Exception as error:
         raise import_failure(error, name) from error
-    except (SyntaxError, AttributeError, NameError) as error:
-        raise HostError(
-            f"Zeus21 was found, but importing it fails: {error!r}. Check your edits to it."
-        ) from error
 
 
 def _only(packages: list[str]) -> ModuleType:

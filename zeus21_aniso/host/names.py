@@ -74,4 +74,5 @@ def loaded_packages() -> list[str]:
     def is_imported(cls: type) -> bool:
         return getattr(sys.modules.get(cls.__module__), "__dict__", None) is namespace_of(cls)
 
-    return sorted({package_of(cls) for cls in all_classes() if is_power_spectra(cls) and is_imported(cls)})
+    packages = {package_of(cls) for cls in all_classes() if is_power_spectra(cls) and is_imported(cls)}
+    return sorted(packages & sys.modules.keys())  # an import that failed late leaves modules, but no package

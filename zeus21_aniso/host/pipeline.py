@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
@@ -41,7 +42,7 @@ def as_model_errors(step: str) -> Iterator[None]:
 
 
 def _state(cosmology: Cosmology) -> bytes:
-    """Of the numbers that its objects hold. A result may share them, and the user may change a result."""
+    """A digest of the numbers in a cosmology. A result shares some of its arrays, which a user may change."""
     held = [getattr(item, "__dict__", {}) for item in vars(cosmology).values()]
     values = (value for names in (*held, getattr(cosmology.solver, "pars", {})) for value in names.values())
     numbers = {id(value): value for value in values if isinstance(value, (np.ndarray, int, float))}
@@ -49,21 +50,34 @@ def _state(cosmology: Cosmology) -> bytes:
 
 
 class Pipeline:
-    """Builds runs of one Zeus21. All in a process share the last few cosmologies, unless one has a `keep`."""
+    """Builds runs of one Zeus21. All pipelines of a process share its last few cosmologies.
+
+    Code that the user has put into Zeus21 in memory can depend on anything, such as a variable in a closure.
+    A cosmology that such code has made is therefore used again only within one `job`: one call of ours.
+    """
 
     solvers: Cache[Any] = Cache(_KEPT)
     cosmologies: Cache[tuple[Cosmology, bytes]] = Cache(_KEPT)
 
-    def __init__(self, host: Host, keep: int | None = None) -> None:
+    def __init__(self, host: Host, job: str | None = None) -> None:
         host.check_numpy()
-        self.host, self._is_fresh = host, True
-        if keep is not None:
-            self.solvers, self.cosmologies = Cache(keep), Cache(keep)
+        self.host, self.job = host, job or uuid4().hex
+
+    @property
+    def notes(self) -> list[str]:
+        if not self.host.replaced:
+            return []
+        return [
+            f"{', '.join(self.host.replaced)} has been replaced in memory, and we cannot tell what that code "
+            "depends on. So no cosmology is kept, and every call runs CLASS again. For speed, give your "
+            "model as a function that makes its cosmology once: see help(zeus21_aniso.power)."
+        ]
 
     def cosmology(self, parameters: Parameters, progress: Progress = silent) -> Cosmology:
-        host = self.host = self.host if self._is_fresh else self.host.now()
-        self._is_fresh, groups, defaults = False, _grouped(host, parameters), host.parameter_groups()
-        code = host.identity, *(host.named(name) for name in host.builders if hasattr(host.module, name))
+        host = self.host
+        groups, defaults = _grouped(host, parameters), host.parameter_groups()
+        builders = (host.named(name) for name in host.builders if hasattr(host.module, name))
+        code = host.identity, self.job if host.replaced else None, *builders
         cosmo, user = (repr(defaults[group] | groups[group]) for group in ("cosmo", "user"))
 
         def solve(run_class: Callable[[], Any]) -> Any:

@@ -51,7 +51,7 @@ def take_snapshot(pipeline: Pipeline, parameters: Parameters, report: Progress =
     provenance = {
         "parameters": dict(parameters),
         "defaults": dict(Catalogue.of(host).defaults),
-        "versions": versions() | {"zeus21": host.version()},
+        "versions": versions() | host.versions(),
     }
     snapshot = Snapshot(signal, stock, provenance)
     stored = Stored(snapshot, "of this model")

@@ -50,6 +50,11 @@ def parameters_of(
     """The parameters of `document` on top of those of its `base`. Keys in `skip` are not parameters."""
     base, inherited = document.data.get("base"), _STARTING_POINT
     if base is not None:
+        if callable(base) or isinstance(base, tuple):
+            raise InputError(
+                f"{document.where('base')}: a scan's base is a model's name or file, because its workers "
+                "must be able to build it. For a model of your own, call compare_model in a loop."
+            )
         path = model_path(str(base), document.folder, f"{document.where('base')}: ")
         if path.resolve() in _open:
             raise InputError(f"{document.where('base')}: {path} is its own base. Remove that line.")

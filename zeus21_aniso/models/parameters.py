@@ -3,12 +3,12 @@
 import difflib
 import math
 import re
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from ..arrays import python_number
 from ..errors import InputError, notify
 from ..files.values import Value
 from ..host.adapter import Host
@@ -154,7 +154,7 @@ class Catalogue:
 
     def value(self, name: str, value: Any, where: str) -> Value:
         """`value` in the type that the parameter `name` has."""
-        value, default = value.item() if isinstance(value, np.generic) else value, self.defaults[name]
+        value, default = python_number(value), self.defaults[name]
         says_none = value is None or (isinstance(value, str) and value.lower() in _NONE)
         if says_none and (default is None or (name in _NUMBER_OR_WORD and value != "")):
             return None
@@ -171,10 +171,11 @@ class Catalogue:
                 raise InputError(f"{where}: {name} must be a word such as '{default}', not {value!r}.")
         if isinstance(value, bool) or not isinstance(value, (int, float)):
             raise InputError(
-                f"{where}: {name} must be a single number such as 1e-3, without quotes, not {value!r}."
+                f"{where}: {name} must be a single number such as 1e-3, without quotes or a unit, not "
+                f"{value!r}."
             )
-        if not math.isfinite(value):
-            raise InputError(f"{where}: {name} must be finite, not {value}.")
+        if not abs(value) <= sys.float_info.max:  # as NaN, infinity and a huge integer are not
+            raise InputError(f"{where}: {name} must be finite, not {str(value)[:20]}.")
         if not (limits := _range(name)).holds(value):
             raise InputError(f"{where}: {name} must be {limits}, not {value:g}. {limits.hint}".rstrip())
         if common_name(name) == "zmin" and value >= self.zmax:

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..engine.signal import Signal
 from ..errors import SnapshotError
-from ..files.writing import PathLike, write_arrays
+from ..files.writing import PathLike, as_path, write_arrays
 from ..steps import NEEDS, Need
 from .bundled import DATA, named
 from .definition import without_term
@@ -153,7 +153,9 @@ def load_snapshot(source: "PathLike" = "paper") -> Snapshot:
     >>> signal.power("exact", velocity_term="full").shape  # Δ²21 (z, k) in mK²
     (77, 54)
     """
-    path = DATA / f"{named(source)}.npz" if named(source) else Path(source)
+    path = (
+        DATA / f"{named(source)}.npz" if named(source) else as_path(source, "A snapshot is a name or a path")
+    )
     arrays = _read(path)
     if str(arrays.get("format")) != FORMAT:
         raise SnapshotError(f"{path} is not a zeus21-aniso snapshot. {_REMAKE}")

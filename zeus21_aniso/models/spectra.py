@@ -194,7 +194,7 @@ class Live(Spectra):
             "velocity_spectrum": "frozen" if self._is_frozen else "own",
             "notes": self.notes,
             "parameters": self._parameters(),
-            "versions": versions() | {"zeus21": self.host.version()},
+            "versions": versions() | self.host.versions(),
         }
 
 
@@ -213,6 +213,10 @@ class LiveModel(Live):
 
     def _parameters(self) -> dict[str, Any]:
         return self.parameters
+
+    @property
+    def notes(self) -> list[str]:
+        return super().notes + self.pipeline.notes
 
     def changed(self, changes: Parameters) -> "LiveModel":
         """Another model, which shares this one's CLASS run if its cosmology is the same."""

@@ -10,9 +10,9 @@ from .style import COLOURS, GREY, K_LABEL, POWER_LABEL, given_axes, new_figure, 
 
 
 def _spectra(axes: Any, z: float, k: Array, power: Mapping[str, Array]) -> None:
-    styles = zip(cycle((GREY, *COLOURS)), cycle(("-", "--", ":", "-.", "--", ":")), strict=False)
+    styles = zip(cycle((GREY, *COLOURS)), cycle(("-", "--", ":", "-.")), strict=False)
     for (step, values), (colour, line) in zip(power.items(), styles, strict=False):
-        axes.plot(k, values, line, color=colour, label=step)
+        axes.plot(k, values, line, color="black" if step == "full" else colour, label=step)
     axes.set(xscale="log", xlabel=K_LABEL, ylabel=POWER_LABEL, title=f"after each step, at $z$ = {z:.1f}")
     axes.set_yscale("log", nonpositive="mask")
     axes.legend(fontsize=8.5, labelspacing=0.2, loc="upper left", ncols=2, columnspacing=0.8)
@@ -38,7 +38,7 @@ def budget_figure(
         figure = new_figure(7.6, 0.7 + 2.7 * lines)
         spectra, *panels = figure.subplots(lines, 2).ravel()
     else:
-        spectra, *panels = given_axes(ax, (1, 6, 8))
+        spectra, *panels = given_axes(ax, (1, 6, 8, 10))
     _spectra(spectra, z[row], k, power)
     if panels:
         steps = list(effects.items())[: len(panels) - 1]

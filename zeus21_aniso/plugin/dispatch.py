@@ -1,5 +1,6 @@
 """The dispatcher: builds one Power_Spectra in a given mode, and records what ran."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..host.call import Call, Inputs
 from ..host.find import HostLike, find
 from ..host.names import FLAG, KERNEL, VELOCITY
 from ..host.tables.eta import component_spectra
-from ..settings import OFF, TOPHAT, Settings, check_flag, chosen_term
+from ..settings import EXACT, OFF, TOPHAT, Default, Settings, check_flag, chosen_term
 from .info import FORK, AnisoInfo
 from .run import Run
 from .state import lost_term
@@ -19,6 +20,7 @@ _HOSTS_FLAG = (
     f"This Zeus21's own {FLAG}=True gives the mode 'clipped'; through the plugin it gives 'exact'. Ask for "
     "xi_U='clipped' to repeat this Zeus21's numbers, or leave the flag out to avoid this notice."
 )
+_FOR_STOCK = "For stock Zeus21, give it xi_U='isotropic' and velocity_term='tophat'."
 _FORKS_KERNEL = (
     f"The velocity kernel is this fork's own: its Pop III sum does not use the isotropic {KERNEL}. "
     f"The result is the fork's, and is labelled '{FORK}'."
@@ -29,12 +31,18 @@ def _requested(host: Host, inputs: Inputs, settings: Settings, xi_U: str | None)
     """The mode that the keyword asks for, or else the cosmology's flag, or else the settings."""
     mode, flag = settings.mode, host.flag(inputs.cosmo)
     if xi_U is not None or flag is None:
-        return mode if xi_U is None else xi_U, []
-    if not check_flag(FLAG, flag):
-        return "isotropic", []
-    if not host.component_slots(inputs):
-        return "exact", []
-    return ("clipped", []) if mode == "clipped" else ("exact", [_HOSTS_FLAG])
+        return str(mode if xi_U is None else xi_U), []
+    is_on = check_flag(FLAG, flag)
+    if is_on and host.component_slots(inputs) and mode != "isotropic":  # pull request 44
+        return ("clipped", []) if mode == "clipped" else ("exact", [_HOSTS_FLAG])
+    flagged = "exact" if is_on else "isotropic"
+    if mode == flagged or isinstance(mode, Default):
+        return flagged, []
+    return flagged, [
+        f"This cosmology has {FLAG}={is_on}, which overrides the mode '{mode}' that is enabled: the result "
+        f"is '{flagged}'. Leave the flag out, or give Power_Spectra the keyword xi_U='{mode}'."
+        + (f" {_FOR_STOCK}" if mode == "isotropic" else "")
+    ]
 
 
 def construct(
@@ -95,6 +103,18 @@ def construct(
     )
 
 
+def note_kept_term(spectra: Any, enabled: Settings) -> None:
+    """Add a note if a call has turned the correction off, and has kept the `enabled` term on shells."""
+    info = spectra.aniso
+    if info.xi_U == "isotropic" != enabled.mode and info.velocity_term != "tophat":
+        note = (
+            "This result is not stock Zeus21's: its ξ_U is isotropic, but it keeps the enabled "
+            f"velocity_term='{info.velocity_term}'. To keep that without this notice, give it to "
+            f"Power_Spectra too. {_FOR_STOCK}"
+        )
+        spectra.aniso = replace(info, notes=(*info.notes, note))
+
+
 def announce(spectra: Any) -> None:
     """Give the one notice that a run is due, if any."""
     if spectra.aniso.notes:
@@ -137,7 +157,7 @@ def Power_Spectra(
         ``USE_ANISO_XI_ETA=False``.
     fast : bool
         False uses Zeus21's own, slower loops.
-    velocity_term : {"tophat", "full", "shell", "lw_response"}, optional
+    velocity_term : {"tophat", "full", "gas", "shell", "lw_response"}, optional
         The velocity term, as in `enable`: Zeus21's own, which is the default, or the full one.
     velocity_window, lw_response : str, bool
         The older way to ask for the terms "shell" and "lw_response".
@@ -169,7 +189,7 @@ def Power_Spectra(
     <AnisoInfo xi_U='exact', velocity_term='shell', engine='series'>
     """
     term = chosen_term(velocity_term, velocity_window, lw_response)
-    settings = Settings("exact" if xi_U is None else xi_U, fast, term).checked()
+    settings = Settings(EXACT if xi_U is None else xi_U, fast, term).checked()
     found = find(host, (*args, *kwargs.values()))
     spectra = build(found, constructor_call(found, args, kwargs), settings, xi_U)
     announce(spectra)

@@ -78,9 +78,11 @@ def _power_spectra(cls: type, init: Any, self: Any, /, *args: Any, **kwargs: Any
 
     from ..host.call import Call
     from ..host.find import adapt
-    from .dispatch import announce, construct
+    from .dispatch import announce, construct, note_kept_term
 
     construct(adapt(cls), self, Call(unhooked(init), args, kwargs), settings, xi_U)
+    if all(keyword is None for keyword in term):
+        note_kept_term(self, settings)
     announce(self)
 
 

@@ -10,7 +10,7 @@ import sys
 from types import TracebackType
 
 from ..errors import AnisoError, InputError
-from ..settings import Settings
+from ..settings import EXACT, Settings
 from . import patches, state
 
 VARIABLE = "ZEUS21_ANISO_RUN"  # JSON: the "settings", and the "host" if one is named
@@ -46,8 +46,9 @@ def run_script(script: str, arguments: list[str], settings: Settings, host: str 
     if not os.path.exists(script):
         raise InputError(f"There is no script at {script}. Give the path of a Python file.")
     search = [os.path.join(os.path.dirname(__file__), "startup"), os.environ.get("PYTHONPATH")]
+    given = {name: value for name, value in settings._asdict().items() if value is not EXACT}
     environment = os.environ | {
-        VARIABLE: json.dumps({"settings": settings._asdict(), "host": host}),
+        VARIABLE: json.dumps({"settings": given, "host": host}),
         "PYTHONPATH": os.pathsep.join(filter(None, search)),
     }
     command = [sys.executable, script, *arguments]

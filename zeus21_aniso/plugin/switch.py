@@ -8,7 +8,7 @@ from types import ModuleType
 from ..errors import notify
 from ..host.find import HostLike, find, find_if_present, missing
 from ..host.names import loaded_packages
-from ..settings import OFF, TOPHAT, Settings, chosen_term
+from ..settings import EXACT, OFF, TOPHAT, Settings, chosen_term
 from . import patches, state
 from .workers import changing
 
@@ -22,7 +22,7 @@ def _choices(settings: Settings, host: HostLike) -> state.Choices:
 
 
 def enable(
-    xi_U: str = "exact",
+    xi_U: str = EXACT,
     *,
     fast: bool = True,
     velocity_term: str | None = None,
@@ -46,11 +46,12 @@ def enable(
     fast : bool
         True sums the nonlinear terms as a series. False uses Zeus21's own loops, which give the same numbers
         hundreds of times more slowly.
-    velocity_term : {"tophat", "full", "shell", "lw_response"}, optional
+    velocity_term : {"tophat", "full", "gas", "shell", "lw_response"}, optional
         The part of Δ²21 that the relative velocity alone causes. "tophat", the default, averages it over
         filled spheres out to 100 Mpc, as Zeus21 and the paper do. "full" is the most complete physics of
-        this package: it is on shells, with the responses of the Lyman-Werner feedback and of the gas.
-        "shell" and "lw_response" are steps between. Only "tophat" goes with "clipped".
+        this package: it is on shells, with the responses of the Lyman-Werner feedback and of the gas, the
+        star-formation rate over all haloes, and the velocity spectrum of z = 50. "shell", "lw_response" and
+        "gas", which release 0.4.0 called "full", are steps between. Only "tophat" goes with "clipped".
     velocity_window, lw_response : str, bool
         The older keywords: ``velocity_window="shell"`` is the term "shell", and with ``lw_response=True`` it
         is "lw_response".
@@ -131,7 +132,7 @@ def is_enabled() -> bool:
 
 @contextmanager
 def using(
-    xi_U: str = "exact",
+    xi_U: str = EXACT,
     *,
     fast: bool = True,
     velocity_term: str | None = None,
@@ -151,7 +152,7 @@ def using(
         The velocity correlation: the paper's, stock Zeus21's, or that of the first author's public code.
     fast : bool
         False uses Zeus21's own, slower loops.
-    velocity_term : {"tophat", "full", "shell", "lw_response"}, optional
+    velocity_term : {"tophat", "full", "gas", "shell", "lw_response"}, optional
         The velocity term, as in `enable`: Zeus21's own, which is the default, or the full one.
     velocity_window, lw_response : str, bool
         The older way to ask for the terms "shell" and "lw_response".

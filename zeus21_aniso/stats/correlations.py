@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline, make_interp_spline
 
-from ..arrays import Array, finite
+from ..arrays import Array, finite, has_little_h
 from ..errors import InputError, notify
 from . import fftlog
 
@@ -19,9 +19,9 @@ _NARROW = 1.05  # for a smaller ratio of its ends, the grid cannot reach far eno
 _COARSE = 1e-2  # the `sampling_error` of CLASS's tables, from the drag epoch on, is below 0.007
 
 
-def sorted_spectrum(k: ArrayLike, P_v: ArrayLike) -> tuple[Array, Array]:
+def sorted_spectrum(k: ArrayLike, P_v: ArrayLike, h: float | None = None) -> tuple[Array, Array]:
     """The table in order of k, with exact repeats dropped. Raises if it is not a spectrum."""
-    k, P_v = finite("k", k), finite("P_v", P_v)
+    k, P_v = finite("k", k, "1/Mpc", h), finite("P_v", P_v, None)
     if k.ndim != 1 or k.shape != P_v.shape:
         raise InputError(
             f"k and P_v must be 1-D and of one length; their shapes are {k.shape} and {P_v.shape}."
@@ -73,9 +73,9 @@ def sampling_error(k: Array, P_v: Array) -> float:
     return float(np.abs(fine**3 * smooth - linear / linear.sum()).sum() / 3)
 
 
-def checked_spectrum(k: ArrayLike, P_v: ArrayLike) -> tuple[Array, Array]:
+def checked_spectrum(k: ArrayLike, P_v: ArrayLike, h: float | None = None) -> tuple[Array, Array]:
     """`sorted_spectrum`, with a notice if the table is too coarse or too narrow."""
-    k, P_v = sorted_spectrum(k, P_v)
+    k, P_v = sorted_spectrum(k, P_v, h)
     if (error := sampling_error(k, P_v)) > _COARSE:
         notify(
             f"The table of P_v is too coarse: with its {len(k)} points, ρ∥ and ρ⊥ may be off by {error:.1g} "
@@ -102,7 +102,8 @@ def velocity_correlations(k: ArrayLike, P_v: ArrayLike, r: ArrayLike) -> tuple[A
         The spectrum of the vector, ⟨v²⟩ = ∫ k² P_v dk/2π², in any unit. Between the points k² P_v is a
         spline, and outside them it is zero.
     r : array_like
-        Separations of 0 or more, such as in Mpc.
+        Separations of 0 or more, such as in Mpc. If `k` or `r` has an astropy unit, it is converted to 1/Mpc
+        or Mpc. A unit with h must be on both.
 
     Returns
     -------
@@ -128,10 +129,11 @@ def velocity_correlations(k: ArrayLike, P_v: ArrayLike, r: ArrayLike) -> tuple[A
     >>> print(rho_para.round(2), rho_perp.round(2))
     [ 1.   -0.15] [1.   0.24]
     """
-    r = finite("r", r)
+    h = 1.0 if has_little_h(k) and has_little_h(r) else None  # then h cancels
+    r = finite("r", r, "Mpc", h)
     if np.any(r < 0):
         raise InputError(f"r is a distance and cannot be negative, but holds {r.min():g}.")
-    return correlations(*checked_spectrum(k, P_v), r)
+    return correlations(*checked_spectrum(k, P_v, h), r)
 
 
 def correlations(k: Array, P_v: Array, r: Array) -> tuple[Array, Array]:

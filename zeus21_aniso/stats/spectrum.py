@@ -9,7 +9,7 @@ import numpy as np
 from scipy.constants import c
 from scipy.integrate import trapezoid
 
-from ..arrays import Array, finite
+from ..arrays import Array, one_number
 from ..errors import AnisoError, InputError, ModelError
 
 C_KM_S = c / 1000
@@ -96,9 +96,11 @@ def relative_velocity_spectrum(
         "n_s": ns,
         "tau_reio": tau_fid,
     }
-    if finite("The cosmology, with k_max,", [*cosmology.values(), k_max]).min() <= 0:
+    cosmology = {name: one_number(f"The cosmology's {name}", value) for name, value in cosmology.items()}
+    k_max, z = one_number("k_max", k_max, "1/Mpc"), None if z is None else one_number("z", z)
+    if min(*cosmology.values(), k_max) <= 0:
         raise InputError("omegab, omegac, h_fid, As, ns, tau_fid and k_max must all be positive.")
-    if z is not None and not 0 <= finite("z", z) <= 12000:
+    if z is not None and not 0 <= z <= 12000:
         raise InputError(f"z must lie between 0 and 12000, not {z}.")
     return class_spectra(cosmology, k_max, [z])[0]
 

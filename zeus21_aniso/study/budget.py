@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, finite, fraction
+from ..arrays import Array, fraction, one_number
 from ..engine.interpolation import interpolate, within
 from ..errors import InputError, SnapshotError
 from ..files.writing import PathLike
@@ -20,10 +20,10 @@ from ..models.request import Request
 from ..models.spectra import LiveModel, Spectra, announce
 from ..progress import steps
 from ..settings import STOCK, Settings
-from ..steps import STEPS
+from ..steps import STEPS, in_released_order
 from .partial_results import evaluated
 from .peaks import K_RANGE, Peak, away_from_zero, in_range, largest
-from .report import Report, Section, absent, percent
+from .report import Report, Section, absent, older_full, percent
 
 COLUMNS = {"stock": STOCK} | {step.column: Settings(term=name) for name, step in STEPS.items()}
 LABELS = {step.column: step.label for step in STEPS.values()}
@@ -33,7 +33,7 @@ _EFFECTS = {after: (before, after) for before, after in pairwise(COLUMNS)} | {
     "all": ("stock", "lw_response"),
 }
 CAVEAT = (
-    "The mixed density-velocity terms and the two-exponential fit stay as Zeus21 has them. Only the first "
+    "The terms that mix density and velocity stay as Zeus21 has them. Only the first "
     "step is the paper's. Shells without the Lyman-Werner response overstate the largest scales."
 )
 _CAPTION = f"Largest change of the 21-cm power for {K_RANGE[0]:g} <= k <= {K_RANGE[1]:g} /Mpc"
@@ -72,8 +72,8 @@ class Budget(Report):
     power : dict of ndarray, shape (z, k)
         Δ²21 in mK² for "stock", and after each step: "exact" (the exact ξ_U), "unsmoothed" (U is
         averaged, not ρ²), "shell_window" (shells, not spheres), "all_shells" (those beyond 100 Mpc too),
-        "lw_response" (the Lyman-Werner response) and "full" (the gas's response). `undefined` says why, if
-        one is absent.
+        "lw_response" (the Lyman-Werner response), "gas" (the gas's response), "rate" (the star-formation rate
+        over all haloes) and "full" (the frozen velocity). `undefined` says why, if one is absent.
     about : dict
         Where the numbers came from: the source, the engine, the parameters, the versions and any notes.
     grid : GridError or None
@@ -113,7 +113,12 @@ class Budget(Report):
         if after in self.undefined:
             error = SnapshotError if self.about["source"] == "snapshot" else InputError
             raise error(self.undefined[after])
+        if before not in self.power:  # an earlier release had fewer steps
+            before = list(self.power)[list(self.power).index(after) - 1]
         return self.power[before], self.power[after]
+
+    def _label(self, step: str) -> str:
+        return LABELS["gas" if older_full(self.about, [step]) else step]
 
     def change(self, step: str = "full") -> Array:
         """Compute step/stock − 1, the change against stock Zeus21 of all steps up to this one.
@@ -198,14 +203,14 @@ class Budget(Report):
         for step in self._steps:
             peaks = self._largest_change(step), self.peak(step)
             cells = (cell for value, z, k in peaks for cell in (percent(value), f"{z:.2f}", f"{k:.4f}"))
-            rows.append([f"{step}: {LABELS[step]}", *cells])
+            rows.append([f"{step}: {self._label(step)}", *cells])
         notes = [
             f"{step} peaks where the power is near zero. "
             f"Away from there: {value:+.2%} at z = {z:.2f}, k = {k:.4f}."
             for step, (value, z, k) in self._away().items()
             if step in self.power
         ]
-        notes += absent(self.undefined)
+        notes += older_full(self.about, self.power) + absent(self.undefined)
         if self.grid is not None:
             first, second = self.grid.precisionboost
             notes.append(
@@ -220,8 +225,15 @@ class Budget(Report):
         return f"<Budget, largest change against stock: {effects}>"
 
     def columns(self) -> dict[str, Array]:
-        """Give the columns of budget.csv: ``z`` (z, 1), ``k`` (k,), and Δ²21 (z, k) after each step."""
-        return {"z": self.z[:, None], "k": self.k, **self.power}
+        """Give the columns of budget.csv: ``z`` (z, 1), ``k`` (k,), and Δ²21 (z, k) after each step.
+
+        "gas" and "rate" come after "full", which keeps the place that it had in release 0.4.0.
+        """
+        return {
+            "z": self.z[:, None],
+            "k": self.k,
+            **{step: self.power[step] for step in in_released_order(self.power)},
+        }
 
     def summary(self) -> dict[str, Any]:
         """Give the content of budget.json, as a dictionary."""
@@ -243,7 +255,8 @@ class Budget(Report):
         Parameters
         ----------
         ax : Axes or array of Axes, optional
-            One Axes gets the spectra, six add the first four steps and their total, and eight get all.
+            One Axes gets the spectra, and six, eight or ten add the first four, six or eight steps and their
+            total.
 
         Returns
         -------
@@ -255,7 +268,7 @@ class Budget(Report):
         ks, row = in_range(self.k), int(np.abs(self.z - self.peak("shell_window").z).argmin())
         power = {step: values[row, ks] for step, values in self.power.items()}
         steps = list(enumerate(self._steps, 1))
-        effects = {f"{n}. {LABELS[step]}": self.effect(step)[:, ks] for n, step in steps}
+        effects = {f"{n}. {self._label(step)}": self.effect(step)[:, ks] for n, step in steps}
         changes = {f"1 to {n}, against stock": self.change(step)[:, ks] for n, step in steps}
         return budget_figure(self.z, self.k[ks], row, power, effects, changes, ax)
 
@@ -278,7 +291,7 @@ def _refined(request: Request, grid_error: float | bool) -> dict[str, Any]:
     catalogue = Catalogue.of(host)
     resolved = {**catalogue.defaults, **request.parameters}
     first = resolved["precisionboost"]
-    second = first * _FINER if grid_error is True else float(finite("grid_error", grid_error))
+    second = first * _FINER if grid_error is True else one_number("grid_error", grid_error)
     if second < 1.2 * first:
         raise InputError(
             f"The grid's error needs a second precisionboost of at least {1.2 * first:g}, well above the "

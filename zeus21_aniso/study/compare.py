@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, finite, fraction
+from ..arrays import Array, fraction, one_number
 from ..engine.interpolation import check_redshifts
 from ..errors import InputError, UndefinedCorrelationError
 from ..files.writing import PathLike
@@ -128,7 +128,8 @@ class Comparison(Report):
 
     def _largest(self, values: Array, z: float | None = None) -> Peak:
         if z is not None:
-            check_redshifts(self.z, finite("z", z))
+            z = one_number("z", z)
+            check_redshifts(self.z, np.array(z))
         rows = np.arange(len(self.z)) if z is None else np.array([np.abs(self.z - z).argmin()])
         return largest(values[rows], self.z[rows], self.k)
 
@@ -368,7 +369,7 @@ def compare(
         False uses Zeus21's own, slower loops.
     progress : bool, optional
         Whether to print each step. By default it does so only with ``fast=False``.
-    velocity_term : {"tophat", "full", "shell", "lw_response"}, optional
+    velocity_term : {"tophat", "full", "gas", "shell", "lw_response"}, optional
         The velocity term, as in `enable`: Zeus21's own, which is the default, or the full one.
     velocity_window, lw_response : str, bool
         The older way to ask for the terms "shell" and "lw_response".
@@ -431,7 +432,7 @@ def compare_model(
         False uses Zeus21's own, slower loops.
     progress : bool
         Whether to print each step on standard error.
-    velocity_term : {"tophat", "full", "shell", "lw_response"}, optional
+    velocity_term : {"tophat", "full", "gas", "shell", "lw_response"}, optional
         The velocity term, as in `enable`: Zeus21's own, which is the default, or the full one.
     velocity_window, lw_response : str, bool
         The older way to ask for the terms "shell" and "lw_response".

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, finite
+from ..arrays import Array, finite, has_little_h
 from ..engine.velocity.orders import OrderSpectra
 from ..engine.velocity.spectrum import SpectrumTable
 from ..errors import InputError
@@ -20,18 +20,20 @@ _TOLERANCE = 1e-3
 _K_MIN, _K_MAX = 1e-4, 100.0  # 1/Mpc, well inside the grid of `OrderSpectra`
 
 
-def _table(spectrum: Sequence[ArrayLike] | None) -> tuple[Array, Array]:
+def _in_one_unit(k: ArrayLike, spectrum: Sequence[ArrayLike] | None) -> tuple[Array, Array, Array]:
+    """The wavenumbers that are asked for, and the k and P_v of the spectrum."""
     if spectrum is None:
-        signal = load_snapshot("paper").signal
-        return signal.k_v, signal.P_v
+        paper = load_snapshot("paper")
+        return finite("k", k, "1/Mpc", paper.resolved["h_fid"]), paper.signal.k_v, paper.signal.P_v
     try:
-        k, P_v = spectrum[:2] if isinstance(spectrum, VelocitySpectrum) else spectrum
+        k_v, P_v = spectrum[:2] if isinstance(spectrum, VelocitySpectrum) else spectrum
     except (TypeError, ValueError):
         raise InputError(
             "spectrum must be a pair (k, P_v), or what relative_velocity_spectrum returns. "
             "For a table of two columns, pass its transpose."
         ) from None
-    return checked_spectrum(k, P_v)
+    h = 1.0 if has_little_h(k) and has_little_h(k_v) else None  # then h cancels
+    return finite("k", k, "1/Mpc", h), *checked_spectrum(k_v, P_v, h)
 
 
 def Deltasq_f(f: Function, k: ArrayLike, spectrum: Sequence[ArrayLike] | None = None) -> Array:
@@ -45,11 +47,13 @@ def Deltasq_f(f: Function, k: ArrayLike, spectrum: Sequence[ArrayLike] | None = 
     f : callable
         A real function of Y = v²/v̄², as for `xi_f`.
     k : array_like
-        Wavenumbers in 1/Mpc, from 1e-4 to half of the spectrum's largest k, and at most 100.
+        Wavenumbers in 1/Mpc, from 1e-4 to half of the spectrum's largest k, and at most 100. An astropy
+        unit is converted.
     spectrum : VelocitySpectrum or pair of array_like, optional
         What `relative_velocity_spectrum` returns, or (k, P_v) as for `velocity_correlations`, with k in
         1/Mpc. It is zero outside the table. By default it is that of the bundled model "paper", which ends
-        at 56 /Mpc.
+        at 56 /Mpc. That spectrum is of the drag epoch, before its shape has frozen, and its acoustic peaks
+        lie 7% too high in k for cosmic dawn. There, give ``relative_velocity_spectrum(z=50)``.
 
     Returns
     -------
@@ -74,8 +78,7 @@ def Deltasq_f(f: Function, k: ArrayLike, spectrum: Sequence[ArrayLike] | None = 
     >>> print(za.Deltasq_f(lambda Y: np.exp(-Y), k=[0.01, 0.1]).round(2))
     [0.03 0.62]
     """
-    k = finite("k", k)
-    k_v, P_v = _table(spectrum)
+    k, k_v, P_v = _in_one_unit(k, spectrum)
     top = min(k_v[-1] / 2, _K_MAX)
     if (outside := (k < _K_MIN) | (k > top)).any():
         raise InputError(

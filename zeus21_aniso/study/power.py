@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, finite
-from ..engine.interpolation import along, check_redshifts, check_within
+from ..engine.interpolation import LARGER_K, along, check_redshifts, check_within
 from ..errors import notify
 from ..files.writing import PathLike
 from ..host.find import HostLike
@@ -43,14 +44,17 @@ def power(
     changes : dict, optional
         Zeus21 parameters to change, such as ``{"A_vcb": 2}``. This needs Zeus21.
     z, k : array_like
-        Redshifts, and wavenumbers in 1/Mpc, in any order. Between the points of Zeus21's grid the result is a
+        Redshifts, and wavenumbers in 1/Mpc, in any order. An astropy unit is converted, h/Mpc with the
+        model's h. Between the points of Zeus21's grid the result is a
         cubic spline in ln z and ln k, but a velocity term on shells is computed at each k itself.
     xi_U : {"exact", "isotropic", "clipped"}
         The velocity correlation, as in `enable`. Stock Zeus21 is "isotropic" with the term "tophat".
-    velocity_term : {"tophat", "full", "shell", "lw_response"}, optional
+    velocity_term : {"tophat", "full", "gas", "shell", "lw_response"}, optional
         The velocity term, as in `enable`. By default it is the model's own, or else "tophat".
     velocity_only : bool
         Whether to give only the part with no density in it, which carries the velocity acoustic oscillations.
+        Zeus21's own term, "tophat", is negative at about a tenth of its points, such as z = 17 and k = 1 /Mpc
+        in "paper". A term on shells never is.
     progress : bool
         Whether to print each step on standard error.
     host : module or str, optional
@@ -79,10 +83,17 @@ def power(
     (2, 3)
     """
     settings = Settings(xi_U, term=chosen_term(velocity_term, None, None)).checked()
-    z, k, alone = finite("z", z), finite("k", k), check_flag("velocity_only", velocity_only)
+    z, alone = finite("z", z), check_flag("velocity_only", velocity_only)
+    finite("k", k, "1/Mpc", h=1.0)  # a mistake shows before the model runs, whose h is not yet known
     source = Request(model, changes, host).open(report=steps(progress))
     check_redshifts(source.z, z)
-    check_within("k", source.k, k, "Ask for a k in that range, in 1/Mpc.")
+    k = finite("k", k, "1/Mpc", source.h)
+    check_within(
+        "k",
+        source.k,
+        k,
+        f"Ask for a k in that range, in 1/Mpc. {LARGER_K * bool(np.any(k > source.k[-1]))}".strip(),
+    )
     settings = settled(settings, source)
     values = (velocity_at if alone else power_at)(source, settings, k.ravel())
     if notes := source.notes:

@@ -16,7 +16,7 @@ from scipy import fft
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from ..arrays import Array, finite, fraction
+from ..arrays import Array, finite, fraction, one_number, python_number
 from ..engine.interpolation import check_redshifts, within
 from ..engine.velocity.box import draw_speed, evolve
 from ..engine.velocity.inputs import VelocityInputs
@@ -32,7 +32,7 @@ from ..progress import steps
 from ..settings import STOCK_AND_FULL, Settings
 from ..stats.field import Box
 from .partial_results import evaluated
-from .report import Report, Section, absent
+from .report import Report, Section, absent, older_full
 
 NO_DENSITY = "The box has no density: the relative velocity is its only fluctuation."
 _COMPARED = (0.02, 0.25)  # 1/Mpc
@@ -53,13 +53,14 @@ class Simulation(Report):
     z : ndarray, shape (z,)
         The redshifts of Zeus21's grid that are nearest to those asked for, ascending.
     speed : ndarray, shape (x, y, z)
-        The relative speed in km/s at the time of Zeus21's σ_vcb: the drag epoch, or z = 50 on zeus21_hack.
+        The relative speed in km/s. Its spectrum has the shape of z = 50, and its rms is Zeus21's σ_vcb: that
+        of the drag epoch, or of z = 50 on zeus21_hack.
     T21 : ndarray, shape (z, x, y, z)
         The brightness temperature in mK.
     k : ndarray, shape (k,)
         The mean wavenumber of each bin, in 1/Mpc.
     power, error : ndarray, shape (z, k)
-        Δ² of `T21` in mK², and its scatter between seeds, much of which is common to all bins.
+        Δ² of `T21` in mK², and an estimate of its scatter between seeds, much of which is common to all bins.
     predicted : dict of ndarray, shape (z, k)
         The velocity terms "stock" and "full" in mK², averaged over the same modes.
     undefined : dict of str
@@ -107,7 +108,8 @@ class Simulation(Report):
             f"Ratios of the power are medians over {low:.2g} <= k <= {high:.2g} /Mpc, "
             "and hold this box's sample variance."
         )
-        return [Section(self._caption(), header, rows, [medians, *absent(self.undefined), NO_DENSITY])]
+        notes = [medians, *older_full(self.about, self.predicted), *absent(self.undefined), NO_DENSITY]
+        return [Section(self._caption(), header, rows, notes)]
 
     def __repr__(self) -> str:
         return f"<Simulation, {self._caption()}, at z = {', '.join(f'{z:.1f}' for z in self.z)}>"
@@ -139,6 +141,7 @@ class Simulation(Report):
 
 
 def _whole(name: str, value: object, least: int) -> int:
+    value = python_number(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
     return int(value)
@@ -173,14 +176,18 @@ def binned_power(box: Box, field: np.ndarray) -> Array:
 
 
 def relative_error(inputs: VelocityInputs, box: Box) -> Array:
-    """(bin,): from the number of modes, and from the few large ones that set the box's rms.
+    """The scatter (bin,) of the power between seeds, over the power.
 
-    Scaling the velocity to its true rms moves the power of every bin by about the scatter of its variance.
+    It has two parts: from the number of modes in the bin, and from the few large modes that set the box's
+    rms. Scaling the velocity to its true rms moves the power of the smallest scales by the scatter of that
+    variance. Larger scales move by about half as much, as a fit to the scatter between seeds shows.
     """
     k, place = box.wavenumbers()
     count = np.bincount(place.ravel()) - np.bincount(place[..., 0].ravel(), minlength=len(k)) / 2
-    P_v = inputs.velocity.at(k) * (k > k[0]) * (k < np.pi * box.cells / box.length)
-    return np.sqrt(1 / box.counts + (count @ P_v**2) / (count @ P_v) ** 2)
+    nyquist = np.pi * box.cells / box.length
+    P_v = inputs.velocity.at(k) * (k > k[0]) * (k < nyquist)
+    share = (1 + box.average(box.k) / nyquist) / 2
+    return np.sqrt(1 / box.counts + share**2 * (count @ P_v**2) / (count @ P_v) ** 2)
 
 
 def _source(model: Any, changes: Any, arguments: tuple[Any, ...], progress: bool, host: HostLike) -> Spectra:
@@ -226,7 +233,7 @@ def simulate(
     cells : int
         The number of cells along each side, 16 or more.
     side : float
-        The comoving length of a side, in Mpc.
+        The comoving length of a side, in Mpc or in an astropy unit.
     seed : int
         It fixes the velocity field, together with `cells` and `side`.
     z : array_like, optional
@@ -271,12 +278,12 @@ def simulate(
         _whole("seed", seed, 0),
         _whole("workers", workers, 1),
     )
-    if finite("side", side).ndim or not float(side) > 0:
+    if (side := one_number("side", side, "Mpc")) <= 0:
         raise InputError(f"side must be one positive length in Mpc, not {side!r}.")
-    side, wanted = float(side), None if z is None else finite("z", z).ravel()
+    wanted = None if z is None else finite("z", z).ravel()
     if wanted is not None and not len(wanted):
         raise InputError("z is empty. Give at least one redshift, or leave it out.")
-    need = 0.4e9 + (_BYTES + 12 * len(_AROUND_HEATING if wanted is None else wanted)) * cells**3
+    need = 0.4e9 + (_BYTES + 12 * len(_AROUND_HEATING if wanted is None else wanted)) * min(cells, 10**9) ** 3
     check_fits(need, f"A box of {cells}³ cells", "Use fewer cells, or fewer redshifts.")
     held = _variance_held(cells, side)
 

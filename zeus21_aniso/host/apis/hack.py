@@ -24,6 +24,7 @@ def underlying(cosmo: Any) -> Any:
 
 class Hack(Main):
     api = "zeus21_hack"
+    signs, row, patch = "Cosmo_Parameters runs CLASS itself", "zeus21_hack", "zeus21_hack.patch"
     commits: ClassVar = {"a2753a8bac3e": "e7e6ef2"}
     cosmology_input = "Cosmo_Parameters"
     renamed: ClassVar = {

@@ -42,6 +42,7 @@ class FiniteIterations(View):
 
 class Main(Host):
     api = "main"
+    signs, row, patch = "it has Cosmo_Parameters_Input and runclass", "main", "main.patch"
     commits: ClassVar[Mapping[str, str]] = {"23f3645d0cb7": "8e8bfad", "ddc7a8c3abad": "9f2d210"}
     builders: ClassVar[tuple[str, ...]] = (
         "User_Parameters",

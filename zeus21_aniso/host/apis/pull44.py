@@ -20,6 +20,7 @@ _isotropic: Cache[tuple[Array, Array]] = Cache(4)
 
 
 class Pull44(Hack):
+    signs, row, patch = f"Cosmo_Parameters runs CLASS itself, and has its own {FLAG}", "pull request 44", ""
     commits: ClassVar = {"68bb16871ade": "ba86876"}
     eta_grids = ("k_eta", "k_eta_perp")
     tested = frozenset(

@@ -13,8 +13,9 @@ from ...errors import HostError
 from ...locks import cached_property
 from ..names import namespace_of, package_of
 from .bytecode import is_inside, mentions, nested, unhooked
-from .fingerprints import files_digest, fingerprint, matches_files
+from .fingerprints import fingerprint
 from .identity import LoadedCode
+from .source_files import files_digest, is_own, matches_files, replaced_names
 
 _names: Cache[str] = Cache(16)
 
@@ -60,20 +61,32 @@ class Package:
 
     @property
     def identity(self) -> str:
-        """A digest of the code that is loaded. Whatever one run keeps of it for another keys on this."""
+        """A digest of the code that is loaded. It is in the key of all that one run keeps for another."""
         return self.loaded.digest
+
+    @cached_property
+    def replaced(self) -> list[str]:
+        """The names of the functions and classes that the user has replaced in memory."""
+        present = (name for name in self.builders if hasattr(self.module, name))
+        builders = [f"{self.package}.{name}" for name in present if not is_own(self.loaded, self.named(name))]
+        return replaced_names(self.loaded) or builders
+
+    def versions(self) -> dict[str, str]:
+        """How a result names this Zeus21: by its `version`, and by its own ``__version__`` if it has one."""
+        own = getattr(self.module, "__version__", None)
+        return {"zeus21": self.version()} | ({} if own is None else {"zeus21.__version__": str(own)})
 
     def version(self) -> str:
         """The identity, for people: the commit or a digest of the files, if those are what is loaded."""
         loaded, files = self.loaded, files_digest(self.folder)
 
         def name() -> str:
-            if not matches_files(loaded):
+            if self.replaced or not matches_files(loaded):
                 return f"(loaded code {loaded.digest})"
             return self.commits.get(files, f"(source digest {files})")
 
         place = "" if self.package == "zeus21" else f" as {self.package}"
-        return f"{self.api} {_names.get((loaded.digest, files), name)}{place}"
+        return f"{self.api} {_names.get((loaded.digest, files, *self.replaced), name)}{place}"
 
     def is_tested(self, *functions: object) -> bool:
         return all(fingerprint(function) in self.tested for function in functions)

@@ -23,7 +23,7 @@ def _import() -> Any:
     except ImportError as error:
         raise AnisoError(
             f"This telescope or noise file needs 21cmSense ({error}). In the checkout run: "
-            'pip install ".[forecast]"'
+            'pip install ".[forecast]", which needs Python 3.11 or later.'
         ) from error
     return py21cmsense
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...engine.interpolation import within
+from ...arrays import Array, has_little_h, is_list, numbers
+from ...engine.interpolation import LARGER_K, within
 from ...errors import InputError, notify
 from ...files.noise_table import UNITS, NoiseTable, read_noise_table
 from ...files.repeats import Tags, tags_of, telling_apart
@@ -18,13 +18,6 @@ from .noise import Bins, span
 from .sense_output import is_hdf5, read_sensitivity
 
 _SMALLEST = 1e-30
-# Zeus21 takes its k from mcfit, which mirrors the radii. So the largest k is a little below 1/Rs_min, by a
-# factor that jumps with the number of radii. On main, the smallest radius is fixed at 0.5 Mpc.
-_LARGER_K = (
-    "Zeus21's largest k is just below 1 over its smallest radius, which is 0.5 Mpc by default. With that "
-    "radius, precisionboost 2 reaches 1.70 /Mpc and 1.3 reaches 1.85, but none reaches 2. If your Zeus21 has "
-    "Rs_min, lower it: 0.25 reaches at least 2.7 /Mpc."
-)
 _WHAT_NOISE_IS = (
     "noise is the path of a file, a list of paths, the arrays (z, k, sigma), or a table or dictionary with "
     "those three names"
@@ -50,42 +43,22 @@ def _three_arrays(noise: Any) -> list[Any]:
     return noise
 
 
-def _is_list(values: Any) -> bool:
-    """Whether `values` is a list, tuple or array of objects, whose items may differ in unit and length."""
-    is_of_objects = getattr(values, "dtype", None) == np.dtype(object) and np.ndim(values) > 0
-    return isinstance(values, (list, tuple)) or is_of_objects
-
-
 def _length(values: Any) -> int | None:
     return None if isinstance(values, str) or not np.iterable(values) else sum(1 for _ in values)
 
 
-def _numbers(name: str, values: Any, wanted: str, unit: Any = None) -> Array:
-    """`values` as floats, with NaN for a masked value.
-
-    If the values or their column (`unit`) have an astropy unit, they are converted to the unit `wanted`.
-    """
-    try:
-        unit = getattr(values, "unit", unit)
-        if _is_list(values):
-            return np.array([_numbers(name, item, wanted, unit) for item in values])
-        factor = 1.0 if unit is None else unit.to(wanted)
-        return factor * np.where(np.ma.getmask(values), np.nan, np.array(values, dtype=float))
-    except InputError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"noise: {name} must be an array of numbers in {wanted or 'no unit'} ({error})."
-        ) from None
+def _numbers(name: str, values: Any, unit: str, given: Any = None) -> Array:
+    """`values` as floats in `unit`. A k in h/Mpc stays so, because the model's h is not yet known."""
+    return numbers(f"noise: {name}", values, unit, 1.0, given)
 
 
-def _from_ragged(z: Any, k: Any, sigma: Any, k_unit: Any) -> Array:
+def _from_ragged(z: Any, k: Any, sigma: Any) -> Array:
     """The columns (z k sigma, bin), from lists of k and sigma whose lengths differ between redshifts."""
     zs, ks, sigmas = (
         [_numbers(name, item, wanted, getattr(values, "unit", None)) for item in values]
         if _length(values)
         else []
-        for name, values, wanted in (("z", z, ""), ("k", k, k_unit), ("sigma", sigma, "mK2"))
+        for name, values, wanted in (("z", z, ""), ("k", k, "1/Mpc"), ("sigma", sigma, "mK2"))
     )
     rows = list(zip(zs, ks, sigmas, strict=False))
     if not len(zs) == len(ks) == len(sigmas) or any(
@@ -102,18 +75,12 @@ def _from_ragged(z: Any, k: Any, sigma: Any, k_unit: Any) -> Array:
 def _from_arrays(noise: Any) -> tuple[Array, bool]:
     """The columns (z k sigma, bin), and whether k is in h/Mpc."""
     z, k, sigma = _three_arrays(noise)
-    k_unit: Any = "1/Mpc"
-    first = k
-    while _is_list(first) and len(first) and getattr(first, "unit", None) is None:
-        first = next(iter(first))
-    if per_h := "littleh" in str(getattr(first, "unit", "")):
-        from astropy import units
-        from astropy.cosmology.units import littleh
-
-        k_unit = littleh / units.Mpc
-    if any(_is_list(values) and len(set(map(_length, values))) > 1 for values in (k, sigma)):
-        return _from_ragged(z, k, sigma, k_unit), per_h
-    z, k, sigma = _numbers("z", z, ""), _numbers("k", k, k_unit), _numbers("sigma", sigma, "mK2")
+    per_h = has_little_h(k)
+    if is_list(k) and len({has_little_h(item) for item in k}) > 1:
+        raise InputError("noise: some k are in h/Mpc, and others are not. Give them all in one unit.")
+    if any(is_list(values) and len(set(map(_length, values))) > 1 for values in (k, sigma)):
+        return _from_ragged(z, k, sigma), per_h
+    z, k, sigma = _numbers("z", z, ""), _numbers("k", k, "1/Mpc"), _numbers("sigma", sigma, "mK2")
     rows = z[:, None] if z.ndim == 1 and sigma.ndim == 2 else z
     try:
         columns = [np.broadcast_to(axis, sigma.shape).ravel() for axis in (rows, k, sigma)]
@@ -138,7 +105,7 @@ def _advice(model: Spectra, z: Array, k: Array) -> str:
         (other_z < model.z.min(), "Lower the model's zmin."),
         (other_z > model.z.max(), "Check the redshifts: Zeus21 computes none above 35."),
         (other_k, "Check that k is in 1/Mpc."),
-        (other_k > model.k.max(), _LARGER_K),
+        (other_k > model.k.max(), LARGER_K),
     )
     return " ".join(remedy for bins, remedy in remedies if bins.any())
 

@@ -10,6 +10,7 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
+from uuid import uuid4
 
 from tqdm import tqdm
 
@@ -23,7 +24,7 @@ from ...models.limits import ModelCheck
 from ...models.parameters import Catalogue
 from ...plugin.state import settled_term
 from ...settings import OFF, TOPHAT, Settings, chosen_term
-from .folder import Row, ScanFolder, shown_change
+from .folder import Row, ScanFolder, shown_change, term_to_resume
 from .pools import WorkerDied, Workers
 from .spec import ScanSpec, load_scan
 from .worker import DIED, Order, Outcome, evaluate, this_process
@@ -145,7 +146,7 @@ def scan(
         The workers to use. By default the models run in this process.
     progress : bool
         Whether to show a progress bar.
-    velocity_term : {"tophat", "full", "shell", "lw_response"}, optional
+    velocity_term : {"tophat", "full", "gas", "shell", "lw_response"}, optional
         The velocity term, as in `enable`: Zeus21's own, which is the default, or the full one.
     velocity_window, lw_response : str, bool
         The older way to ask for the terms "shell" and "lw_response".
@@ -186,17 +187,13 @@ def scan(
     for index in range(len(spec.points)):
         check(spec.parameters(index), spec.where(index))
     path, alone = writable_folder(folder), isinstance(executor, Workers) and executor.count == 1
-    order = Order(
-        found.package,
-        found.identity,
-        found.version(),
-        this_process(),
-        term,
-        alone,
-    )
     with locked(
         path / ".lock", f"Another scan is running in {path}. This one waits, and then does what is left."
     ):
+        term = term_to_resume(path, term)
+        order = Order(
+            found.package, found.identity, found.version(), this_process(), term, alone, uuid4().hex
+        )
         store = ScanFolder(path, spec, found, order)
         todo = _by_cosmology(found, spec, store.to_run(retry_failed))
         outcomes = _outcomes(

@@ -5,6 +5,7 @@ import json
 import sys
 import zipfile
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +21,30 @@ from ..peaks import Peak
 from .spec import ScanSpec
 from .worker import DIED, MACHINE, Order, Outcome
 
-VERSION = 3
+VERSION = 4
 RESULTS = ("peak", "peak_z", "peak_k", "status")
 CHANGE = ("change", "change_z", "change_k")  # a folder that began in format version 1 or 2 has none
 
 Row = dict[str, Any]
+
+
+def _began_with(manifest: dict[str, Any]) -> str:
+    """Today's name of a folder's velocity term. Before format version 4, "full" was what is now "gas"."""
+    scan = manifest["scan"]
+    return scan["velocity_term"] if manifest["format_version"] >= 4 else recorded_term(scan)
+
+
+def term_to_resume(folder: Path, term: str) -> str:
+    """`term`; or "gas", with a notice, for a folder that release 0.4.0 began under the name "full"."""
+    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):  # `ScanFolder` reports these
+        manifest = json.loads((folder / "scan.json").read_bytes())
+        if term == manifest["scan"]["velocity_term"] == "full" and _began_with(manifest) == "gas":
+            notify(
+                f"Release 0.4.0 began the scan in {folder}, and its 'full' is now called 'gas'. So the scan "
+                "resumes with velocity_term='gas'. For today's full term, choose a new folder."
+            )
+            return "gas"
+    return term
 
 
 class ScanFolder:
@@ -46,6 +66,7 @@ class ScanFolder:
                 **self.physics,
             },
             {sys.implementation.cache_tag: host.identity},
+            host.versions(),
         )
         self.columns = [*spec.columns, *RESULTS, *(CHANGE if version > 2 else ())]
         models = writable_folder(self.path / "models")
@@ -55,10 +76,12 @@ class ScanFolder:
         for file in models.glob("*.npz"):
             self._recall(file)
 
-    def _claim(self, identity: dict[str, Any], code: dict[str, str]) -> int:
-        """The folder's format version.
+    def _claim(self, identity: dict[str, Any], code: dict[str, str], zeus21: dict[str, str]) -> int:
+        """Write the manifest of a new folder, or check that of an old one. Returns its format version.
 
-        `code` is the host's identity, under the name of this Python: no other can compare it.
+        `identity` says which scan this is. `code` holds the digest of Zeus21's loaded code, under the name of
+        this Python, because the digest of the same code differs between versions of Python. `zeus21`
+        holds the names of that code, for the record.
         """
         manifest, other = self.path / "scan.json", "Choose another folder with -o."
         if not manifest.exists():
@@ -68,13 +91,18 @@ class ScanFolder:
                 )
             write_json(
                 manifest,
-                {"format_version": VERSION, "scan": identity, "zeus21_code": code, "versions": versions()},
+                {
+                    "format_version": VERSION,
+                    "scan": identity,
+                    "zeus21_code": code,
+                    "versions": versions() | zeus21,
+                },
             )
             return VERSION
         try:
             stored = json.loads(manifest.read_bytes())
             newer = stored["format_version"] > VERSION
-            began = identity if newer else STEPS[recorded_term(stored["scan"])].record | stored["scan"]
+            began = identity if newer else stored["scan"] | STEPS[_began_with(stored)].record
             differing = [key for key, value in identity.items() if began[key] != value]
             if any(code.get(python, then) != then for python, then in stored.get("zeus21_code", {}).items()):
                 differing.append("zeus21_code")

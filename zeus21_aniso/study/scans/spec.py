@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...files.points_table import read_points
 from ...files.tomlfile import Document, read_toml
 from ...files.values import Value
-from ...files.writing import PathLike
+from ...files.writing import PathLike, as_path
 from ...models.definition import parameters_of
 from ...models.parameters import Catalogue, question_percentages
 from ...models.units import unit_of
@@ -146,7 +146,7 @@ def load_scan(source: PathLike | Mapping[str, Any], catalogue: Catalogue) -> Sca
             "In the scan",
         )
         if isinstance(source, Mapping)
-        else read_toml(Path(source))
+        else read_toml(as_path(source, "A scan is a dictionary or the path of a scan file"))
     )
     kinds = [kind for kind in _KINDS if kind in document.data]
     if len(kinds) != 1:

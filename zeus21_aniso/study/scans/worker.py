@@ -45,6 +45,7 @@ class Order:
     parent: tuple[str, int]
     term: str
     alone: bool  # there is one worker, which may use every core
+    job: str  # tells this run of the scan from all others, for `Pipeline`
 
 
 def this_process() -> tuple[str, int]:
@@ -86,7 +87,7 @@ def evaluate(parameters: Parameters, order: Order, marker: Path) -> Outcome:
         with _one_thread(order):
             with suppress(OSError), marker.open("ab") as stream:  # a worker may not see the folder
                 stream.write(b".")
-            result = comparison_of(LiveModel(Pipeline(host), parameters), order.term)
+            result = comparison_of(LiveModel(Pipeline(host, order.job), parameters), order.term)
     except (ModelError, UndefinedCorrelationError) as error:
         return Outcome(f"failed: {error}")
     except MemoryError as error:
