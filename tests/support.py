@@ -18,6 +18,7 @@ from scipy.integrate import simpson, trapezoid
 from scipy.special import spherical_jn
 
 import zeus21_aniso
+from zeus21_aniso.engine.cache import Cache
 from zeus21_aniso.host.find import find
 from zeus21_aniso.host.names import VELOCITY
 from zeus21_aniso.host.pipeline import Pipeline
@@ -40,6 +41,16 @@ SMALL = {"precisionboost": 0.6, "zmin": 14.0}
 def _take_modules():
     names = [name for name in sys.modules if name.partition(".")[0] == "zeus21" or name.startswith("group_")]
     return {name: sys.modules.pop(name) for name in names}
+
+
+class TreePipeline(Pipeline):
+    """Keeps all of a tree's cosmologies from test to test, and always has the Zeus21 that is loaded now."""
+
+    def __init__(self):
+        self.solvers, self.cosmologies = Cache(20), Cache(20)
+        self.job = "tests"
+
+    host = property(lambda self: find())
 
 
 class Tree:
@@ -68,7 +79,7 @@ class Tree:
 
     @cached_property
     def pipeline(self):
-        return Pipeline(find(), keep=20)
+        return TreePipeline()
 
     @property
     def zeus21(self):

@@ -79,7 +79,7 @@ def one_number(name: str, value: Any, unit: str = "") -> float:
     return float(array)
 
 
-def bands(z: Array) -> np.ndarray:
+def band_numbers(z: Array) -> np.ndarray:
     """The number of the frequency band of each bin at `z`. In a table, each bin may have a z of its own."""
     values, place = np.unique(z, return_inverse=True)
     if 2 * len(values) <= len(z):

@@ -132,6 +132,24 @@ def parser() -> argparse.ArgumentParser:
     forecast.add_argument(
         "--vary", action="append", default=[], metavar="NAME", help="a parameter of the fit; may be repeated"
     )
+    forecast.add_argument(
+        "--fit-with",
+        default="stock",
+        type=str.lower,
+        metavar="SKY",
+        help="the fitted spectrum: stock (default), exact, full, ...",
+    )
+    for flag, what in (
+        ("--prior", "the width of a Gaussian prior on"),
+        ("--step", "the step of the derivative by"),
+    ):
+        forecast.add_argument(
+            flag,
+            action="append",
+            default=[],
+            metavar="NAME=WIDTH" if flag == "--prior" else "NAME=SIZE",
+            help=f"{what} a varied parameter; may be repeated",
+        )
     _output(forecast, "aniso-forecast")
 
     simulate = add(commands.simulate)

@@ -55,10 +55,11 @@ def _term(options: Namespace) -> dict[str, Any]:
     return {name: getattr(options, name) for name in TERM_KEYWORDS}
 
 
-def _changes(options: Namespace) -> dict[str, Any]:
+def _assignments(words: list[str], flag: str = "--set") -> dict[str, Any]:
+    """The NAME=VALUE of an option that may be repeated."""
     from ..files.values import parse_assignment
 
-    return dict(map(parse_assignment, options.set))
+    return dict(parse_assignment(word, flag) for word in words)
 
 
 @_plain_notices()
@@ -67,7 +68,7 @@ def compare(options: Namespace) -> None:
     from ..files.writing import check_writable
     from ..study.compare import compare_model
 
-    changes, fast = _changes(options), options.engine == "series"
+    changes, fast = _assignments(options.set), options.engine == "series"
     check_writable(options.output)
     result = compare_model(options.model, changes, fast=fast, host=options.host, **_term(options))
     _report(result, options.output)
@@ -79,7 +80,7 @@ def budget(options: Namespace) -> None:
     from ..files.writing import check_writable
     from ..study.budget import budget as make_budget
 
-    changes = _changes(options)
+    changes = _assignments(options.set)
     check_writable(options.output)
     result = make_budget(options.model, changes, grid_error=options.grid_error, host=options.host)
     _report(result, options.output)
@@ -94,15 +95,20 @@ def forecast(options: Namespace) -> None:
     from ..study.forecasts.driver import forecast as make_forecast
     from ..study.forecasts.telescopes import TABLE_ALONE
 
-    changes = _changes(options)
+    changes = _assignments(options.set)
     check_writable(options.output)
     chosen = {
         name: value for name in ("telescope", "foregrounds") if (value := getattr(options, name)) is not None
     }
     if chosen and options.noise:
         raise InputError(TABLE_ALONE)
+    chosen |= {name: getattr(options, name) for name in ("noise", "vary", "fit_with", "host")}
     result = make_forecast(
-        options.model, changes, noise=options.noise, vary=options.vary, host=options.host, **chosen
+        options.model,
+        changes,
+        priors=_assignments(options.prior, "--prior"),
+        steps=_assignments(options.step, "--step"),
+        **chosen,
     )
     _report(result, options.output)
 
@@ -113,7 +119,7 @@ def simulate(options: Namespace) -> None:
     from ..files.writing import check_writable
     from ..study.simulate import simulate as make_box
 
-    changes = _changes(options)
+    changes = _assignments(options.set)
     check_writable(options.output)
     chosen = {name: getattr(options, name) for name in ("cells", "side", "seed", "z", "workers", "host")}
     _report(make_box(options.model, changes, **chosen), options.output)
@@ -143,7 +149,7 @@ def snapshot(options: Namespace) -> None:
     """Save the tables of a Zeus21 run, for compare without Zeus21 or CLASS."""
     from ..models.capture import save_snapshot
 
-    save_snapshot(options.model, options.output, _changes(options), host=options.host)
+    save_snapshot(options.model, options.output, _assignments(options.set), host=options.host)
     print(f"Wrote {options.output} ({options.output.stat().st_size / 1000:.0f} kB)")
 
 

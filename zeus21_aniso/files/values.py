@@ -42,9 +42,9 @@ def parse_value(text: str, where: str, marks: Set[str] = frozenset()) -> Value:
     return _WORDS.get(text.lower(), text)
 
 
-def parse_assignment(text: str) -> tuple[str, Value]:
+def parse_assignment(text: str, flag: str = "--set") -> tuple[str, Value]:
     """Read NAME=VALUE from the command line."""
     name, equals, value = plain(text).partition("=")
     if not equals or not name.strip():
-        raise InputError(f"--set {text}: write it as NAME=VALUE, for example --set A_vcb=2.")
-    return name.strip(), parse_value(value, f"--set {text}")
+        raise InputError(f"{flag} {text}: write it as NAME=VALUE, for example {flag} A_vcb=2.")
+    return name.strip(), parse_value(value, f"{flag} {text}")

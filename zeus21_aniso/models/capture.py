@@ -5,33 +5,32 @@ from __future__ import annotations
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import HostError, InputError, ModelError, UndefinedCorrelationError
-from ..files.writing import PathLike, writable_folder
+from ..files.writing import PathLike, as_path, writable_folder
 from ..host.environment import versions
-from ..host.find import HostLike, find
-from ..host.pipeline import Parameters, Pipeline, as_model_errors
+from ..host.find import HostLike, missing
 from ..host.tables import export
 from ..plugin.dispatch import build
-from ..progress import Progress, silent, steps
+from ..progress import steps
 from ..settings import MODES, Settings
 from ..steps import RATES, STEPS, TERMS
-from .definition import load_model
+from .definition import TERM
 from .limits import check_model
+from .named import NamedModel, SnapshotFile, WithoutZeus21
 from .parameters import Catalogue
+from .request import ModelLike, requested
 from .snapshot import Snapshot, is_snapshot
-from .spectra import LiveModel, Stored
+from .spectra import Live, Stored
 
 _SNAPSHOT_ACCURACY = 1e-7
 
 
-def take_snapshot(pipeline: Pipeline, parameters: Parameters, report: Progress = silent) -> Snapshot:
+def take_snapshot(model: Live) -> Snapshot:
     """Run stock Zeus21, keep its tables, and prove that they give Δ²21 back in each mode."""
-    model = LiveModel(pipeline, parameters, report=report)
     host, call, inputs = model.host, model.call, model.host.completed(model.inputs)
     if not (inputs.astro.USE_POPIII and inputs.cosmo.USE_RELATIVE_VELOCITIES):
         raise InputError(
@@ -44,12 +43,14 @@ def take_snapshot(pipeline: Pipeline, parameters: Parameters, report: Progress =
         except UndefinedCorrelationError:
             if mode != "clipped":
                 raise
-    with as_model_errors("the power spectrum"):
-        report("Running Zeus21's own Power_Spectra (about a minute at precisionboost 1.2)")
+    with model.guard():
+        model.report("Running Zeus21's own Power_Spectra (about a minute at precisionboost 1.2)")
         spectra = build(host, call, Settings(fast=False), "isotropic")
         signal, stock = export.signal(host, inputs, spectra), spectra.Deltasq_T21
     provenance = {
-        "parameters": dict(parameters),
+        "parameters": (model.function_parameters or {})
+        | model.zeus21_parameters()
+        | ({TERM: model.term} if model.term else {}),
         "defaults": dict(Catalogue.of(host).defaults),
         "versions": versions() | host.versions(),
     }
@@ -77,7 +78,7 @@ def take_snapshot(pipeline: Pipeline, parameters: Parameters, report: Progress =
 
 
 def save_snapshot(
-    model: PathLike,
+    model: ModelLike,
     path: PathLike,
     changes: Mapping[str, Any] | None = None,
     *,
@@ -91,12 +92,12 @@ def save_snapshot(
 
     Parameters
     ----------
-    model : str or path-like
-        "paper", "tutorial", or a TOML file of Zeus21 parameters.
+    model : str, path-like, tuple or callable
+        "paper", "tutorial", a TOML file of Zeus21 parameters, or a model of your own, as in `power`.
     path : str or path-like
         The file to write. An existing file is replaced only if it is a snapshot.
     changes : dict, optional
-        Zeus21 parameters to change, such as ``{"A_vcb": 2}``.
+        Parameters to change, such as ``{"A_vcb": 2}``: Zeus21's, or your function's.
     progress : bool
         Whether to print each step on standard error.
     host : module or str, optional
@@ -118,12 +119,21 @@ def save_snapshot(
     >>> za.compare_model("coarse.npz").about["source"]
     'snapshot'
     """
-    found, path = find(host), Path(path)
-    parameters = load_model(model, changes or {}, Catalogue.of(found))
-    check_model(found, parameters, f"In the model {model}", fast=False)
+    given, path = (
+        requested(model, changes, host),
+        as_path(path, "Give the file to write as a string or a Path"),
+    )
+    if isinstance(given, WithoutZeus21):
+        raise missing()
+    if isinstance(given, SnapshotFile):
+        raise InputError(f"{model} is a snapshot already. Give the model that it was made from.")
+    if isinstance(given, NamedModel):  # Zeus21's own loops need more memory than ours
+        check_model(given.host, given.parameters, given.where, fast=False)
     writable_folder(path.parent)
     if path.is_dir() or (path.exists() and not is_snapshot(path)):
         raise InputError(
             f"{path} exists and is not a snapshot. Give the name of a new file, such as model.npz."
         )
-    take_snapshot(Pipeline(found), parameters, steps(progress)).save(path)
+    source = given.spectra(True, steps(progress))
+    assert isinstance(source, Live)
+    take_snapshot(source).save(path)

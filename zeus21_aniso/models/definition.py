@@ -62,15 +62,18 @@ def parameters_of(
     return inherited | _checked(document, catalogue, {"base", *skip})
 
 
-def overrides(given: Mapping[str, Any], catalogue: Catalogue) -> dict[str, Value]:
+def as_changes(given: Mapping[str, Any] | None) -> dict[str, Any]:
     try:
-        changes = dict(given or {})
+        return {} if given is None else dict(given)
     except (TypeError, ValueError):
         raise InputError(
             f"changes is a dictionary such as {{'A_vcb': 2}}, not {type(given).__name__}. "
             "Give other options by name."
         ) from None
-    return _checked(Document(changes, "In the parameters that were set"), catalogue)
+
+
+def overrides(changes: Mapping[str, Any], catalogue: Catalogue) -> dict[str, Value]:
+    return _checked(Document(dict(changes), "In the parameters that were set"), catalogue)
 
 
 def load_model(model: PathLike, changes: Mapping[str, Any], catalogue: Catalogue) -> dict[str, Value]:

@@ -84,6 +84,21 @@ def _range(name: str) -> Range:
     return next(found, Range(-math.inf))
 
 
+def in_range(name: str, value: float) -> bool:
+    """Whether a parameter of Zeus21's may take `value`. Any value will do for a name that it does not have."""
+    return _range(name).holds(value)
+
+
+def step_scale(value: float, default: object, may_be_negative: bool) -> float:
+    """The size of a parameter, for the steps of its derivative.
+
+    An index that happens to be near zero needs steps as large as those at its `default`. An amplitude does
+    not.
+    """
+    usual = (abs(default) if isinstance(default, (int, float)) else 0) or 1
+    return float(max(abs(value), usual) if may_be_negative else abs(value) or usual)
+
+
 def _in_any_case(word: str, known: Iterable[str]) -> list[str]:
     """`word` itself if it is known, or else all that differ from it in letter case alone."""
     found = [other for other in known if other.lower() == word.lower()]
@@ -141,9 +156,6 @@ class Catalogue:
         """Whether it is a quantity that a fit could measure."""
         is_option = self.is_flag(name) or name in _CHOICES or name in _OPTIONS
         return not is_option and not re.fullmatch(_GRID, common_name(name))
-
-    def allows(self, name: str, value: float) -> bool:
-        return _range(name).holds(value)
 
     def _word(self, name: str, word: str, where: str) -> str:
         default = self.defaults[name]

@@ -112,6 +112,8 @@ class Spectra(ABC):
 class Live(Spectra):
     """One call of Zeus21's Power_Spectra, which can be made with any settings."""
 
+    function_parameters: dict[str, Any] | None = None  # the keywords of a model that is a function
+
     def __init__(self, host: Host, call: Call, fast: bool = True, report: Progress = silent) -> None:
         self.host, self.call, self.fast, self.report = host, call, fast, report
         self.inputs = host.inputs(call)
@@ -120,10 +122,12 @@ class Live(Spectra):
         self.h = getattr(self.inputs.cosmo, "h_fid", None)
         self._made: dict[tuple[Settings, bool], Any] = {}  # each Power_Spectra, by its settings and with_term
 
-    def _guard(self) -> Any:
+    def guard(self) -> Any:
+        """Surrounds each call into Zeus21. With the user's own objects, its errors pass as they are."""
         return nullcontext()
 
-    def _parameters(self) -> dict[str, Any]:
+    def zeus21_parameters(self) -> dict[str, Any]:
+        """Those that the model was given, or else those that Zeus21's objects still hold."""
         return export.parameters(self.host, self.inputs, next(iter(self._made.values()), None))
 
     def result(self, settings: Settings, with_term: bool = True) -> Any:
@@ -135,7 +139,7 @@ class Live(Spectra):
                 self._made[key] = next(iter(self._made.values()))
             else:
                 self.report(f"Computing the power spectrum: {settings.mode}, {settings.term}")
-                with self._guard():
+                with self.guard():
                     self._made[key] = build(self.host, self.call, settings, settings.mode, with_term)
                 if with_term and self.has_term and FROZEN in settings.step.needs:
                     self._is_frozen = self._made[key].aniso.velocity_spectrum == "frozen"
@@ -170,7 +174,7 @@ class Live(Spectra):
     def _read(self, needs: tuple[Need, ...]) -> VelocityInputs:
         if not self.has_term:
             raise InputError(f"{_NO_TERM} Turn both on.")
-        with self._guard():
+        with self.guard():
             return self._reader.read(needs)
 
     def box_inputs(self) -> VelocityInputs:
@@ -188,12 +192,18 @@ class Live(Spectra):
         return notes
 
     def about(self) -> dict[str, Any]:
+        parameters = {"parameters": self.zeus21_parameters()}
+        if self.function_parameters is not None:
+            parameters = {
+                "parameters": self.function_parameters,
+                "zeus21_parameters": parameters["parameters"],
+            }
         return {
             "source": "live",
             "engine": "host" if any(ps.aniso.engine == "host" for ps in self._made.values()) else "series",
             "velocity_spectrum": "frozen" if self._is_frozen else "own",
             "notes": self.notes,
-            "parameters": self._parameters(),
+            **parameters,
             "versions": versions() | self.host.versions(),
         }
 
@@ -208,19 +218,15 @@ class LiveModel(Live):
         super().__init__(pipeline.host, constructor_call(pipeline.host, args, kwargs), fast, report)
         self.pipeline, (self.parameters, self.term) = pipeline, without_term(parameters)
 
-    def _guard(self) -> Any:
+    def guard(self) -> Any:
         return as_model_errors("the power spectrum")
 
-    def _parameters(self) -> dict[str, Any]:
+    def zeus21_parameters(self) -> dict[str, Any]:
         return self.parameters
 
     @property
     def notes(self) -> list[str]:
         return super().notes + self.pipeline.notes
-
-    def changed(self, changes: Parameters) -> "LiveModel":
-        """Another model, which shares this one's CLASS run if its cosmology is the same."""
-        return LiveModel(self.pipeline, self.parameters | dict(changes), self.fast)
 
 
 class Stored(Spectra):

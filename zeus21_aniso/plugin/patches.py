@@ -6,6 +6,8 @@ here imports NumPy before a Power_Spectra is made.
 
 import importlib.util
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from types import ModuleType
 from typing import Any
@@ -35,6 +37,7 @@ from .imports import Watcher
 
 _lock = Lock()
 _accepted: WeakSet[Any] = WeakSet()  # the packages given to `accept_flag`, and their classes
+_noting: list[None] = []  # has an entry for each open `noting_halos`
 
 
 def _is_under_construction(spectra: Any) -> bool:
@@ -108,7 +111,7 @@ def _cosmology(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
     init(self, *args, **kwargs)
 
 
-def global_signal(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
+def _global_signal(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
     """Run the constructor of get_T21_coefficients, and note its halo mass function for the full term."""
     patch_pasted_classes()
     init(self, *args, **kwargs)
@@ -162,7 +165,7 @@ class _Guard(Addition):
 def _constructor_for(cls: type) -> Replacement | None:
     """None for every class that is not one of Zeus21's three."""
     if is_global_signal(cls):
-        return global_signal
+        return _global_signal
     if is_cosmology(cls):
         return _cosmology
     return partial(_power_spectra, cls) if is_power_spectra(cls) else None
@@ -183,10 +186,25 @@ def update() -> None:
                 if guarded and not hasattr(cls, guarded):
                     setattr(cls, guarded, _Guard(guarded))
             else:
-                unhook(cls, "__init__")
+                if not (_noting and constructor is _global_signal):
+                    unhook(cls, "__init__")
+                elif not is_hooked(cls, "__init__"):
+                    hook(cls, "__init__", constructor)
                 if isinstance(vars(cls).get(guarded), _Guard):
                     delattr(cls, guarded)
-        _watcher.watch(is_on or bool(_accepted))
+        _watcher.watch(is_on or bool(_accepted) or bool(_noting))
+
+
+@contextmanager
+def noting_halos() -> Iterator[None]:
+    """While a user's model runs, patch get_T21_coefficients alone, to see which mass function it is given."""
+    _noting.append(None)
+    try:
+        update()
+        yield
+    finally:
+        _noting.pop()
+        update()
 
 
 def accept(module: ModuleType) -> None:

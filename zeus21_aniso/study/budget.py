@@ -12,12 +12,9 @@ import numpy as np
 from ..arrays import Array, fraction, one_number
 from ..engine.interpolation import interpolate, within
 from ..errors import InputError, SnapshotError
-from ..files.writing import PathLike
 from ..host.find import HostLike
-from ..models.limits import check_model
-from ..models.parameters import Catalogue
-from ..models.request import Request
-from ..models.spectra import LiveModel, Spectra, announce
+from ..models.request import ModelLike, requested
+from ..models.spectra import Live, Spectra, announce
 from ..progress import steps
 from ..settings import STOCK, Settings
 from ..steps import STEPS, in_released_order
@@ -37,7 +34,6 @@ CAVEAT = (
     "step is the paper's. Shells without the Lyman-Werner response overstate the largest scales."
 )
 _CAPTION = f"Largest change of the 21-cm power for {K_RANGE[0]:g} <= k <= {K_RANGE[1]:g} /Mpc"
-_FINER = 5 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -273,33 +269,15 @@ class Budget(Report):
         return budget_figure(self.z, self.k[ks], row, power, effects, changes, ax)
 
 
-def _grid_error(model: LiveModel, changes: dict[str, Any]) -> GridError:
-    first, second = model.inputs.user.precisionboost, changes["precisionboost"]
-    model.report(f"Running again at precisionboost {second:g}, for the grid's own error")
-    other, stock = model.changed(changes), model.power(STOCK)
+def _grid_error(model: Live, other: Spectra, second: float) -> GridError:
+    """From `model`, and the `other` run of it at the precisionboost `second`."""
+    first, stock = model.inputs.user.precisionboost, model.power(STOCK)
     z, k = model.z[:, None], model.k
     again = interpolate(other.z, other.k, other.power(STOCK), z, k)
     limit = (second * again - first * stock) / (second - first)
     error = np.where(within(other.z, z) & within(other.k, k), fraction(stock - limit, limit), np.nan)
     has_signal = np.where(stock != 0, error, np.nan)[:, in_range(k)]
     return GridError((first, second), error, float(np.nanmedian(np.abs(has_signal))))
-
-
-def _refined(request: Request, grid_error: float | bool) -> dict[str, Any]:
-    """The changes that give the second run of `grid_error`."""
-    host = request.need_host("The grid's own error")
-    catalogue = Catalogue.of(host)
-    resolved = {**catalogue.defaults, **request.parameters}
-    first = resolved["precisionboost"]
-    second = first * _FINER if grid_error is True else one_number("grid_error", grid_error)
-    if second < 1.2 * first:
-        raise InputError(
-            f"The grid's error needs a second precisionboost of at least {1.2 * first:g}, well above the "
-            f"model's {first:g}, not {second:g}."
-        )
-    changes = host.refined(resolved, second)
-    check_model(host, request.parameters | changes, "For the grid's own error")
-    return changes
 
 
 def budget_of(source: Spectra) -> Budget:
@@ -309,7 +287,7 @@ def budget_of(source: Spectra) -> Budget:
 
 
 def budget(
-    model: PathLike = "paper",
+    model: ModelLike = "paper",
     changes: Mapping[str, Any] | None = None,
     *,
     grid_error: float | bool = False,
@@ -323,13 +301,14 @@ def budget(
 
     Parameters
     ----------
-    model : str or path-like
-        "paper", "tutorial", a TOML file of Zeus21 parameters, or a snapshot file.
+    model : str, path-like, tuple or callable
+        "paper", "tutorial", a TOML file of Zeus21 parameters, or a snapshot file. Or a model of your own, as
+        in `power`: the arguments of your ``Power_Spectra`` as a tuple, or a function that returns them.
     changes : dict, optional
-        Zeus21 parameters to change, such as ``{"A_vcb": 2}``. This needs Zeus21.
+        Parameters to change, such as ``{"A_vcb": 2}``: Zeus21's, or your function's. This needs Zeus21.
     grid_error : float or bool
-        Also measure the error of Zeus21's grid, which needs Zeus21. Give a second precisionboost of at
-        least 1.2 times the model's, or True for 5/3 of it.
+        Also measure the error of Zeus21's grid, which needs Zeus21 and a name or TOML file. Give a second
+        precisionboost of at least 1.2 times the model's, or True for 5/3 of it.
     progress : bool
         Whether to print each step on standard error.
     host : module or str, optional
@@ -358,12 +337,13 @@ def budget(
     >>> print(f"{value:+.0%} at z = {z:.1f}")
     -46% at z = 18.7
     """
-    request = Request(model, changes, host)
-    if grid_error is False:
-        result = budget_of(request.open(report=steps(progress)))
-    else:
-        refined = _refined(request, grid_error)
-        live = request.live(report=steps(progress))
-        result = replace(budget_of(live), grid=_grid_error(live, refined))
+    given, report, finer = requested(model, changes, host), steps(progress), None
+    if grid_error is not False:
+        finer = given.refined(None if grid_error is True else one_number("grid_error", grid_error))
+    source = given.spectra(True, report)
+    result = budget_of(source)
+    if finer and isinstance(source, Live):
+        report(f"Running again at precisionboost {finer['precisionboost']:g}, for the grid's own error")
+        result = replace(result, grid=_grid_error(source, given.spectra(**finer), finer["precisionboost"]))
     announce(result.about)
     return result

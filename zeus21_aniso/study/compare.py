@@ -12,11 +12,10 @@ import numpy as np
 from ..arrays import Array, fraction, one_number
 from ..engine.interpolation import check_redshifts
 from ..errors import InputError, UndefinedCorrelationError
-from ..files.writing import PathLike
-from ..host.find import HostLike, find
-from ..models.request import Request, settled
+from ..host.find import HostLike
+from ..models.model import Model
+from ..models.request import ModelLike, requested, settled
 from ..models.spectra import Live, Spectra, announce
-from ..plugin.dispatch import constructor_call
 from ..progress import steps
 from ..settings import MODES, OFF, STOCK, TOPHAT, Settings, check_mode, chosen_term, recorded_term
 from ..steps import STEPS
@@ -344,9 +343,11 @@ def comparison_of(source: Spectra, term: str = "tophat") -> Comparison:
     return Comparison(source.z, source.k, dict(power), power.reasons, about, spectra, stock)
 
 
-def _announced(comparison: Comparison) -> Comparison:
-    announce(comparison.about)
-    return comparison
+def _compared(model: Model, term: str, fast: bool, progress: bool) -> Comparison:
+    source = model.spectra(fast, steps(progress))
+    result = comparison_of(source, settled(Settings(term=term), source).term)
+    announce(result.about)
+    return result
 
 
 def compare(
@@ -364,7 +365,7 @@ def compare(
     Parameters
     ----------
     *args, **kwargs
-        The arguments of your Zeus21's ``Power_Spectra``.
+        The arguments of your Zeus21's ``Power_Spectra``, or a tuple of them, or a function that returns them.
     fast : bool
         False uses Zeus21's own, slower loops.
     progress : bool, optional
@@ -402,13 +403,13 @@ def compare(
     term = chosen_term(velocity_term, velocity_window, lw_response)
     if args and isinstance(args[0], (str, os.PathLike)):
         raise InputError(f"compare takes Zeus21's own objects. For a model, use compare_model('{args[0]}').")
-    found, report = find(host, (*args, *kwargs.values())), steps(not fast if progress is None else progress)
-    source = Live(found, constructor_call(found, args, kwargs), fast, report)
-    return _announced(comparison_of(source, settled(Settings(term=term), source).term))
+    is_whole_model = len(args) == 1 and (callable(args[0]) or isinstance(args[0], (tuple, list)))
+    model = requested(args[0] if is_whole_model else args, None, host, **kwargs)
+    return _compared(model, term, fast, not fast if progress is None else progress)
 
 
 def compare_model(
-    model: PathLike = "paper",
+    model: ModelLike = "paper",
     changes: Mapping[str, Any] | None = None,
     *,
     fast: bool = True,
@@ -424,10 +425,11 @@ def compare_model(
 
     Parameters
     ----------
-    model : str or path-like
-        "paper", "tutorial", a TOML file of Zeus21 parameters, or a snapshot file.
+    model : str, path-like, tuple or callable
+        "paper", "tutorial", a TOML file of Zeus21 parameters, or a snapshot file. Or a model of your own, as
+        in `power`: the arguments of your ``Power_Spectra`` as a tuple, or a function that returns them.
     changes : dict, optional
-        Zeus21 parameters to change, such as ``{"A_vcb": 2}``. This needs Zeus21.
+        Parameters to change, such as ``{"A_vcb": 2}``: Zeus21's, or your function's. This needs Zeus21.
     fast : bool
         False uses Zeus21's own, slower loops.
     progress : bool
@@ -462,5 +464,4 @@ def compare_model(
     <Comparison (tophat), largest change against stock: exact +0.96%, clipped +65.25%>
     """
     term = chosen_term(velocity_term, velocity_window, lw_response)
-    source = Request(model, changes, host).open(fast, steps(progress))
-    return _announced(comparison_of(source, settled(Settings(term=term), source).term))
+    return _compared(requested(model, changes, host), term, fast, progress)

@@ -11,16 +11,15 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, finite
 from ..engine.interpolation import LARGER_K, along, check_redshifts, check_within
 from ..errors import notify
-from ..files.writing import PathLike
 from ..host.find import HostLike
 from ..models.off_grid import power_at, velocity_at
-from ..models.request import Request, settled
+from ..models.request import ModelLike, requested, settled
 from ..progress import steps
 from ..settings import Settings, check_flag, chosen_term
 
 
 def power(
-    model: PathLike = "paper",
+    model: ModelLike = "paper",
     changes: Mapping[str, Any] | None = None,
     *,
     z: ArrayLike,
@@ -33,16 +32,19 @@ def power(
 ) -> Array:
     """Compute the 21-cm power spectrum of a model at your own redshifts and wavenumbers.
 
-    The call is the same for every version of Zeus21, and patches nothing, so it suits a likelihood that runs
-    in a pool's workers. CLASS runs once for a cosmology in each process. The two bundled models need no
-    Zeus21.
+    The call is the same for every version of Zeus21, and does not need `enable`, so it suits a likelihood
+    that runs in a pool's workers. For a named model, CLASS runs once for a cosmology in each process. The two
+    bundled models need no Zeus21.
 
     Parameters
     ----------
-    model : str or path-like
-        "paper", "tutorial", a TOML file of Zeus21 parameters, or a snapshot file.
+    model : str, path-like, tuple or callable
+        "paper", "tutorial", a TOML file of Zeus21 parameters, or a snapshot file. Or a model of your own: the
+        arguments of your ``Power_Spectra`` as a tuple, or a function that returns that tuple. The function's
+        keywords are the model's parameters, and need not be Zeus21's; its defaults are their values. It is
+        called afresh each time, so make what does not change, such as the run of CLASS, outside it.
     changes : dict, optional
-        Zeus21 parameters to change, such as ``{"A_vcb": 2}``. This needs Zeus21.
+        Parameters to change, such as ``{"A_vcb": 2}``: Zeus21's, or your function's. This needs Zeus21.
     z, k : array_like
         Redshifts, and wavenumbers in 1/Mpc, in any order. An astropy unit is converted, h/Mpc with the
         model's h. Between the points of Zeus21's grid the result is a
@@ -85,7 +87,7 @@ def power(
     settings = Settings(xi_U, term=chosen_term(velocity_term, None, None)).checked()
     z, alone = finite("z", z), check_flag("velocity_only", velocity_only)
     finite("k", k, "1/Mpc", h=1.0)  # a mistake shows before the model runs, whose h is not yet known
-    source = Request(model, changes, host).open(report=steps(progress))
+    source = requested(model, changes, host).spectra(True, steps(progress))
     check_redshifts(source.z, z)
     k = finite("k", k, "1/Mpc", source.h)
     check_within(

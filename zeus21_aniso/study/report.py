@@ -81,5 +81,6 @@ class Report:
         path = writable_folder(folder)
         for file in map(path.joinpath, self.files):
             method, write = writers[file.suffix]
-            write(file, getattr(self, method)())
+            variant = file.stem.partition("-")[2]  # forecast-fit.png comes from plot_fit
+            write(file, getattr(self, f"{method}_{variant}" if variant else method)())
         return path

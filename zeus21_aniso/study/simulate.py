@@ -21,13 +21,12 @@ from ..engine.interpolation import check_redshifts, within
 from ..engine.velocity.box import draw_speed, evolve
 from ..engine.velocity.inputs import VelocityInputs
 from ..errors import InputError, notify
-from ..host.find import HostLike, find
+from ..host.find import HostLike
 from ..models.memory import check_fits
 from ..models.off_grid import velocity_at
-from ..models.request import Request
+from ..models.request import requested
 from ..models.snapshot import load_snapshot
-from ..models.spectra import Live, Spectra, announce
-from ..plugin.dispatch import constructor_call
+from ..models.spectra import announce
 from ..progress import steps
 from ..settings import STOCK_AND_FULL, Settings
 from ..stats.field import Box
@@ -190,21 +189,6 @@ def relative_error(inputs: VelocityInputs, box: Box) -> Array:
     return np.sqrt(1 / box.counts + share**2 * (count @ P_v**2) / (count @ P_v) ** 2)
 
 
-def _source(model: Any, changes: Any, arguments: tuple[Any, ...], progress: bool, host: HostLike) -> Spectra:
-    if isinstance(model, (tuple, list)) and changes is None:
-        arguments = tuple(model)
-    elif arguments and not isinstance(model, (str, os.PathLike)):
-        arguments = model, changes, *arguments
-    elif arguments:
-        raise InputError(
-            "simulate takes a model and its changes, and then options by name, such as cells=64."
-        )
-    else:
-        return Request(model, changes, host).open(report=steps(progress))
-    found = find(host, arguments)
-    return Live(found, constructor_call(found, arguments, {}), report=steps(progress))
-
-
 def simulate(
     model: Any = "paper",
     changes: Mapping[str, Any] | None = None,
@@ -224,10 +208,11 @@ def simulate(
 
     Parameters
     ----------
-    model : str or path-like
-        "paper", "tutorial", a TOML file of Zeus21 parameters, or a snapshot file.
+    model : str, path-like, tuple or callable
+        "paper", "tutorial", a TOML file of Zeus21 parameters, or a snapshot file. Or a model of your own, as
+        in `power`: the arguments of your ``Power_Spectra`` as a tuple, or a function that returns them.
     changes : dict, optional
-        Zeus21 parameters to change, such as ``{"A_vcb": 2}``. This needs Zeus21.
+        Parameters to change, such as ``{"A_vcb": 2}``: Zeus21's, or your function's. This needs Zeus21.
     *arguments
         In place of a model and its changes, give all the objects that your Zeus21's ``Power_Spectra`` takes.
     cells : int
@@ -287,7 +272,14 @@ def simulate(
     check_fits(need, f"A box of {cells}³ cells", "Use fewer cells, or fewer redshifts.")
     held = _variance_held(cells, side)
 
-    source = _source(model, changes, arguments, progress, host)
+    if arguments and (callable(model) or isinstance(model, (str, os.PathLike, tuple, list))):
+        raise InputError(
+            "simulate takes a model and its changes, and then options by name, such as cells=64."
+        )
+    given = (
+        requested((model, changes, *arguments), None, host) if arguments else requested(model, changes, host)
+    )
+    source = given.spectra(True, steps(progress))
     inputs = source.box_inputs()
     assert inputs.gas is not None
     z_heating = float(source.z[inputs.gas.T_k.argmin()])

@@ -1,121 +1,68 @@
-"""Making a forecast: the skies in a telescope's bins, and the fit of stock Zeus21 to each."""
+"""Making a forecast: the skies in a telescope's bins, and any fit to them."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
-import numpy as np
-
+from ... import progress as printing
 from ...arrays import Array
 from ...errors import InputError
 from ...files.writing import PathLike
 from ...host.find import HostLike
-from ...models.limits import check_model
-from ...models.parameters import Catalogue
-from ...models.request import Request
-from ...models.spectra import LiveModel, Spectra, announce
-from ...progress import steps
+from ...models.request import ModelLike, requested
+from ...models.spectra import Spectra, announce
 from ...settings import STOCK, STOCK_AND_FULL, Default, Settings
-from ...steps import TERMS
 from ..partial_results import evaluated
-from .fisher import Derivative, covariance, derivative
+from .fit import SKIES, fitted, planned
 from .noise import FOREGROUNDS, Bins
-from .result import Fit, Forecast
+from .result import Forecast
 from .telescopes import open_noise
 
-SKIES = {"exact": Settings(), "clipped": Settings("clipped")} | {
-    term: Settings(term=term) for term in TERMS[1:]
-}
 _MODERATE = Default("moderate")
 
 
-class Varied(NamedTuple):
-    written: str  # as the user has it
-    name: str  # as this Zeus21 has it
-    value: float
-    scale: float  # what its steps are a part of
+def _held_fixed(source: Spectra, bins: Bins, required: tuple[str, ...]) -> Forecast:
+    """The forecast with no parameter free. A sky that is not `required` may have no value."""
 
+    def binned(settings: Settings) -> Array:
+        return bins.measured(source.z, source.k, source.power(settings))
 
-def varied(names: Iterable[str], catalogue: Catalogue, parameters: Mapping[str, Any]) -> list[Varied]:
-    written, where = list(names), "In the parameters to vary"
-    found = []
-    for given, name in zip(written, catalogue.names((name, where) for name in written), strict=True):
-        default = catalogue.defaults[name]
-        value = parameters.get(name, default)
-        if not catalogue.is_physical(name):
-            raise InputError(
-                f"{where}: {given} is an option or a setting of the grid, which no fit measures."
-            )
-        if not isinstance(value, (int, float)):
-            raise InputError(f"{where}: {given} is {value!r} in this model. Set it to a number first.")
-        usual = abs(default) if isinstance(default, (int, float)) else 0
-        # An index that happens to be near zero needs steps as large as usual. An amplitude does not.
-        scale = max(abs(value), usual or 1) if catalogue.allows(name, -1.0) else abs(value) or usual or 1
-        found.append(Varied(given, name, float(value), float(scale)))
-    return found
-
-
-def _binned(source: Spectra, bins: Bins, settings: Settings = STOCK) -> Array:
-    return bins.measured(source.z, source.k, source.power(settings))
-
-
-def _fit(model: LiveModel, bins: Bins, parameters: list[Varied], difference: dict[str, Array]) -> Fit:
-    catalogue, cosmological = Catalogue.of(model.host), model.host.parameter_groups()["cosmo"]
-
-    def by(item: Varied) -> Derivative:
-        def spectrum(value: float) -> Array:
-            model.report(f"Varying {item.written}: {value:.6g}")
-            return (
-                _binned(model if value == item.value else model.changed({item.name: value}), bins)
-                / bins.sigma
-            )
-
-        def allows(value: float) -> bool:
-            try:
-                check_model(
-                    model.host, model.parameters | {item.name: catalogue.value(item.name, value, "")}, ""
-                )
-            except InputError:
-                return False
-            return True
-
-        return derivative(spectrum, item.written, item.value, item.scale, allows)
-
-    # Astrophysics first, while the model's own CLASS run is still the one that is kept.
-    found = {item: by(item) for item in sorted(parameters, key=lambda item: item.name in cosmological)}
-    names, derivatives = [item.written for item in parameters], [found[item] for item in parameters]
-    inverse, design = covariance(names, derivatives), np.array([item.value for item in derivatives])
-    shifts = {sky: inverse @ design @ (delta / bins.sigma) for sky, delta in difference.items()}
-    return Fit(
-        {item.written: item.value for item in parameters},
-        inverse,
-        {sky: dict(zip(names, shift.tolist(), strict=True)) for sky, shift in shifts.items()},
-        {item.written: {"step": found[item].step, "change": found[item].accuracy} for item in parameters},
-    )
-
-
-def forecast_of(source: Spectra, bins: Bins, parameters: Iterable[Varied] = ()) -> Forecast:
-    stock = _binned(source, bins)
-    difference = evaluated(lambda sky: _binned(source, bins, sky) - stock, SKIES, required=("exact",))
+    stock = binned(STOCK)
+    difference = evaluated(lambda sky: binned(sky) - stock, SKIES, required)
     velocity = evaluated(
         lambda sky: bins.measured(source.z, source.k, source.velocity(sky)), STOCK_AND_FULL, ()
     )
-    parameters, about = list(parameters), source.about()
-    fit = _fit(source, bins, parameters, difference) if parameters and isinstance(source, LiveModel) else None
+    oscillations = evaluated(
+        lambda sky: bins.beyond_smooth(source.z, source.k, source.velocity(sky)), STOCK_AND_FULL, ()
+    )
+    about = source.about()
     noise = {key: value for key, value in bins.about.items() if key != "notes"}
     about |= {"noise": noise, "notes": [*about["notes"], *bins.about["notes"]]}
     return Forecast(
-        bins.z, bins.k, bins.sigma, stock, dict(difference), about, difference.reasons, fit, velocity
+        bins.z,
+        bins.k,
+        bins.sigma,
+        stock,
+        dict(difference),
+        about,
+        difference.reasons,
+        None,
+        velocity,
+        oscillations,
     )
 
 
 def forecast(
-    model: PathLike = "paper",
+    model: ModelLike = "paper",
     changes: Mapping[str, Any] | None = None,
     *,
     telescope: PathLike = "hera",
     foregrounds: str = _MODERATE,
     noise: Any = None,
     vary: Iterable[str] = (),
+    fit_with: str = "stock",
+    priors: Mapping[str, float] | None = None,
+    steps: Mapping[str, float] | None = None,
     progress: bool = True,
     host: HostLike = None,
 ) -> Forecast:
@@ -123,15 +70,16 @@ def forecast(
 
     Each correction is taken in turn as the true sky, and compared with stock Zeus21 in the telescope's
     bins of z and k. The skies are ``"exact"`` (the exact ξ_U), ``"clipped"`` (as in the paper's Fig. 3),
-    ``"full"`` (the exact ξ_U with the full velocity term), and the steps ``"shell"`` and ``"lw_response"``.
+    ``"full"`` (the exact ξ_U with the full velocity term), and the steps ``"shell"``, ``"lw_response"`` and
+    ``"gas"``.
 
     Parameters
     ----------
-    model : str or path
-        ``"paper"``, ``"tutorial"``, a TOML file of Zeus21's parameters, or a snapshot. The first two and a
-        snapshot need no Zeus21.
+    model : str, path-like, tuple or callable
+        "paper", "tutorial", a TOML file of Zeus21 parameters, or a snapshot file. Or a model of your own, as
+        in `power`: the arguments of your ``Power_Spectra`` as a tuple, or a function that returns them.
     changes : dict, optional
-        Parameters to change in the model, by their names in Zeus21, such as ``{"A_vcb": 2}``.
+        Parameters to change, such as ``{"A_vcb": 2}``: Zeus21's, or your function's. This needs Zeus21.
     telescope : str or path
         ``"hera"`` or ``"ska"``, which are bundled. With 21cmSense installed, also one of its profiles, such
         as ``"MWA-PhaseII"``, or its YAML file for a sensitivity, an observation or an observatory.
@@ -144,8 +92,15 @@ def forecast(
         those names: k in 1/Mpc and sigma in mK², unless they have astropy units. Their shapes are all
         (bin,), or (z,), (k,) and (z, k). Bins of infinite error or outside the model are left out.
     vary : list of str
-        The parameters of a fit with stock Zeus21. Each gets its error, and the shift that each sky would
-        cause. This needs Zeus21, and four runs or more for each.
+        The free parameters of a fit. Each gets its error, and the shift that each sky would cause. This needs
+        Zeus21, and four runs or more for each; a parameter that changes the cosmology takes four at most.
+    fit_with : str
+        The spectrum that is fitted: ``"stock"``, or a sky such as ``"full"``.
+    priors : dict, optional
+        The widths of Gaussian priors on varied parameters, about their true values and in their own units.
+    steps : dict, optional
+        The steps of the derivatives by varied parameters, in their own units. The model runs at that step and
+        half of it, on each side. By default a step starts at 4% of the parameter, and is halved as needed.
     progress : bool
         Whether to print the steps of a live run of Zeus21 or 21cmSense.
     host : str or module, optional
@@ -154,8 +109,8 @@ def forecast(
     Returns
     -------
     Forecast
-        The significance of each sky, the detection of the velocity term, the bins, and with `vary` the
-        errors and shifts.
+        The significance of each sky, the signal to noise of the velocity term, and the bins. With `vary`,
+        also the errors, the shifts, and the residual that the best fit leaves.
 
     Raises
     ------
@@ -181,15 +136,16 @@ def forecast(
     >>> za.forecast(noise=(17, [0.05, 0.1], [1.0, 4.0]), progress=False).sigma
     array([1., 4.])
     """
-    request = Request(model, changes, host)
-    names = [vary] if isinstance(vary, str) else list(() if vary is None else vary)
-    parameters = []
-    if names:
-        parameters = varied(names, Catalogue.of(request.need_host("Varying parameters")), request.parameters)
+    given, report = requested(model, changes, host), printing.steps(progress)
+    plan = planned(given, vary, fit_with, priors, steps)
     if not isinstance(foregrounds, str) or foregrounds.lower() not in FOREGROUNDS:
         raise InputError(f"Unknown foregrounds {foregrounds!r}. Use {' or '.join(FOREGROUNDS)}.")
     errors = open_noise(telescope, None if isinstance(foregrounds, Default) else foregrounds, noise, progress)
-    source = request.open(report=steps(progress))
-    result = forecast_of(source, errors.bins(source), parameters)
+    source = given.spectra(True, report)
+    bins = errors.bins(source)
+    result = _held_fixed(source, bins, required=("exact", plan.fit_with))
+    if plan.parameters:
+        fit, notes = fitted(given, source, plan, bins, result.difference, report)
+        result = replace(result, fit=fit, about=result.about | {"notes": result.about["notes"] + notes})
     announce(result.about)
     return result

@@ -1,8 +1,8 @@
 """Derivatives that are shown to converge, and the Fisher errors and biases that follow from them.
 
-    F_ab = Σ_i ∂_a m_i ∂_b m_i,      bias = F⁻¹ Σ_i ∂m_i δ_i
+    F_ab = Σ_i ∂_a m_i ∂_b m_i + δ_ab/s_a²,      bias = F⁻¹ Σ_i ∂m_i δ_i
 
-with the model m and the difference δ in units of each bin's error.
+with the model m and the difference δ in units of each bin's error, and Gaussian priors of widths s.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,8 +14,9 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError, ModelError
 
-_FIRST_STEP, _HALVINGS = 0.04, 9  # of the parameter's scale
-_GOOD, _USABLE = 2e-3, 2e-2  # change in the derivative when the step is halved
+FIRST_STEP = 0.04  # of the parameter's scale
+_HALVINGS = 9
+_GOOD, USABLE = 2e-3, 2e-2  # change in the derivative when the step is halved
 
 
 class Derivative(NamedTuple):
@@ -29,13 +30,24 @@ class Derivative(NamedTuple):
 
 
 def derivative(
-    model: Callable[[float], Array], name: str, x: float, scale: float, allows: Callable[[float], bool]
+    model: Callable[[float], Array],
+    name: str,
+    x: float,
+    step: float,
+    allows: Callable[[float], bool],
+    may_halve: Callable[[], bool],
 ) -> Derivative:
-    """To second order in the step, which is halved until that changes little. One-sided on a bound."""
-    model, step = cache(model), _FIRST_STEP * scale
+    """The derivative of `model` at `x`, from the steps `step` and `step`/2, which take four runs of it.
+
+    For as long as `may_halve`, the steps are halved until that changes the result little. They are one-sided
+    if `allows` rejects the value on one side.
+    """
+    model = cache(model)
     sides = [side for side in (1, -1) if allows(x + side * step)]
     if not sides:
-        raise InputError(f"{name} cannot be varied around {x:g}: the values on both sides are out of range.")
+        raise InputError(
+            f"{name} cannot be varied around {x:g}: a step of {step:g} to either side is out of range."
+        )
 
     def estimate(h: float) -> Array:
         if len(sides) == 2:
@@ -52,32 +64,37 @@ def derivative(
             )
         tries.append(Derivative(fine + (fine - coarse) / 3, fine - coarse, float(sides[0] * h / 2)))
         best = min(tries, key=lambda found: found.accuracy)
+        if not may_halve():
+            return best
         # Zeus21's iterations stop at a tolerance, so below some step its noise takes over.
-        if best.accuracy <= _GOOD or (best.accuracy <= _USABLE and best is not tries[-1]):
+        if best.accuracy <= _GOOD or (best.accuracy <= USABLE and best is not tries[-1]):
             break
-    if best.accuracy > _USABLE:
+    if best.accuracy > USABLE:
         raise ModelError(
             f"The derivative by {name} does not converge at {x:g}: halving the step changes it by "
-            f"{best.accuracy:.1%} at best. The power may have a kink there: move the parameter, or leave "
-            f"it out."
+            f"{best.accuracy:.1%} at best. The power may have a kink there: move the parameter, leave "
+            "it out, or choose its step with steps=."
         )
     return best
 
 
-def covariance(names: Sequence[str], derivatives: Sequence[Derivative]) -> Array:
-    """F⁻¹. Raises if some mix of the parameters changes the model by less than the derivatives' error."""
+def covariance(names: Sequence[str], derivatives: Sequence[Derivative], widths: Sequence[float]) -> Array:
+    """F⁻¹, with priors of these `widths`, which are infinite for a free parameter.
+
+    Raises if some mix of the parameters changes the model by less than the derivatives' error.
+    """
     design, change = (
         np.array([getattr(item, part) for item in derivatives]).T for part in ("value", "change")
     )
+    design = np.vstack([design, np.diag(1 / np.array(widths))])  # a prior acts as one more bin
     size = np.linalg.norm(design, axis=0)
     _, singular, combinations = np.linalg.svd(np.linalg.qr(design / size, mode="r"))
-    singular = np.pad(singular, (0, len(names) - len(singular)))
     blind = singular <= np.maximum(np.linalg.norm(change / size @ combinations.T, axis=0), 1e-6)
     if blind.any():
         part = np.abs(combinations[blind]).max(axis=0)
         involved = [name for name, share in zip(names, part, strict=True) if share > 0.1 * part.max()]
         raise InputError(
             f"{' and '.join(involved)} are degenerate in these bins: together they can change without "
-            "changing the power. Leave one of them out, or use more bins."
+            "changing the power. Leave one of them out, give one a prior, or use more bins."
         )
     return (combinations.T / singular**2) @ combinations / np.outer(size, size)

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, band_numbers
 from ...engine.interpolation import interpolate
 from ...files.writing import write_arrays
 from ...models.bundled import DATA
@@ -39,6 +39,21 @@ class Bins:
         return np.bincount(bins, weight * interpolate(z, k, power, self.z[bins], at_k)) / np.bincount(
             bins, weight
         )
+
+    def beyond_smooth(self, z: Array, k: Array, power: Array) -> float:
+        """The signal to noise of what a cubic in ln k, free in each band, leaves of `power` (z, k).
+
+        A telescope's bins are about as wide as one oscillation, so this is taken over its cells, if known.
+        """
+        bins, at_k, weight = self.cells or (np.arange(len(self.z)), self.k, self.sigma**-2.0)
+        band, root = band_numbers(self.z)[bins], np.sqrt(weight)
+        signal, chi2 = root * interpolate(z, k, power, self.z[bins], at_k), 0.0
+        for cells in (band == number for number in np.unique(band)):
+            cubics = root[cells, None] * np.vander(np.log(at_k[cells]), 4)
+            chi2 += np.sum(
+                (signal[cells] - cubics @ np.linalg.lstsq(cubics, signal[cells], rcond=None)[0]) ** 2
+            )
+        return float(np.sqrt(chi2))
 
 
 def span(z: Array, k: Array) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,49 +11,21 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ..partial_results import Explained
-from ..report import Report, Section, absent
+from ..report import Report, Section, absent, older_full
+from .fit import Fit, against
 
 _CENTRAL = 0.8  # the share of a significance² whose range in z and k is reported
+_WIDTH = 100  # columns of the printed table
 _LINEAR = "A shift of more than a few sigma is beyond the linear formula: read it as large, not as its value."
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """The parameters that a fit with stock Zeus21 varies, as `forecast` finds them with ``vary``.
-
-    Attributes
-    ----------
-    values : dict
-        Each parameter's true value, by name. Like all else here, it is in Zeus21's units.
-    covariance : ndarray, shape (parameter, parameter)
-        The inverse of the Fisher matrix, in the order of `values`.
-    bias : dict
-        ``bias[sky][name]`` is the best fit less the true value, to linear order.
-    derivatives : dict
-        For each parameter, the ``"step"`` of its finite difference, and the relative ``"change"`` of the
-        derivative when that step was last halved.
-
-    Examples
-    --------
-    A forecast has none unless it varies parameters, which needs Zeus21:
-
-    >>> import zeus21_aniso as za
-    >>> za.forecast(progress=False).fit is None
-    True
-    """
-
-    values: dict[str, float]
-    covariance: Array
-    bias: dict[str, dict[str, float]]
-    derivatives: dict[str, dict[str, float]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast(Report):
     """How far each sky is from stock Zeus21 in a telescope's bins. `forecast` returns one.
 
-    A sky is a spectrum that is taken as the truth: ``"exact"``, ``"clipped"``, ``"shell"``,
-    ``"lw_response"`` or ``"full"``. In a telescope's bin, each spectrum is its weighted mean over the modes.
+    A sky is a spectrum that is taken as the truth: ``"exact"``, ``"clipped"``, ``"full"``, or one of
+    the steps ``"shell"``, ``"lw_response"`` and ``"gas"``. In a telescope's bin, each spectrum is its
+    weighted mean over the modes.
 
     Attributes
     ----------
@@ -73,6 +46,10 @@ class Forecast(Report):
         The Fisher forecast, if parameters were varied.
     velocity : dict of ndarray, shape (bin,)
         The velocity term alone in mK², for "stock" and "full". It is None if an earlier release made this.
+    oscillations : dict of float
+        The signal to noise of the acoustic oscillations themselves, for "stock" and "full": of what is left
+        of the velocity term once a cubic in ln k is free in each band. For a telescope it is taken mode by
+        mode, which is generous. It is None before release 0.5.0.
 
     Examples
     --------
@@ -86,8 +63,6 @@ class Forecast(Report):
     True
     """
 
-    files = ("forecast.json", "forecast.png")
-
     z: Array
     k: Array
     sigma: Array
@@ -97,6 +72,12 @@ class Forecast(Report):
     undefined: dict[str, str] = field(default_factory=dict)
     fit: Fit | None = None
     velocity: Explained[Array] | None = None
+    oscillations: Explained[float] | None = None
+
+    @property
+    def files(self) -> tuple[str, ...]:  # type: ignore[override]
+        """The files that `save` writes."""
+        return "forecast.json", "forecast.png", *(["forecast-fit.png"] if self.fit else [])
 
     @property
     def signal_to_noise(self) -> float:
@@ -111,7 +92,10 @@ class Forecast(Report):
 
     @property
     def detection(self) -> dict[str, float]:
-        """The signal to noise of the velocity term alone, for "stock" and "full", all else held fixed."""
+        """The signal to noise of the velocity term's power, for "stock" and "full", all else held fixed.
+
+        Nearly all of it is broadband. That of the acoustic oscillations is `oscillations`.
+        """
         if self.velocity is None:
             return Explained({}, dict.fromkeys(("stock", "full"), "This forecast is of an earlier release."))
         found = {name: float(np.linalg.norm(term / self.sigma)) for name, term in self.velocity.items()}
@@ -130,6 +114,19 @@ class Forecast(Report):
         return {} if self.fit is None else self.fit.bias
 
     @property
+    def residual(self) -> dict[str, float]:
+        """What the best fit leaves of each sky, in σ: √χ², with any priors' share. Empty without a fit."""
+        if self.fit is None:
+            return {}
+        error = np.sqrt(np.diag(self.fit.covariance))
+        correlation, found = self.fit.covariance / np.outer(error, error), {}
+        for sky, delta in against(self.fit.fit_with, self.difference).items():
+            shift = np.array(list(self.fit.bias[sky].values())) / error
+            chi2 = np.sum((delta / self.sigma) ** 2) - shift @ np.linalg.solve(correlation, shift)
+            found[sky] = float(np.sqrt(max(chi2, 0)))
+        return Explained(found, self.undefined)
+
+    @property
     def bias_in_sigma(self) -> dict[str, dict[str, float]]:
         """Each `bias` over the parameter's `error`."""
         return {
@@ -142,7 +139,7 @@ class Forecast(Report):
 
         Parameters
         ----------
-        sky : {"exact", "clipped", "shell", "lw_response", "full"}
+        sky : {"exact", "clipped", "full", "shell", "lw_response", "gas"}
             One of the skies that have a value.
 
         Returns
@@ -185,7 +182,7 @@ class Forecast(Report):
         )
 
     def _skies(self) -> tuple[list[str], list[list[str]]]:
-        rows = []
+        header, rows = ["sky", "from stock, all fixed", "80% from z", "and k [1/Mpc]"], []
         for sky, significance in self.significance.items():
             origin = self.origin(sky)
             ranges = (
@@ -193,36 +190,63 @@ class Forecast(Report):
                 "{:.3f} to {:.3f}".format(*origin["k_range"]) if significance else "-",
             )
             rows.append([sky, f"{significance:.3g} sigma", *ranges])
-        return ["sky, fitted with stock Zeus21", "significance", "80% from z", "and k [1/Mpc]"], rows
+        if self.fit is None:
+            return header, rows
+        if "stock" in self.residual:
+            rows.append(["stock", "0 sigma", "-", "-"])
+        rows = [[*row, f"{self.residual[row[0]]:.3g} sigma"] for row in rows]
+        return [*header, f"residual, fitted with {self.fit.fit_with}"], rows
 
-    def _parameters(self) -> tuple[list[str], list[list[str]]]:
+    def _shown_shifts(self, fit: Fit) -> dict[str, dict[str, float]]:
+        """The `bias` of the two skies that the table and the figure have room for."""
+        skies = [sky for sky in ("exact", "full", "stock") if sky in fit.bias and sky != fit.fit_with]
+        return {sky: fit.bias[sky] for sky in skies[:2]}
+
+    def _parameters(self, fit: Fit) -> Section:
+        shifts, in_sigma = self._shown_shifts(fit), self.bias_in_sigma
         rows = [
             [name, f"{value:.4g}", f"{self.error[name]:.3g}"]
-            + [
-                f"{self.bias[sky][name]:+.3g} ({self.bias_in_sigma[sky][name]:+.2g} sigma)"
-                for sky in self.bias
-            ]
-            for name, value in (self.fit.values if self.fit else {}).items()
+            + [f"{shifts[sky][name]:+.3g} ({in_sigma[sky][name]:+.2g} sigma)" for sky in shifts]
+            for name, value in fit.values.items()
         ]
-        return ["parameter", "value", "error", *(f"shift for {sky}" for sky in self.bias)], rows
+        worst = max(fit.derivatives, key=lambda name: fit.derivatives[name]["change"])
+        notes = [f"The least accurate derivative is by {worst}: {fit.derivatives[worst]['change']:.2%}."]
+        if fit.priors:
+            notes.append(
+                f"Gaussian priors: {', '.join(f'{name} +- {s:g}' for name, s in fit.priors.items())}"
+            )
+        if any(abs(shift) > 3 for sky in shifts for shift in in_sigma[sky].values()):
+            notes.append(_LINEAR)
+        header = ["parameter", "value", "error", *(f"shift for {sky}" for sky in shifts)]
+        return Section(f"Marginalised errors and shifts of a fit with {fit.fit_with}", header, rows, notes)
 
     def _notes(self) -> list[str]:
-        is_far = any(abs(shift) > 3 for row in self.bias_in_sigma.values() for shift in row.values())
         notes = []
-        if self.detection:
-            terms = ", ".join(f"{name} {value:.3g}" for name, value in self.detection.items())
-            notes.append(f"Signal to noise of the velocity term alone, with all else held fixed: {terms}")
+        for what, found in (
+            ("the velocity term's broadband power, with all else held fixed", self.detection),
+            ("its oscillations, with a cubic in ln k free in each band", self.oscillations),
+        ):
+            if found:
+                terms = ", ".join(f"{name} {value:.3g}" for name, value in found.items())
+                notes.append(f"Signal to noise of {what}: {terms}")
         if bands := self.about["noise"].get("bands_MHz"):
             notes.append(f"Bands used, by their centres: {', '.join(f'{band:.4g}' for band in bands)} MHz")
         reasons = getattr(self.velocity, "reasons", {})
         hidden = {
-            f"The detection for {name}": why for name, why in reasons.items() if name not in self.undefined
+            f"The velocity term of {name}": why for name, why in reasons.items() if name not in self.undefined
         }
-        return notes + absent(self.undefined | hidden) + [_LINEAR] * is_far
+        return notes + older_full(self.about, self.difference) + absent(self.undefined | hidden)
 
     def _sections(self) -> list[Section]:
-        fit = [Section("Marginalised errors and shifts", *self._parameters())] if self.fit else []
+        fit = [self._parameters(self.fit)] if self.fit else []
         return [Section(self._caption(), *self._skies(), self._notes()), *fit]
+
+    def table(self) -> str:
+        """Give the result as text of at most 100 columns, as its command prints it."""
+        lines = super().table().splitlines()
+        return "\n".join(
+            textwrap.fill(line, _WIDTH, subsequent_indent="  ", break_on_hyphens=False) for line in lines
+        )
 
     def __repr__(self) -> str:
         skies = ", ".join(f"{sky} {value:.2g} sigma" for sky, value in self.significance.items())
@@ -249,6 +273,9 @@ class Forecast(Report):
             "bias_in_sigma": self.bias_in_sigma,
             "covariance": self.fit.covariance.tolist(),
             "derivatives": self.fit.derivatives,
+            "residual": self.residual,
+            "fit_with": self.fit.fit_with,
+            "priors": self.fit.priors or {},
         }
         columns = {"z": self.z, "k": self.k, "sigma": self.sigma, "stock": self.stock}
         return {
@@ -257,6 +284,7 @@ class Forecast(Report):
             "signal_to_noise": self.signal_to_noise,
             "significance": self.significance,
             "detection": self.detection,
+            "oscillations": self.oscillations or {},
             "origin": {sky: self.origin(sky) for sky in self.difference},
             "undefined": self.undefined,
             **(fit or {}),
@@ -265,9 +293,9 @@ class Forecast(Report):
         }
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw each sky's difference against the errors, where it is significant, and any error ellipses.
+        """Draw each sky's difference against the errors, and where it is significant.
 
-        A new figure leaves out the steps on the way to the last term.
+        A new figure leaves out the steps on the way to the full term. `plot_fit` draws the error ellipses.
 
         Parameters
         ----------
@@ -291,7 +319,29 @@ class Forecast(Report):
         >>> figure.axes[0].get_title().startswith("exact")
         True
         """
-        from ...plots.forecast import Ellipses, forecast_figure  # Matplotlib is slow to import
+        from ...plots.forecast import forecast_figure  # Matplotlib is slow to import
 
-        ellipses = Ellipses(self.fit.values, self.fit.covariance, self.bias) if self.fit else None
-        return forecast_figure(self.z, self.k, self.sigma, self.difference, ellipses, self._caption(), ax)
+        return forecast_figure(self.z, self.k, self.sigma, self.difference, self._caption(), ax)
+
+    def plot_fit(self) -> Any:
+        """Draw the error ellipses of each pair of varied parameters, and the shifts that the table prints.
+
+        Each axis is the distance from the true value in units of that parameter's marginalised error.
+
+        Returns
+        -------
+        matplotlib Figure
+            A new figure, which pyplot does not hold.
+
+        Raises
+        ------
+        InputError
+            If no parameter was varied.
+        """
+        from ...plots.ellipses import ellipse_figure  # Matplotlib is slow to import
+
+        if self.fit is None:
+            raise InputError("This forecast has no fit to draw. Name the free parameters with vary.")
+        return ellipse_figure(
+            self.fit.values, self.fit.covariance, self._shown_shifts(self.fit), self.fit.fit_with
+        )

@@ -1,0 +1,47 @@
+"""What the studies may ask of a model, in whichever form the user has given it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from ..errors import InputError
+from ..progress import Progress, silent
+from .spectra import Spectra
+
+VARYING = "In the parameters to vary"  # how an error about those starts
+
+
+class Varied(NamedTuple):
+    """A parameter that a fit varies."""
+
+    written: str  # its name as the user wrote it
+    name: str  # its name in the model
+    value: float
+    scale: float  # the steps of its derivative are a fraction of this
+    is_cosmological: bool = False  # whether it is known to need a new run of CLASS
+
+
+class Model(ABC):
+    """A model that has been read and checked, but not yet run. `request.requested` makes one."""
+
+    @abstractmethod
+    def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> Spectra:
+        """Run the model, with any `changes` to parameters that `varied` or `refined` has named."""
+
+    def varied(self, names: Iterable[str]) -> list[Varied]:
+        """The parameters `names`, after a check that a fit can vary each."""
+        raise InputError(
+            "Varying parameters needs a model that can be run again: a name, a TOML file, or a function from "
+            "parameters to the arguments of Power_Spectra. A snapshot or a tuple of arguments is fixed."
+        )
+
+    def allows(self, name: str, value: float) -> bool:
+        """Whether a parameter that `varied` has named may take `value`."""
+        return True
+
+    def refined(self, precisionboost: float | None) -> dict[str, Any]:
+        """The changes that make the model's grids that fine, or by default 5/3 as fine as they are."""
+        raise InputError(
+            "The grid's own error needs Zeus21, and a model that is a name or a TOML file. For a model of "
+            "your own, make a budget at two values of precisionboost."
+        )

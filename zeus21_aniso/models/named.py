@@ -1,0 +1,120 @@
+"""A model that is a name, a TOML file or a snapshot: live if there is a Zeus21, or else from a snapshot."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from ..errors import HostMissingError, InputError
+from ..files.writing import PathLike
+from ..host.adapter import Host
+from ..host.find import ZEUS21_URL
+from ..host.pipeline import Parameters, Pipeline
+from ..progress import Progress, silent
+from .bundled import NAMED
+from .definition import load_model, overrides, without_term
+from .limits import check_model
+from .model import VARYING, Model, Varied
+from .parameters import Catalogue, in_range, step_scale
+from .snapshot import load_snapshot
+from .spectra import LiveModel, Stored
+
+_FINER = 5 / 3
+
+
+class NamedModel(Model):
+    """A set of Zeus21's parameters, which runs in the Zeus21 `host`."""
+
+    def __init__(self, model: PathLike, changes: Parameters, host: Host) -> None:
+        self.where, self.host, self.catalogue = f"In the model {model}", host, Catalogue.of(host)
+        self.parameters = load_model(model, changes, self.catalogue)
+        self.pipeline = Pipeline(host)
+
+    def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> LiveModel:
+        check_model(self.host, self.parameters | changes, self.where, fast)
+        return LiveModel(self.pipeline, self.parameters | changes, fast, report)
+
+    def varied(self, names: Iterable[str]) -> list[Varied]:
+        written, found, cosmological = list(names), [], self.host.parameter_groups()["cosmo"]
+        for given, name in zip(
+            written, self.catalogue.names((name, VARYING) for name in written), strict=True
+        ):
+            default = self.catalogue.defaults[name]
+            value = self.parameters.get(name, default)
+            if not self.catalogue.is_physical(name):
+                raise InputError(
+                    f"{VARYING}: {given} is an option or a setting of the grid, which no fit measures."
+                )
+            if not isinstance(value, (int, float)):
+                raise InputError(f"{VARYING}: {given} is {value!r} in this model. Set it to a number first.")
+            scale = step_scale(value, default, may_be_negative=in_range(name, -1.0))
+            found.append(Varied(given, name, float(value), scale, name in cosmological))
+        return found
+
+    def allows(self, name: str, value: float) -> bool:
+        try:
+            check_model(self.host, self.parameters | {name: self.catalogue.value(name, value, "")}, "")
+        except InputError:
+            return False
+        return True
+
+    def refined(self, precisionboost: float | None) -> dict[str, Any]:
+        resolved = {**self.catalogue.defaults, **self.parameters}
+        first = resolved["precisionboost"]
+        second = first * _FINER if precisionboost is None else precisionboost
+        if second < 1.2 * first:
+            raise InputError(
+                f"The grid's error needs a second precisionboost of at least {1.2 * first:g}, well above the "
+                f"model's {first:g}, not {second:g}."
+            )
+        changes = self.host.refined(resolved, second)
+        check_model(self.host, self.parameters | changes, "For the grid's own error")
+        return changes
+
+
+class SnapshotFile(Model):
+    """The stored tables of one run."""
+
+    def __init__(self, path: Path, changes: Parameters) -> None:
+        self.path, self.changes = path, changes
+
+    def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> Stored:
+        if not fast:
+            raise InputError(
+                f"The host engine needs Zeus21 ({ZEUS21_URL}) and a model that is not a snapshot."
+            )
+        return self._stored()
+
+    def _stored(self) -> Stored:
+        snapshot = load_snapshot(self.path)
+        changed, term = without_term(overrides(self.changes, Catalogue(snapshot.provenance["defaults"])))
+        if snapshot.resolved | changed != snapshot.resolved:
+            raise InputError(
+                f"{self.path} is a snapshot, so its parameters are fixed. To change them, run a model in "
+                "Zeus21."
+            )
+        return Stored(snapshot, self.path.name, term=term)
+
+
+class WithoutZeus21(SnapshotFile):
+    """A set of Zeus21's parameters where there is no Zeus21. They must be those of a bundled snapshot."""
+
+    def __init__(self, model: PathLike, changes: Parameters) -> None:
+        self.model, self.changes = model, changes
+
+    def _stored(self) -> Stored:
+        snapshots = {name: load_snapshot(name) for name in NAMED}
+        defaults = snapshots["paper"].provenance["defaults"]
+        wanted, term = without_term(defaults | load_model(self.model, self.changes, Catalogue(defaults)))
+        for name, snapshot in snapshots.items():
+            if snapshot.resolved == wanted:
+                return Stored(snapshot, name, bundled=True, term=term)
+        raise HostMissingError(
+            f"These parameters need Zeus21, which is not installed: only {' and '.join(NAMED)} come as "
+            f"snapshots. Get it from {ZEUS21_URL} and follow its README (it is not on PyPI)."
+        )
+
+    def varied(self, names: Iterable[str]) -> list[Varied]:
+        raise HostMissingError(f"Varying parameters needs Zeus21 ({ZEUS21_URL}), which is not installed.")
+
+    def refined(self, precisionboost: float | None) -> dict[str, Any]:
+        raise HostMissingError(f"The grid's own error needs Zeus21 ({ZEUS21_URL}), which is not installed.")

@@ -1,0 +1,123 @@
+"""A model of the user's own: the arguments of Power_Spectra, or a function from parameters to them."""
+
+import difflib
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from ..arrays import one_number, python_number
+from ..errors import InputError
+from ..host.adapter import argument_names
+from ..host.find import HostLike, find
+from ..plugin.dispatch import constructor_call
+from ..plugin.patches import noting_halos
+from ..progress import Progress, silent
+from ..settings import check_term
+from .definition import TERM
+from .model import VARYING, Model, Varied
+from .parameters import in_range, step_scale
+from .spectra import Live
+
+
+class ArgumentsModel(Model):
+    """The objects that the user's Power_Spectra takes."""
+
+    def __init__(
+        self, args: Iterable[Any], keywords: dict[str, Any], changes: dict[str, Any], host: HostLike
+    ) -> None:
+        self.term = check_term(changes.pop(TERM)) if TERM in changes else None
+        if changes:
+            raise InputError(
+                f"The arguments of Power_Spectra are fixed, so {', '.join(map(str, changes))} cannot be "
+                "changed. Give the function that makes them as the model."
+            )
+        self.args, self.keywords, self.host = tuple(args), keywords, host
+
+    def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> Live:
+        host = find(self.host, (*self.args, *self.keywords.values()))
+        host.check_numpy()
+        call = constructor_call(host, self.args, self.keywords)
+        try:
+            source = Live(host, call, fast, report)
+        except (TypeError, AttributeError) as error:
+            raise InputError(
+                f"These are not the arguments of this Zeus21's Power_Spectra ({error}). It takes, in this "
+                f"order: {', '.join(argument_names(call.function))}."
+            ) from error
+        source.term = self.term
+        return source
+
+
+class FunctionModel(Model):
+    """A function whose keywords are the model's parameters. Nothing of one call is used for another."""
+
+    def __init__(
+        self, function: Callable[..., Any], keywords: dict[str, Any], changes: dict[str, Any], host: HostLike
+    ) -> None:
+        self.function, self.keywords, self.host = function, keywords, host
+        self.name = getattr(function, "__name__", type(function).__name__)
+        taken = inspect.signature(function).parameters.values()
+        named = [item for item in taken if item.kind in (item.POSITIONAL_OR_KEYWORD, item.KEYWORD_ONLY)]
+        self.defaults = {item.name: item.default for item in named}
+        self.term = {TERM: changes.pop(TERM)} if TERM in changes.keys() - self.defaults else {}
+        if all(item.kind is not item.VAR_KEYWORD for item in taken):
+            self._check_names(changes, self.defaults, "In the parameters that were set")
+        self.values = self.defaults | changes
+        if unset := [name for name, value in self.values.items() if value is inspect.Parameter.empty]:
+            raise InputError(
+                f"The model {self.name} has no value for {', '.join(unset)}. Give the function a default, or "
+                f"pass the value, as in {{'{unset[0]}': 1.0}}."
+            )
+
+    def _check_names(self, names: Iterable[str], known: Mapping[str, Any], where: str) -> None:
+        for name in names:
+            if name not in known:
+                nearest = difflib.get_close_matches(str(name), known, n=1, cutoff=0)
+                hint = (
+                    f"The nearest name is '{nearest[0]}'."
+                    if nearest
+                    else "Make it a keyword of the function."
+                )
+                raise InputError(f"{where}: the model {self.name} has no parameter '{name}'. {hint}")
+
+    def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> Live:
+        values = self.values | changes
+        report(f"Calling {self.name}")
+        with noting_halos():
+            arguments = self.function(**values)  # its own errors are not caught, and keep their traceback
+        if not isinstance(arguments, (tuple, list)):
+            raise InputError(
+                f"The model {self.name} must return the arguments of Power_Spectra as a tuple, not a "
+                f"{type(arguments).__name__}."
+            )
+        source = ArgumentsModel(arguments, self.keywords, dict(self.term), self.host).spectra(fast, report)
+        source.function_parameters = {name: _for_the_record(value) for name, value in values.items()}
+        return source
+
+    def varied(self, names: Iterable[str]) -> list[Varied]:
+        names, found = list(names), []
+        self._check_names(names, self.values, VARYING)
+        for name in names:
+            if names.count(name) > 1:
+                raise InputError(f"{VARYING}: the parameter {name} is given twice. Keep one.")
+            value = python_number(self.values[name])
+            if isinstance(value, bool) or not isinstance(value, (int, float)):
+                raise InputError(
+                    f"{VARYING}: {name} is {value!r} in this model. Set it to a plain number first."
+                )
+            # We cannot tell an index from an amplitude here, so the steps never take a parameter through
+            # zero.
+            scale = step_scale(one_number(name, value), self.defaults.get(name), may_be_negative=False)
+            found.append(Varied(name, name, float(value), scale))
+        return found
+
+    def allows(self, name: str, value: float) -> bool:
+        """A name of Zeus21's has Zeus21's range, unless the model's value shows it to mean another thing."""
+        return in_range(name, value) or not in_range(name, float(self.values[name]))
+
+
+def _for_the_record(value: Any) -> Any:
+    """`value` in a form that JSON and pickle can hold."""
+    value = python_number(value)
+    is_finite_number = isinstance(value, (int, float)) and abs(value) < float("inf")
+    return value if value is None or isinstance(value, str) or is_finite_number else repr(value)

@@ -1,0 +1,189 @@
+"""The Fisher forecast: a fit of one spectrum to each sky, to linear order in the parameters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array, one_number
+from ...errors import InputError
+from ...models.model import Model, Varied
+from ...models.spectra import Live, Spectra
+from ...progress import Progress
+from ...settings import STOCK, Settings
+from ...steps import TERMS, in_released_order
+from .fisher import FIRST_STEP, USABLE, Derivative, covariance, derivative
+from .noise import Bins
+
+SKIES = {"exact": Settings(), "clipped": Settings("clipped")} | {
+    term: Settings(term=term) for term in in_released_order(TERMS[1:])
+}
+FITTED = {"stock": STOCK} | SKIES  # the spectra that a fit may use
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The parameters that a fit varies, as `forecast` finds them with ``vary``.
+
+    Attributes
+    ----------
+    values : dict
+        Each parameter's true value, by name. Like all else here, it is in the model's own units.
+    covariance : ndarray, shape (parameter, parameter)
+        The inverse of the Fisher matrix, with any priors, in the order of `values`.
+    bias : dict
+        ``bias[sky][name]`` is the best fit less the true value, to linear order.
+    derivatives : dict
+        For each parameter, the ``"step"`` of its finite difference, and the relative ``"change"`` of the
+        derivative when the step was last halved, which is an estimate of its accuracy.
+    jacobian : ndarray, shape (parameter, bin)
+        The derivatives of the fitted Δ²21, in mK² per unit of the parameter. None before release 0.5.0.
+    fit_with : str
+        The spectrum that is fitted: "stock", or the name of a sky.
+    priors : dict
+        The width of each Gaussian prior, about the true value. None before release 0.5.0.
+
+    Examples
+    --------
+    A forecast has none unless it varies parameters, which needs Zeus21:
+
+    >>> import zeus21_aniso as za
+    >>> za.forecast(progress=False).fit is None
+    True
+    """
+
+    values: dict[str, float]
+    covariance: Array
+    bias: dict[str, dict[str, float]]
+    derivatives: dict[str, dict[str, float]]
+    jacobian: Array | None = None
+    fit_with: str = "stock"
+    priors: dict[str, float] | None = None
+
+
+class FitPlan(NamedTuple):
+    """The options of a fit, once they are checked. `priors` and `steps` are by the names in `vary`."""
+
+    parameters: list[Varied]
+    fit_with: str
+    priors: dict[str, float]
+    steps: dict[str, float]
+
+
+def _for_each(option: str, given: Mapping[str, Any] | None, parameters: list[Varied]) -> dict[str, float]:
+    """The positive numbers of the dictionary `option`, by the names under which the user varies them."""
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"{option} is a dictionary such as {{'A_vcb': 0.3}}, not {type(given).__name__}.")
+    names, found = {name: item.written for item in parameters for name in (item.name, item.written)}, {}
+    for name, value in (given or {}).items():
+        if name not in names:
+            raise InputError(f"{option} names {name}, which is not varied. Add it to vary, or leave it out.")
+        found[names[name]] = one_number(f"In {option}, {name}", value)
+        if found[names[name]] <= 0:
+            raise InputError(f"In {option}, {name} must be positive, not {value!r}.")
+    return found
+
+
+def planned(
+    model: Model,
+    vary: Iterable[str] | None,
+    fit_with: str,
+    priors: Mapping[str, Any] | None,
+    steps: Mapping[str, Any] | None,
+) -> FitPlan:
+    """Check the options of `forecast` that concern its fit, before anything runs."""
+    names = [vary] if isinstance(vary, str) else list(() if vary is None else vary)
+    parameters = model.varied(names) if names else []
+    if not isinstance(fit_with, str) or fit_with not in FITTED:
+        raise InputError(f"Unknown fit_with {fit_with!r}. Use 'stock', 'exact' or 'full', or any other sky.")
+    if fit_with != "stock" and not parameters:
+        raise InputError(f"fit_with={fit_with!r} has nothing to fit. Name the free parameters with vary.")
+    return FitPlan(
+        parameters, fit_with, _for_each("priors", priors, parameters), _for_each("steps", steps, parameters)
+    )
+
+
+def _linear_power(source: Spectra) -> Array:
+    assert isinstance(source, Live)
+    return np.array(source.inputs.tables._PklinCF)
+
+
+def fitted(
+    model: Model,
+    source: Spectra,
+    plan: FitPlan,
+    bins: Bins,
+    difference: Mapping[str, Array],
+    report: Progress,
+) -> tuple[Fit, list[str]]:
+    """The fit to each sky, whose `difference` (bin,) from stock Zeus21 is given, and any notices.
+
+    `source` is the run of `model` with its own parameters.
+    """
+    settings, cosmology, notes = FITTED[plan.fit_with], _linear_power(source), []
+
+    def in_errors(run: Spectra) -> Array:
+        return bins.measured(run.z, run.k, run.power(settings)) / bins.sigma
+
+    centre = in_errors(source)  # before the model runs again, which may change the objects of `source`
+
+    def by(item: Varied) -> Derivative:
+        is_settled = item.is_cosmological or item.written in plan.steps  # then four runs are all that it gets
+
+        def spectrum(value: float) -> Array:
+            nonlocal is_settled
+            if value == item.value:
+                return centre
+            report(f"Varying {item.written}: {value:.6g}")
+            run = model.spectra(**{item.name: value})
+            is_settled = is_settled or not np.array_equal(_linear_power(run), cosmology)
+            return in_errors(run)
+
+        step = plan.steps.get(item.written, FIRST_STEP * item.scale)
+        found = derivative(
+            spectrum,
+            item.written,
+            item.value,
+            step,
+            lambda x: model.allows(item.name, x),
+            lambda: not is_settled,
+        )
+        if found.accuracy > USABLE:
+            notes.append(
+                f"The derivative by {item.written} changes by {found.accuracy:.1%} between the steps "
+                f"{step:.3g} and {step / 2:.3g}, so its error and shifts are no more accurate than that. "
+                "steps= sets another step."
+            )
+        return found._replace(step=math.copysign(step, found.step)) if item.written in plan.steps else found
+
+    # Astrophysics comes first, while the model's own CLASS run is still among those that are kept.
+    by_item = {item: by(item) for item in sorted(plan.parameters, key=lambda item: item.is_cosmological)}
+    found = {item.written: by_item[item] for item in plan.parameters}
+    inverse = covariance(list(found), list(found.values()), [plan.priors.get(name, np.inf) for name in found])
+    design = np.array([item.value for item in found.values()])
+    shifts = {
+        sky: inverse @ design @ (delta / bins.sigma)
+        for sky, delta in against(plan.fit_with, difference).items()
+    }
+    fit = Fit(
+        {item.written: item.value for item in plan.parameters},
+        inverse,
+        {sky: dict(zip(found, shift.tolist(), strict=True)) for sky, shift in shifts.items()},
+        {name: {"step": item.step, "change": item.accuracy} for name, item in found.items()},
+        design * bins.sigma,
+        plan.fit_with,
+        plan.priors,
+    )
+    return fit, notes
+
+
+def against(fit_with: str, difference: Mapping[str, Array]) -> dict[str, Array]:
+    """Each sky less the spectrum `fit_with`, given its `difference` from stock. Stock is then a sky too."""
+    if fit_with == "stock":
+        return dict(difference)
+    fitted = difference[fit_with]
+    return {sky: delta - fitted for sky, delta in difference.items()} | {"stock": -fitted}
