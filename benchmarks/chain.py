@@ -1,14 +1,16 @@
 """The plugin's part of a chain's step: Power_Spectra over Zeus21's astrophysics, in processor time.
 
-speed.py starts this in a fresh process. It uses only public names, so `--release` can time an earlier release
-beside this one.
+speed.py starts this in a fresh process. The jobs chain and fine use only public names, so `--release` can
+time an earlier release beside this one.
 """
 
 import inspect
 import sys
 import time
 import tracemalloc
+from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import zeus21
@@ -26,7 +28,8 @@ CASES = {
 }
 SHELLS = {"velocity_window": "shell"}
 RESPONSE = SHELLS | {"lw_response": True}
-FULL = {"velocity_term": "full"}
+GAS, FULL = {"velocity_term": "gas"}, {"velocity_term": "full"}
+EIGHT = ["fstar_III", "A_vcb", "epsstar", "L40_xray", "L40_xray_III", "A_LW", "alphastar", "fesc10"]
 
 
 def timed(call, *args, **options):
@@ -39,7 +42,10 @@ def ours(args, **options):
     """The seconds of one call; NaN if this release lacks one of the options."""
     if not options.keys() <= inspect.signature(zeus21_aniso.Power_Spectra).parameters.keys():
         return np.nan
-    seconds, result = timed(zeus21_aniso.Power_Spectra, *args, **options)
+    try:
+        seconds, result = timed(zeus21_aniso.Power_Spectra, *args, **options)
+    except zeus21_aniso.InputError:  # an earlier release does not know this term
+        return np.nan
     if result.aniso.engine != "series":
         raise SystemExit(f"The series did not run: {result.aniso.notes}")
     return seconds
@@ -64,23 +70,23 @@ def feedback(arguments):
     """Each figure is a median. Every later call has new astrophysics."""
     print(
         f"{'':<24}{'astro-':>9}{'a later call':>18}{'a new cosmology':>18}"
-        f"{'shells':>9}{'response':>11}{'full':>12}\n"
+        f"{'gas':>9}{'full':>9}{'full':>9}\n"
         f"{'case':<24}{'physics':>9}{'/ astro':>18}{'/ astro':>18}"
-        f"{'/ later':>9}{'/ shells':>11}{'/ response':>12}"
+        f"{'/ later':>9}{'/ later':>9}{'/ gas':>9}"
     )
     for name, changes in CASES.items():
         steps = []
         for i in range(1 + CALLS):
             astro, args = timed(arguments, **changes, L40_xray=2.5 + 0.1 * i, fstar_III=3e-3 * 1.01**i)
-            steps.append([astro, *(ours(args, **term) for term in ({}, SHELLS, RESPONSE, FULL))])
-        astro, later, shells, response, full = np.median(steps[1:], axis=0)
+            steps.append([astro, *(ours(args, **term) for term in ({}, GAS, FULL))])
+        astro, later, gas, full = np.median(steps[1:], axis=0)
         steps = []
         for _ in range(CALLS):
             seconds, args = timed(arguments, **changes)
             steps.append([seconds, ours(renew(args))])
         seconds, new = np.median(steps, axis=0)
         calls = f"{later:10.3f} s{later / astro:6.2f}{new:10.3f} s{new / seconds:6.2f}"
-        terms = f"{shells / later:9.2f}{response / shells:11.2f}{full / response:12.2f}"
+        terms = f"{gas / later:9.2f}{full / later:9.2f}{full / gas:9.2f}"
         print(f"{name:<24}{astro:7.3f} s{calls}{terms}", flush=True)
 
 
@@ -129,13 +135,13 @@ def calls():
         return [zeus21_aniso.Power_Spectra(*args, **case) for case in cases]
 
     modes = [{"xi_U": mode} for mode in ("exact", "isotropic", "clipped")]
-    skies = [*modes, SHELLS, RESPONSE, FULL]
+    skies = [*modes, SHELLS, RESPONSE, GAS, FULL]
     quiet = {"progress": False}
     for call, options, cases in (
         (zeus21_aniso.power, points | FULL, [FULL]),
         (zeus21_aniso.compare_model, quiet, modes),
         (zeus21_aniso.forecast, quiet, skies),
-        (zeus21_aniso.budget, quiet, [*modes[:2], SHELLS, SHELLS, *skies[3:]]),
+        (zeus21_aniso.budget, quiet, [*modes[:2], SHELLS, SHELLS, *skies[3:], FULL]),
     ):
         steps = []
         for A_vcb in 1 + 0.001 * np.arange(1 + CALLS):
@@ -146,12 +152,58 @@ def calls():
         print(f"{call.__name__}: {whole:.2f} s, and {hand:.2f} s by hand: {whole / hand:.2f}x", flush=True)
 
 
+def new_cosmology():
+    """What the full term adds to the first call for a cosmology, against Zeus21's own runs of CLASS."""
+    with clocked(zeus21, "runclass") as solving:
+        arguments = cosmology(1.2, omegac=0.121)
+    args = arguments()
+    spheres, full = ours(args), ours(args, **FULL)
+    strong = ours(arguments(A_vcb=5.0, beta_vcb=4.0), **FULL)
+    print(
+        f"A new cosmology: Zeus21's CLASS takes {sum(solving):.1f} s, and our first call {spheres:.2f} s. "
+        f"The first with full takes {full:.2f} s, or {full / sum(solving):.3f} of CLASS; then {strong:.2f} s "
+        "at (5, 4)",
+        flush=True,
+    )
+
+
+@contextmanager
+def clocked(owner, name):
+    """A list that gets the seconds of each call of `owner.name` from outside Zeus21."""
+    seconds, function = [], getattr(owner, name)
+
+    def with_clock(*args, **options):
+        spent, result = timed(function, *args, **options)
+        seconds.append(spent)
+        return result
+
+    with mock.patch.object(owner, name, with_clock):
+        yield seconds
+
+
+def fisher():
+    """A forecast with eight parameters, against Zeus21's astrophysics for the same models."""
+    from zeus21_aniso.host.apis.main import Main  # its method `arguments` is Zeus21's astrophysics alone
+
+    zeus21_aniso.power("paper", z=15, k=0.1)  # runs CLASS
+    with clocked(Main, "arguments") as astro:
+        options = {"foregrounds": "optimistic", "vary": EIGHT, "fit_with": "full", "progress": False}
+        whole = timed(zeus21_aniso.forecast, "paper", **options)[0]
+    print(
+        f"A forecast of eight parameters: {whole:.1f} s for {len(astro)} models, {whole / sum(astro):.2f}x "
+        "their astrophysics"
+    )
+
+
 if __name__ == "__main__":
     print(f"\n{Path(zeus21_aniso.__file__).parent} with {Path(zeus21.__file__).parent}", flush=True)
     if sys.argv[1] == "fine":
         fine()
     elif sys.argv[1] == "calls":
         calls()
+    elif sys.argv[1] == "forecast":
+        fisher()
+        new_cosmology()
     else:
         paper = cosmology(1.2)
         print(f"The first call of the process takes {ours(paper()):.2f} s")

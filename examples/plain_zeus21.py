@@ -10,9 +10,12 @@ import zeus21
 ON_MAIN = hasattr(zeus21, "Cosmo_Parameters_Input")
 
 
-def cosmology(precisionboost):
-    """Run CLASS once. Returns a function from astrophysics to the arguments of Power_Spectra."""
-    flags = {"omegac": 0.12, "USE_RELATIVE_VELOCITIES": True}
+def cosmology(precisionboost, omegac=0.12):
+    """Run CLASS once. Returns a function from astrophysics to the arguments of Power_Spectra.
+
+    Its option `edit_halos` takes the halo mass function, and returns the one to use.
+    """
+    flags = {"omegac": omegac, "USE_RELATIVE_VELOCITIES": True}
     if ON_MAIN:
         user = zeus21.User_Parameters(precisionboost=precisionboost)
         given = zeus21.Cosmo_Parameters_Input(**flags)
@@ -26,13 +29,14 @@ def cosmology(precisionboost):
         cosmo = zeus21.Cosmo_Parameters(UserParams=user, **flags)
         halos = zeus21.HMF_interpolator(user, cosmo)
 
-    def arguments(fstar_III=10**-2.5, **others):
+    def arguments(fstar_III=10**-2.5, edit_halos=None, **others):
+        used = halos if edit_halos is None else edit_halos(halos)
         others = {"USE_POPIII": True, "epsstar": 0.15} | others
         if ON_MAIN:
             astro = zeus21.Astro_Parameters(user, cosmo, fstar_III=fstar_III, **others)
-            t21 = zeus21.get_T21_coefficients(user, cosmo, solver, astro, halos, zmin=10.0)
+            t21 = zeus21.get_T21_coefficients(user, cosmo, solver, astro, used, zmin=10.0)
             return user, cosmo, astro, solver, tables, t21
         astro = zeus21.Astro_Parameters(CosmoParams=cosmo, epsstar_III=fstar_III, **others)
-        return user, cosmo, astro, zeus21.get_T21_coefficients(user, cosmo, astro, halos)
+        return user, cosmo, astro, zeus21.get_T21_coefficients(user, cosmo, astro, used)
 
     return arguments

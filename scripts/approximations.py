@@ -8,15 +8,17 @@ from unittest import mock
 
 import numpy as np
 import zeus21
-from scipy.special import roots_genlaguerre
+from scipy.special import roots_genlaguerre, spherical_jn
 
 import zeus21_aniso as za
-from zeus21_aniso.engine.population import velocity_mixture
-from zeus21_aniso.models.request import Request
+from zeus21_aniso.engine.velocity.orders import order_spectra
+from zeus21_aniso.engine.velocity.rate import maxwellian, rate_shapes
+from zeus21_aniso.engine.velocity.term import transfer
+from zeus21_aniso.models.request import requested
 from zeus21_aniso.settings import Settings
 from zeus21_aniso.study.peaks import in_range, largest
 
-FULL = Settings(term="full")
+FULL, PAPER = Settings(term="full"), requested("paper")
 NODES, WEIGHTS = roots_genlaguerre(40, 0.5)  # for means over the Maxwellian, in Y/2
 WEIGHTS /= WEIGHTS.sum()
 
@@ -40,7 +42,7 @@ def report(what, model, changed):
 
 def density_term(model):
     """Zeus21's linear density term, given the response of x_e and T21's true derivatives."""
-    spectra, gas, t21 = model.results[FULL], model.run.gas, model.inputs.t21
+    spectra, gas, t21 = model.result(FULL), model.velocity_inputs(FULL.step.needs).gas, model.inputs.t21
     growth, T21 = spectra._lingrowthd[:, None], t21.T21avg[:, None]
     adiabatic = (spectra._betaTad_ / spectra._betaT)[:, None] * growth  # in K
     before = T21 * spectra._betad[:, None] * growth
@@ -63,9 +65,9 @@ def rates(model, integrand, arguments):
     return np.array([integrand(*arguments, speed) for speed in speeds])
 
 
-def mean_velocity(model, name):
+def mean_velocity(name, **changes):
     """Zeus21 again, with its integrand averaged wherever it is asked for at one velocity."""
-    integrand = zeus21.sfrd.SFRD_III_integrand
+    model, integrand = PAPER.spectra(**changes), zeus21.sfrd.SFRD_III_integrand
 
     def averaged(*arguments):
         if np.ndim(arguments[-1]):
@@ -73,23 +75,53 @@ def mean_velocity(model, name):
         return np.tensordot(WEIGHTS, rates(model, integrand, arguments[:-1]), 1)
 
     with mock.patch.object(zeus21.sfrd, "SFRD_III_integrand", averaged):
-        other = model.changed({})
+        other = PAPER.spectra(**changes)
         power = best(other)
     report(f"The mean over velocities, {name}", model, power)
     print(f"  T21 moves by up to {np.abs(other.inputs.t21.T21avg - model.inputs.t21.T21avg).max():.1f} mK")
 
 
-def two_exponentials(model):
-    """M_1 = 1 − ⟨UY⟩/3⟨U⟩, from the integrand itself and from Zeus21's fit on the shell nearest to 20 Mpc."""
-    inputs, halos = model.inputs, model.host.halos(model.inputs)
-    shell = np.abs(inputs.t21.Rtabsmoo - 20).argmin()
-    z, flux = inputs.t21.zGreaterMatrix[model.z <= 25, shell, None], inputs.t21.J21LW_interp_conv_avg
-    arguments = inputs.astro, inputs.cosmo, halos, halos.Mhtab, flux, z, z
-    rate = np.trapezoid(rates(model, zeus21.sfrd.SFRD_III_integrand, arguments), halos.logtabMh)
-    true = 1 - (WEIGHTS * 2 * NODES) @ rate / (3 * WEIGHTS @ rate)
-    weight, kappa = velocity_mixture(inputs.t21.vcb_expFitParams[model.z <= 25, shell].T)
-    error = np.abs((weight * kappa).sum(axis=0) / true - 1).max()
-    print(f"The fit by two exponentials: M_1 is off by up to {error:.1%}")
+def pop_iii_bubbles(model):
+    """The term at k → 0, against Zeus21's own T21 with 1% more and fewer Pop III stars, which also reionise."""
+    inputs = model.velocity_inputs(FULL.step.needs)
+    uniform = np.ones((len(inputs.shells.radii), 1)), np.ones((1, *inputs.shells.lyman.shape))
+    efficiency = model.inputs.astro.fstar_III
+    more, less = (
+        PAPER.spectra(fstar_III=efficiency * (1 + step)).inputs.t21.T21avg for step in (0.01, -0.01)
+    )
+    excess = (transfer(inputs, *uniform)[2, 0, :, 0] / ((more - less) / 0.02)) ** 2 - 1
+    share = (model.velocity(FULL) / best(model))[:, in_range(model.k)].max(axis=1)
+    for z in (10, 11, 12):
+        high, part = (np.interp(z, model.z, values) for values in (excess, share))
+        print(f"Bubbles, z = {z}: the term is {high:+.0%} off, and at most {part:.2%} of the power")
+
+
+def density_and_velocity(model):
+    """A term that is dropped if the two are independent, over the velocity term, for Pop III's rate alone.
+
+    It is −γ² M_1 times the transform of ⟨δ v∥⟩²/v̄², beside M_1² C_1. Here γ is the rate's bias
+    on large scales, from Zeus21's shell nearest to 30 Mpc.
+    """
+    inputs, t21 = model.velocity_inputs(FULL.step.needs), model.inputs.t21
+    q, r = np.geomspace(1e-4, 5, 6000), np.geomspace(0.05, 2000, 1500)
+    P_v, P_density = inputs.velocity.at(q), np.array([model.inputs.solver.pk(one, 0.0) for one in q])
+    shell = np.abs(inputs.shells.radii - 30).argmin()
+    weight = q**2 * np.gradient(q) / (2 * np.pi**2)
+    cross = spherical_jn(1, np.outer(r, q)) @ (weight * np.sqrt(P_v * P_density))
+    k = np.geomspace(0.02, 0.2, 30)
+    dropped = (
+        np.sinc(np.outer(k, r) / np.pi) @ (4 * np.pi * r**2 * np.gradient(r) * cross**2) / (weight @ P_v / 3)
+    )
+    amounts, shapes = rate_shapes(inputs.rates, inputs.rms)
+    speed, probability = maxwellian()
+    M_1 = (amounts.T @ shapes @ (probability * (1 - speed**2)))[: len(model.z)]
+    gamma = t21.gamma_III_index2D[:, shell] * model.host.growth(model.inputs.cosmo, model.z)
+    C_1 = order_spectra(inputs.velocity, "exact", k).first(1)[0]
+    ratio = -np.outer(gamma**2 / M_1, dropped / C_1)[(model.z >= 14) & (model.z <= 24)]
+    print(
+        f"One term of density and velocity together: {ratio.min():+.0%} to {ratio.max():+.0%} of the "
+        "velocity term"
+    )
 
 
 def mixed_terms(model):
@@ -101,10 +133,11 @@ def mixed_terms(model):
 
 
 if __name__ == "__main__":
-    paper = Request("paper", {}).live()
+    paper = PAPER.spectra()
     best(paper)
     density_term(paper)
-    two_exponentials(paper)
+    pop_iii_bubbles(paper)
+    density_and_velocity(paper)
     mixed_terms(paper)
-    mean_velocity(paper, "default feedback")
-    mean_velocity(paper.changed({"A_vcb": 3.0, "beta_vcb": 3.0}), "A_vcb = beta_vcb = 3")
+    mean_velocity("default feedback")
+    mean_velocity("A_vcb = beta_vcb = 3", A_vcb=3.0, beta_vcb=3.0)

@@ -88,6 +88,13 @@ def test_a_box_added_to_zeus21s_map(reference_host, tmp_path):
     assert np.load(tmp_path / "aniso-T21.npy").std() == pytest.approx(np.hypot(density, velocity), rel=0.03)
 
 
+def test_warm_dark_matter(one_host, tmp_path):
+    output = run(one_host, tmp_path, "warm_dark_matter.py", 0.6)
+    lighter, heavier = (np.array(row.split(), float) for row in re.findall(r"is \[(.*?)\] mK", output))
+    assert np.all((lighter > 0) & (lighter < heavier))  # fewer haloes, and so a later signal
+    assert 0 < float(re.search(r"m_wdm = 20 \+- (\S+) keV", output)[1]) < 20
+
+
 def test_figure3(no_zeus21, tmp_path):
     assert "+0.96%" in run(no_zeus21, tmp_path, "figure3.py")
     assert (tmp_path / "aniso-figure3.pdf").exists()

@@ -11,6 +11,7 @@ import pytest
 from support import ROOT
 
 import zeus21_aniso
+from zeus21_aniso.steps import NEEDS
 
 FOLDERS = ("zeus21_aniso", "tests", "examples", "patches", "scripts", "validation", "docs", "benchmarks")
 PACKAGE = ROOT / "zeus21_aniso"
@@ -131,3 +132,16 @@ def test_installed_figures_and_budget(installed, no_zeus21, tmp_path):
 def test_installed_with_zeus21(installed, one_host, tmp_path):
     output = run_installed(one_host, installed, tmp_path, "compare --set precisionboost=0.6")
     assert "From Zeus21" in output and "power.png" in output
+
+
+def test_no_error_recommends_a_step_on_the_way_or_names_an_older_keyword():
+    """The text of every string that is neither a docstring nor a help of the command line."""
+    for path in PACKAGE.rglob("*.py"):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        docstrings = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+        strings = (
+            node for node in ast.walk(tree) if isinstance(node, ast.Constant) and id(node) not in docstrings
+        )
+        text = " ".join(str(node.value) for node in strings)
+        assert not re.search(r"velocity_term='(shell|lw_response)'|velocity_window=|lw_response=", text), path
+    assert {need.instead for need in NEEDS} <= {"tophat", "gas"}

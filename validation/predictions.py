@@ -10,11 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.special import binom
 
 from zeus21_aniso.engine.population import velocity_mixture, velocity_moments
 from zeus21_aniso.engine.velocity.feedback import Feedback
 from zeus21_aniso.engine.velocity.gas import Gas, _hirata
-from zeus21_aniso.engine.velocity.shells import Shells, coefficients, shell_fields, step_window
+from zeus21_aniso.engine.velocity.inputs import VelocityInputs
+from zeus21_aniso.engine.velocity.orders import order_spectra
+from zeus21_aniso.engine.velocity.rate import Rates, _projections, on_shells, rate_shapes
+from zeus21_aniso.engine.velocity.shells import Shells, step_window
+from zeus21_aniso.engine.velocity.term import transfer
 
 DATA = Path(__file__).parent / "data"
 FIELDS = ("rate", "x_alpha", "T_k", "T21")  # T21 is in mK, and the others are over their means
@@ -22,7 +27,7 @@ TERMS = ("full", "spheres")
 MATCHES = ("opacity", "cell", "LW reach", "spectrum", "outer radius", "mean gas")
 
 K = np.geomspace(0.008, 0.32, 160)  # 1/Mpc
-ORDERS = 16  # of the series; more change nothing above 1e-6
+ORDERS = 64  # of the series, which the engine sums further only for smaller scales than these
 CELL = 0.62035 * 10  # Mpc: the radius of a sphere as large as a cell of the simulation
 OUTER_RADIUS = 500 * (CELL / 500) ** (1 / 40)  # Mpc: where the last of 21cmFAST's 40 shells ends
 FIRST_STARS = 35  # 21cmFAST's Z_HEAT_MAX
@@ -148,6 +153,25 @@ def matched_shells(tables: dict[str, np.ndarray], matches: tuple[str, ...]) -> t
     return Shells(radii, lyman, xray, tables["fit"]), feedback
 
 
+def zeus21_inputs(**groups: object) -> VelocityInputs:
+    """With the velocity spectrum of the drag epoch, from which 21cmFAST draws its field too."""
+    stored = {name: zeus21_tables()[name] for name in ("k_v", "P_v", "variance", "heating")}
+    return VelocityInputs(**stored, near=int(zeus21_tables()["near"]), **groups)
+
+
+def rate_moments(term: str) -> tuple[np.ndarray, np.ndarray]:
+    """M_m of each shell (m, z, R), and of a cell itself (m, z)."""
+    tables, orders = zeus21_tables(), np.arange(1, ORDERS + 1)
+    if term == "spheres":  # Zeus21's fits depend on the size of the region
+        moments = velocity_moments(*np.nan_to_num(velocity_mixture(tables["fit"])), orders)
+        return moments, moments[..., np.abs(tables["radii"] - CELL).argmin()]
+    rates = Rates(tables["speeds"], np.zeros(1), tables["log_rate"], light=None)
+    amounts, shapes = rate_shapes(rates, zeus21_inputs().rms)
+    moments = _projections(ORDERS) @ shapes.T @ amounts / np.sqrt(binom(orders + 0.5, orders))[:, None]
+    feedback, redshifts = Feedback(tables["z_lw"], tables["gain"], tables["redshift"]), len(tables["z"])
+    return on_shells(moments, feedback, redshifts), moments[:, :redshifts]
+
+
 def term_fields(term: str, matches: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
     """The change (field, m, z, `K`) in each order m of the series, and a cell's own M_m (m, z).
 
@@ -155,7 +179,7 @@ def term_fields(term: str, matches: tuple[str, ...]) -> tuple[np.ndarray, np.nda
     """
     tables, gas = zeus21_tables(), zeus21_gas()
     shells, feedback = matched_shells(tables, matches)
-    moments = velocity_moments(*np.nan_to_num(velocity_mixture(shells.fit)), np.arange(1, ORDERS + 1))
+    moments, own = rate_moments(term)
 
     window = np.zeros((len(shells.radii), len(K)))
     seen = step_window("shell" if term == "full" else "unsmoothed", K, shells.radii, int(tables["near"]))
@@ -164,18 +188,17 @@ def term_fields(term: str, matches: tuple[str, ...]) -> tuple[np.ndarray, np.nda
         window[within(CELL, shells.radii) == 1] = 1
 
     feedback, responding = (feedback, gas) if term == "full" else (None, None)
-    changes = shell_fields(shells, tables["heating"], window, moments, feedback, responding)
+    changes = transfer(zeus21_inputs(shells=shells, feedback=feedback, gas=responding), window, moments)
     direct = (slopes(term, gas)[:, None, :, None] * changes[:2]).sum(axis=0)
     T21 = at_points(changes[2] if term == "full" else direct, axis=1)
     fluxes = at_points([fraction(changes[0], gas.x_alpha), fraction(changes[1], tables["T_X"])], axis=2)
     if "mean gas" in matches:
         T21 += (simulated_slopes(term)[:, None] * fluxes).sum(axis=0) - at_points(direct, axis=1)
 
-    # A cell's rate is that of the first shell, but with the haloes of a region as large as the cell.
-    own = moments[..., np.abs(shells.radii - CELL).argmin()]
+    # A cell's rate is that of the first shell, but with the cell's own moments.
     first = np.outer(np.ones_like(tables["z"]), shells.radii == shells.radii[0])
     cell = Shells(shells.radii, first, first, shells.fit)
-    rate = shell_fields(cell, tables["heating"], window, moments, feedback)[0]
+    rate = transfer(zeus21_inputs(shells=cell, feedback=feedback), window, moments)[0]
     rate += (own - moments[..., 0])[..., None]
     return np.array([at_points(rate, axis=1), *fluxes, T21]), at_points(own)
 
@@ -187,9 +210,8 @@ def curves(term: str, matches: tuple[str, ...] = ()) -> tuple[np.ndarray, np.nda
     As in the simulation, the bias is the cross-spectrum with a cell's own rate u, over P_u, times the slope
     of u on η, which is −3 M_1 / 2.
     """
-    tables = zeus21_tables()
     changes, own = term_fields(term, matches)
-    C = coefficients(tables["k_v"], tables["P_v"], "exact", K).first(ORDERS)[:, None]
+    C = order_spectra(zeus21_inputs().velocity, "exact", K).first(ORDERS)[:, None]
     u = own[..., None]
     return -1.5 * u[0] * (changes * u * C).sum(axis=1) / (u**2 * C).sum(axis=0), (changes**2 * C).sum(axis=1)
 

@@ -14,9 +14,10 @@ from predictions import DATA, read_table
 from zeus21_aniso.host.call import Call, Inputs
 from zeus21_aniso.host.find import find
 from zeus21_aniso.host.pipeline import Pipeline
-from zeus21_aniso.host.tables.run import Sums
+from zeus21_aniso.host.tables.velocity import VelocityReader
 from zeus21_aniso.models.definition import load_model
 from zeus21_aniso.models.parameters import Catalogue
+from zeus21_aniso.steps import STEPS
 
 CHANGES = {  # to the model `tutorial`, whose cosmology, X-ray slope and feedback are 21cmFAST's already
     "astromodel": 1,  # 21cmFAST's star-formation rate of a halo
@@ -83,8 +84,8 @@ def xray_factors(inputs: Inputs) -> dict[str, np.ndarray]:
 
 def tables(pipeline: Pipeline, inputs: Inputs) -> dict[str, np.ndarray]:
     """The run's own tables, as `predictions.py` reads them."""
-    t21, sums = inputs.t21, Sums(pipeline.host, inputs, None)
-    shells, feedback = sums.shells, sums.feedback
+    t21, read = inputs.t21, VelocityReader(pipeline.host, inputs).read(STEPS["rate"].needs)
+    shells, feedback = read.shells, read.feedback
     return {
         "z": t21.zintegral,
         "radii": shells.radii,
@@ -100,9 +101,12 @@ def tables(pipeline: Pipeline, inputs: Inputs) -> dict[str, np.ndarray]:
         "J_LW": t21.J_21_LW_II + t21.J_21_LW_III,
         "T_X": t21.Tk_xray,
         "T21": t21.T21avg,
-        "k_v": sums.k_v,
-        "P_v": sums.P_v,
-    } | {f"gas_{name}": values for name, values in asdict(sums.gas).items()}
+        "k_v": read.k_v,
+        "P_v": read.P_v,
+        "variance": read.variance,
+        "speeds": read.rates.speeds,
+        "log_rate": read.rates.log_rate.astype(float),
+    } | {f"gas_{name}": values for name, values in asdict(read.gas).items()}
 
 
 def shortened(values: np.ndarray) -> np.ndarray:

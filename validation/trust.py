@@ -1,4 +1,4 @@
-"""How far stock's velocity term and the full one are from the box: the table and the figure of docs/box.md.
+"""How far the velocity terms are from the box: the table and the figure of docs/box.md.
 
     python validation/trust.py FOLDER
 
@@ -9,12 +9,12 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from first_order import box_moments, fitted_moments, powers
+from first_order import powers
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from zeus21_aniso.engine.interpolation import interpolate
-from zeus21_aniso.models.request import Request
+from zeus21_aniso.models.request import requested
 from zeus21_aniso.plots.style import k_axis, new_figure, save_figure, styled
 from zeus21_aniso.settings import STOCK, Settings
 from zeus21_aniso.stats.field import Box
@@ -28,13 +28,13 @@ MODELS = {  # changes to `paper`
 CELLS, SIDE, SEEDS = 96, 576.0, range(4)
 EDGES = np.geomspace(0.02, 0.25, 9)  # 1/Mpc
 ROWS = list(range(0, 61, 2))  # of the model's redshifts: 10 to 27
-TERMS = ("stock", "full", "full, box's rate")
+TERMS = ("stock", "gas", "full")
 RANGES = ((10, 14), (14, 18), (18, 22), (22, 27))
 
 
 def ratios(changes: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
     """z, and the power of each of `TERMS` over the box's, (seed, term, z, bin)."""
-    model, box = Request("paper", changes).live(), Box(CELLS, SIDE, EDGES)
+    model, box = requested("paper", changes).spectra(), Box(CELLS, SIDE, EDGES)
 
     def binned(settings: Settings) -> np.ndarray:
         term = interpolate(model.z, model.k, model.velocity(settings), model.z[ROWS, None], box.k)
@@ -42,14 +42,9 @@ def ratios(changes: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
 
     # Stock smooths the correlation, which no field can do: this takes spheres to stock.
     smoothing = binned(STOCK) / binned(Settings(term="unsmoothed"))
-    response = model.inputs.t21.T21avg * model.results[STOCK]._allbetas[1:3]
-    run = model.run
-    fitted = fitted_moments(run)
-    terms = dict(
-        zip(TERMS, [("unsmoothed", fitted), ("full", fitted), ("full", box_moments(run))], strict=True)
-    )
-    found = [powers(run, response, box, seed, ROWS, terms) for seed in SEEDS]
-    ratio = np.array([[power[term] / power["box"] for term in TERMS] for power in found])
+    inputs, steps = model.box_inputs(), ("unsmoothed", *TERMS[1:])
+    found = [powers(inputs, model.response(STOCK), box, seed, ROWS, steps) for seed in SEEDS]
+    ratio = np.array([[power[step] / power["box"] for step in steps] for power in found])
     ratio[:, 0] *= smoothing
     return model.z[ROWS], ratio
 
@@ -63,7 +58,7 @@ def print_table(z: np.ndarray, found: np.ndarray) -> None:
     for name, model in zip(MODELS, found, strict=True):
         error = np.abs(model.mean(axis=0) - 1)
         print(f"{name}: the median error of each term is", np.median(error, axis=(1, 2)).round(3))
-        print("  and in each bin of k, for full,", np.median(error[1], axis=0).round(2))
+        print("  and in each bin of k, for full,", np.median(error[2], axis=0).round(2))
 
 
 @styled

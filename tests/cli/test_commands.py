@@ -56,18 +56,6 @@ def test_a_reader_that_has_gone_loses_no_result(no_zeus21, tmp_path, unbuffered)
     assert len(columns(tmp_path / "power.csv")) > 1
 
 
-def test_the_plot_holds_the_computed_points(no_zeus21):
-    result = za.compare_model("tutorial", {"A_vcb": 1})  # the default, so still the snapshot's model
-    assert result.peak() == pytest.approx((-0.008061, 17.228, 0.04016), rel=1e-4)
-    assert result.z[result.shown] == pytest.approx([10, 12, 15, 17, 18.7, 21], abs=0.11)
-    _, top, lower_left, lower_right = result.plot().axes
-    row, ks = result.shown[0], result.in_range
-    assert [line.get_linestyle() for line in top.lines] == ["-", "--"] * 6
-    assert np.array_equal(top.lines[1].get_ydata(), result.power["exact"][row, ks])
-    assert np.array_equal(lower_left.lines[0].get_ydata(), 100 * result.change("clipped")[row, ks])
-    assert lower_left.get_ylim()[1] > 30 * lower_right.get_ylim()[1] > 0
-
-
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

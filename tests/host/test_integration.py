@@ -57,5 +57,4 @@ def test_zeus21s_own_suite_has_the_same_outcomes(host, tmp_path):
     off, on = (
         sorted(re.findall(r"^(PASSED|FAILED|ERROR) (tests\S+)", run.stdout, re.MULTILINE)) for run in runs
     )
-    print(f"{sum(outcome == 'PASSED' for outcome, _ in off)} of {len(off)} pass")
     assert off and on == off

@@ -10,6 +10,7 @@ from support import MODES, assert_agree, assert_identical, change, reference_err
 import zeus21_aniso as za
 from zeus21_aniso.host.names import KERNEL, SUMS
 from zeus21_aniso.models.capture import take_snapshot
+from zeus21_aniso.models.spectra import LiveModel
 
 PEAKS = {"paper": (-0.009590, -0.652495), "tutorial": (-0.008061, -0.601273)}
 # 8e8bfad's own spectra differ slightly from 9f2d210's. This clipped peak is from its loops (fast=False).
@@ -170,7 +171,7 @@ def test_a_model_on_which_zeus21_never_returns(host):
 
 def test_a_snapshot_repeats_the_live_run(host, tmp_path):
     parameters = host.parameters(**host.small, FLAG_DO_DENS_NL=True, RSD_MODE=2)
-    take_snapshot(host.pipeline, parameters).save(tmp_path / "model.npz")
+    take_snapshot(LiveModel(host.pipeline, parameters)).save(tmp_path / "model.npz")
     for window, modes in (("tophat", MODES), ("shell", MODES[:2])):
         stored = za.compare_model(tmp_path / "model.npz", velocity_window=window)
         live = host.compare(parameters, window)
@@ -189,7 +190,7 @@ def test_a_snapshot_that_would_lose_an_edit_is_refused(one_host, monkeypatch):
 
     monkeypatch.setattr(one_host.zeus21.Power_Spectra, "__init__", quartered)
     with pytest.raises(za.ModelError, match="would not reproduce"):
-        take_snapshot(one_host.pipeline, parameters)
+        take_snapshot(LiveModel(one_host.pipeline, parameters))
 
 
 def test_the_class_helper_agrees(host):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from support import TESTS
 
 import zeus21_aniso as za
-from zeus21_aniso.files.writing import atomic
 from zeus21_aniso.models.bundled import DATA, NAMED
 from zeus21_aniso.models.definition import load_model
 from zeus21_aniso.models.parameters import Catalogue
@@ -45,7 +45,7 @@ def test_a_flipped_byte(tmp_path):
     ("changes", "message"),
     [
         ({"format": None}, "not a zeus21-aniso snapshot"),
-        ({"version": 5, "rest": None}, "newer format version 5.*Update"),
+        ({"version": 6, "rest": None}, "newer format version 6.*Update"),
         ({"rest": None}, "'rest' is missing"),
         ({"heating": np.ones(3)}, "heating has the wrong shape"),
         ({"variance": np.nan}, "variance does not hold finite"),
@@ -54,6 +54,9 @@ def test_a_flipped_byte(tmp_path):
         ({"lw_gain": None}, "'lw_gain' is missing"),
         ({"gas_heat": None}, "'gas_heat' is missing"),
         ({"rate_speeds": np.ones(33)}, "do not rise"),
+        ({"frozen_P": None}, "'frozen_P' is missing"),
+        ({"frozen_k": None, "frozen_P": None}, "'frozen_k' is missing"),
+        ({"frozen_k": np.ones(131)}, "frozen_k does not rise"),
         ({"version": 0}, "its format version is 0"),
         ({"clamp_below": 99}, "not the index"),
         ({"provenance": "[]"}, "damaged"),
@@ -75,9 +78,17 @@ def test_a_snapshot_does_not_replace_another_kind_of_file(standin, tmp_path):
     assert (tmp_path / "model.toml").read_text() == "A_vcb = 2"
 
 
-def test_an_interrupted_write_leaves_the_old_file(tmp_path):
-    (tmp_path / "result").write_text("old")
-    with pytest.raises(KeyboardInterrupt), atomic(tmp_path / "result") as stream:
-        stream.write(b"ne")
-        raise KeyboardInterrupt
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+def test_a_snapshot_keeps_its_models_term_and_makes_a_box(one_host, tmp_path):
+    model, path = one_host.small | {"zmin": 25.0}, tmp_path / "model.npz"
+    za.save_snapshot("paper", path, model | {"velocity_term": "full"}, progress=False)
+    assert za.compare_model(path).velocity_term == "full"
+    size = {"cells": 32, "side": 256.0, "progress": False}
+    assert np.array_equal(za.simulate(path, **size).T21, za.simulate("paper", model, **size).T21)
+
+
+def test_snapshot_3_says_what_it_lacks(no_zeus21):
+    path = TESTS / "released" / "0.3.0" / "snapshot.npz"
+    assert "format version 3, which lacks the gas's response" in za.budget(path).undefined["full"]
+    for call in (lambda: za.compare_model(path, velocity_term="full"), lambda: za.simulate(path)):
+        with pytest.raises(za.SnapshotError, match="zeus21-aniso snapshot MODEL"):
+            call()

@@ -1,5 +1,6 @@
 """`velocity_term` in live runs, and the velocity term alone."""
 
+import copy
 import warnings
 
 import numpy as np
@@ -71,21 +72,29 @@ def test_the_engines_agree(host):
     assert_agree(series, loops)
 
 
-def test_only_the_velocity_term_and_the_heating_change(host):
+def test_the_gas_changes_only_the_velocity_term_and_the_heating(host):
     arguments = host.arguments()
-    full, before = (za.Power_Spectra(*arguments, velocity_term=term) for term in ("full", "lw_response"))
-    assert close(*(ps.Deltasq_T21 - ps.Deltasq_T21_velocity for ps in (full, before)), 1e-9)
-    assert np.array_equal(full.Deltasq_xa, before.Deltasq_xa)
+    full, gas, before = (
+        za.Power_Spectra(*arguments, velocity_term=term) for term in ("full", "gas", "lw_response")
+    )
+    for later in (gas, full):
+        assert close(*(ps.Deltasq_T21 - ps.Deltasq_T21_velocity for ps in (later, before)), 1e-9)
+    assert np.array_equal(gas.Deltasq_xa, before.Deltasq_xa)
     for name in ("Deltasq_Tx", "Deltasq_xaTx"):
-        assert np.all((getattr(full, name) > getattr(before, name))[:10, :10])
+        assert np.all((getattr(gas, name) > getattr(before, name))[:10, :10])
 
 
-def test_a_live_run_gives_the_reference_table(reference_host):
+def test_a_live_run_gives_the_reference_tables(reference_host):
     arguments = reference_host.arguments(precisionboost=1.2, zmin=10.0)
-    full, stock = za.Power_Spectra(*arguments, **FULL), za.Power_Spectra(*arguments, xi_U="isotropic")
-    found = {"exact": full.Deltasq_T21, "full_velocity": full.Deltasq_T21_velocity}
-    for column, power in (found | {"stock_velocity": stock.Deltasq_T21_velocity}).items():
-        assert reference_error("paper-full", arguments[-1].zintegral, full.klist_PS, power, column) < 2e-3
+    for options, table, columns in (
+        (FULL, "paper-full", ("full", "full_velocity")),
+        ({"velocity_term": "gas"}, "paper-gas", ("exact", "full_velocity")),
+        ({"xi_U": "isotropic"}, "paper-full", ("stock", "stock_velocity")),
+    ):
+        ps = za.Power_Spectra(*arguments, **options)
+        assert ps.aniso.velocity_spectrum == ("frozen" if options is FULL else "own")
+        for power, column in zip((ps.Deltasq_T21, ps.Deltasq_T21_velocity), columns, strict=True):
+            assert reference_error(table, arguments[-1].zintegral, ps.klist_PS, power, column) < 2e-3
 
 
 @pytest.mark.parametrize(
@@ -209,3 +218,20 @@ def test_a_term_that_is_left_out_gets_a_notice(standin, tmp_path):
             za.Power_Spectra(*arguments, xi_U=mode, **term)
         standin.zeus21.Power_Spectra(*arguments)
     one_notice(za.enable, lost)
+
+
+@pytest.mark.filterwarnings("error::zeus21_aniso.AnisoWarning")
+def test_turning_the_correction_off_under_an_enabled_term_says_how_to_get_stock(supported):
+    cls, (user, cosmo, *others) = supported.zeus21.Power_Spectra, supported.arguments()
+    expected = za.Power_Spectra(user, cosmo, *others, xi_U="isotropic", velocity_term="shell")
+    flagged = copy.copy(cosmo)
+    flagged.USE_ANISO_XI_ETA = False
+    za.enable(velocity_term="shell")
+    for call in (lambda: cls(user, cosmo, *others, xi_U="isotropic"), lambda: cls(user, flagged, *others)):
+        found = one_notice(call, "not stock Zeus21's.*xi_U='isotropic' and velocity_term='tophat'")
+        assert_identical(found, expected)
+        assert "not stock" in found.aniso.notes[0]
+    for term in ("shell", "tophat"):
+        assert cls(user, flagged, *others, velocity_term=term).aniso.velocity_term == term
+    za.enable("isotropic", velocity_term="shell")
+    assert_identical(cls(user, cosmo, *others), expected)

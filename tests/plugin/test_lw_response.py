@@ -13,9 +13,11 @@ import zeus21_aniso as za
 from zeus21_aniso.cli import main
 from zeus21_aniso.engine.cache import Cache
 from zeus21_aniso.host.tables import feedback as caches
-from zeus21_aniso.host.tables.feedback import _halos_and_rate, _horizon, _sensitivity, lw_feedback
+from zeus21_aniso.host.tables import rate
+from zeus21_aniso.host.tables.feedback import _horizon
 from zeus21_aniso.models.spectra import LiveModel
 from zeus21_aniso.settings import Settings
+from zeus21_aniso.steps import FEEDBACK
 
 SHELL = {"velocity_window": "shell"}
 RESPONSE = SHELL | {"lw_response": True}
@@ -54,7 +56,7 @@ def test_each_spectrum_is_damped_by_the_loop_gain_on_large_scales(host):
     model = host.model(zmin=20.0)
     model.inputs.t21.gamma_III_index2D[:] = 0
     ours, shells = (za.Power_Spectra(*model.call.args, **more) for more in (RESPONSE, SHELL))
-    gain = lw_feedback(model.host, model.inputs).gain.sum(axis=1)[2]
+    gain = model.velocity_inputs((FEEDBACK,)).feedback.gain.sum(axis=1)[2]
     for name in ("xa", "Tx", "xaTx"):
         ratio = getattr(ours, f"Deltasq_{name}_III")[0] / getattr(shells, f"Deltasq_{name}_III")[0]
         assert ratio[0] == pytest.approx((1 - gain) ** -2, rel=0.05) and ratio[-1] > 0.9
@@ -72,7 +74,7 @@ def test_without_feedback_it_is_shells(host):
 )
 def test_extreme_models_are_not_taken_for_edits(host, changes):
     model = host.model(**changes)
-    gain = lw_feedback(model.host, model.inputs).gain
+    gain = model.velocity_inputs((FEEDBACK,)).feedback.gain
     assert np.isfinite(gain).all() and gain.max() <= 0 < -gain.min()
 
 
@@ -91,7 +93,7 @@ def patch_function(host, monkeypatch, names, edit):
 
 def feedback(host, **changes):
     model = host.model(zmin=20.0, **changes)
-    return lw_feedback(model.host, model.inputs)
+    return model.velocity_inputs((FEEDBACK,)).feedback
 
 
 def test_an_edited_feedback_is_followed(host, monkeypatch):
@@ -138,9 +140,10 @@ def stepwise(original, *args):
 
 def test_a_stepwise_feedback_is_refused(host, monkeypatch):
     model = host.model(zmin=20.0)
+    measured = rate.PopIIIRate(model.host, model.inputs)
     patch_function(host, monkeypatch, ("Mmol", "Mmol"), stepwise)  # on which Zeus21's iteration would not end
     with pytest.raises(za.HostError, match="in steps"):
-        _sensitivity(model.host, model.inputs, model.host.halos(model.inputs), model.z)
+        measured.sensitivity(model.z)
 
 
 def test_the_users_own_halos_are_used_with_no_call_of_class(host, monkeypatch):
@@ -200,13 +203,13 @@ def test_it_needs_shells(standin, tmp_path, capsys):
     calls += [lambda **more: standin.zeus21.Power_Spectra(*arguments, **more)]
     with za.using():
         for call in calls:
-            with pytest.raises(za.InputError, match="needs velocity_window='shell'"):
+            with pytest.raises(za.InputError, match="cannot go with Zeus21's spheres.*velocity_term='full'"):
                 call(lw_response=True)
     with pytest.raises(za.InputError, match="lw_response must be True or False"):
         za.enable(lw_response="no", **SHELL)
     for command in (["compare"], ["run", __file__]):
         assert main([command[0], "--lw-response", *command[1:]]) == 1
-        assert "--velocity-window shell" in capsys.readouterr().err
+        assert "--velocity-term full" in capsys.readouterr().err
 
 
 def test_compare_records_it_without_zeus21(no_zeus21, tmp_path, capsys):
@@ -224,7 +227,7 @@ def test_a_scan_records_it_and_never_resumes_across_it(one_host, tmp_path):
         with pytest.raises(za.InputError, match="different scan: see lw_response"):
             za.scan(source, tmp_path / name, **other)
         manifest, is_on = json.loads((tmp_path / name / "scan.json").read_text()), name == "with"
-        assert (manifest["scan"]["lw_response"], manifest["format_version"]) == (is_on, 3)
+        assert (manifest["scan"]["lw_response"], manifest["format_version"]) == (is_on, 4)
         with np.load(tmp_path / name / "models" / "000000.npz") as stored:
             expected = za.compare(*one_host.arguments(**model), **options).power["exact"]
             assert stored["lw_response"] == is_on and np.allclose(
@@ -257,19 +260,17 @@ def test_two_cosmologies_alive_keep_their_own_responses(host, monkeypatch):
         assert np.allclose(_horizon(model.host, model.inputs, z), chi(1.04 * (1 + z) - 1) - chi(z), rtol=7e-4)
         with monkeypatch.context() as alone:
             alone.setattr(caches, "_horizons", Cache(1))
-            alone.setattr(
-                caches, "_candidates", lambda *_, given=given: [host.pipeline.cosmology(given).halos]
-            )
+            alone.setattr(rate, "_candidates", lambda *_, given=given: [host.pipeline.cosmology(given).halos])
             assert np.array_equal(LiveModel(host.pipeline, given).power(Settings(term="full")), power)
 
 
 def test_a_mass_function_that_is_nearly_the_runs_is_passed_over(host, monkeypatch):
     model = host.model(zmin=20.0)
-    own = _halos_and_rate(model.host, model.inputs)[0]
+    own = rate.PopIIIRate(model.host, model.inputs).halos
     near = copy.copy(own)
     near.logHMFint = lambda at: own.logHMFint(at) + 1e-5
-    monkeypatch.setattr(caches, "_candidates", lambda *_: [near, own])
-    assert _halos_and_rate(model.host, model.inputs)[0] is own
+    monkeypatch.setattr(rate, "_candidates", lambda *_: [near, own])
+    assert rate.PopIIIRate(model.host, model.inputs).halos is own
 
 
 def test_a_parameter_changed_after_the_global_signal_says_to_run_it_again(one_host):

@@ -88,7 +88,7 @@ def test_strong_feedback_on_a_coarse_grid(host, A_vcb, beta_vcb):
 
 def test_clipped_and_unknown_windows_are_refused(standin):
     arguments = standin.arguments()
-    with pytest.raises(za.InputError, match="Unknown velocity_window 'unsmoothed'"):
+    with pytest.raises(za.InputError, match="Unknown window 'unsmoothed'"):
         za.enable(velocity_window="unsmoothed")
     with pytest.raises(za.InputError, match="no meaning on shells"):
         za.enable("clipped", **SHELL)

@@ -1,5 +1,6 @@
 """Every form of the switch, on the stand-in and on each real Zeus21."""
 
+import copy
 import functools
 import gc
 import inspect
@@ -9,7 +10,7 @@ import warnings
 
 import numpy as np
 import pytest
-from support import MODES, assert_agree, assert_identical, attributes, change
+from support import MODES, assert_agree, assert_identical, attributes, change, one_notice
 
 import zeus21_aniso as za
 
@@ -79,6 +80,7 @@ def test_using_nests_and_restores_after_an_exception(any_host):
 
 
 @pytest.mark.parametrize(("flag", "expected"), [(True, "exact"), (False, "isotropic"), (None, "clipped")])
+@pytest.mark.filterwarnings("ignore:This cosmology has USE_ANISO_XI_ETA")
 def test_the_keyword_decides_then_the_flag_then_enable(any_host, monkeypatch, flag, expected):
     zeus21, (user, cosmo, *others) = any_host.zeus21, any_host.arguments()
     given = {"omegac": 0.12, "USE_RELATIVE_VELOCITIES": True} | (
@@ -193,3 +195,24 @@ def test_calls_do_not_grow_memory(standin):
     finally:
         tracemalloc.stop()
     assert later - first < 100_000
+
+
+@pytest.mark.filterwarnings("error::zeus21_aniso.AnisoWarning")
+@pytest.mark.parametrize(
+    ("flag", "mode", "advice"),
+    [
+        (True, "isotropic", "For stock Zeus21"),
+        (True, "clipped", "xi_U='clipped'"),
+        (False, "exact", "xi_U='exact'"),
+    ],
+)
+def test_a_flag_that_overrides_the_chosen_mode_gets_a_notice(supported, flag, mode, advice):
+    cls, (user, cosmo, *others) = supported.zeus21.Power_Spectra, supported.arguments()
+    cosmo, expected = copy.copy(cosmo), "exact" if flag else "isotropic"
+    cosmo.USE_ANISO_XI_ETA = flag
+    with za.using(mode):
+        found = one_notice(lambda: cls(user, cosmo, *others), f"overrides the mode '{mode}'.*{advice}")
+        assert found.aniso.xi_U == expected and cls(user, cosmo, *others, xi_U=mode).aniso.xi_U == mode
+    for no_conflict in (za.using(), za.using(expected)):
+        with no_conflict:
+            assert_identical(cls(user, cosmo, *others), found)

@@ -12,16 +12,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from support import read_csv
+from support import one_notice, read_csv
 
 import zeus21_aniso as za
 from zeus21_aniso.cli.arguments import parser
 
-FROZEN, SECOND, THIRD = (Path(__file__).with_name(name) for name in ("0.1.0", "0.2.0", "0.3.0"))
+FROZEN, SECOND, THIRD, FOURTH = (Path(__file__).with_name(f"0.{minor}.0") for minor in (1, 2, 3, 4))
 TERMS = {SECOND: {"velocity_window": "shell"}, THIRD: {"velocity_window": "shell", "lw_response": True}}
+TERMS[FOURTH] = {"velocity_term": "gas"}  # which that release called "full"
 later = pytest.mark.parametrize("release", TERMS, ids=lambda folder: folder.name)
 SUMMARY = json.loads((FROZEN / "summary.json").read_text())
-pytestmark = pytest.mark.filterwarnings("ignore:Versions have changed")
+pytestmark = pytest.mark.filterwarnings("ignore:Versions have changed", "ignore:This snapshot has no frozen")
 
 
 def offered(kind):
@@ -35,6 +36,11 @@ def offered(kind):
 
 def unpickled(name, folder=FROZEN):
     return pickle.loads((folder / f"{name}.pickle").read_bytes())
+
+
+def renamed(step):
+    """Today's name for a step of any of these releases."""
+    return "gas" if step == "full" else step
 
 
 def assert_holds(new, old):
@@ -161,14 +167,21 @@ def test_a_later_snapshot_gives_all_that_it_gave(no_zeus21, release):
     path, snapshot, term = release / "snapshot.npz", unpickled("snapshot", release)[0], TERMS[release]
     comparison, budget, forecast = (unpickled(name, release) for name in ("comparison", "budget", "forecast"))
     assert_same_power(za.compare_model(path, **term), comparison)
-    found = snapshot.signal.power("exact", *term.values())
+    found = (
+        snapshot.signal.power("exact", **term)
+        if release == FOURTH
+        else snapshot.signal.power("exact", *term.values())
+    )
     assert np.allclose(found, comparison.power["exact"], rtol=1e-9, atol=0)
     again = za.budget(path)
     for step, power in budget.power.items():  # from a live run, which a snapshot repeats to 1e-7
-        assert np.allclose(again.power[step], power, rtol=1e-7, atol=0)
-    assert za.forecast(path, noise=(forecast.z, forecast.k, forecast.sigma)).significance == pytest.approx(
-        forecast.significance
-    )
+        assert np.allclose(again.power[renamed(step)], power, rtol=1e-7, atol=0)
+    if release == FOURTH:  # the first that took the mean over each bin of its telescope
+        with pytest.warns(za.AnisoWarning, match="bands at"):
+            found = za.forecast(path, foregrounds="optimistic").significance
+    else:
+        found = za.forecast(path, noise=(forecast.z, forecast.k, forecast.sigma)).significance
+    assert {sky: found[renamed(sky)] for sky in forecast.significance} == pytest.approx(forecast.significance)
 
 
 @later
@@ -183,6 +196,8 @@ def test_the_later_pickled_results(tmp_path, release, name, file, axes):
     )
     old = json.loads((release / f"{file}.json").read_text())
     old.pop("caveat", None)  # prose
+    if "velocity_term" in old:
+        old["velocity_term"] = renamed(old["velocity_term"])
     assert_holds(json.loads((result.save(tmp_path) / f"{file}.json").read_text()), old)
     panels = Figure().subplots(axes)
     assert result.plot(panels) is panels and all(panel.has_data() for panel in panels)
@@ -191,8 +206,11 @@ def test_the_later_pickled_results(tmp_path, release, name, file, axes):
 @later
 def test_the_other_later_pickles(tmp_path, release):
     info, (snapshot, peak), velocities = (unpickled(n, release) for n in ("info", "snapshot", "velocities"))
-    assert (info.xi_U, info.velocity_window, info.lw_response) == ("exact", "shell", release == THIRD)
-    assert info.velocity_term == ("lw_response" if release == THIRD else "shell") and repr(info)
+    assert (info.xi_U, info.velocity_window, info.lw_response) == ("exact", "shell", release != SECOND)
+    assert info.velocity_term == {SECOND: "shell", THIRD: "lw_response", FOURTH: "gas"}[release] and repr(
+        info
+    )
+    assert info.velocity_spectrum == "own"
     snapshot.save(tmp_path / "again.npz")
     assert za.compare_model(tmp_path / "again.npz", **TERMS[release]).peak() == pytest.approx(peak, rel=1e-6)
     assert 20 < velocities.sigma_vcb < 40 and velocities.k.shape == velocities.P_v.shape
@@ -212,3 +230,52 @@ def test_modules_can_be_reached_as_before(no_zeus21):
         "from zeus21_aniso.study.models import load_model; print(za.files.snapshot.load_snapshot.__name__)"
     )
     assert no_zeus21.python("-c", code).stdout == "True\nload_snapshot\n"
+
+
+def test_a_scan_that_began_with_the_older_full_resumes_with_gas(reference_host, tmp_path):
+    folder = shutil.copytree(FOURTH / "scan", tmp_path / "scan")
+    with pytest.warns(za.AnisoWarning, match="resumes with velocity_term='gas'"):
+        rows, finished = resumed(folder, FOURTH, velocity_term="full")
+    assert (
+        list(rows[0]) == list(finished[0])
+        and np.load(folder / "models" / "000003.npz")["velocity_term"] == "gas"
+    )
+    for row, old in zip(rows, finished, strict=True):
+        assert float(row["change"]) == pytest.approx(float(old["change"]), rel=1e-7)
+
+    za.scan(FOURTH / "scan.toml", tmp_path / "new", velocity_term="full", progress=False)
+    today = za.scan(FOURTH / "scan.toml", tmp_path / "new", velocity_term="full", progress=False)
+    assert today[3]["change"] != pytest.approx(float(finished[3]["change"]), rel=0.01)
+    with pytest.raises(za.InputError, match="different scan: see velocity_term"):
+        za.scan(FOURTH / "scan.toml", tmp_path / "new", velocity_term="gas")
+
+
+@pytest.mark.filterwarnings("ignore:A box of")
+def test_snapshot_4_gives_the_full_term_and_its_box_on_its_own_spectrum(no_zeus21):
+    path, old, notice = FOURTH / "snapshot.npz", unpickled("simulation", FOURTH), "has no frozen velocity"
+    result = one_notice(lambda: za.compare_model(path, velocity_term="full"), notice)
+    assert result.about["velocity_spectrum"] == "own"
+    assert np.array_equal(result.power["exact"], za.budget(path).power["rate"])
+    one_notice(lambda: za.power(path, z=25, k=0.1, velocity_term="full"), notice)
+    with pytest.warns(za.AnisoWarning, match=notice):
+        box = za.simulate(path, cells=16, side=128.0, z=old.z, progress=False)
+    assert np.allclose(box.T21, old.T21, rtol=1e-5, atol=0)
+
+
+def test_results_of_the_fourth_release_say_what_their_full_is(tmp_path):
+    for name in ("budget", "forecast", "simulation"):
+        assert "Its 'full' is the term that is now called 'gas'" in unpickled(name, FOURTH).table()
+    assert "full: the gas's response" in unpickled("budget", FOURTH).table()
+    assert unpickled("comparison", FOURTH).velocity_term == "gas"
+    with (
+        np.load(FOURTH / "box.npz") as old,
+        np.load(unpickled("simulation", FOURTH).save(tmp_path) / "box.npz") as new,
+    ):
+        assert all(np.array_equal(new[name], old[name]) for name in old)
+    forecast = unpickled("forecast", FOURTH)
+    assert 0 < forecast.residual["full"] < forecast.significance["full"] and forecast.plot_fit().axes
+
+
+def test_the_budgets_released_columns_keep_their_places(no_zeus21):
+    released = list(read_csv(FOURTH / "budget.csv")[0])
+    assert list(za.budget().columns())[: len(released)] == released

@@ -8,14 +8,16 @@ import zeus21_aniso as za
 from zeus21_aniso.cli import main
 from zeus21_aniso.study.budget import COLUMNS, _grid_error, budget_of
 
-PAPER = {  # effect, z, k
+PAPER = {  # effect, z and k, from the computation apart from this package that also gave tests/data
     "exact": (0.0096, 18.71, 0.0402),
     "unsmoothed": (0.024, 30.68, 0.0343),
     "shell_window": (-0.252, 17.81, 0.0878),
     "all_shells": (0.877, 21.00, 0.0115),
     "total": (0.847, 20.65, 0.0115),
     "lw_response": (-0.459, 18.71, 0.0115),
-    "full": (-0.177, 19.02, 0.0115),
+    "gas": (-0.177, 19.02, 0.0115),
+    "rate": (-0.074, 18.71, 0.0115),
+    "full": (0.245, 18.71, 0.0402),
     "all": (-0.709, 19.02, 0.0115),
 }
 
@@ -23,12 +25,12 @@ PAPER = {  # effect, z, k
 def test_the_command_without_zeus21(no_zeus21, tmp_path, capsys):
     assert main(["budget", "-o", str(tmp_path)]) == 0
     output = capsys.readouterr().out
-    assert "+87.71%" in output and "two-exponential fit stay as Zeus21 has them" in output
+    assert "+87.71%" in output and "density and velocity stay as Zeus21 has them" in output
     peaks = json.loads((tmp_path / "budget.json").read_text())["peak"]
     for step, expected in PAPER.items():
         assert list(peaks[step].values()) == pytest.approx(expected, rel=5e-3)
     change = json.loads((tmp_path / "budget.json").read_text())["change"]["full"]
-    assert list(change.values()) == pytest.approx((-0.761, 19.02, 0.0115), rel=5e-3) and "-76.1" in output
+    assert list(change.values()) == pytest.approx((-0.760, 19.02, 0.0115), rel=5e-3) and "-76.0" in output
     table = np.genfromtxt(tmp_path / "budget.csv", delimiter=",", names=True)
     assert table.dtype.names == (
         "z",
@@ -40,6 +42,8 @@ def test_the_command_without_zeus21(no_zeus21, tmp_path, capsys):
         "all_shells",
         "lw_response",
         "full",
+        "gas",
+        "rate",
     )
     z, k = np.unique(table["z"]), np.unique(table["k"])
     for column, reference, mode in (("stock", "paper", "isotropic"), ("all_shells", "paper-shell", "exact")):
@@ -78,7 +82,10 @@ def test_its_ends_are_the_plugins_modes(host):
 @pytest.mark.slow
 def test_the_grids_error_does_not_depend_on_the_second_grid(reference_host):
     model = reference_host.model(precisionboost=1.0, zmin=20.0)
-    first, second = (_grid_error(model, {"precisionboost": boost}) for boost in (1.5, 2.0))
+    first, second = (
+        _grid_error(model, reference_host.model(precisionboost=boost, zmin=20.0), boost)
+        for boost in (1.5, 2.0)
+    )
     assert 0.01 < first.median < 0.2 and first.median == pytest.approx(second.median, rel=0.2)
 
 

@@ -14,7 +14,7 @@ from zeus21_aniso.study.peaks import near_zero
 
 STUDIES = {
     "compare_model": ("+0.96%", "+0.96%", [2, 4]),
-    "budget": ("full -76.1", "+87.71%", [6, 8]),
+    "budget": ("full -76.0", "+87.71%", [6, 8, 10]),
     "forecast": ("shell 0.29 sigma", "0.295 sigma", [3, 4]),
 }
 
@@ -29,7 +29,7 @@ def test_a_result_shows_itself_and_draws_into_given_axes(no_zeus21, name):
         ax = figure.subplots(count)
         assert result.plot(ax) is ax and all(axes.has_data() for axes in np.ravel(ax))
     with pytest.raises(za.InputError, match="Matplotlib Axes"):
-        result.plot(ax=Figure().subplots(7))
+        result.plot(ax=Figure().subplots(11))
 
 
 def test_the_record_of_a_run(standin):

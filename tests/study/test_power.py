@@ -1,15 +1,19 @@
 """`power`, and the cosmologies that all calls share."""
 
 import importlib
+from functools import partial, partialmethod, wraps
 
 import numpy as np
 import pytest
+from astropy import units
 from scipy.interpolate import CubicSpline
-from support import TESTS
+from support import TESTS, one_notice
 
 import zeus21_aniso as za
+from zeus21_aniso.engine.velocity import term as term_module
 from zeus21_aniso.engine.velocity.term import velocity_term
 from zeus21_aniso.host.pipeline import Pipeline
+from zeus21_aniso.models.request import requested
 from zeus21_aniso.settings import Settings
 
 POINTS = {"z": [15, 18], "k": [0.1, 0.2]}
@@ -18,7 +22,7 @@ POINTS = {"z": [15, 18], "k": [0.1, 0.2]}
 @pytest.mark.parametrize(
     ("options", "column"),
     [
-        ({"velocity_term": "full"}, "exact"),
+        ({"velocity_term": "full"}, "full"),
         ({"velocity_term": "full", "velocity_only": True}, "full_velocity"),
         ({"xi_U": "isotropic"}, "stock"),
     ],
@@ -48,7 +52,8 @@ def test_between_the_points_the_term_on_shells_is_that_of_a_finer_grid(no_zeus21
     ("points", "message"),
     [
         ({"z": [9.9, 15]}, r"z = 9.9 is outside the model, which covers 10 ≤ z ≤ 35"),
-        ({"k": 20}, "k = 20 is outside"),
+        ({"k": 1.67}, "k = 1.67 is outside.*precisionboost 2 reaches 1.70"),
+        ({"z": 10**400}, "z must be a real number"),
         ({"k": 0}, "k = 0 is outside"),
         ({"z": np.nan}, "NaN"),
         ({"xi_U": "clipped", "velocity_term": "full"}, "no meaning on shells"),
@@ -93,7 +98,9 @@ def test_an_edit_or_a_reload_is_never_served_an_old_cosmology(standin, tmp_path,
         before, module = za.power(**POINTS), fork.zeus21.correlations
         with monkeypatch.context() as patch:
             patch.setattr(module.Correlations, "Window", lambda self, k, R: np.exp(-((k * R) ** 2)))
-            assert not np.allclose(za.power(**POINTS), before, rtol=1e-3)
+            assert not np.allclose(
+                one_notice(lambda: za.power(**POINTS), "Window has been replaced"), before, rtol=1e-3
+            )
         monkeypatch.setenv("STANDIN_LOG", str(tmp_path / "log"))
         importlib.reload(fork.zeus21.cosmology)
         assert np.array_equal(za.power(**POINTS), before) and "class" in (tmp_path / "log").read_text()
@@ -114,3 +121,87 @@ def test_a_changed_result_or_grid_is_never_served_again(host):
     assert np.array_equal(again.power["exact"], expected) and np.array_equal(again.k, k)
     other = za.power("paper", model | {"MAX_R_NONLINEAR": 30.0}, z=again.z, k=k)
     assert not np.allclose(other, expected, rtol=1e-3)
+
+
+def test_a_spline_does_not_ring_below_zero_where_reionisation_ends(reference_host):
+    model = requested("paper", {"zmin": 5.0, "precisionboost": 1.2}).spectra()
+    z, k = np.linspace(5, 8, 301), model.k[(model.k > 0.05) & (model.k < 1)]
+    on_grid = model.power(Settings())[:, np.isin(model.k, k)]
+    above = np.searchsorted(model.z, z).clip(1)
+    between = (on_grid[above] >= 0) & (on_grid[above - 1] >= 0)
+    assert CubicSpline(np.log(model.z), on_grid)(np.log(z))[between].min() < -1e-3
+    assert za.power("paper", {"zmin": 5}, z=z, k=k)[between].min() == 0
+    assert za.power("paper", {"zmin": 5}, z=6.79, k=0.5) >= 0
+
+
+def test_zeus21s_own_velocity_term_stays_negative_where_it_is(no_zeus21):
+    assert za.power(z=17, k=1, xi_U="isotropic", velocity_only=True) < 0
+
+
+@pytest.mark.parametrize("alone", [False, True])
+def test_the_term_on_shells_is_computed_once(one_host, monkeypatch, alone):
+    seen, transfer = [], term_module.transfer
+    monkeypatch.setattr(
+        term_module, "transfer", lambda *given: seen.append(given[1].shape) or transfer(*given)
+    )
+    za.power("paper", one_host.small, **POINTS, velocity_term="full", velocity_only=alone)
+    assert [shape[1] for shape in seen] == [len(POINTS["k"])]
+
+
+def test_a_parameter_may_be_an_array_of_no_dimensions(supported):
+    """nautilus passes its parameters so."""
+    found = za.power("paper", {"A_vcb": np.array(2.0), "USE_POPIII": np.array(True)}, **POINTS)
+    assert np.array_equal(found, za.power("paper", {"A_vcb": 2.0}, **POINTS))
+    for value in (np.array([2.0, 3.0]), np.ma.masked, np.ma.array(2.0, mask=True), 2 * units.km, 10**400):
+        with pytest.raises(za.InputError, match="A_vcb must be"):
+            za.power("paper", {"A_vcb": value}, **POINTS)
+
+
+class Boosted:
+    def __init__(self, stock, knob):
+        self.stock, self.knob = stock, knob
+
+    def __call__(self, *args):
+        return self.knob["boost"] * self.stock(*args)
+
+
+REPLACEMENTS = {
+    "closure": lambda stock, knob: lambda *args: knob["boost"] * stock(*args),
+    "wrapper": lambda stock, knob: wraps(stock)(lambda *args: knob["boost"] * stock(*args)),
+    "partial": lambda stock, knob: partial(Boosted.__call__, Boosted(stock, knob)),
+    "object": Boosted,
+}
+
+
+@pytest.mark.parametrize("kind", REPLACEMENTS)
+def test_code_that_is_replaced_in_memory_is_never_served_an_old_cosmology(supported, monkeypatch, kind):
+    tables, knob, found = supported.zeus21.correlations.Correlations, {"boost": 1.0}, []
+    plain = za.power(**POINTS)
+    boosted = REPLACEMENTS[kind](tables.Window, knob)
+    # Only a function becomes a method, so the others are put behind a descriptor that passes `self` on.
+    monkeypatch.setattr(
+        tables, "Window", boosted if kind in ("closure", "wrapper") else partialmethod(boosted)
+    )
+    for knob["boost"] in (1.0, 1.01):
+        found.append(one_notice(lambda: za.power(**POINTS), "Window has been replaced.*as a function"))
+    assert np.array_equal(found[0], plain) and not np.allclose(found[1], plain, rtol=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["closure", "partial"])
+def test_a_knob_in_a_replaced_mass_function_moves_the_power(one_host, monkeypatch, kind):
+    module, knob, found = one_host.zeus21.cosmology, {"boost": 1.0}, []
+    call = partial(za.power, "paper", one_host.small | {"zmin": 25.0}, z=26, k=0.1)
+    plain = call()
+    monkeypatch.setattr(module, "ST_HMF", REPLACEMENTS[kind](module.ST_HMF, knob))
+    for knob["boost"] in (1.0, 2.0):
+        found.append(one_notice(call, "zeus21.cosmology.ST_HMF has been replaced"))
+    assert found[0] == plain and found[1] > 1.5 * plain
+
+
+def test_within_one_call_replaced_code_shares_its_cosmology(class_runs, standin, monkeypatch, tmp_path):
+    module = standin.zeus21.sources
+    monkeypatch.setattr(module, "growth", partial(module.growth))
+    with pytest.warns(za.AnisoWarning, match="sources.growth has been replaced"):
+        for runs, name in enumerate(("first", "second"), 1):
+            za.scan({"grid": {"A_vcb": [1, 2]}}, tmp_path / name, progress=False)
+            assert class_runs() == runs

@@ -26,9 +26,10 @@ def test_the_points_reach_z_13_and_can_tell_an_error_of_the_size_of_the_aim():
     assert np.all(error > 0) and error.max() < AIM / 3
 
 
-def test_the_rate_and_the_coupling_agree_with_nothing_matched():
-    for name in ("rate", "x_alpha"):
-        assert sizes("full")[name].max() < AIM < sizes("spheres")[name].min()
+@pytest.mark.parametrize("name", ["rate", "x_alpha"])
+def test_the_rate_and_the_coupling_fit_better_than_spheres_and_agree_once_matched(name):
+    assert sizes("full")[name].max() < sizes("spheres")[name].min()
+    assert sizes("full", MATCHES)[name].max() < AIM < sizes("spheres", MATCHES)[name].min()
 
 
 def test_the_heating_agrees_once_the_codes_are_matched():

@@ -85,7 +85,7 @@ def _range(name: str) -> Range:
 
 
 def in_range(name: str, value: float) -> bool:
-    """Whether a parameter of Zeus21's may take `value`. Any value will do for a name that it does not have."""
+    """Whether a parameter of Zeus21's may take `value`. Any value will do for another name."""
     return _range(name).holds(value)
 
 

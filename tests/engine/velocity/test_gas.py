@@ -1,4 +1,4 @@
-"""The gas against its definitions, iterated and differenced directly; the full term against its table."""
+"""The gas against its definitions, iterated and differenced directly; its step against its table."""
 
 from dataclasses import replace
 
@@ -11,12 +11,12 @@ from zeus21_aniso.settings import STOCK, Settings
 
 @pytest.mark.parametrize(
     ("settings", "columns"),
-    [(Settings(term="full"), ("exact", "full_velocity")), (STOCK, ("stock", "stock_velocity"))],
+    [(Settings(term="gas"), ("exact", "full_velocity")), (STOCK, ("stock", "stock_velocity"))],
 )
 def test_the_reference_table(paper, settings, columns):
     signal = paper.signal
     for power, column in zip(signal.spectrum(settings), columns, strict=True):
-        assert reference_error("paper-full", signal.z, signal.k, power, column) < 2e-3
+        assert reference_error("paper-gas", signal.z, signal.k, power, column) < 2e-3
 
 
 def test_the_closed_form_is_the_end_of_hiratas_iteration(paper):

@@ -95,7 +95,7 @@ def test_the_truncation_is_within_its_bound(paper, factor):
 def test_what_has_no_value(paper):
     with pytest.raises(InputError, match="no meaning on shells"):
         paper.signal.power("clipped", "shell")
-    with pytest.raises(InputError, match="Unknown velocity_window"):
+    with pytest.raises(InputError, match="Unknown window"):
         paper.signal.power("exact", "shells")
     with pytest.raises(UndefinedCorrelationError, match="Weaken"):
         power(paper.signal, with_rates(paper.signal.shells, 1e7))

@@ -4,20 +4,19 @@ import re
 import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
-from scipy.optimize import least_squares
 from support import TESTS, one_notice
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
-from zeus21_aniso.models.parameters import Catalogue
-from zeus21_aniso.models.request import Request
+from zeus21_aniso.models.request import requested
 from zeus21_aniso.settings import STOCK
-from zeus21_aniso.study.forecasts.driver import SKIES, forecast_of, varied
-from zeus21_aniso.study.forecasts.fisher import covariance, derivative
+from zeus21_aniso.study.forecasts.fit import SKIES
 from zeus21_aniso.study.forecasts.noise import Bins, bundled_path, load_bands
 from zeus21_aniso.study.forecasts.telescopes import open_noise
 
-TRIAL = {  # from a separate run of 21cmSense 3.0.0, at precisionboost 3: S/N, exact, clipped, shell
+# The signal to noise, and the significances of exact, clipped and shell, from a run of 21cmSense 3.0.0 apart
+# from this package. It took spectra of precisionboost 3, not the bundled 1.2, at the centre of each bin.
+FINER_GRID = {
     ("hera", "moderate"): (25, 0.004, 0.04, 0.3),
     ("hera", "optimistic"): (101, 0.15, 11, 4.0),
     ("ska", "moderate"): (15, 0.001, 0.02, 0.1),
@@ -40,7 +39,7 @@ def test_significances_against_the_reference_tables(no_zeus21, tmp_path, capsys)
     skies = {"exact": table["exact"], "clipped": table["clipped"], "shell": reference("paper-shell")["exact"]}
     skies["lw_response"] = reference("paper-response")["exact"]
     full = reference("paper-full")
-    skies["full"] = full["exact"]
+    skies |= {"full": full["full"], "gas": reference("paper-gas")["exact"]}
     assert list(found["significance"]) == list(skies)
     expected = {name: np.linalg.norm(full[f"{name}_velocity"] / sigma) for name in ("stock", "full")}
     assert found["detection"] == pytest.approx(expected, rel=1e-3)
@@ -51,14 +50,42 @@ def test_significances_against_the_reference_tables(no_zeus21, tmp_path, capsys)
         assert (found["origin"][sky]["z"], found["origin"][sky]["k"]) == pytest.approx((top["z"], top["k"]))
 
 
-@pytest.mark.parametrize(("telescope", "foregrounds"), TRIAL)
-def test_the_bundled_telescopes_against_the_trial(no_zeus21, telescope, foregrounds):
+@pytest.mark.parametrize(("telescope", "foregrounds"), FINER_GRID)
+def test_the_bundled_telescopes_are_within_15_per_cent_of_a_separate_run_on_a_finer_grid(
+    no_zeus21, telescope, foregrounds
+):
     result = za.forecast(telescope=telescope, foregrounds=foregrounds)
-    points = za.forecast(noise=(result.z, result.k, result.sigma))  # the trial took each bin's centre
+    points = za.forecast(noise=(result.z, result.k, result.sigma))  # at each bin's centre
     found = points.signal_to_noise, *(points.significance[sky] for sky in ("exact", "clipped", "shell"))
-    # The trial's smallest numbers have one digit.
-    assert found == pytest.approx(TRIAL[telescope, foregrounds], rel=0.15, abs=5e-4)
+    # That run's smallest numbers have one digit.
+    assert found == pytest.approx(FINER_GRID[telescope, foregrounds], rel=0.15, abs=5e-4)
     assert result.about["noise"]["settings"]["21cmSense"] and result.k.max() < 1
+
+
+def test_heras_significances_are_those_of_a_separate_sum_over_the_bundled_cells(no_zeus21):
+    """The three bin means were summed apart from this package. That of gas is what release 0.4.0 gave."""
+    result = za.forecast(foregrounds="optimistic")
+    expected = {"exact": 0.182, "clipped": 8.078, "shell": 4.672}
+    assert {sky: round(result.significance[sky], 3) for sky in expected} == expected
+    assert round(result.significance["gas"], 2) == 7.88
+    assert "fitted" not in result.table() and result.residual == {} and "residual" not in result.summary()
+    assert max(map(len, result.table().splitlines())) <= 100
+
+
+def test_the_oscillations_are_what_a_cubic_leaves_in_each_band():
+    z, k = np.geomspace(10, 20, 5), np.geomspace(0.02, 0.5, 40)
+    at_z, at_k = np.repeat(z[[1, 3]], len(k)), np.tile(k, 2)
+    bins, x = Bins(at_z, at_k, np.full(80, 0.5), {}), np.linspace(-1, 1, len(k))
+    smooth = np.outer(z, 40 + x + 3 * x**3)
+    wiggle = np.linalg.qr(np.vander(x, 8, increasing=True))[0][:, -1]  # of unit norm, and has no cubic in it
+    assert bins.beyond_smooth(z, k, smooth) < 1e-9
+    assert bins.beyond_smooth(z, k, smooth + wiggle) == pytest.approx(np.sqrt(2) / 0.5)
+
+
+def test_a_telescopes_oscillations_are_a_small_part_of_the_velocity_terms_detection(no_zeus21):
+    result = za.forecast(foregrounds="optimistic")
+    assert 0.5 < result.oscillations["full"] < 0.15 * result.detection["full"]
+    assert "broadband" in result.table() and result.summary()["oscillations"] == result.oscillations
 
 
 def test_a_bin_holds_the_weighted_mean_of_its_modes(no_zeus21, paper):
@@ -83,8 +110,8 @@ def test_a_bin_holds_the_weighted_mean_of_its_modes(no_zeus21, paper):
 @pytest.mark.filterwarnings("ignore:The bands at")
 def test_the_fisher_matrix_has_the_same_means(supported):
     result = za.forecast(foregrounds="optimistic", vary=["epsstar"])
-    bins = open_noise("hera", "optimistic", None, False).bins(Request("paper", None).open())
-    models = (Request("paper", {"epsstar": 0.15 + step}).open() for step in (1e-3, -1e-3))
+    bins = open_noise("hera", "optimistic", None, False).bins(requested("paper", None).spectra())
+    models = (requested("paper", {"epsstar": 0.15 + step}).spectra() for step in (1e-3, -1e-3))
     more, less = (bins.measured(model.z, model.k, model.power(STOCK)) for model in models)
     assert result.error["epsstar"] == pytest.approx(
         2e-3 / np.linalg.norm((more - less) / bins.sigma), rel=1e-3
@@ -100,13 +127,19 @@ def test_the_fisher_matrix_has_the_same_means(supported):
         ({"noise": {"z": [15], "k": [0.1], "sigma": [0]}}, "sigma must be a positive"),
         ({"noise": "none.csv"}, "Cannot read none.csv"),
         ({"telescope": None}, "telescope is a name or the path"),
-        ({"model": {"A_vcb": 2}}, "A model is paper, tutorial or the path of a file, not dict"),
+        ({"model": {"A_vcb": 2}}, "A model is paper, tutorial or the path of a file, .* not dict"),
         ({"model": "A_vcb"}, "a parameter, not a model"),
         ({"changes": "ska"}, "changes is a dictionary"),
         ({"vary": ["A_vbc"]}, "nearest name is 'A_vcb'"),
         ({"vary": ["A_vcb", "a_vcb"]}, "given twice"),
         ({"vary": ["precisionboost"]}, "no fit measures"),
         ({"vary": "USE_POPIII"}, "no fit measures"),
+        ({"fit_with": "full"}, "nothing to fit"),
+        ({"vary": "A_vcb", "fit_with": "best"}, "Unknown fit_with"),
+        ({"vary": "A_vcb", "priors": {"epsstar": 1}}, "priors names epsstar, which is not varied"),
+        ({"vary": "A_vcb", "priors": [0.3]}, "priors is a dictionary"),
+        ({"vary": "A_vcb", "priors": {"A_vcb": 0}}, "must be positive"),
+        ({"vary": "A_vcb", "steps": {"A_vcb": np.nan}}, "In steps, A_vcb holds NaN"),
     ],
 )
 def test_bad_options_are_refused_before_class(standin, tmp_path, monkeypatch, options, message):
@@ -136,14 +169,6 @@ def test_a_model_without_the_term(standin, tmp_path):
         result.origin("shells")
 
 
-def test_a_band_whose_bins_differ_in_z_is_drawn_whole(no_zeus21, tmp_path):
-    z, k = np.meshgrid([12.0, 17.0], np.geomspace(0.03, 0.5, 6))
-    np.savetxt(tmp_path / "noise", np.c_[(z + k / 10).ravel(), k.ravel(), np.ones(12)], header="z k sigma")
-    axes = za.forecast(noise=tmp_path / "noise").plot().axes[0]
-    (line,) = (line for line in axes.lines if line.get_label() == "exact")
-    assert np.allclose(line.get_xdata(), k[:, 0])
-
-
 def test_what_a_snapshot_lacks_is_said(no_zeus21):
     with pytest.raises(za.HostMissingError, match="Varying parameters needs Zeus21"):
         za.forecast(vary=["A_vcb"])
@@ -151,83 +176,3 @@ def test_what_a_snapshot_lacks_is_said(no_zeus21):
         lambda: za.forecast(TESTS / "released" / "0.1.0" / "snapshot.npz"), "z = 21.9, .*left out"
     )
     assert list(old.significance) == ["exact", "clipped"] and "format version 1" in old.undefined["shell"]
-
-
-@pytest.mark.parametrize(
-    ("x", "allows"), [(0.7, lambda x: True), (0.0, lambda x: x >= 0), (1.0, lambda x: x <= 1)]
-)
-def test_derivatives_against_a_closed_form(x, allows):
-    rates, seen = np.array([1.0, -8, 30]), []
-    found = derivative(lambda at: seen.append(at) or np.exp(rates * (at - x)), "x", x, 1.0, allows)
-    assert np.allclose(found.value, rates, rtol=1e-4) and all(map(allows, seen))
-
-
-def test_derivatives_that_cannot_be_used():
-    def by(model):
-        return derivative(model, "x", 0.0, 1.0, lambda x: True)
-
-    with pytest.raises(za.ModelError, match="by x does not converge"):
-        by(lambda x: np.array([np.sign(x)]))
-    with pytest.raises(za.InputError, match="x has no effect"):
-        by(lambda x: np.ones(2))
-    a, b, c = (by(lambda x, v=v: np.sin(x * np.array(v))) for v in ([1, 2, 0], [0, 1, 1], [2, 4, 0]))
-    assert np.allclose(covariance("ab", [a, b]), np.linalg.inv([[5, 2], [2, 2]]), rtol=1e-5)
-    with pytest.raises(za.InputError, match=r"^a and c are degenerate"):
-        covariance("abc", [a, b, c])
-
-
-def on_the_grid(model, share):
-    """Bins at points of the model's grid, with errors that are a share of the signal."""
-    place = np.s_[::2, (model.k > 0.02) & (model.k < 0.6)]
-    z, k = (axis[place].ravel() for axis in np.meshgrid(model.z, model.k, indexing="ij"))
-    return place, Bins(
-        z, k, share * np.abs(model.power(STOCK)[place]).ravel() + 0.3, {"name": "", "notes": []}
-    )
-
-
-def fitted(model, bins, names):
-    return forecast_of(model, bins, varied(names, Catalogue.of(model.host), model.parameters))
-
-
-def test_the_linear_bias_against_a_real_best_fit(any_host):
-    names, model = ["fstar_III", "A_vcb"], any_host.model(fstar_III=3e-3, A_vcb=1.0)
-    place, bins = on_the_grid(model, 0.1)
-    result, truth = fitted(model, bins, names), np.array([3e-3, 1.0])
-    mock = model.power(SKIES["exact"])[place].ravel()
-
-    def residuals(ratios):
-        changed = any_host.model(**dict(zip(names, ratios * truth, strict=True)))
-        return (changed.power(STOCK)[place].ravel() - mock) / bins.sigma
-
-    best = least_squares(residuals, np.ones(2), diff_step=3e-3, xtol=1e-4)
-    assert list(result.bias["exact"].values()) == pytest.approx((best.x - 1) * truth, rel=0.05)
-    errors = np.sqrt(np.diag(np.linalg.inv(best.jac.T @ best.jac))) * truth
-    assert list(result.error.values()) == pytest.approx(errors, rel=0.05)
-
-
-def test_parameters_at_zero_on_a_bound_and_degenerate(reference_host):
-    model = reference_host.model(A_LW=0.0)
-    result = fitted(model, on_the_grid(model, 0.1)[1], ["A_LW", "alphastar_III"])
-    assert all(item["change"] < 0.02 for item in result.fit.derivatives.values())
-    assert all(0 < error < 10 for error in result.error.values())
-    # With no other slope, the efficiency's amplitude and its pivot mass act only as one product.
-    model = reference_host.model(alphastar=0.5, betastar=0.5)
-    with pytest.raises(za.InputError, match="epsstar and Mc are degenerate"):
-        fitted(model, on_the_grid(model, 0.1)[1], ["epsstar", "L40_xray", "Mc"])
-    with pytest.raises(za.InputError, match="sigmaUV has no effect"):
-        fitted(model, on_the_grid(model, 0.1)[1], ["sigmaUV"])
-
-
-@pytest.mark.filterwarnings("ignore:The bands at")
-def test_class_runs_again_only_for_the_cosmology(supported, tmp_path, monkeypatch, capsys):
-    log = tmp_path / "log"
-    monkeypatch.setenv("STANDIN_LOG", str(log))
-    assert main(["forecast", "--vary", "A_vcb", "--vary", "epsstar", "-o", str(tmp_path)]) == 0
-    assert log.read_text().count("class") == 1 and "shift for shell" in capsys.readouterr().out
-    found = json.loads((tmp_path / "forecast.json").read_text())
-    assert list(found["error"]) == list(found["bias"]["clipped"]) == ["A_vcb", "epsstar"]
-    ratio = found["bias"]["shell"]["A_vcb"] / found["error"]["A_vcb"]
-    assert found["bias_in_sigma"]["shell"]["A_vcb"] == pytest.approx(ratio)
-    assert len(za.forecast(vary=["omegac", "A_vcb"]).error) == 2
-    solved = [line.split()[1] for line in log.read_text().splitlines() if line.startswith("class")]
-    assert len(solved) == len(set(solved)) >= 5

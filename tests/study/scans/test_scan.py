@@ -12,7 +12,7 @@ import pytest
 from support import MPIEXEC, assert_clean_failure, needs_mpi, read_csv
 
 import zeus21_aniso as za
-from zeus21_aniso.plots.scan import scan_figure
+from zeus21_aniso.cli import main
 
 SCAN = "[grid]\nA_vcb = [0.98, 1, 1.02]\nomegac = [0.118, 0.119, 0.12]\n"
 LONG = f"[grid]\nA_vcb = {[1 + i / 500 for i in range(9)]}\n"
@@ -184,15 +184,16 @@ def test_with_a_real_zeus21(one_host, tmp_path, way):
     )
 
 
-@pytest.mark.parametrize("ends", [(0.03, 0.3), (1.1, 40), (1e-4, 3e-3), (0.3, 30), (1e-6, 1e6)])
-def test_tick_labels_of_the_plot_do_not_overlap(ends):
-    rows = [dict.fromkeys("abcd", value) for value in ends]
-    figure = scan_figure("abcd", rows, [0.01, 0.01], "stock")
-    figure.draw_without_rendering()
-    axes = figure.axes[0]
-    low, high = axes.get_xlim()
-    shown = [
-        t for t in axes.get_xticklabels(which="both") if t.get_text() and low <= t.get_position()[0] <= high
-    ]
-    boxes = [label.get_window_extent() for label in shown]
-    assert len(boxes) >= 2 and all(box.count_overlaps(boxes) == 1 for box in boxes)
+def test_a_scan_file_names_its_term_and_holds_stock(supported, tmp_path, capsys):
+    path, command = tmp_path / "scan.toml", ["scan", str(tmp_path / "scan.toml"), "-o", str(tmp_path / "out")]
+    path.write_text('base = "paper"\nvelocity_term = "shell"\n[grid]\nA_vcb = [1]')
+    assert main(command) == 0
+    expected, row = za.compare_model(velocity_term="shell"), read_csv(tmp_path / "out" / "scan.csv")[0]
+    assert float(row["change"]) == pytest.approx(expected.largest_change().value, rel=1e-7)
+    assert f"against stock: {expected.largest_change().value:+.2%}" in capsys.readouterr().out
+    assert np.allclose(
+        np.load(tmp_path / "out" / "models" / "000000.npz")["stock"], expected.stock, rtol=1e-8
+    )
+    assert main([*command, "--velocity-term", "tophat"]) == 1 and "different scan" in capsys.readouterr().err
+    with pytest.raises(za.InputError, match="cannot vary"):
+        za.scan({"grid": {"velocity_term": ["tophat", "full"]}}, tmp_path / "other")

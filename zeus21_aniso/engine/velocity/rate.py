@@ -97,12 +97,17 @@ def _shape_spectra(amounts: Array, shapes: Array, C: OrderSpectra) -> Array:
     return (C.first(orders).T @ pairs).reshape(len(C.k), len(shapes), len(shapes))
 
 
-def rate_sources(rates: Rates, rms: float, feedback: Feedback, redshifts: int, C: OrderSpectra) -> Sources:
-    """The fluctuation of the rate of every shell around the first `redshifts` of `feedback`.
+def on_shells(amounts: Array, feedback: Feedback, redshifts: int) -> Array:
+    """`amounts` (shape, z_lw) for every shell around the first `redshifts` of `feedback`: (shape, z, R).
 
-    Each shell has the rate of its own redshift, whatever its radius. `rms` is that of the speed, in km/s.
+    Each shell has the rate of its own redshift, whatever its radius.
     """
+    redshift = feedback.redshift[:redshifts]
+    found = [np.interp(redshift, feedback.z, amount) for amount in amounts]
+    return np.reshape(found, (len(amounts), *redshift.shape))
+
+
+def rate_sources(rates: Rates, rms: float, feedback: Feedback, redshifts: int, C: OrderSpectra) -> Sources:
+    """The fluctuation of the rate, for a run with so many `redshifts`, whose speed has this `rms` in km/s."""
     amounts, shapes = rate_shapes(rates, rms)
-    of_shells = [np.interp(feedback.redshift[:redshifts], feedback.z, amount) for amount in amounts]
-    moments = np.reshape(of_shells, (len(shapes), redshifts, feedback.redshift.shape[1]))
-    return Sources(moments, _shape_spectra(amounts[:, :redshifts], shapes, C))
+    return Sources(on_shells(amounts, feedback, redshifts), _shape_spectra(amounts[:, :redshifts], shapes, C))

@@ -8,7 +8,7 @@ import operator
 import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from types import FunctionType
 from typing import Any, NamedTuple
@@ -80,6 +80,8 @@ def is_own(loaded: LoadedCode, value: Any) -> bool:
             return True
         if not is_library(value.__code__.co_filename):
             return False
+    if isinstance(value, cached_property):
+        return is_own(loaded, value.func)
     inner = (getattr(value, name, None) for name in ("__wrapped__", "fget", "py_func", "pyfunc"))
     return any(item is not None and is_own(loaded, unhooked(item)) for item in inner)
 
@@ -100,7 +102,8 @@ def replaced_names(loaded: LoadedCode) -> list[str]:
         if isinstance(statement, ast.ImportFrom):
             is_replaced = callable(value) and not _is_as_imported(namespace, name, statement, value)
         else:
-            is_replaced = isinstance(statement, (ast.FunctionDef, ast.ClassDef)) and callable(value)
+            is_code = callable(value) or hasattr(type(value), "__get__")  # as a method may be
+            is_replaced = isinstance(statement, (ast.FunctionDef, ast.ClassDef)) and is_code
         if is_replaced and not is_own(loaded, value):
             found.append(".".join([namespace["__name__"], *classes, name]))
     return found

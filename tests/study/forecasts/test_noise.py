@@ -13,7 +13,7 @@ from support import ROOT, one_notice
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
 from zeus21_aniso.cli.arguments import parser
-from zeus21_aniso.models.request import Request
+from zeus21_aniso.models.request import requested
 from zeus21_aniso.study.forecasts.tabulated import Tabulated
 
 Z, K = np.array([15.0, 18.0]), np.array([0.1, 0.2])
@@ -30,7 +30,7 @@ def columns(bins):
 
 
 def bins_of(noise):
-    return Tabulated(noise).bins(Request("paper", None).open())
+    return Tabulated(noise).bins(requested("paper", None).spectra())
 
 
 def test_infinite_errors_and_bins_outside_are_left_out_with_one_notice(tmp_path):

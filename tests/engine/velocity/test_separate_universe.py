@@ -50,14 +50,14 @@ def test_the_heating_misses_only_by_the_response_of_the_electron_fraction(host, 
     [{"zmin": 10.0}, {"zmin": 10.0, "FLAG_WF_ITERATIVE": False}, {"zmin": 5.0, "fesc10": 0.3}],
     ids=str,
 )
-def test_T21_itself_needs_the_full_term(host, changes):
+def test_T21_itself_needs_the_gass_response(host, changes):
     """Pop III stars ionise next to nothing here, since the bubbles are held at their mean."""
     model, more, less = (
         host.model(**changes, fesc7_III=1e-9, fstar_III=EFFICIENCY * (1 + s)) for s in (0, STEP, -STEP)
     )
     t21 = model.inputs.t21
     assert changes["zmin"] > 5 or abs(t21.T21avg[0]) < 1e-3  # reionisation has ended
-    _, T_X, full = uniform_change(model, "full")
+    _, T_X, full = uniform_change(model, "gas")
     lw_response = np.sum(model.response(STOCK) * uniform_change(model, "lw_response"), axis=0)
 
     def error(found, name):

@@ -10,7 +10,7 @@ from scipy.integrate import quad
 from support import ROOT, TESTS, one_notice
 
 import zeus21_aniso as za
-from zeus21_aniso.models.request import Request
+from zeus21_aniso.models.request import requested
 from zeus21_aniso.study.forecasts import sense
 from zeus21_aniso.study.forecasts.noise import FOREGROUNDS, bundled_path, load_bands
 from zeus21_aniso.study.forecasts.telescopes import open_noise
@@ -94,7 +94,7 @@ def configuration(folder, observation="", beam="", array="antpos: !hera {hex_num
 
 
 def bins(path):
-    return open_noise(path, None, None, False).bins(Request("paper", None).open())
+    return open_noise(path, None, None, False).bins(requested("paper", None).spectra())
 
 
 @needs_sense

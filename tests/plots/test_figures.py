@@ -1,0 +1,68 @@
+"""What the figures hold, and that they can be read."""
+
+import numpy as np
+import pytest
+
+import zeus21_aniso as za
+from zeus21_aniso.plots.ellipses import ellipse_figure
+from zeus21_aniso.plots.scan import scan_figure
+
+
+def test_the_plot_holds_the_computed_points(no_zeus21):
+    result = za.compare_model("tutorial", {"A_vcb": 1})  # the default, so still the snapshot's model
+    assert result.peak() == pytest.approx((-0.008061, 17.228, 0.04016), rel=1e-4)
+    assert result.z[result.shown] == pytest.approx([10, 12, 15, 17, 18.7, 21], abs=0.11)
+    _, top, lower_left, lower_right = result.plot().axes
+    row, ks = result.shown[0], result.in_range
+    assert [line.get_linestyle() for line in top.lines] == ["-", "--"] * 6
+    assert np.array_equal(top.lines[1].get_ydata(), result.power["exact"][row, ks])
+    assert np.array_equal(lower_left.lines[0].get_ydata(), 100 * result.change("clipped")[row, ks])
+    assert lower_left.get_ylim()[1] > 30 * lower_right.get_ylim()[1] > 0
+
+
+def test_a_band_whose_bins_differ_in_z_is_drawn_whole(no_zeus21, tmp_path):
+    z, k = np.meshgrid([12.0, 17.0], np.geomspace(0.03, 0.5, 6))
+    np.savetxt(tmp_path / "noise", np.c_[(z + k / 10).ravel(), k.ravel(), np.ones(12)], header="z k sigma")
+    axes = za.forecast(noise=tmp_path / "noise").plot().axes[0]
+    (line,) = (line for line in axes.lines if line.get_label() == "exact")
+    assert np.allclose(line.get_xdata(), k[:, 0])
+
+
+@pytest.mark.parametrize("ends", [(0.03, 0.3), (1.1, 40), (1e-4, 3e-3), (0.3, 30), (1e-6, 1e6)])
+def test_tick_labels_of_the_plot_do_not_overlap(ends):
+    rows = [dict.fromkeys("abcd", value) for value in ends]
+    figure = scan_figure("abcd", rows, [0.01, 0.01], "stock")
+    figure.draw_without_rendering()
+    axes = figure.axes[0]
+    low, high = axes.get_xlim()
+    shown = [
+        t for t in axes.get_xticklabels(which="both") if t.get_text() and low <= t.get_position()[0] <= high
+    ]
+    boxes = [label.get_window_extent() for label in shown]
+    assert len(boxes) >= 2 and all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_a_forecasts_errors_are_a_band(no_zeus21):
+    k, sigma = [0.05, 0.1, 0.2], np.array([1.0, 4.0, 900.0])
+    axes = za.forecast(noise=(17, k, sigma)).plot().axes[0]
+    (band,) = axes.collections
+    assert set(band.get_paths()[0].vertices[:, 1]) == {*sigma, *-sigma} and axes.get_ylim()[1] < 100
+
+
+@pytest.mark.parametrize("count", [1, 2, 8])
+def test_the_ellipses_fill_their_panels_and_no_tick_labels_overlap(count):
+    error = 10.0 ** np.linspace(-5, 2, count)
+    covariance = np.outer(error, error) * (0.3 * np.eye(count) + 0.7)
+    values = {f"parameter_{i}": 30 * size for i, size in enumerate(error)}
+    figure = ellipse_figure(values, covariance, {"full": dict(zip(values, -5 * error, strict=True))}, "stock")
+    figure.draw_without_rendering()
+    panels, boxes = [axes for axes in figure.axes if axes.axison], []
+    assert len(panels) == max(count * (count - 1) // 2, 1)
+    for axes in panels:
+        assert axes.lines[0].get_xdata() == pytest.approx(-5) and axes.get_xlim() == pytest.approx((-6, 6))
+        shown = [tick for tick in axes.get_xticklabels() if abs(tick.get_position()[0]) <= 6]
+        boxes += [tick.get_window_extent() for tick in shown]
+        if count > 1:  # the 68% contour touches ±1.515σ, and has the correlation's tilt
+            x, y = axes.patches[0].get_xy().T
+            assert x.max() == pytest.approx(1.515) and y[x.argmax()] == pytest.approx(0.7 * 1.515)
+    assert boxes and all(box.count_overlaps(boxes) == 1 for box in boxes)
