@@ -6,6 +6,11 @@ tell what the correction does. These five need no Zeus21 for the two bundled mod
 
 Importing this package neither imports nor patches Zeus21. Each name loads its own module when it is first
 used.
+
+To read the code, start with the docstring of `plugin/`, which follows one call from Zeus21 to the numbers.
+`host/` reads Zeus21, `engine/` and `stats/` hold the maths, `models/` turns parameters into runs, and
+`study/` holds the comparisons, forecasts and scans. "The paper" is that of Zhang & Kamionkowski, and "stock"
+means Zeus21 without the plugin.
 """
 
 import importlib
@@ -116,7 +121,8 @@ def __getattr__(name: str) -> Any:
         if name in names:
             globals()[name] = getattr(importlib.import_module(home, __name__), name)
             return globals()[name]
-    if name in ("engine", "files", "host", "plugin", "stats", "study"):  # programs may reach into these
+    # So that `zeus21_aniso.engine` and the like work without an import of their own.
+    if name in ("engine", "files", "host", "plugin", "stats", "study"):
         for home in _HOMES:
             importlib.import_module(home, __name__)
         return globals()[name]
@@ -127,7 +133,9 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
 
-for _finder in list(sys.meta_path):  # those of an earlier import of this package, which has since been purged
+# If this package was removed from sys.modules and is being imported again, the earlier copy's import watcher
+# is still installed. Retiring the watcher also undoes that copy's patches.
+for _finder in list(sys.meta_path):
     if (
         type(_finder).__module__ == f"{__name__}.plugin.imports"
         and type(_finder).__module__ not in sys.modules

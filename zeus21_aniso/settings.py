@@ -1,4 +1,8 @@
-"""The choices that a user makes for a run, and the checks on them. Nothing here imports NumPy."""
+"""The choices that a user makes for a run, and the checks on them. Nothing here imports NumPy.
+
+There are three choices. The *mode* is which ξ_U to use. `fast` picks the *engine*: our series, or Zeus21's
+own loops. The *term* is the form of the velocity term, and names a *step*, a row of `steps.py`.
+"""
 
 from collections.abc import Mapping
 from numbers import Integral
@@ -14,11 +18,11 @@ TERM_KEYWORDS = ("velocity_term", "velocity_window", "lw_response")
 
 
 class Default(str):
-    """A default argument, which can be told from the same word when the caller gives it."""
+    """A string that is a default argument, so that we can tell whether the caller gave that word or none."""
 
 
 class _Off(int):
-    """The same for False."""
+    """A False that is a default argument, so that we can tell it from a False that the caller gave."""
 
     def __repr__(self) -> str:
         return "False"
@@ -48,7 +52,10 @@ def check_term(term: object, where: str = "") -> str:
 
 
 def chosen_term(term: object, window: object, lw_response: object, otherwise: str = TOPHAT) -> str:
-    """The step that `TERM_KEYWORDS` ask for. What they leave open is as in `otherwise`."""
+    """Return the name of the step that velocity_term, velocity_window and lw_response ask for together.
+
+    Whatever those keywords leave open is as in the step `otherwise`.
+    """
     given: dict[str, object] = {}
     if window is not None and not isinstance(window, Default):
         if not isinstance(window, str) or window not in WINDOWS:
@@ -79,7 +86,7 @@ def chosen_term(term: object, window: object, lw_response: object, otherwise: st
 
 
 def recorded_term(record: Mapping[str, Any]) -> str:
-    """Today's name of the step that a result of any release states."""
+    """Return today's name of the velocity term in `record`, which any release may have written."""
     term, window, lw_response = map(record.get, TERM_KEYWORDS)
     if term == "full" and "velocity_spectrum" not in record:  # only release 0.4.0 wrote such a record
         return "gas"
@@ -95,11 +102,11 @@ def host_name(host: object) -> str | None:
 
 
 class Settings(NamedTuple):
-    """The arguments of `enable`. A budget also uses the steps between those that a user may choose."""
+    """The arguments of `enable`. In a budget, `term` may also be a step that a user cannot choose."""
 
     mode: str = EXACT  # a `Default`, if the user has left the mode out
     fast: bool = True
-    term: str = TOPHAT  # likewise
+    term: str = TOPHAT  # a `Default`, if the user has left the term out
 
     @property
     def step(self) -> Step:
@@ -112,7 +119,7 @@ class Settings(NamedTuple):
 
     @property
     def has_no_value(self) -> str:
-        """The reason, if the mode and the term do not go together."""
+        """Why the mode and the term do not go together, or "" if they do."""
         if self.mode != "clipped" or not self.step.window:
             return ""
         return (

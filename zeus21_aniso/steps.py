@@ -1,6 +1,11 @@
 """The steps from Zeus21's velocity term to the full one. Nothing here imports NumPy.
 
-The switch, the flags, the budget, the forecast, the snapshot and the plots all read the table `STEPS`.
+The *velocity term* is the part of Δ²21 that the relative velocity alone causes. A *step* is one form of that
+term: each step removes one more of Zeus21's approximations, from "tophat" to "full". A *need* is a group of
+arrays that a step reads from Zeus21. A step has no code of its own: its needs and its window decide what
+`engine/velocity/term.py` computes.
+
+`enable`, the command line, the budget, the forecast, the snapshot and the plots all read the table `STEPS`.
 docs/development.md says what a new row needs.
 """
 
@@ -15,18 +20,20 @@ RERUN = "If a parameter or the code has changed since get_T21_coefficients ran, 
 class Need(NamedTuple):
     """A group of arrays that a step needs from Zeus21."""
 
-    name: str  # of the field of `VelocityInputs` that holds the arrays
-    prefix: str  # of the arrays' names in a snapshot
-    version: int  # of the first snapshot format that has the arrays
-    what: str  # the arrays, in the words of an error
+    name: str  # the field of `VelocityInputs` that holds the arrays
+    prefix: str  # starts the name of each of these arrays in a snapshot
+    version: int  # the first snapshot format version that has the arrays
+    what: str  # what an error message calls the arrays
     refusal: str  # how an error starts if a Zeus21 cannot give the arrays
     instead: str = "tophat"  # the velocity term that such an error recommends
     is_optional: bool = False  # whether the step does without the arrays, with a notice, where there are none
 
     def refused(self, reason: object, fix: str = f"{RERUN} Otherwise undo that edit") -> HostError:
+        """Return the error for a Zeus21 that cannot give these arrays, because of `reason`."""
         return HostError(f"{self.refusal}, because {reason}. {fix}, or use velocity_term={self.instead!r}.")
 
     def lacking(self, version: int) -> SnapshotError:
+        """Return the error for a snapshot of this format `version` that lacks these arrays."""
         return SnapshotError(
             f"This snapshot has format version {version}, which lacks {self.what}. Make a new one, with a "
             "Zeus21 and a model that allow it: zeus21-aniso snapshot MODEL -o FILE"
@@ -47,16 +54,17 @@ FROZEN = Need("frozen", "frozen_", 5, "the frozen velocity", "", is_optional=Tru
 class Step(NamedTuple):
     """The velocity term with one more of Zeus21's approximations removed."""
 
-    name: str  # as `velocity_term` takes it
-    column: str  # its name in a budget
-    label: str  # what it adds to the step before
+    name: str  # the value of `velocity_term` that asks for this step
+    column: str  # this step's name in a budget
+    label: str  # what this step adds to the step before
     title: str = ""  # how a caption names the term; empty for a step that only a budget takes
     needs: tuple[Need, ...] = ()
-    window: str = "shell"  # which window `step_window` gives it; empty for Zeus21's own smoothing
+    # The window's name for `step_window`; empty for Zeus21's own smoothing over spheres.
+    window: str = "shell"
 
     @property
     def record(self) -> dict[str, Any]:
-        """The entries by which a result states this step. The first two are the older keywords."""
+        """The entries that name this step in a result. The first two are the older keywords."""
         return {
             "velocity_window": "shell" if self.window else "tophat",
             "lw_response": FEEDBACK in self.needs,
@@ -93,7 +101,7 @@ NEEDS = tuple(dict.fromkeys(need for step in _ROWS for need in step.needs))
 
 
 def in_released_order(names: Iterable[str]) -> list[str]:
-    """`names` of steps or columns, with those that came after release 0.4.0 last, so that no column moves."""
+    """Sort step or column `names` so that those added after release 0.4.0 come last, and no column moves."""
     released = ("tophat", "unsmoothed", "shell_window", "shell", "lw_response", "full")
     later = {name for step in _ROWS if step.name not in released for name in (step.name, step.column)}
     return sorted(names, key=lambda name: name in later)

@@ -20,10 +20,12 @@ class AddedPower:
 
     def __init__(self) -> None:
         self._transform = BatchedTransform()
-        self._pending: list[tuple[Array, Array, Array]] = []  # each ξ, a copy of it, and the P that it loses
+        # For each ξ that was handed out: the array, a copy to detect changes, and the P that the round trip
+        # loses.
+        self._pending: list[tuple[Array, Array, Array]] = []
 
     def with_power(self, xi: Array, r: Array, k: Array, power: Array) -> Array:
-        """`xi` (z, r) plus the correlation of `power` (z, k), which this transform will give back exactly."""
+        """Return `xi` (z, r) plus the correlation of `power` (z, k), and note what the round trip loses."""
         part = to_correlation(k, power)
         total = xi + part
         self._pending.append((total, total.copy(), power - to_power(r, part)))
@@ -37,6 +39,7 @@ class AddedPower:
     def __call__(
         self, theirs: Callable[[Array, Array], Array], r: Array, xi: Array, z: Array, batch: bool
     ) -> Array:
+        """Transform `xi` (z, r) to P (z, k). If `xi` came from `with_power`, add back the lost power."""
         result = self._transform(theirs, r, xi, z, batch)
         for place, (table, before, lost) in enumerate(self._pending):
             is_unchanged = table is xi and np.array_equal(xi, before, equal_nan=True)

@@ -1,8 +1,9 @@
 """The host check: the series may replace a sum only where it gives what Zeus21's own code gives.
 
-Both run on thinned copies of the run's inputs. Code that the tests cover is checked once for each identity
-of the host and set of switches. Any other is checked on every call, and more thoroughly, because an edit
-may depend on the parameters.
+The series and Zeus21's sum both run on thinned copies of the run's inputs, which keep a few redshifts and
+radii. A sum whose code our tests cover is checked once for each loaded version of Zeus21 and each set of its
+options. Any other sum is checked on every call, and more thoroughly, because an edit may depend on the
+parameters.
 """
 
 from typing import Any
@@ -23,13 +24,13 @@ from .loops import run_with_components
 from .series import mean_products, series_sum
 
 _RELATIVE, _FLOOR = 1e-9, 1e-12  # allowed mismatch: of the value, and of the product of the means
-_GAIN = 1e4  # makes the series' own error a tenth of that floor
+_GAIN = 1e4  # as the series' `gain`, this holds the series' own error to a tenth of `_FLOOR`
 
 _passed: Cache[None] = Cache(256)
 
 
 def _state(run: RunTables) -> dict[str, Any]:
-    """What a sum could change: the attributes of the result and of the thinned inputs."""
+    """Return a copy of all that a sum could change: the attributes of the result and of the inputs."""
     inputs = run.inputs
     owners = {"": run.spectra} | {
         f"{role}.": getattr(inputs, role) for role in ("user", "cosmo", "astro", "t21", "tables")
@@ -50,6 +51,7 @@ def _is_unchanged(old: Any, new: Any) -> bool:
 def _compare(
     run: RunTables, name: str, call: Call, xi_eta: Components | None, mode: str, sample: Sample
 ) -> None:
+    """Run the series and Zeus21's sum on one thinned `sample`, and raise `NotCovered` if they differ."""
     thin = thinned(run, sample)
     clamped = None
     if xi_eta is not None:

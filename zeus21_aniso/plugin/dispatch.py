@@ -1,4 +1,8 @@
-"""The dispatcher: builds one Power_Spectra in a given mode, and records what ran."""
+"""The dispatcher: builds one Power_Spectra in a given mode, and records what ran.
+
+The *mode* is the choice of ξ_U. `construct` settles the mode, leaves the computing to `run.Run`, and writes
+the `AnisoInfo`.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -28,12 +32,13 @@ _FORKS_KERNEL = (
 
 
 def _requested(host: Host, inputs: Inputs, settings: Settings, xi_U: str | None) -> tuple[str, list[str]]:
-    """The mode that the keyword asks for, or else the cosmology's flag, or else the settings."""
+    """Return the mode and any notices. The keyword `xi_U` decides, or else the flag, or else `settings`."""
     mode, flag = settings.mode, host.flag(inputs.cosmo)
     if xi_U is not None or flag is None:
         return str(mode if xi_U is None else xi_U), []
     is_on = check_flag(FLAG, flag)
-    if is_on and host.component_slots(inputs) and mode != "isotropic":  # pull request 44
+    # The paper's first author's fork: see host/apis/pull44.py.
+    if is_on and host.component_slots(inputs) and mode != "isotropic":
         return ("clipped", []) if mode == "clipped" else ("exact", [_HOSTS_FLAG])
     flagged = "exact" if is_on else "isotropic"
     if mode == flagged or isinstance(mode, Default):
@@ -59,7 +64,7 @@ def construct(
     off = [name for name, owner in switches.items() if not getattr(owner, name)]
     run = Run(host, spectra, inputs, Settings("isotropic", settings.fast) if off else settings, with_term)
     components = component_spectra(host, host.completed(inputs), run.mode)
-    vars(spectra)["aniso"] = None  # tells the hooks further in that this object is taken
+    vars(spectra)["aniso"] = None  # tells any inner hook that this object is already being built
     try:
         run.construct(call)
         hidden = run.set_velocity_term(has_term=not off)
@@ -104,7 +109,10 @@ def construct(
 
 
 def note_kept_term(spectra: Any, enabled: Settings) -> None:
-    """Add a note if a call has turned the correction off, and has kept the `enabled` term on shells."""
+    """Add a note if a call asked for the isotropic ξ_U, but kept the `enabled` velocity term on shells.
+
+    The caller probably expected stock Zeus21, and has not got it.
+    """
     info = spectra.aniso
     if info.xi_U == "isotropic" != enabled.mode and info.velocity_term != "tophat":
         note = (
@@ -116,18 +124,19 @@ def note_kept_term(spectra: Any, enabled: Settings) -> None:
 
 
 def announce(spectra: Any) -> None:
-    """Give the one notice that a run is due, if any."""
+    """Give the notes of a finished Power_Spectra, if there are any, as one warning."""
     if spectra.aniso.notes:
         notify(" ".join(spectra.aniso.notes))
 
 
 def constructor_call(host: Host, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Call:
+    """Return the call of the host's own, unhooked Power_Spectra.__init__ with these arguments."""
     host.check_not_replaced()
     return Call(host.method("__init__"), args, kwargs)
 
 
 def build(host: Host, call: Call, settings: Settings, xi_U: str | None, with_term: bool = True) -> Any:
-    """A new Power_Spectra, made without a notice."""
+    """Return a new Power_Spectra, made by `construct`. Its notes are recorded, but no warning is given."""
     spectra = object.__new__(host.spectra_class)
     construct(host, spectra, call, settings, xi_U, with_term)
     return spectra

@@ -1,4 +1,7 @@
-"""A `Hook` takes the place of a function: on a class of Zeus21, or on a Power_Spectra while it is built."""
+"""A *hook* is a wrapper that takes the place of one of Zeus21's methods, and can be taken off again.
+
+Hooks go on Zeus21's classes (`patches.py`), and on one Power_Spectra while it is built (`run.py`).
+"""
 
 import inspect
 import sys
@@ -13,9 +16,10 @@ Replacement = Callable[..., Any]  # called with the original function, and then 
 
 
 class Hook(Transparent):
-    """Calls `replacement(original, ...)`, and otherwise reads and writes as the original.
+    """Calls `replacement(original, ...)`. Attributes are read from and written to the original function.
 
-    It is no function, so IPython's autoreload cannot overwrite its code: new code goes to the original.
+    A hook is not a Python function, so IPython's autoreload cannot overwrite the hook's code: reloaded code
+    goes to the original.
     """
 
     inherited: bool  # the owner did not have the original as its own attribute
@@ -39,7 +43,11 @@ class Hook(Transparent):
         setattr(self.__wrapped__, name, value)
 
     def __reduce__(self) -> str | tuple[Any, ...]:
-        """By name, as a function is; or whole, for cloudpickle, in a class that a worker cannot import."""
+        """Pickle the hook by name, as a function is pickled.
+
+        If a worker could not import the hook's class, as with one defined in a notebook, pickle the hook's
+        contents instead, for cloudpickle.
+        """
         if self.__module__ in sys.modules.keys() - {"__main__"} and "<locals>" not in self.__qualname__:
             return self.__qualname__
         return Hook, (self.__wrapped__, self.replacement, self.inherited)
@@ -50,11 +58,12 @@ def is_hooked(owner: Any, name: str) -> bool:
 
 
 def hook(owner: Any, name: str, replacement: Replacement) -> None:
+    """Replace the method `name` of `owner`, a class or an object, with a hook that calls `replacement`."""
     setattr(owner, name, Hook(getattr(owner, name), replacement, name not in vars(owner)))
 
 
 def unhook(owner: Any, name: str) -> None:
-    """Take the top hook off. Whatever someone else has put in its place stays."""
+    """Take the outermost hook off `owner`'s method `name`. If someone has replaced the hook, do nothing."""
     if is_hooked(owner, name):
         top = vars(owner)[name]
         if top.inherited:
@@ -65,6 +74,7 @@ def unhook(owner: Any, name: str) -> None:
 
 @contextmanager
 def hooked(owner: Any, replacements: Mapping[str, Replacement]) -> Iterator[None]:
+    """Hook each method of `owner` that `replacements` names, for the length of a ``with`` block."""
     for name, replacement in replacements.items():
         hook(owner, name, replacement)
     try:

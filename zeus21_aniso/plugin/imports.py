@@ -11,7 +11,7 @@ from ..host.names import MODULES
 
 
 def _may_be_zeus21(spec: ModuleSpec) -> bool:
-    """Whether it has the name of one of Zeus21's modules, or is the user's own and no installed library."""
+    """Whether the module is named like one of Zeus21's, or is the user's own and not an installed library."""
     if spec.name.rpartition(".")[2] in MODULES:
         return True
     origin = spec.origin or ""
@@ -19,7 +19,10 @@ def _may_be_zeus21(spec: ModuleSpec) -> bool:
 
 
 class Watcher:
-    """An import finder that leaves the finding to the others, and hands each such module to `imported`."""
+    """An import finder that calls `imported` with each module that may be Zeus21's, once it has run.
+
+    The other finders do the finding. A fresh import of this package calls `retire` to undo our patches.
+    """
 
     def __init__(self, imported: Callable[[ModuleType], None], retire: Callable[[], None]) -> None:
         self.imported, self.retire = imported, retire
@@ -39,7 +42,7 @@ class Watcher:
 
 
 class _Loader:
-    """Stands in for a module's loader until the module runs, and is gone by then."""
+    """Wraps a module's loader, to call `imported` afterwards. The module itself sees only the real loader."""
 
     def __init__(self, loader: Any, imported: Callable[[ModuleType], None]) -> None:
         self._loader, self._imported = loader, imported
@@ -52,6 +55,6 @@ class _Loader:
         try:
             self._loader.exec_module(module)
         except BaseException as error:
-            error.__traceback__ = error.__traceback__ and error.__traceback__.tb_next  # leaves this frame out
+            error.__traceback__ = error.__traceback__ and error.__traceback__.tb_next  # hides this frame
             raise
         self._imported(module)

@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..display import html_table
 from ..settings import recorded_term
 
-FORK = "fork"  # in place of a mode: the velocity kernel was this Zeus21's own, and is none of the three
+FORK = "fork"  # recorded in place of a mode when an edited Zeus21 has used a ξ_U of its own
 
 
 @dataclass(frozen=True, eq=False, repr=False)

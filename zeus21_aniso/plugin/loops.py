@@ -1,7 +1,8 @@
 """The host engine: Zeus21's own Pop III loop, with the exact ξ_U in place of its kernel.
 
-That loop only indexes and reshapes the velocity table, so a table whose elements hold both components
-passes through it and reaches the kernel whole. A Zeus21 that has two tables of its own is given both.
+The *kernel* is get_xi_Sum_2ExpEta, which turns a table of ξ_η into ξ_U. Zeus21's loop only indexes and
+reshapes that table, so a table whose elements hold both ξ_η,∥ and ξ_η,⊥ passes through the loop and reaches
+our kernel whole. A Zeus21 that has a table for each component is given the two tables.
 """
 
 from collections.abc import Callable
@@ -33,7 +34,10 @@ def too_changed(reason: str) -> HostError:
 
 
 class PairedTable(np.ndarray):
-    """Both components in each element. Only scaling is allowed: other arithmetic has no one meaning."""
+    """A table with both ξ_η,∥ and ξ_η,⊥ in each element.
+
+    Only multiplying or dividing by plain numbers is allowed: other arithmetic would be ambiguous for a pair.
+    """
 
     @classmethod
     def of(cls, components: Components) -> "PairedTable":
@@ -60,8 +64,12 @@ class PairedTable(np.ndarray):
 
 
 def exact_kernel(xi_eta: Components, fit1: Any, fit2: Any) -> Array:
-    """ξ of two sums of two exponentials: the four ξ_U, weighted by the means. All arguments broadcast."""
-    import numexpr  # Zeus21 itself needs it
+    """Return the exact correlation of the Pop III rate at two points. All arguments broadcast.
+
+    `fit1` and `fit2` are (A, b, C, d) of the rate A·exp(−bY) + C·exp(−dY) at each point. The result adds the
+    ξ_U of the four pairs of exponentials, weighted by their shares of the means. Here ρ² = 1.5 ξ_η.
+    """
+    import numexpr  # installed wherever Zeus21 is
 
     names = {"p": 1.5 * xi_eta.para, "q": 1.5 * xi_eta.perp}
     for side, fit in (("a", fit1), ("b", fit2)):
@@ -73,13 +81,13 @@ def exact_kernel(xi_eta: Components, fit1: Any, fit2: Any) -> Array:
 
 
 def _split(args: tuple[Any, ...]) -> tuple[list[Any], Any, Any]:
-    """The arguments of Zeus21's kernel: its one or two tables of ξ_η, and the fits at both ends."""
+    """Split the arguments of Zeus21's kernel into its one or two tables of ξ_η, and the two points' fits."""
     *tables, fit1, fit2 = args
     return [table for table in tables if table is not None], fit1, fit2
 
 
 def _sample(xi_eta: Components, fit1: Any, fit2: Any, *more: Any) -> list[Array]:
-    """The same elements of every argument, once broadcast: some at random, and the most correlated."""
+    """Return the same elements of each broadcast argument: a random few, and the one with the largest ξ_η."""
     arrays = np.broadcast_arrays(*xi_eta, *fit1, *fit2, *more)
     mean, size = xi_eta.mean, arrays[0].size
     picks = np.unravel_index(np.random.default_rng(0).integers(size, size=_SAMPLES), arrays[0].shape)
@@ -94,7 +102,7 @@ def _is_xi_U(theirs: Array, para: Array, perp: Array, fits: list[Array]) -> bool
 
 
 class KernelWatch:
-    """Lets Zeus21's kernel run, and sees whether it gives the isotropic ξ_U."""
+    """A hook that lets Zeus21's kernel run, and records whether the kernel gives the isotropic ξ_U."""
 
     def __init__(self) -> None:
         self.verdicts: list[bool] = []
@@ -107,7 +115,7 @@ class KernelWatch:
             self.verdicts.append(
                 np.array_equal(para, perp, equal_nan=True) and _is_xi_U(theirs, para, perp, fits)
             )
-        except (TypeError, ValueError, IndexError):  # it takes or returns something else
+        except (TypeError, ValueError, IndexError):  # an edited kernel has other arguments or results
             self.verdicts.append(False)
         return result
 
@@ -117,11 +125,15 @@ class KernelWatch:
 
 
 def refuse_kernel(*args: Any, **kwargs: Any) -> Array:
+    """Raise, in place of Zeus21's kernel, for a call that does not carry both components of ξ_η."""
     raise too_changed(f"it calls {KERNEL} with something other than the Pop III sum's xiEta_RR_CF")
 
 
 def run_with_components(run: RunTables, call: Call, xi_eta: Components) -> None:
-    """Make `call`, Zeus21's Pop III sum, with both components of ξ_η."""
+    """Run `call`, Zeus21's Pop III sum, on both components of ξ_η, with `exact_kernel` as its kernel.
+
+    Zeus21's own kernel is also run, to check that replacing it drops no edit.
+    """
     slots, calls = run.host.component_slots(run.inputs), 0
 
     def kernel(theirs: Any, /, *args: Any, **more: Any) -> Array:
@@ -137,9 +149,11 @@ def run_with_components(run: RunTables, call: Call, xi_eta: Components) -> None:
             return refuse_kernel()
         original = unhooked(theirs)
         is_tested = run.host.is_tested(getattr(original, "__func__", None))
-        if not (calls and is_tested):  # an edit may depend on the shapes or on the call, so it sees every one
+        # A tested kernel is checked on the first call only; an edited one on every call, since the edit may
+        # depend on the call.
+        if not (calls and is_tested):
             para, perp, *fits = _sample(components, fit1, fit2) if is_tested else (*components, *fit1, *fit2)
-            if not slots:  # it takes one table, so it must be the isotropic limit of ours
+            if not slots:  # a kernel that takes one table must match the isotropic limit of ours
                 para = perp = Components(para, perp).mean
             given = (para, perp) if slots else (None if table is None else para for table in args[:-2])
             before = dict(vars(run.spectra))

@@ -1,7 +1,11 @@
 """All that `enable` changes in Zeus21: three constructors, and a guard on two attributes.
 
-The changes are to its classes, so they also reach names that were imported earlier, and subclasses. Nothing
-here imports NumPy before a Power_Spectra is made.
+`update` hooks the constructors of Power_Spectra, of the cosmology and of get_T21_coefficients, with
+`_power_spectra`, `_cosmology` and `_global_signal`. "The flag" is the keyword USE_ANISO_XI_ETA of a
+cosmology, which is another way to ask for the exact ξ_U.
+
+The changes are to Zeus21's classes, so they also reach names that were imported earlier, and subclasses.
+Nothing here imports NumPy before a Power_Spectra is made.
 """
 
 import importlib.util
@@ -41,17 +45,22 @@ _noting: list[None] = []  # has an entry for each open `noting_halos`
 
 
 def _is_under_construction(spectra: Any) -> bool:
+    """Whether the plugin is building `spectra` now. `dispatch.construct` marks that with ``aniso = None``."""
     return getattr(spectra, "__dict__", {}).get("aniso", ...) is None
 
 
 def _has_flag(argument: Any, or_set: bool = True) -> bool:
-    """Whether it was given the flag as a keyword or, with `or_set`, has it on in any other way."""
+    """Whether `argument` was given the flag as a keyword or, with `or_set`, has the flag on in any way."""
     attributes = getattr(argument, "__dict__", {})
     return FLAG_GIVEN in attributes or (or_set and bool(attributes.get(FLAG)))
 
 
 def _check_picks(picks: list[str], package: str) -> None:
-    """`run --host` cannot import its name, so a wrong one shows only when another Zeus21 runs."""
+    """Raise or warn if no package in `picks` holds a loaded Zeus21, so that `package` would run uncorrected.
+
+    ``zeus21-aniso run --host NAME`` must not import NAME ahead of the script, so a wrong name shows only when
+    another Zeus21 runs.
+    """
     if any(is_inside(loaded, pick) for loaded in loaded_packages() for pick in picks):
         return
     message = f"The host '{picks[0]}' holds no loaded Zeus21, and '{package}' would run uncorrected."
@@ -62,9 +71,12 @@ def _check_picks(picks: list[str], package: str) -> None:
 
 
 def _power_spectra(cls: type, init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
-    """Run the constructor in the mode that is in force, or that the call's own keywords ask for."""
+    """The hook on Power_Spectra.__init__: run `init` with the settings in force, or the call's own keywords.
+
+    With the plugin off, no flag and none of our keywords, `init` runs as in stock Zeus21.
+    """
     xi_U, *term = (kwargs.pop(name, None) for name in ("xi_U", *TERM_KEYWORDS))
-    if _is_under_construction(self):  # by a hook further out
+    if _is_under_construction(self):  # an outer hook is already building this object
         return unhooked(init)(self, *args, **kwargs)
     choices, package = state.in_force(tell=True), package_of(cls)
     settings = state.settings_for(choices, package)
@@ -73,7 +85,7 @@ def _power_spectra(cls: type, init: Any, self: Any, /, *args: Any, **kwargs: Any
             _check_picks([name for name in choices if name is not None], package)
         is_flagged = any(_has_flag(value, cls in _accepted) for value in (*args, *kwargs.values()))
         if not is_flagged and all(keyword is None for keyword in (xi_U, *term)):
-            for name in ("aniso", VELOCITY):  # of an earlier run of the same object
+            for name in ("aniso", VELOCITY):  # left by an earlier, corrected run of the same object
                 vars(self).pop(name, None)
             return unhooked(init)(self, *args, **kwargs)
         settings = Settings(term="tophat")
@@ -90,7 +102,7 @@ def _power_spectra(cls: type, init: Any, self: Any, /, *args: Any, **kwargs: Any
 
 
 def patch_pasted_classes() -> None:
-    """Look for a class of Zeus21 that was pasted into a script or a notebook, which no import tells of."""
+    """Patch any class of Zeus21 that was pasted into a script or a notebook, where no import reveals it."""
     if not state.is_on_anywhere():
         return
     likely = (cls for cls in all_classes() if SUMS["III"] in cls.__dict__ or cls.__name__ in GUARDED)
@@ -99,7 +111,7 @@ def patch_pasted_classes() -> None:
 
 
 def _cosmology(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
-    """Take the flag as a keyword, or from the object that this one is made from."""
+    """The hook on a cosmology's __init__: take the flag from a keyword, or from an argument that has it."""
     patch_pasted_classes()
     flag = kwargs.pop(FLAG, None)
     if flag is not None and mentions(init, FLAG, as_argument=True):
@@ -112,14 +124,14 @@ def _cosmology(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
 
 
 def _global_signal(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
-    """Run the constructor of get_T21_coefficients, and note its halo mass function for the full term."""
+    """The hook on get_T21_coefficients.__init__: also note the halo mass function, for the full term."""
     patch_pasted_classes()
     init(self, *args, **kwargs)
     note_halos(self, (*args, *kwargs.values()))
 
 
 def _check_pop_iii_sum(spectra: Any) -> None:
-    """Raise if this object's Pop III sum would give stock numbers where others are wanted."""
+    """Raise if the Pop III sum of `spectra` is running uncorrected while a correction is wanted."""
     if _is_under_construction(spectra) or not hasattr(spectra, SUMS["II"]):
         return
     if info := getattr(spectra, "__dict__", {}).get("aniso"):
@@ -137,6 +149,8 @@ def _check_pop_iii_sum(spectra: Any) -> None:
         )
 
 
+# A descriptor on an attribute that every Pop III sum reads (see `GUARDED`). It catches a sum that is called
+# outside the hooked constructor. The docstring is what a user sees in help() for the attribute.
 class _Guard(Addition):
     """As in Zeus21. zeus21_aniso stops an uncorrected Pop III sum that reads it."""
 
@@ -163,7 +177,7 @@ class _Guard(Addition):
 
 
 def _constructor_for(cls: type) -> Replacement | None:
-    """None for every class that is not one of Zeus21's three."""
+    """Return the replacement for the constructor of `cls`, or None if `cls` is not one of Zeus21's three."""
     if is_global_signal(cls):
         return _global_signal
     if is_cosmology(cls):
@@ -214,6 +228,7 @@ def accept(module: ModuleType) -> None:
 
 
 def _imported(module: ModuleType) -> None:
+    """Patch the classes of Zeus21 in a `module` that has just been imported, if there are any."""
     classes = [value for value in list(vars(module).values()) if issubclass(type(value), type)]
     if not any(map(_constructor_for, classes)):
         return
@@ -224,6 +239,7 @@ def _imported(module: ModuleType) -> None:
 
 
 def _retire() -> None:
+    """Undo every patch, because a fresh import of this package is taking over."""
     _accepted.clear()
     state.choose({})
     update()

@@ -1,6 +1,11 @@
 """One Power_Spectra under construction: we stand in for its three sums, and choose an engine for each.
 
-The *series* engine is ours. The *host* engine is Zeus21's own loops, with the exact ξ_U as their kernel.
+A *sum* is one of the methods get_all_corrs_II, get_all_corrs_IIxIII and get_all_corrs_III. An *engine* is a
+way to compute a sum. The *series* engine is ours. The *host* engine is Zeus21's own loops, with the exact ξ_U
+as their *kernel*, the function that they call for the velocity correlation.
+
+The *velocity term* is the part of the Pop III sum with no density in it. It is either *on spheres*, averaged
+over filled spheres as in Zeus21 and the paper, or *on shells*, as for ``velocity_term="full"``.
 """
 
 from collections.abc import Callable
@@ -39,6 +44,7 @@ _SUCCESS = 1  # what Zeus21's sums return
 
 
 def _no_shells(reason: object) -> HostError:
+    """Return the error for an edit to Zeus21 that the velocity term on shells would silently drop."""
     return SHELLS.refused(f"{reason}: shells would drop that edit", "Undo it")
 
 
@@ -59,6 +65,7 @@ class Run:
     def __init__(self, host: Host, spectra: Any, inputs: Inputs, settings: Settings, with_term: bool) -> None:
         self.host, self.spectra, self.inputs, self.with_term = host, spectra, inputs, with_term
         self.settings, self.mode, self.fast = settings, settings.mode, settings.fast
+        # A step's `window` is empty only for "tophat", Zeus21's own smoothing over spheres.
         self.on_shells = bool(settings.step.window)
         # The user may have put methods on this one object, which the series would pass over.
         self.overridden = {name for name in (*SUMS.values(), KERNEL) if name in vars(spectra)}
@@ -67,13 +74,13 @@ class Run:
         self.engines: dict[str, str] = {}  # for each sum that has run, "series" or "host"
         self.reasons: list[str] = []  # why a sum needs the host engine
         self.notes: list[str] = []
-        self.term: Term | None = None  # the velocity term, once it is known
+        self.term: Term | None = None  # the velocity term, once the Pop III sum has run
         self.is_frozen = False  # whether that term is from the frozen velocity spectrum
         self.why_no_term = f"this Zeus21's constructor does not call its usual {SUMS['III']}"
         self.pop_iii: dict[str, Array] = {}  # P (z, k) of the whole Pop III sum, for each pair of channels
 
     def construct(self, call: Call) -> None:
-        """Make `call`, Zeus21's constructor, with `sum` in the place of each of its three sums."""
+        """Run `call`, Zeus21's constructor, with `Run.sum` in the place of each of its three sums."""
         hooks: dict[str, Replacement] = {method: partial(self.sum, name) for name, method in SUMS.items()}
         hooks[KERNEL] = self.kernel if self.mode == "isotropic" else refuse_kernel
         if self.fast or self.on_shells:
@@ -104,7 +111,7 @@ class Run:
         return self._pop_iii_on_shells(run, call) if self.on_shells else self._pop_iii_on_spheres(run, call)
 
     def _pop_iii_on_spheres(self, run: RunTables, call: Call) -> Any:
-        """The paper's correction: Zeus21's Pop III sum, with this mode's ξ_U."""
+        """Do the Pop III sum as in the paper: with Zeus21's smoothing over spheres, and this mode's ξ_U."""
         is_stock = self.mode == "isotropic" and not self.fast
         xi_eta = None if is_stock else self._smoothed(run, self.mode)
         returned = _SUCCESS
@@ -117,7 +124,10 @@ class Run:
         return returned
 
     def _pop_iii_on_shells(self, run: RunTables, call: Call) -> Any:
-        """Zeus21's Pop III sum without its velocity term, plus that term on shells."""
+        """Do the Pop III sum without Zeus21's velocity term, and add the term on shells in its place.
+
+        Only the channels x_α and T_X are handed to Zeus21 here. `set_velocity_term` adds the gas's response.
+        """
         r, k = run.inputs.tables.rlist_CF, run.inputs.tables._klistCF
         if self.with_term:
             inputs = VelocityReader(self.host, run.inputs).read(self.settings.step.needs)
@@ -151,7 +161,7 @@ class Run:
         return _SUCCESS
 
     def _smoothed(self, run: RunTables, mode: str) -> SmoothedComponents:
-        """The smoothed ξ_η,∥ and ξ_η,⊥ of `mode`. Raises if they leave ξ_U no value."""
+        """Return the smoothed ξ_η,∥ and ξ_η,⊥ of `mode`. Raises if Kρ² reaches 1, where ξ_U has no value."""
         xi_eta = component_tables(self.host, run.inputs, mode, run.near)
         check_defined(run.velocity_fit, xi_eta.clamped, mode)
         return xi_eta
@@ -163,11 +173,11 @@ class Run:
         check(run, name, call, xi_eta, self.mode)
 
     def _by_series(self, run: RunTables, name: str, call: Call, xi_eta: SmoothedComponents | None) -> bool:
-        """Do the sum with the series if that is wanted and passes `_check`. Returns whether it was done."""
+        """Do the sum `name` with the series, if `fast` is set and `_check` passes. Returns whether it did."""
         on_shells, r = name == "III" and self.on_shells, run.inputs.tables.rlist_CF
         if self.fast:
             try:
-                if not on_shells:  # shells have checked already, since they need that with either engine
+                if not on_shells:  # `_pop_iii_on_shells` has already checked, as it must for either engine
                     self._check(run, name, call, xi_eta)
                 found, alone = series_sum(
                     run, name, xi_eta.clamped if xi_eta else None, gain(r), not on_shells
@@ -192,7 +202,10 @@ class Run:
         return _SUCCESS
 
     def _term_by_series(self, run: RunTables, call: Call) -> None:
-        """Zeus21's loops do not keep the velocity term apart, so take it from the series, if that agrees."""
+        """Set `self.term` from the series, because Zeus21's loops do not keep the velocity term apart.
+
+        If the series cannot reproduce this Zeus21's sum, record the reason in `why_no_term` instead.
+        """
         r, k = run.inputs.tables.rlist_CF, run.inputs.tables._klistCF
         try:
             xi_eta = self._smoothed(run, self.mode)
@@ -203,7 +216,11 @@ class Run:
             self.why_no_term = str(reason)
 
     def set_velocity_term(self, has_term: bool) -> str:
-        """Give the finished object its Deltasq_T21_velocity. If an edit hides that, it is NaN: return why."""
+        """Set Deltasq_T21_velocity on the finished object, and add any response of the gas to Deltasq_T21.
+
+        If an edit to Zeus21 hides the velocity term, the attribute is NaN and the reason is returned.
+        Otherwise the result is "". `has_term` is False if Pop III stars or relative velocities are off.
+        """
         t21, k = self.inputs.t21, self.inputs.tables._klistCF
         vars(self.spectra)[VELOCITY] = np.full((len(t21.zintegral), len(k)), np.nan if has_term else 0.0)
         if self.term is None:

@@ -1,7 +1,8 @@
 """Running an unchanged Zeus21 script with the plugin on.
 
-Python itself runs the script. The environment makes it, and every Python that it starts, call `start` first.
-Nothing is imported for the script, which may first set variables or put its own fork on sys.path.
+Python itself runs the script. `startup/sitecustomize.py`, which we put on PYTHONPATH, makes that Python and
+every Python that the script starts call `start` first. Zeus21 is not imported ahead of the script, which may
+first set environment variables or put its own fork on sys.path.
 """
 
 import json
@@ -27,7 +28,7 @@ def start() -> None:
 
 
 def _explain(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-    """If this package or `import zeus21` ended the script, give the cause and the fix alone."""
+    """Print the cause and the fix, with no traceback, if our error or `import zeus21` ended the script."""
     if isinstance(error, AnisoError):
         return print(f"zeus21-aniso: error: {error}", file=sys.stderr)
     if isinstance(error, ImportError):
@@ -42,7 +43,7 @@ def _explain(kind: type[BaseException], error: BaseException, trace: TracebackTy
 
 
 def run_script(script: str, arguments: list[str], settings: Settings, host: str | None, replace: bool) -> int:
-    """Do `python script arguments...`, and return its status. With `replace`, in this very process."""
+    """Run `python script arguments...` and return its status. With `replace`, this process becomes it."""
     if not os.path.exists(script):
         raise InputError(f"There is no script at {script}. Give the path of a Python file.")
     search = [os.path.join(os.path.dirname(__file__), "startup"), os.environ.get("PYTHONPATH")]

@@ -12,9 +12,10 @@ from ..host.tables.run import CHANNELS, RunTables
 def series_sum(
     tables: RunTables, name: str, xi_eta: Components | None, gain: Array, velocity_alone: bool = True
 ) -> tuple[dict[str, Array], Array]:
-    """The attributes (z, r) that Zeus21's `get_all_corrs_<name>` sets, and their part with no density in it.
+    """Return the attributes (z, r) that Zeus21's `get_all_corrs_<name>` sets, and the velocity term.
 
-    That part has the axes (channel, channel, z, r). The other arguments are those of `split_sums`.
+    The velocity term is the sum's part with no density in it, with the axes (channel, channel, z, r). The
+    channels are x_α and T_X. The other arguments are those of `split_sums`.
     """
     alone, mixed = split_sums(*tables.sources(name), tables.xi, xi_eta, gain, velocity_alone=velocity_alone)
     pairs = alone + mixed

@@ -1,7 +1,8 @@
 """Which settings are in force for the calling thread.
 
-`enable` and `disable` set those of the process, and a `using` block overrides them for the thread or task
-that entered it, until that calls one of the two. A thread that has made no such call follows the main thread.
+`enable` and `disable` set the settings of the process. A `using` block overrides them for the thread or task
+that entered the block, until that thread calls `enable` or `disable`. A thread that has called none of the
+three follows the main thread.
 """
 
 import threading
@@ -13,26 +14,31 @@ from ..errors import notify
 from ..host.loaded.bytecode import is_inside
 from ..settings import Default, Settings
 
-# The name of a package → the settings of the Zeus21 in it; None → those of every other. Empty is off.
+# Maps a package's name to the settings of the Zeus21 in that package. The key None holds the settings of
+# every other Zeus21. An empty dictionary means that the plugin is off.
 Choices = dict[str | None, Settings]
 
 
 def settings_for(choices: Choices, package: str) -> Settings | None:
+    """Return the settings for the Zeus21 in `package`, or None for off. The longest matching name wins."""
     picks = [name for name in choices if name is not None and is_inside(package, name)]
     return choices.get(max(picks, key=len, default=None))
 
 
 class _Block:
+    """One open `using` block: its choices, the block around it, and the thread that entered it."""
+
     def __init__(self, choices: Choices) -> None:
         self.choices, self.outer, self.thread = choices, _own_block(), threading.current_thread()
         self.in_main = self.thread is threading.main_thread()
 
 
 _process: Choices = {}
-_open: list[_Block] = []  # of all threads, oldest first
+_open: list[_Block] = []  # the open blocks of all threads, oldest first
 _entered: ContextVar[tuple[_Block, ...]] = ContextVar("zeus21_aniso_blocks", default=())
-_has_chosen = ContextVar("zeus21_aniso_has_chosen", default=False)  # by calling enable or disable
-was_enabled = False  # whether the whole process has ever been on
+# Whether this thread or task has called `enable` or `disable`.
+_has_chosen = ContextVar("zeus21_aniso_has_chosen", default=False)
+was_enabled = False  # whether the plugin has ever been on for the whole process
 
 
 def _own_block() -> _Block | None:
@@ -61,7 +67,10 @@ def block(choices: Choices) -> Iterator[None]:
 
 
 def lost_term(settings: Settings, package: str | None = None) -> list[str]:
-    """A notice, if the term was left out of `settings` and another is in force for `package`, or for any."""
+    """Return a notice if `settings` leave the velocity term out while another term is enabled.
+
+    The enabled term is that of `package`, or of any Zeus21 if `package` is None. The list is otherwise empty.
+    """
     enabled = in_force().values() if package is None else [settings_for(in_force(), package)]
     others = [other.term for other in enabled if other is not None and other.term != settings.term]
     if not others or not isinstance(settings.term, Default) or settings.is_stock:
@@ -73,7 +82,10 @@ def lost_term(settings: Settings, package: str | None = None) -> list[str]:
 
 
 def settled_term(settings: Settings, own: str | None = None, package: str | None = None) -> Settings:
-    """`settings`, where a term that was left out is the model's `own`, or else gets any notice."""
+    """Return `settings`, with the model's `own` velocity term if they leave the term out.
+
+    If the model has no term of its own, give the notice of `lost_term`, if any.
+    """
     if own is not None and isinstance(settings.term, Default):
         return settings._replace(term=own)
     for notice in lost_term(settings, package):
@@ -86,7 +98,10 @@ def is_on_anywhere() -> bool:
 
 
 def in_force(tell: bool = False) -> Choices:
-    """The caller's choices. With `tell`, a thread that follows the main one hears of blocks that differ."""
+    """Return the choices in force for the caller.
+
+    With `tell`, warn a thread that follows the main thread if an open `using` block asks for other choices.
+    """
     own, me = _own_block(), threading.current_thread()
     if own is not None:
         return own.choices

@@ -1,4 +1,8 @@
-"""Turning the plugin on and off."""
+"""Turning the plugin on and off.
+
+These functions only record settings in `state.py`. Zeus21 is patched as the `changing` block around each
+change ends. A *host* is one copy of Zeus21.
+"""
 
 import sys
 from collections.abc import Iterator
@@ -14,7 +18,10 @@ from .workers import changing
 
 
 def _choices(settings: Settings, host: HostLike) -> state.Choices:
-    """`settings` under the name of their Zeus21, which is checked if it can be found."""
+    """Return `settings` keyed by the package of `host`, or by None if they are for every Zeus21.
+
+    The settings are checked, and so is Zeus21 if it can be found.
+    """
     settings, package = settings.checked(), None if host is None else find(host).package
     if host is None and ("zeus21" in sys.modules or not loaded_packages()) and find_if_present() is None:
         notify(f"The plugin is on, and will correct any Zeus21 that is imported later. {missing()}")

@@ -15,7 +15,7 @@ _started_with: WeakKeyDictionary[Any, Choices] = WeakKeyDictionary()
 
 
 class _Inheritance:
-    """Unpickling this puts in force what was in force where it was pickled."""
+    """Carries the settings to a new worker: unpickling this object applies those of the pickling process."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _inherit, (state.in_force(),)
@@ -28,7 +28,7 @@ def _inherit(choices: Choices) -> _Inheritance:
 
 
 def _libraries() -> list[Any]:
-    """multiprocessing, which joblib builds on, and the copy of it that pathos uses."""
+    """Return the module multiprocessing, which joblib builds on, and pathos's copy of it if loaded."""
     return [multiprocessing, *filter(None, [sys.modules.get("multiprocess")])]
 
 
@@ -39,16 +39,20 @@ def _workers() -> list[Any]:
 
 @contextmanager
 def changing() -> Iterator[None]:
-    """Around any change of the settings: brings the patches and later workers in line with it."""
+    """Wrap any change of the settings. Afterwards, patch or unpatch Zeus21, and tell future workers.
+
+    Workers that are already running keep their settings, so the user gets a notice.
+    """
     before = state.in_force()
     for worker in _workers():
         _started_with.setdefault(worker, before)
     yield
     patches.update()
 
-    # Each library pickles this dictionary into the processes that it spawns. They run the top of the script
-    # again, and so repeat its enable(): once there has been one, they must be told of "off" too. A
-    # Process takes its copy of the dictionary when it is made, so those that are yet to start need it too.
+    # Each library pickles a process's `_config` into the workers that it spawns. A spawned worker runs the
+    # top of the script again, and so repeats any enable() there. So once the plugin has been on, workers must
+    # be told of "off" too. A Process copies `_config` when it is made, so those that have not yet started
+    # need the entry too.
     for library in _libraries():
         for process in (library.current_process(), *getattr(library.process, "_dangling", ())):
             config = getattr(process, "_config", {})

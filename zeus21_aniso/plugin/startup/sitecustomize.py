@@ -8,12 +8,12 @@ import sys
 _folder = os.path.dirname(os.path.abspath(__file__))
 _path = [entry for entry in sys.path if os.path.abspath(entry) != _folder]
 
-# The package may not be installed for this Python, so it is taken from around this file.
+# The package may not be installed for this Python, so import the copy that contains this file.
 if sys.version_info >= (3, 10):  # noqa: UP036  (a script may start any Python)
     sys.path[:] = [*_path, os.path.normpath(os.path.join(_folder, "..", "..", ".."))]
     try:
         importlib.import_module("zeus21_aniso.plugin.script").start()
-    except Exception as error:  # Python would print it and go on, with the script uncorrected
+    except Exception as error:  # Python would only print the error, and run the script uncorrected
         sys.exit(f"zeus21-aniso: error: the plugin cannot start in {sys.executable}: {error!r}")
 sys.path[:] = _path
 
