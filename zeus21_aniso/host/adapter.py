@@ -17,12 +17,12 @@ from .loaded.package import Package
 from .speedups import ListTransform
 
 Groups = dict[str, dict[str, Any]]  # "user", "cosmo", "astro", "t21", "spectra" → their parameters
-Solve = Callable[[Callable[[], Any]], Any]  # runs CLASS by the function given, unless it has been run
+Solve = Callable[[Callable[[], Any]], Any]  # calls the given function to run CLASS, or returns a kept run
 
 
 @dataclass(frozen=True)
 class Cosmology:
-    """What does not depend on astrophysics."""
+    """The Zeus21 objects that do not depend on the astrophysics. `halos` is the halo mass function."""
 
     user: Any
     cosmo: Any
@@ -43,18 +43,23 @@ class Grid(NamedTuple):
 
 
 def argument_names(function: Any) -> list[str]:
-    """Those of a method, after `self`."""
+    """Return the names of a method's arguments, after `self`."""
     return list(inspect.signature(unhooked(function)).parameters)[1:]
 
 
 class Host(Package, ABC):
-    """One Zeus21, reached through its Power_Spectra."""
+    """The adapter for one Zeus21, made from that Zeus21's Power_Spectra class.
+
+    A *role* is what an argument of Zeus21's is for, whatever a branch calls it: a field of `Inputs`. "Main"
+    is Zeus21's main branch.
+    """
 
     signs: ClassVar[str]  # how a user can tell that their Zeus21 has this API
-    row: ClassVar[str]  # its name in the table of docs/zeus21.md
-    patch: ClassVar[str]  # the file in patches/ that fits it; empty if it needs none
+    row: ClassVar[str]  # this API's name in the table of docs/zeus21.md
+    patch: ClassVar[str]  # the file in patches/ for this API; empty if no patch is needed
     roles: ClassVar[Mapping[str, str]]  # the name of an argument → the field of `Inputs`
-    aliases: ClassVar[Mapping[str, str]] = {}  # the name of any other argument → what `call` knows it as
+    # The name of any other argument → its key in the `pool` of `call`.
+    aliases: ClassVar[Mapping[str, str]] = {}
     renamed: ClassVar[Mapping[str, str]] = {}  # a parameter's name here → its name on main
     windows: ClassVar[tuple[str, ...]]  # the types of window function, the top hat first
 
@@ -71,15 +76,15 @@ class Host(Package, ABC):
 
     @abstractmethod
     def adjusted(self, groups: Groups) -> Groups:
-        """The parameters, after any change that this Zeus21 needs to run them."""
+        """Return the parameters, with any change that this Zeus21 needs in order to run them."""
 
     @abstractmethod
     def cosmology(self, groups: Groups, solve: Solve) -> Cosmology:
-        """Zeus21's objects up to the halo mass function."""
+        """Build Zeus21's objects, from the user parameters up to the halo mass function."""
 
     @abstractmethod
     def arguments(self, c: Cosmology, groups: Groups) -> tuple[Any, ...]:
-        """The positional arguments of Power_Spectra. Raises `ModelError` where Zeus21 would never return."""
+        """Build the positional arguments of Power_Spectra. Raises `ModelError` where Zeus21 would hang."""
 
     @property
     @abstractmethod
@@ -88,17 +93,20 @@ class Host(Package, ABC):
 
     @abstractmethod
     def grid(self, model: Mapping[str, Any]) -> Grid | None:
-        """Foreseen from every parameter, by its name on main; None if this Zeus21 lacks the usual ones."""
+        """Predict the sizes of a run's tables, or return None if this Zeus21 lacks the usual parameters.
+
+        `model` holds every parameter, under its name on main.
+        """
 
     @abstractmethod
     def refined(self, model: Mapping[str, Any], precisionboost: float) -> dict[str, Any]:
-        """The changes to a model's parameters that make all of its grids that fine."""
+        """Return the changes to `model` that make all of its grids as fine as `precisionboost`."""
 
     # Reading a run.
 
     @abstractmethod
     def gather(self, roles: dict[str, Any]) -> dict[str, Any]:
-        """The roles of a call's arguments, with those that they imply."""
+        """Return `roles`, a call's arguments by role, plus any roles that those objects also fill."""
 
     @abstractmethod
     def flag(self, cosmo: Any) -> Any:
@@ -110,23 +118,23 @@ class Host(Package, ABC):
 
     @abstractmethod
     def shell_redshifts(self, inputs: Inputs, spectra: Any) -> Array:
-        """(z, R): the redshift of each shell; far above the grid for one before any star formation."""
+        """Return each shell's redshift (z, R). One from before any star formation is far above the grid."""
 
     @abstractmethod
     def density_table(self, inputs: Inputs, spectra: Any) -> Array:
-        """(R1, R2, r): the density correlation at z = 0, as the sums use it."""
+        """Return the density correlation (R1, R2, r) at z = 0, as the sums use it."""
 
     @abstractmethod
     def window(self, inputs: Inputs, kind: str) -> Array:
-        """(R, k): Zeus21's own window function of one of the types in `windows`."""
+        """Return Zeus21's own window function (R, k) of the type `kind`, which is one of `windows`."""
 
     @abstractmethod
     def smoothed(self, inputs: Inputs, power: Array) -> Array:
-        """(R1, R2, r): what Zeus21's own routine makes of `power` as P_η."""
+        """Return the correlation (R1, R2, r) that Zeus21's own routine gives if P_η is `power`."""
 
     @abstractmethod
     def velocity_spectrum(self, inputs: Inputs) -> tuple[Array, Array, float]:
-        """k in 1/Mpc, P_v of v/c in Mpc³, and σ_vcb in km/s."""
+        """Return k in 1/Mpc, the spectrum P_v of v/c in Mpc³, and σ_vcb in km/s."""
 
     @abstractmethod
     def quadrature_grids(self, inputs: Inputs) -> Iterator[Array]:
@@ -152,43 +160,49 @@ class Host(Package, ABC):
 
     @abstractmethod
     def mean_speed(self, inputs: Inputs) -> float:
-        """In km/s: the speed at which Zeus21 takes its mean Pop III rate."""
+        """Return the speed, in km/s, at which Zeus21 evaluates its mean Pop III rate."""
 
     @abstractmethod
     def lw_flux(self, inputs: Inputs, z: Array, rate: Array) -> Array:
-        """(z,): the Lyman-Werner flux, in units of J21, from a Pop III `rate` (z,)."""
+        """Return the Lyman-Werner flux (z,), in units of J21, from a Pop III star-formation `rate` (z,)."""
 
     @abstractmethod
     def neutral_brightness(self, inputs: Inputs) -> tuple[Array, bool]:
-        """(z,): `Gas.amplitude` in mK; and whether a factor 1 − x_e multiplies it."""
+        """Return `Gas.amplitude` (z,) in mK, and whether this Zeus21's T21 also has a factor 1 − x_e."""
 
     @abstractmethod
     def lyman_depth(self, inputs: Inputs) -> Array:
-        """(z,): the Gunn-Peterson depth of neutral gas."""
+        """Return the Gunn-Peterson depth (z,) of neutral gas."""
 
     @abstractmethod
     def transform_method(self, spectra: Any, transform: ListTransform, fast: bool) -> dict[str, Any]:
-        """A replacement for get_list_PS where that is a method, to be called with the original first."""
+        """Return {"get_list_PS": a hook's replacement that uses `transform`}, or {} if that is no method."""
 
     # What only some branches have.
 
     def completed(self, inputs: Inputs) -> Inputs:
-        """`inputs` for an isotropic run, with `_PkEtaCF` and `xiEta_RR_CF` among the tables."""
+        """Return `inputs` with the isotropic tables `_PkEtaCF` and `xiEta_RR_CF`, which one fork lacks."""
         return inputs
 
     def component_slots(self, inputs: Inputs) -> tuple[str, ...]:
-        """The tables from which the Pop III sum itself reads ξ_η,∥ and ξ_η,⊥, if it does."""
+        """Return the names of this Zeus21's own tables of ξ_η,∥ and ξ_η,⊥, if its Pop III sum reads such."""
         return ()
 
     def prepared(self, spectra: Any) -> dict[str, Any]:
-        """What the constructor has made for its sums, of `xi` (R1, R2, r), `redshift` (z, R) and `radii`."""
+        """Return the tables that the constructor has stored on `spectra` for its sums, if it stores any.
+
+        The possible keys are "xi" (R1, R2, r), "redshift" (z, R) and "radii".
+        """
         return {}
 
     def set_prepared(self, spectra: Any, xi: Array, redshift: Array) -> None:
-        """Put thinned tables in the place of those of `prepared`."""
+        """Replace the tables that `prepared` returns with these thinned ones."""
 
     def constructor(self, init: Any, transform: ListTransform, fast: bool) -> Any:
-        """`init`, or a copy of it that uses `transform` and, if `fast`, other stand-ins for module names."""
+        """Return `init`, or a copy whose module-level get_list_PS goes through `transform`.
+
+        With `fast`, the copy may also use faster stand-ins for other globals of its module.
+        """
         return init
 
     # The same for every adapter.
@@ -200,7 +214,7 @@ class Host(Package, ABC):
     def call(self, function: Any, usual: str, pool: Mapping[str, Any], /, **keywords: Any) -> Any:
         """Call one of Zeus21's functions with the values of `pool` that its parameters name.
 
-        One that hides or has changed those names gets the `usual` values, in their order.
+        If the function hides or has changed those names, it gets the keys that `usual` lists, by position.
         """
         named, meanings = {}, {**self.roles, **self.aliases}
         for name, item in inspect.signature(function).parameters.items():
@@ -211,7 +225,7 @@ class Host(Package, ABC):
         return function(**named, **keywords)
 
     def inputs(self, call: Call, outer: Inputs | None = None) -> Inputs:
-        """The inputs of `call`. Those that it does not take are the ones of the `outer` call."""
+        """Return the arguments of `call` by role. Roles that `call` lacks are taken from `outer`."""
         signature, kwargs = inspect.signature(call.function), call.kwargs
         if hasattr(call.function, "__wrapped__"):  # a wrapper may take keywords of its own
             kwargs = {name: value for name, value in kwargs.items() if name in signature.parameters}
@@ -223,7 +237,7 @@ class Host(Package, ABC):
         return Inputs(**self.gather(roles)) if outer is None else replace(outer, **self.gather(roles))
 
     def check_not_replaced(self) -> None:
-        """Raise if the package's own name stands for a subclass that takes other arguments."""
+        """Raise if the package's Power_Spectra has been replaced by a subclass that takes other arguments."""
         named = getattr(self.module, "Power_Spectra", None)
         if isinstance(named, type) and self.spectra_class in named.__mro__[1:] and not self.recognises(named):
             raise HostError(

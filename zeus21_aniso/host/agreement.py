@@ -19,5 +19,5 @@ def agree(ours: Array, theirs: Array, relative: float = 0.0, absolute: ArrayLike
 
 
 def largest(values: Array) -> float:
-    """The largest finite size in `values`, as a scale for the `absolute` of `agree`."""
+    """Return the largest finite absolute value in `values`, as a scale for the `absolute` of `agree`."""
     return float(np.abs(values[np.isfinite(values)]).max(initial=0))

@@ -6,7 +6,11 @@ from typing import Any
 
 
 class View:
-    """Reads as `base`, except for the attributes given. Writes to any other go to `base`."""
+    """A proxy that reads as the object `base`, except for the attributes given.
+
+    A view lets Zeus21's code see other tables while the user's object keeps its own. Writes to any other
+    attribute go to `base`.
+    """
 
     def __init__(self, base: Any, /, **attributes: Any) -> None:
         vars(self).update(attributes, _viewed=base)
@@ -25,7 +29,10 @@ class View:
 
 @dataclass(frozen=True)
 class Inputs:
-    """The Zeus21 objects that a power spectrum is made from."""
+    """The Zeus21 objects that a power spectrum is made from. The name of each field is called a *role*.
+
+    `user`, `cosmo` and `astro` are the three objects of parameters, and `t21` is the get_T21_coefficients.
+    """
 
     user: Any
     cosmo: Any
@@ -47,6 +54,7 @@ class Call:
         return self.function(spectra, *self.args, **self.kwargs)
 
     def with_inputs(self, old: Inputs, new: Inputs) -> "Call":
+        """Return this call with each argument that is an object of `old` swapped for that of `new`."""
         swaps = {id(getattr(old, role.name)): getattr(new, role.name) for role in fields(Inputs)}
         args = tuple(swaps.get(id(value), value) for value in self.args)
         return Call(
@@ -55,7 +63,10 @@ class Call:
 
 
 def viewed(inputs: Inputs, view: type[View] = View, **changes: dict[str, Any]) -> Inputs:
-    """`inputs` with attributes replaced, given by role. An object with two roles gets one view."""
+    """Return `inputs` with some attributes replaced through views. `changes` holds them for each role.
+
+    An object that fills two roles gets one view.
+    """
     views: dict[int, View] = {}
     for role, attributes in changes.items():
         base = getattr(inputs, role)

@@ -1,4 +1,4 @@
-"""What was found in this environment, and what follows from it."""
+"""The versions of the installed libraries and of Zeus21, for a result's record and for `doctor`."""
 
 import importlib.metadata
 import importlib.util
@@ -17,7 +17,7 @@ _EXTRAS = {
 
 
 def versions() -> dict[str, str]:
-    """This package, Python, and the installed libraries that the numbers depend on."""
+    """Return the versions of this package, of Python, and of the libraries that the numbers depend on."""
     found = {"zeus21-aniso": __version__, "python": platform.python_version()}
     for name in ("numpy", "scipy", "mcfit", "classy"):
         try:

@@ -29,7 +29,7 @@ def missing() -> HostMissingError:
 
 
 def import_failure(error: Exception, name: str = "zeus21") -> HostError:
-    """What to tell the user when importing `name` has raised `error`."""
+    """Return the error to show the user when importing the Zeus21 `name` has raised `error`."""
     if isinstance(error, PackageNotFoundError):  # a kind of ModuleNotFoundError, though the module is there
         return HostError(
             f"Zeus21 was found, but importing it fails, because it looks up the version of '{error.name}' "
@@ -88,15 +88,15 @@ def _only(packages: list[str]) -> ModuleType:
 
 
 def _within(module: ModuleType) -> Host:
-    """The Zeus21 that `module` is, or holds."""
+    """Return the adapter for the Zeus21 that `module` is, or contains."""
     cls = getattr(getattr(module, "correlations", None), "Power_Spectra", None)
     named = getattr(module, "Power_Spectra", None)
     cls = cls or named
     if cls is not None:
-        given = cls = getattr(cls, "func", cls)  # from under functools.partial
+        given = cls = getattr(cls, "func", cls)  # unwraps a functools.partial
         cls = next(filter(has_sums, reversed(getattr(cls, "__mro__", ()))), cls)
         host = adapt(cls)
-        for name in (named, given):  # a subclass in its place
+        for name in (named, given):  # the user may have put a subclass in the place of Power_Spectra
             if isinstance(name, type) and cls in name.__mro__[1:] and host.recognises(name):
                 return type(host)(name)
         return host
@@ -114,7 +114,11 @@ def _within(module: ModuleType) -> Host:
 
 
 def find(host: HostLike = None, arguments: Iterable[Any] = ()) -> Host:
-    """The Zeus21 that is named, or that made `arguments`, or the one that is loaded, or else `zeus21`."""
+    """Return the adapter for one Zeus21.
+
+    That is the Zeus21 that `host` names, or else the one that made `arguments`, or else the one that is
+    loaded, or else the package `zeus21`.
+    """
     name = host_name(host)
     if name is not None:
         return _within(host if isinstance(host, ModuleType) else _import(name))
@@ -129,7 +133,7 @@ def find(host: HostLike = None, arguments: Iterable[Any] = ()) -> Host:
 
 
 def find_if_present(host: HostLike = None) -> Host | None:
-    """As `find`, but None if none is named and there is none. One that is broken is still an error."""
+    """As `find`, but return None if no host is named and none is installed. A broken one still raises."""
     try:
         return find(host)
     except HostMissingError:

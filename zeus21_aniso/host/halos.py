@@ -24,7 +24,7 @@ def note_halos(t21: Any, arguments: Iterable[Any]) -> None:
 
 
 def noted_halos(t21: Any) -> list[Any]:
-    """The mass function of `t21` in a list, which is empty if none was noted."""
+    """Return a list of the mass function that was noted for `t21`. It is empty if none was noted."""
     with suppress(TypeError):
         return _noted.get(t21, [])
     return []

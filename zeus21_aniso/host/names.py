@@ -7,19 +7,21 @@ from typing import Any
 from .loaded.bytecode import mentions, unhooked
 
 SUMS = {name: f"get_all_corrs_{name}" for name in ("II", "IIxIII", "III")}  # Power_Spectra's nonlinear sums
-KERNEL = "get_xi_Sum_2ExpEta"  # its ξ_U
-# A class → its attribute that every Pop III sum reads for the velocities.
+KERNEL = "get_xi_Sum_2ExpEta"  # the method of Power_Spectra that computes ξ_U
+# Maps a class to an attribute that every Pop III sum with velocities reads. `plugin/patches.py` watches these
+# attributes, to catch a sum that runs uncorrected.
 GUARDED = {"Cosmo_Parameters": "indexminNL", "get_T21_coefficients": "vcb_expFitParams"}
 VELOCITY = "Deltasq_T21_velocity"  # what the plugin adds to a result
 FLAG = "USE_ANISO_XI_ETA"
-FLAG_GIVEN = "_aniso_flag_given"  # on a cosmology whose FLAG the user gave, so that it is no default
-MODULES = ("correlations", "cosmology", "inputs", "sfrd", "T21coefficients")  # that define these classes
+FLAG_GIVEN = "_aniso_flag_given"  # set on a cosmology whose FLAG the user gave, to tell it from a default
+# The modules of Zeus21 that define the classes which the plugin patches.
+MODULES = ("correlations", "cosmology", "inputs", "sfrd", "T21coefficients")
 
 Namespace = dict[str, Any]
 
 
 def all_classes() -> list[type]:
-    """Every class in this process. One that a reload has replaced lives on under the names that it had."""
+    """Return every class in this process, even one that a reload has replaced: old names may still use it."""
     found, waiting = {}, [object]
     while waiting:
         for cls in type.__subclasses__(waiting.pop()):
@@ -30,19 +32,19 @@ def all_classes() -> list[type]:
 
 
 def has_sums(cls: type) -> bool:
-    """Whether it has a constructor of its own, and all three sums and the kernel."""
+    """Whether `cls` has a constructor of its own, and all three sums and the kernel."""
     return "__init__" in cls.__dict__ and all(
         any(name in base.__dict__ for base in cls.__mro__) for name in (KERNEL, *SUMS.values())
     )
 
 
 def is_power_spectra(cls: type) -> bool:
-    """Whether it is a Zeus21's Power_Spectra, under any name, and not a subclass of one."""
+    """Whether `cls` is a Zeus21's Power_Spectra, under any name, and not a subclass of one."""
     return has_sums(cls) and not any(map(has_sums, cls.__mro__[1:]))
 
 
 def is_cosmology(cls: type) -> bool:
-    """Whether it holds a Zeus21's cosmological parameters."""
+    """Whether `cls` is a class that holds a Zeus21's cosmological parameters."""
     is_named = cls.__name__ in ("Cosmo_Parameters", "Cosmo_Parameters_Input")
     return is_named and mentions(cls.__dict__.get("__init__"), "USE_RELATIVE_VELOCITIES")
 
@@ -61,7 +63,10 @@ def namespace_of(cls: type) -> Namespace:
 
 
 def package_of(cls: type) -> str:
-    """The Zeus21 that a Power_Spectra belongs to. For a lone copy, the one whose cosmology it imports."""
+    """Return the name of the Zeus21 package that the Power_Spectra class `cls` belongs to.
+
+    For a copy of the class outside any Zeus21, that is the package whose module `cosmology` the copy imports.
+    """
     namespace = namespace_of(cls)
     cosmology = namespace.get("cosmology")
     module = cosmology.__name__ if isinstance(cosmology, ModuleType) else namespace.get("__name__", "")

@@ -14,7 +14,7 @@ from .adapter import Cosmology, Groups, Host
 from .halos import note_halos
 
 Parameters = Mapping[str, Any]
-_KEPT = 3  # cosmologies: a model's own, and one on each side of it for a derivative
+_KEPT = 3  # how many cosmologies are cached: a model's own, and one on each side for a derivative
 
 
 def _grouped(host: Host, parameters: Parameters) -> Groups:
@@ -26,7 +26,7 @@ def _grouped(host: Host, parameters: Parameters) -> Groups:
 
 @contextmanager
 def as_model_errors(step: str) -> Iterator[None]:
-    """Report a failure inside Zeus21 or CLASS as one of the model."""
+    """Turn a failure inside Zeus21 or CLASS into a `ModelError` that names the `step`."""
     try:
         with np.errstate(all="ignore"):  # Zeus21 passes through NaN on purpose; the results are checked
             yield
@@ -42,7 +42,10 @@ def as_model_errors(step: str) -> Iterator[None]:
 
 
 def _state(cosmology: Cosmology) -> bytes:
-    """A digest of the numbers in a cosmology. A result shares some of its arrays, which a user may change."""
+    """Return a digest of the numbers in `cosmology`, to detect a change to a cached one.
+
+    A result shares some arrays with its cosmology, and the user may change those in place.
+    """
     held = [getattr(item, "__dict__", {}) for item in vars(cosmology).values()]
     values = (value for names in (*held, getattr(cosmology.solver, "pars", {})) for value in names.values())
     numbers = {id(value): value for value in values if isinstance(value, (np.ndarray, int, float))}
@@ -53,7 +56,7 @@ class Pipeline:
     """Builds runs of one Zeus21. All pipelines of a process share its last few cosmologies.
 
     Code that the user has put into Zeus21 in memory can depend on anything, such as a variable in a closure.
-    A cosmology that such code has made is therefore used again only within one `job`: one call of ours.
+    A cosmology that such code has made is therefore used again only within one `job`, such as one scan.
     """
 
     solvers: Cache[Any] = Cache(_KEPT)

@@ -27,7 +27,7 @@ _splines: Cache[RegularGridInterpolator] = Cache(8)
 
 
 def shared_spline(points: Any, values: Any, **options: Any) -> RegularGridInterpolator:
-    """SciPy's own spline, fitted once for these very numbers."""
+    """Return SciPy's RegularGridInterpolator, which is fitted only once for the same points and values."""
 
     def fit() -> RegularGridInterpolator:
         return RegularGridInterpolator([np.array(axis) for axis in points], np.array(values), **options)
@@ -68,16 +68,17 @@ def _clone(
 
 
 def with_globals(function: Any, namespace: Namespace, names: Namespace) -> Any:
-    """A copy of `function` that sees `names` in place of those in `namespace`, where that is safe.
+    """Return a copy of `function` that sees `names` in place of those globals of `namespace`.
 
-    Of a decorator's wrapper, it is a copy that wraps such a copy.
+    If `function` is a decorator's wrapper, the wrapper is copied, and so is the function inside it. A
+    function that writes a global, or has other globals than `namespace`, is returned unchanged.
     """
     if not names or not isinstance(function, FunctionType):
         return function
     if (inner := vars(function).get("__wrapped__")) is not None:
         cells = list(function.__closure__ or ())
         for place, cell in enumerate(cells):
-            with suppress(ValueError):  # not yet filled
+            with suppress(ValueError):  # the closure's cell is still empty
                 if cell.cell_contents is inner:
                     cells[place] = CellType(with_globals(unhooked(inner), namespace, names))
         return _clone(function, function.__globals__, tuple(cells))

@@ -1,4 +1,7 @@
-"""One file for each API of Zeus21. Every adapter in this folder is found without being listed."""
+"""One adapter for each API of Zeus21. Start with `main.py`: `hack.py` and `pull44.py` give what differs.
+
+Every subclass of `Host` in this folder is found without being listed.
+"""
 
 import importlib
 import pkgutil
@@ -9,7 +12,7 @@ from ..adapter import Host
 
 @cache
 def adapters() -> tuple[type[Host], ...]:
-    """Each one comes before the adapter that it extends."""
+    """Return every adapter class, with each subclass before the adapter that it extends."""
     modules = [importlib.import_module(f"{__name__}.{item.name}") for item in pkgutil.iter_modules(__path__)]
     found = [
         value
@@ -22,5 +25,5 @@ def adapters() -> tuple[type[Host], ...]:
 
 @cache
 def renamed() -> dict[str, str]:
-    """Every other name that a parameter has in some Zeus21 → its name on main."""
+    """Return a map from a parameter's name on any other branch to its name on Zeus21's main branch."""
     return {new: old for adapter in adapters() for new, old in adapter.renamed.items()}

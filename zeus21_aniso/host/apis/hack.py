@@ -18,7 +18,7 @@ _PREPARED = {"xi": "_corrdNL", "redshift": "_zGreaterMatrix100", "radii": "_iRno
 
 
 def underlying(cosmo: Any) -> Any:
-    """Zeus21's own object, from under any views of it."""
+    """Return Zeus21's own object, with any `View` around it removed."""
     return underlying(cosmo._viewed) if isinstance(cosmo, View) else cosmo
 
 
@@ -95,7 +95,7 @@ class Hack(Main):
         return self.call(inputs.t21.SFRD_Init.J_LW_21, "cosmo astro rate z pop", pool)
 
     def neutral_brightness(self, inputs: Inputs) -> tuple[Array, bool]:
-        """Its neutral fraction is that of the bubbles alone."""
+        """On this branch the neutral fraction counts only the ionised bubbles, so T21 has no 1 − x_e."""
         t21 = inputs.t21
         return self.module.cosmology.T021(inputs.cosmo, t21.zintegral) * (1 - t21.ReioGlobal.ion_frac), False
 
@@ -103,7 +103,7 @@ class Hack(Main):
         return model["dlogzint_target"]
 
     def refined(self, model: Mapping[str, Any], precisionboost: float) -> dict[str, Any]:
-        """Here precisionboost leaves the redshifts alone."""
+        """On this branch precisionboost does not refine the redshifts, so dlogzint_target is scaled too."""
         step = model["dlogzint_target"] * model["precisionboost"] / precisionboost
         return {"precisionboost": precisionboost, "dlogzint_target": step}
 
@@ -116,7 +116,11 @@ class Hack(Main):
         vars(spectra).update({_PREPARED[role]: tables[role] for role in self.prepared(spectra)})
 
     def constructor(self, init: Any, transform: ListTransform, fast: bool) -> Any:
-        """It fits two splines of the cosmology on every call, and transforms each redshift apart."""
+        """Return a copy of `init` that shares its splines and transforms through `transform`.
+
+        This branch's constructor fits two splines of the cosmology on every call, and transforms each
+        redshift separately. Both are slow.
+        """
         names: dict[str, Any] = {}
         if fast and self.namespace.get("RegularGridInterpolator") is RegularGridInterpolator:
             names["RegularGridInterpolator"] = shared_spline

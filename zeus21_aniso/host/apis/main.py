@@ -23,7 +23,10 @@ _MAX_LW_ITERATIONS = 300
 
 
 class FiniteIterations(View):
-    """Astrophysics that stops Zeus21's Lyman-Werner iteration, which never ends once it meets NaN."""
+    """A view of Astro_Parameters that stops Zeus21's Lyman-Werner iteration, which never ends on NaN.
+
+    The iterations are counted by how often Zeus21 reads N_LW_III.
+    """
 
     def __init__(self, astro: Any) -> None:
         super().__init__(astro, iterations=0)
@@ -55,7 +58,8 @@ class Main(Host):
         "get_T21_coefficients",
     )
     cosmology_input: ClassVar[str] = "Cosmo_Parameters_Input"  # the class that takes the parameters
-    eta_grids: ClassVar[tuple[str, ...]] = ("k_eta",)  # where in ClassCosmo.pars the k of P_η may be
+    # The keys of ClassCosmo.pars that may hold the k of P_η.
+    eta_grids: ClassVar[tuple[str, ...]] = ("k_eta",)
     windows = ("TOPHAT", "GAUSS", "TOPHAT1D")
     roles: ClassVar[Mapping[str, str]] = {
         "User_Parameters": "user",
@@ -138,7 +142,10 @@ class Main(Host):
 
     @staticmethod
     def own_solver(solver: Any) -> Any:
-        """A CLASS run that is shared, with `pars` of its own: Zeus21 stores tables of one precision there."""
+        """Return a view of a shared CLASS run, with its own copy of `pars`.
+
+        Zeus21 stores tables in `pars` that depend on the precision, so two runs must not share it.
+        """
         return View(solver, pars=deepcopy(dict(solver.pars)))
 
     def arguments(self, c: Cosmology, groups: Groups) -> tuple[Any, ...]:
@@ -155,7 +162,7 @@ class Main(Host):
         return getattr(constants, "ZMAX_INTEGRAL", np.inf)
 
     def redshift_step(self, model: Mapping[str, Any]) -> float:
-        """In ln z. `model` has every parameter, by its name on main."""
+        """Return the step of Zeus21's grid in ln z. `model` has every parameter, by its name on main."""
         return 0.02 / model["precisionboost"]
 
     def grid(self, model: Mapping[str, Any]) -> Grid | None:
@@ -228,13 +235,17 @@ class Main(Host):
         return pars["k_vcb"], pars["P_vcb"], pars["sigma_vcb"]
 
     def quadrature_grids(self, inputs: Inputs) -> Iterator[Array]:
-        """Zeus21 keeps only the spacing of its grid, in the k of P_η. It has 512 points from 1e-4 /Mpc."""
+        """Yield guesses at the grid of k on which Zeus21 integrated P_v, which it does not keep.
+
+        Only the grid's spacing survives, in the k of P_η. Unedited, the grid has 512 points from 1e-4 /Mpc.
+        """
         k_eta = next(inputs.solver.pars[name] for name in self.eta_grids if name in inputs.solver.pars)
         step = np.abs(np.diff(np.log(k_eta))).min()
         for points in (512, 256, 1024, 2048, 4096):
             for low in (1e-4, 1e-5, 1e-3):
                 high = low * np.exp(step * (points - 1))
-                if k_eta.max() / 20 < high < 1e4:  # the mask may have taken any number of the last points
+                # Zeus21 drops the k where P_η is not positive, so `k_eta` may end early.
+                if k_eta.max() / 20 < high < 1e4:
                     yield np.geomspace(low, float(f"{high:.8g}"), points)
 
     def halos(self, inputs: Inputs) -> Any:

@@ -1,7 +1,7 @@
-"""Pull request 44, by the paper's first author: an earlier zeus21_hack with its own USE_ANISO_XI_ETA.
+"""The fork by the paper's first author: an earlier zeus21_hack with its own USE_ANISO_XI_ETA.
 
-Its kernel takes two tables. With the flag on, the cosmology holds ξ_η,∥ and ξ_η,⊥ with their spectra masked
-(the mode `clipped`), and has no P_η.
+Its kernel takes two tables. With the flag on, the cosmology holds ξ_η,∥ and ξ_η,⊥, made from spectra whose
+negative parts are dropped (the mode `clipped`), and has no P_η.
 """
 
 from typing import Any, ClassVar

@@ -15,13 +15,13 @@ _WRITERS = {"open", "write", "dump", "save", "savez", "savez_compressed", "savet
 
 
 class Transparent:
-    """A stand-in for the function `__wrapped__` that is no part of Zeus21: the plugin's hooks are these."""
+    """The base class of the plugin's hooks. Code that inspects Zeus21 looks through one to `__wrapped__`."""
 
     __wrapped__: Any
 
 
 class Addition:
-    """An attribute that the plugin has added to a class of Zeus21, and that is no part of it either."""
+    """The base class of the attributes that the plugin adds to Zeus21's classes. The identity skips them."""
 
 
 def is_library(filename: str) -> bool:
@@ -37,14 +37,14 @@ def is_inside(module: str | None, package: str) -> bool:
 
 
 def unhooked(function: Any) -> Any:
-    """`function` from under this package's hooks. Wrappers that others put on it stay."""
+    """Return `function` with this package's hooks removed. Wrappers that others put on it stay."""
     while isinstance(function, Transparent):
         function = function.__wrapped__
     return function
 
 
 def nested(code: CodeType) -> Iterator[CodeType]:
-    """`code`, and that of every function, class and comprehension inside it."""
+    """Yield `code`, and the code of every function, class and comprehension inside it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -56,7 +56,10 @@ def short_digest(text: str) -> str:
 
 
 def _once_for_each(function: Callable[[CodeType], T]) -> Callable[[CodeType], T]:
-    """A cache by address, because hashing a code object reads all of it. It holds the code, to keep that."""
+    """Cache `function` by the id of its code object, because hashing a code object reads all of it.
+
+    Each entry keeps a reference to the code object, so that its id is not reused.
+    """
     found: dict[int, tuple[CodeType, T]] = {}
 
     @wraps(function)
@@ -73,7 +76,7 @@ def _once_for_each(function: Callable[[CodeType], T]) -> Callable[[CodeType], T]
 
 @_once_for_each
 def code_digest(code: CodeType) -> str:
-    """Of what `code` does, wherever it stands in its file. It depends on the version of Python."""
+    """Return a digest of what `code` does, without its line numbers. It depends on the version of Python."""
 
     def constant(value: object) -> str:
         if isinstance(value, CodeType):

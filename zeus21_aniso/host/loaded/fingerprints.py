@@ -25,8 +25,9 @@ def read_source(filename: str) -> bytes:
 
 
 def compiled(source: bytes, flags: int = 0) -> Any:
+    """Compile `source` without warnings. Source that does not compile counts as empty."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the import of this file has given these already
+        warnings.simplefilter("ignore")  # Python gave these warnings when it imported the source
         try:
             return compile(source, "<zeus21>", "exec", flags, dont_inherit=True)
         except (SyntaxError, ValueError):

@@ -47,12 +47,15 @@ def value_text(value: Any, depth: int = 4) -> str:
 
 
 class LoadedCode:
-    """All of `package` that can be reached from `roots`, which are classes, functions and modules."""
+    """The loaded code of `package` that can be reached from `roots` (classes, functions and modules).
+
+    Its attribute `digest` is the identity.
+    """
 
     def __init__(self, package: str, roots: Iterable[Any]) -> None:
         self.package = package
-        self.namespaces: list[Namespace] = []  # of its modules
-        self.functions: list[FunctionType] = []  # its own, and those that a user has put into it
+        self.namespaces: list[Namespace] = []  # the globals of each of the package's modules
+        self.functions: list[FunctionType] = []  # the package's own, and any that a user has put into it
         self._texts: dict[int, str] = {}
         parts = [self._text(root) for root in roots]
         # Reading one module may add others to the list.
@@ -65,7 +68,8 @@ class LoadedCode:
         return is_inside(module, self.package)
 
     def _reach(self, namespace: Namespace) -> None:
-        # The package itself holds only other names for the same things, and modules that nothing uses.
+        # The package's top level is skipped: it holds only other names for the same things, and modules that
+        # nothing uses.
         name = namespace.get("__name__")
         if name != self.package and self.owns(name) and all(namespace is not n for n in self.namespaces):
             self.namespaces.append(namespace)
@@ -75,7 +79,8 @@ class LoadedCode:
         for name, value in sorted(namespace.items()):
             if (name.startswith("__") and not callable(value)) or isinstance(value, Addition):
                 continue
-            # A dictionary or a list may be a cache, which fills as Zeus21 runs. Constants have capitals.
+            # A dictionary, list or set may be a cache, which fills as Zeus21 runs. So one counts only if its
+            # name is in capitals, as a constant's is.
             if not isinstance(value, _CONTAINERS) or (name.isupper() and "CACHE" not in name):
                 found.append((name, self._text(value)))
         return found
@@ -95,7 +100,7 @@ class LoadedCode:
             inner = getattr(value, "__wrapped__", None) if callable(value) else None  # lru_cache, numba
             return value_text(value) if inner is None else self._text(inner)
         if id(value) not in self._texts:
-            self._texts[id(value)] = value.__name__  # what it is called while it refers to itself
+            self._texts[id(value)] = value.__name__  # a placeholder, in case `value` refers to itself
             self._texts[id(value)] = self._class(value) if isinstance(value, type) else self._function(value)
         return self._texts[id(value)]
 
@@ -114,7 +119,8 @@ class LoadedCode:
         for name in names_imported(code):
             self._reach_lazy(function, name.rpartition(".")[2])
         held = [inner]
-        if not self.owns(function.__globals__.get("__name__")):  # a user's, with globals of the user's
+        # A user's function, so the user's globals that it reads count too.
+        if not self.owns(function.__globals__.get("__name__")):
             used = {name for part in nested(code) for name in part.co_names} - globals_written(code)
             held.append(
                 repr(
@@ -124,13 +130,13 @@ class LoadedCode:
                 )
             )
         for cell in function.__closure__ or ():
-            with suppress(ValueError):  # not yet filled
+            with suppress(ValueError):  # the closure's cell is still empty
                 held += [] if isinstance(cell.cell_contents, _CONTAINERS) else [cell.cell_contents]
         defaults = value_text((function.__defaults__, function.__kwdefaults__))
         return code_digest(code) + defaults + "".join(map(self._text, held))
 
     def _reach_lazy(self, function: FunctionType, name: str) -> None:
-        """A module that `function` imports as it runs counts from the start."""
+        """Import now a module that `function` imports when it runs, so that running it changes no digest."""
         module = f"{self.package}.{name}"
         if module in sys.modules or Path(function.__code__.co_filename).with_name(f"{name}.py").is_file():
             with suppress(ImportError):

@@ -21,7 +21,10 @@ _names: Cache[str] = Cache(16)
 
 
 class Package:
-    """The Zeus21 that a Power_Spectra belongs to. It keeps what it reads: make one for each job."""
+    """The Zeus21 package that a Power_Spectra class belongs to.
+
+    An instance caches what it reads of the code, so make a new one for each job, or a later edit is missed.
+    """
 
     api: ClassVar[str]  # the branch that has this interface
     builders: ClassVar[tuple[str, ...]]  # the classes and functions that make the arguments of Power_Spectra
@@ -35,7 +38,7 @@ class Package:
         self.module: Any = sys.modules.get(self.package)
 
     def named(self, name: str) -> Any:
-        """What the package calls `name`: after a reload of its module, the new one."""
+        """Return the package's class or function `name`. If its module was reloaded, return the new one."""
         found = getattr(self.module, name, None)
         if found is None:
             raise HostError(
@@ -61,7 +64,7 @@ class Package:
 
     @property
     def identity(self) -> str:
-        """A digest of the code that is loaded. It is in the key of all that one run keeps for another."""
+        """A digest of the loaded code. Caches of what Zeus21's code has made put it in their keys."""
         return self.loaded.digest
 
     @cached_property
@@ -72,12 +75,15 @@ class Package:
         return replaced_names(self.loaded) or builders
 
     def versions(self) -> dict[str, str]:
-        """How a result names this Zeus21: by its `version`, and by its own ``__version__`` if it has one."""
+        """Return this Zeus21's entries for a result's record: `version`, and any ``__version__``."""
         own = getattr(self.module, "__version__", None)
         return {"zeus21": self.version()} | ({} if own is None else {"zeus21.__version__": str(own)})
 
     def version(self) -> str:
-        """The identity, for people: the commit or a digest of the files, if those are what is loaded."""
+        """Return a readable name for the loaded code: its commit, or else a digest of its files.
+
+        If the loaded code differs from the files, the name holds the identity instead.
+        """
         loaded, files = self.loaded, files_digest(self.folder)
 
         def name() -> str:
@@ -93,13 +99,13 @@ class Package:
 
     @cached_property
     def words(self) -> frozenset[str]:
-        """Every string in the code. An option such as HMF_CHOICE must be one of them."""
+        """Every string constant in Zeus21's code. The value of an option such as HMF_CHOICE must be one."""
         loaded = self.loaded
         held: list[Any] = [value for namespace in loaded.namespaces for value in namespace.values()]
         for function in loaded.functions:
             held += [function.__defaults__, function.__kwdefaults__]
             held += [code.co_consts for code in nested(function.__code__)]
-        for _ in range(3):  # out of the tuples, sets and dictionaries that hold them
+        for _ in range(3):  # unpack three levels of tuples, lists, sets and dictionaries
             held = [item for value in held for item in _opened(value)]
         return frozenset(value for value in held if isinstance(value, str))
 

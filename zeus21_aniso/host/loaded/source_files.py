@@ -148,7 +148,7 @@ def matches_files(loaded: LoadedCode) -> bool:
             ValueError,
             TypeError,
             ArithmeticError,
-        ):  # more than arithmetic, so it is not checked
+        ):  # the expression is more than arithmetic, so it is not checked
             continue
         # A dictionary or a list may be a cache, which fills as Zeus21 runs.
         if not isinstance(value, (dict, list, set)) and value_text(expected) != value_text(value):

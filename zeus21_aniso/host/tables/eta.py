@@ -1,7 +1,8 @@
-"""The velocity tables of a run, split into their two components.
+"""The velocity tables of a run, split into their components along (∥) and across (⊥) the separation.
 
-Zeus21 keeps P_η and its smoothed correlation, but not how it made them. So each step is repeated
-here and must give Zeus21's own result before it is trusted with the components.
+η = v²/⟨v²⟩ is Zeus21's variable for the squared relative speed. Zeus21 keeps P_η and its smoothed correlation
+ξ_η, but not how it made them. So each stage is repeated here, and must give Zeus21's own result before it is
+trusted with the components. `component_tables` is the way in.
 """
 
 from collections.abc import Callable, Iterator
@@ -44,9 +45,10 @@ _spectra: Cache[tuple[VelocitySpectrumTable, EtaSpectra]] = Cache(8)
 def split_spectra(
     host: Host, inputs: Inputs, theirs: dict[str, Array]
 ) -> tuple[VelocitySpectrumTable, EtaSpectra]:
-    """The run's velocity spectrum and the signed P_η,∥ and P_η,⊥, shown to give `theirs` once masked.
+    """Return the run's velocity spectrum, and the signed P_η,∥ and P_η,⊥ that follow from it.
 
-    `theirs` holds the run's spectra of "mean", "para" or "perp".
+    `theirs` holds the run's own spectra, under "mean", "para" or "perp". Raises `HostError` unless our
+    spectra match those once their negative points are dropped, as Zeus21 drops them.
     """
     k_v, P_v, sigma = host.velocity_spectrum(inputs)
     k = inputs.tables._klistCF
@@ -101,12 +103,17 @@ def follows_spheres(inputs: Inputs) -> bool:
 
 
 class SmoothedComponents(NamedTuple):
-    """ξ_η,∥ and ξ_η,⊥ (R1, R2, r), as the sums use them and, without a second copy, as Zeus21 keeps them."""
+    """The smoothed ξ_η,∥ and ξ_η,⊥, each (R1, R2, r).
+
+    The sums use `clamped` tables, in which all pairs of radii below MIN_R_NONLINEAR have one value. Only the
+    replaced corner is stored besides, so that the unclamped tables need no second copy.
+    """
 
     clamped: Components
     corners: Components  # what the clamp has replaced
 
     def whole(self) -> Components:
+        """Return the unclamped tables, in the form in which Zeus21 keeps ξ_η."""
         tables = Components(*map(np.copy, self.clamped))
         for table, corner in zip(tables, self.corners, strict=True):
             table[: len(corner), : len(corner)] = corner
@@ -117,7 +124,7 @@ _tables: Cache[SmoothedComponents] = Cache(6)
 
 
 def component_tables(host: Host, inputs: Inputs, mode: str, radii: int) -> SmoothedComponents:
-    """For the first `radii` radii, smoothed as the run's own ξ_η was."""
+    """Return ξ_η,∥ and ξ_η,⊥ of `mode` for the first `radii` radii, smoothed as the run's own ξ_η was."""
     xi_eta, start = inputs.tables.xiEta_RR_CF[:radii, :radii], int(inputs.cosmo.indexminNL)
     spectra = component_spectra(host, inputs, mode)
 

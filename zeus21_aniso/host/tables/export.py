@@ -25,9 +25,9 @@ def parameters(host: Host, inputs: Inputs, spectra: Any) -> dict[str, Any]:
 
 
 def signal(host: Host, inputs: Inputs, stock: Any) -> Signal:
-    """The tables of a run with Pop III and velocities, whose isotropic Power_Spectra is `stock`.
+    """Return the tables of a run with Pop III and velocities, whose isotropic Power_Spectra is `stock`.
 
-    The groups of arrays that only the steps on shells need are left out.
+    The groups of arrays that only a velocity term on shells needs are left out.
     """
     velocity = velocity_spectra(host, inputs)[0]
     run = RunTables(host, inputs, stock)

@@ -15,18 +15,20 @@ from ..agreement import agree
 from ..call import Inputs
 from .rate import PopIIIRate
 
-_CONVERGED = 0.02  # Zeus21 iterates its flux to 1e-3, and interpolates it in two ways
+_CONVERGED = 0.02  # a relative tolerance: Zeus21 iterates its flux to 1e-3, and interpolates it in two ways
 _PROBE_POINTS = 1024
-_EARLIER_STEP = 0.025  # in ln z above the run's grid, whose light reaches its highest redshifts
+# The step in ln z of the redshifts that we add above the run's grid, whose light reaches the run's highest
+# redshifts.
+_EARLIER_STEP = 0.025
 
 _horizons: Cache[Array] = Cache(8)
 
 
 def _horizon(host: Host, inputs: Inputs, z: Array) -> Array:
-    """(z,) in Mpc: how far LW light reaches.
+    """Return how far LW light reaches, (z,) in Mpc.
 
     Sources that are spread evenly out to a horizon have a mean distance of half of it, and a variance of a
-    third of that mean squared. The flux from rates of 1, χ and χ² gives both.
+    third of that mean squared. Zeus21's flux for rates of 1, χ and χ² gives both (χ is the distance).
     """
     nodes = inputs.t21.J21LW_interp_conv_avg.x
 
@@ -45,9 +47,10 @@ def _horizon(host: Host, inputs: Inputs, z: Array) -> Array:
 
 
 def _pop_iii_share(host: Host, inputs: Inputs, rate: Array, z: Array) -> Array:
-    """(z,): J_III / J."""
+    """Return J_III / J (z,), the share of the LW flux that comes from Pop III stars."""
     t21, flux = inputs.t21, inputs.t21.J21LW_interp_conv_avg
-    pop_iii = 2 * host.lw_flux(inputs, flux.x, rate / 2)  # this fails below unless the flux is linear
+    # Halved and doubled, so that the check below fails unless the flux is linear in the rate.
+    pop_iii = 2 * host.lw_flux(inputs, flux.x, rate / 2)
     for ours, theirs in ((pop_iii, t21.J_21_LW_III), (flux.y, t21.J_21_LW_II + t21.J_21_LW_III)):
         if not agree(
             CubicSpline(flux.x, ours)(t21.zintegral), theirs, _CONVERGED, 1e-6 * _CONVERGED * theirs.max()
@@ -59,7 +62,7 @@ def _pop_iii_share(host: Host, inputs: Inputs, rate: Array, z: Array) -> Array:
 
 
 def lw_feedback(rate: PopIIIRate) -> tuple[Feedback, Array]:
-    """The feedback of the run that `rate` is of, and `Rates.light`: each shell's share (z, R) of the flux."""
+    """Return the `Feedback` of the run behind `rate`, and `Rates.light`, each shell's share (z, R) of J."""
     host, inputs = rate.host, rate.inputs
     t21, cosmo, nodes = inputs.t21, inputs.cosmo, inputs.t21.J21LW_interp_conv_avg.x
     earlier = np.arange(np.log(t21.zintegral[-1]) + _EARLIER_STEP, np.log(0.9 * nodes[-1]), _EARLIER_STEP)

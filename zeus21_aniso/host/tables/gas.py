@@ -12,6 +12,7 @@ _ITERATED = 2e-3  # Zeus21 stops iterating T_s when its changes at all redshifts
 
 
 def _read(host: Host, inputs: Inputs, iterated: bool) -> Gas:
+    """Return the run's `Gas`, unchecked. `iterated` is whether Zeus21 has iterated the spin temperature."""
     t21, z = inputs.t21, inputs.t21.zintegral
     cooling, heat = (1 + z) ** 2, []
     for name in ("II", "III"):

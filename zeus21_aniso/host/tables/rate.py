@@ -18,9 +18,11 @@ from ..agreement import agree
 from ..call import Inputs
 from ..halos import is_halos, noted_halos
 
-_STEPS = 1e-3, 0.15  # in ln J: for the derivative, and to see that it holds over a fluctuation
+_STEPS = 1e-3, 0.15  # steps in ln J: one for the derivative, and one to check it over a large fluctuation
 _SPEED_COUNTS = (33, 65, 129, 257)
-_RESOLVED = 2e-3  # the error of a spline through every other speed; that through all is 16 times smaller
+# The allowed error of a spline through every second speed; a spline through all the speeds is 16 times more
+# accurate.
+_RESOLVED = 2e-3
 _KEEP_HALOS = (
     "If you build your own HMF_interpolator, keep a reference to it until the power spectrum is computed, as "
     "with `t21.halos = halos`: Power_Spectra is not given it, and get_T21_coefficients does not keep it."
@@ -30,7 +32,10 @@ _last_halos: Cache[list[Any]] = Cache(4)
 
 
 def _candidates(host: Host, inputs: Inputs, last: list[Any]) -> Iterator[Any]:
-    """Mass functions that may be the run's: the noted one, the last run's, any that exists, and a new one."""
+    """Yield the halo mass functions that may be the run's, the likeliest first.
+
+    They are the one noted for this run, the last run's, any that exists in this process, and a new one.
+    """
     yield from noted_halos(inputs.t21)
     yield from last
     cls = host.named("HMF_interpolator")
@@ -90,7 +95,7 @@ class PopIIIRate:
             return np.array([self.log(z, step, speed) for speed in speeds])
 
     def resolved(self, z: Array) -> tuple[Array, Array]:
-        """Speeds (speed,) in km/s that are close enough for a spline, and ln SFRD_III (speed, z) at those.
+        """Return speeds (speed,) in km/s, spaced finely enough for a spline, and ln SFRD_III (speed, z).
 
         Strong feedback needs more speeds, because the rate then shows the steps of Zeus21's grid of masses.
         """

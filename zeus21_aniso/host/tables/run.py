@@ -38,12 +38,12 @@ class RunTables:
 
     @cached_property
     def xi(self) -> Array:
-        """(R1, R2, r) density correlation at z = 0."""
+        """The density correlation (R1, R2, r) at z = 0."""
         return self.host.density_table(self.inputs, self.spectra)
 
     @cached_property
     def growth(self) -> Array:
-        """(z, R) growth factor at the redshift of each shell."""
+        """The growth factor (z, R) at the redshift of each shell."""
         redshift = self.host.shell_redshifts(self.inputs, self.spectra)[:, : self.near]
         return self.host.growth(self.inputs.cosmo, redshift)
 
@@ -85,16 +85,16 @@ class RunTables:
 
     @property
     def velocity_fit(self) -> Array:
-        """(4, z, R) A, b, C, d of Pop III."""
+        """A, b, C and d (4, z, R) of Zeus21's fit of the Pop III rate, A·exp(−bY) + C·exp(−dY)."""
         return np.moveaxis(self._shells("vcb_expFitParams"), -1, 0)
 
     def without_density(self) -> "RunTables":
-        """This run with a Pop III that does not respond to the density, so that the velocity term is left."""
+        """Return this run with a Pop III that ignores the density, so that only the velocity term is left."""
         still = {"gamma_III_index2D": np.zeros_like(self.inputs.t21.gamma_III_index2D)}
         return replace(self, inputs=viewed(self.inputs, t21=still))
 
     def sources(self, name: str) -> tuple[Population, Population]:
-        """The two sides of the sum `name`."""
+        """Return the two populations that the sum `name` correlates."""
         if name == "IIxIII":  # Zeus21 leaves the quadratic term and the velocities out of this one
             return self.population("II"), self.population("III")
         source = self.population(name)
@@ -106,7 +106,10 @@ class RunTables:
         return source, source
 
     def with_density(self, name: str) -> tuple[Population, Array, Array, Array | float]:
-        """The arguments of `density_sums`, for FLAG_DO_DENS_NL. Pop II's exponent depends on the Zeus21."""
+        """Return the arguments of `density_sums` for the population `name`, for FLAG_DO_DENS_NL.
+
+        The form of Pop II's exponent differs between the branches of Zeus21.
+        """
         source, xi, growth = self.population(name), self.xi[0], self.growth[:, 0]
         if name == "III" or "astro" not in self.host.roles_taken(self.host.method(SUMS["II"])):
             return source, xi, growth, 0.0

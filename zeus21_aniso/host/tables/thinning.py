@@ -28,11 +28,15 @@ _BY_SHELL = (
 
 
 def private(value: Any) -> Any:
+    """Return a copy of `value` if it is an array, and otherwise `value` itself."""
     return value.copy() if isinstance(value, np.ndarray) else value
 
 
 class _Sealed(View):
-    """Keeps the code under check from changing the user's objects: an attempt fails, or stays here."""
+    """A view that keeps the code under check from changing the user's objects.
+
+    Arrays are read-only through the view, and an attribute that is set stays on the view.
+    """
 
     def __getattr__(self, name: str) -> Any:
         value = super().__getattr__(name)
@@ -59,7 +63,7 @@ class Sample(NamedTuple):
 
 
 def samples(run: RunTables, thorough: bool) -> Iterator[Sample]:
-    """One small sample or, if `thorough`, three: every redshift, every radius, and every z with every r."""
+    """Yield one small sample or, if `thorough`, three: every z; every R and r; and every z with every r."""
 
     def spread(size: int) -> np.ndarray:
         return np.unique(np.linspace(0, size - 1, 3).astype(int))
@@ -79,7 +83,7 @@ def samples(run: RunTables, thorough: bool) -> Iterator[Sample]:
 def thinned(run: RunTables, sample: Sample) -> RunTables:
     """A copy of the run that holds only `sample`, and shares none of those arrays with the original."""
     host, inputs = run.host, run.inputs
-    # Two of the radii that Zeus21 treats as linear stay too, so that an edit that reaches them shows.
+    # Two of the radii that Zeus21 treats as linear are kept too, so that an edit that uses them is noticed.
     radii = np.append(sample.R, np.arange(len(inputs.tables.xi_RR_CF))[inputs.cosmo.indexmaxNL :][:2])
     shells, block = np.ix_(sample.z, radii), np.ix_(radii, radii, sample.r)
     t21: dict[str, Any] = {"Rtabsmoo": inputs.cosmo._Rtabsmoo[sample.r]}

@@ -21,9 +21,10 @@ def _is_sum(parts: Array, total: Array) -> bool:
 
 
 def response(spectra: Any, t21: Any, pop_iii: dict[str, Array]) -> Array:
-    """(channel, z): the change of T21 with x_α and T_X, by which the sum `pop_iii` has entered Δ²21.
+    """Return Zeus21's ∂T21/∂x_α and ∂T21/∂T_X, (channel, z), which carry the Pop III sum into Δ²21.
 
-    `pop_iii` is its P (z, k) for each pair of channels. Raises `NotCovered` if it has entered otherwise.
+    `pop_iii` holds that sum's P (z, k) for each pair of channels. Raises `NotCovered` if the sum has entered
+    Δ²21 in any other way.
     """
     try:
         betas, fields = t21.T21avg * spectra._allbetas, spectra._allcorrs

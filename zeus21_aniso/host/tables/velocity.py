@@ -1,4 +1,7 @@
-"""Filling `VelocityInputs` from a live run. Each group of arrays is read once, when a step first needs it."""
+"""Filling `VelocityInputs`, the arrays that the velocity term on shells needs, from a live Zeus21 run.
+
+The arrays come in groups, each named by a `Need` of `steps.py`. A group is read once, when first needed.
+"""
 
 from dataclasses import dataclass
 
@@ -27,14 +30,14 @@ _BOX_FLUXES = np.linspace(-4, 4, 17)  # ln(J / mean J)
 
 @dataclass(frozen=True)
 class VelocityReader:
-    """Reads one run. Each `Need` has a property of its name."""
+    """Reads the groups of arrays of one run. For each `Need`, the property of that name reads the group."""
 
     host: Host
     inputs: Inputs
     for_box: bool = False  # a box needs the rate in every Lyman-Werner flux, and not only in the mean
 
     def read(self, needs: tuple[Need, ...]) -> VelocityInputs:
-        """The inputs with the groups in `needs`. Raises if this Zeus21 cannot give one of those."""
+        """Return the inputs with the groups in `needs`. Raises if this Zeus21 cannot give one of those."""
         groups = {need.name: getattr(self, need.name) for need in needs}
         own = velocity_spectra(self.host, self.inputs)[0]
         return VelocityInputs(
