@@ -29,7 +29,7 @@ def digest(*arrays: ArrayLike) -> bytes:
 
 
 class Cache(Generic[T]):
-    """Keeps the `size` entries that were used last, as far as their `nbytes` fit in `capacity`."""
+    """Keeps the `size` most recently used entries, or fewer if their `nbytes` exceed `capacity` in bytes."""
 
     def __init__(self, size: int, capacity: float | None = None) -> None:
         self._size, self._capacity = size, capacity

@@ -2,7 +2,10 @@
 
     ξ_η,∥ = (2/3) ρ∥²,    ξ_η,⊥ = (2/3) ρ⊥²,    ξ_η = (ξ_η,∥ + 2 ξ_η,⊥) / 3
 
-The quadrature is the one Zeus21 uses for P_η, so that two modes differ in the anisotropy alone.
+ρ∥ and ρ⊥ are the velocity's correlation coefficients along and across the separation, and η = v²/⟨v²⟩.
+The mode "exact" keeps both components, "isotropic" gives both their mean as Zeus21 does, and "clipped" drops
+the negative part of each spectrum. The quadrature is the one Zeus21 uses for P_η, so that two modes differ
+in the anisotropy alone.
 """
 
 from collections.abc import Callable
@@ -36,7 +39,7 @@ class Components(NamedTuple):
 
 @dataclass(frozen=True)
 class EtaSpectra:
-    """The signed spectra of the two components, on the grid of their own transform."""
+    """P_η,∥ and P_η,⊥ with their negative parts kept, on the grid of k that their Fourier transform gives."""
 
     k: Array  # (k,) ascending, 1/Mpc
     signed: Components  # each (k,), Mpc³
@@ -68,7 +71,7 @@ _spectra: Cache[EtaSpectra] = Cache(8)
 
 
 def zeus21_eta_spectra(k_v: Array, P_v: Array, variance: float, k: Array) -> EtaSpectra:
-    """The spectra by the trapezoid rule on the log-spaced `k`, with r = 2π/k.
+    """Return P_η,∥ and P_η,⊥, from ρ∥ and ρ⊥ by the trapezoid rule on the log-spaced `k`, with r = 2π/k.
 
     `P_v` (Mpc³) is tabulated at `k_v` (1/Mpc), and `variance` is ⟨v²⟩ in the same unit of velocity.
     """

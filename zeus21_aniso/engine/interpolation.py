@@ -1,4 +1,4 @@
-"""A spectrum between the points of its grid."""
+"""Interpolating a spectrum between the points of its grid, and checking that a point lies on the grid."""
 
 import numpy as np
 from scipy.interpolate import CubicSpline, RectBivariateSpline
@@ -6,7 +6,7 @@ from scipy.interpolate import CubicSpline, RectBivariateSpline
 from ..arrays import Array
 from ..errors import InputError
 
-_ROUNDING = 1e-6  # a point that was printed from the end of a grid still lies on it
+_ROUNDING = 1e-6  # a relative margin, so that a rounded copy of a grid's end point counts as inside
 # Zeus21 takes its k from mcfit, which mirrors the radii. So the largest k is a little below 1/Rs_min, by a
 # factor that jumps with the number of radii. On main, the smallest radius is fixed at 0.5 Mpc.
 LARGER_K = (

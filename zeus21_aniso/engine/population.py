@@ -1,4 +1,8 @@
-"""One stellar population, as the sums see it."""
+"""One stellar population, as the sums see it: its emission, and its response to density and velocity.
+
+The emission has two *channels*: the Lyman-α coupling x_α (0) and the X-ray temperature T_X (1). The velocity
+enters through Y = v²/v̄², where v̄² is the variance of one component.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -17,9 +21,10 @@ def from_above(values: Array, axis: int = 0) -> Array:
 
 
 def velocity_mixture(fit: Array) -> tuple[Array, Array]:
-    """Weights and κ, each (2, ...), of A·exp(−bY) + C·exp(−dY), from `fit` = (A, b, C, d).
+    """Return the weights and κ, each (2, ...), of the two exponentials in A·exp(−bY) + C·exp(−dY).
 
-    The weights sum to 1. They are NaN where the mean is zero or does not exist.
+    `fit` is (A, b, C, d). A weight is that exponential's share of the mean, and κ = 2λ/(1 + 2λ) for λ = b or
+    d. The weights sum to 1. They are NaN where the mean is zero or does not exist.
     """
     amplitude, rate = fit[0::2], fit[1::2]
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -29,7 +34,7 @@ def velocity_mixture(fit: Array) -> tuple[Array, Array]:
 
 
 def velocity_moments(weight: Array, kappa: Array, exponents: np.ndarray) -> Array:
-    """(exponent, ...): M_μ = Σ weight·κ^μ over the first axis of a mixture, for each μ of `exponents`."""
+    """Return M_μ = Σ weight·κ^μ (exponent, ...), summed over the first axis, for each μ of `exponents`."""
     moments, last = np.empty((len(exponents), *weight.shape[1:])), 0
     for j in np.argsort(exponents):
         weight, last = weight * kappa ** (exponents[j] - last), exponents[j]
@@ -55,13 +60,17 @@ class Population:
 
     @cached_property
     def mixture(self) -> tuple[Array, Array]:
-        """Weights and κ, each (exponential, z, R)."""
+        """The weights and κ of `velocity_mixture`, each (exponential, z, R). Without a fit, κ is 0."""
         if self.fit is None:
             return np.ones((1, *self.linear.shape)), np.zeros((1, *self.linear.shape))
         return velocity_mixture(self.fit)
 
     def channels(self, response: Array) -> Array:
-        """Lyman-α and X-ray emission (..., z, 2, R), weighted by `response` (..., z, R ≤ all)."""
+        """Return the emission (..., z, channel, R), weighted by `response` (..., z, R).
+
+        `response` may cover only the first radii. Channel 0 is Lyman-α, and channel 1 is the X-ray
+        temperature.
+        """
         radii = response.shape[-1]
         out = np.empty((*response.shape[:-1], 2, radii))
         np.multiply(response, self.lyman[:, :radii], out=out[..., 0, :])
@@ -71,17 +80,20 @@ class Population:
 
     @cached_property
     def magnitude(self) -> Array:
-        """(z, 2, R) emission with every sign made positive: the scale that errors are measured on."""
+        """The emission (z, channel, R) with every sign made positive. Errors are measured against this."""
         positive = replace(self, lyman=abs(self.lyman), xray=abs(self.xray), heating=abs(self.heating))
         return positive.channels(np.ones_like(self.linear))
 
     @cached_property
     def mean(self) -> Array:
-        """(2, z): the sum of `magnitude` over the shells."""
+        """The mean emission (channel, z): the sum of `magnitude` over the shells."""
         return self.magnitude.sum(axis=-1).T
 
     def finite_part(self) -> tuple["Population", np.ndarray]:
-        """This source without what is not finite or emits nothing, and the (z, 2) rows that were spoilt."""
+        """Return a copy with zeros for what is not finite or emits nothing, and a mask (z, channel).
+
+        The mask marks the results that depend on a value that is not finite.
+        """
         response = self.linear + self.quadratic + sum(part.sum(axis=0) for part in self.mixture)
         with np.errstate(invalid="ignore"):
             spoilt = np.isnan((0 * self.channels(0 * response)).sum(axis=-1))

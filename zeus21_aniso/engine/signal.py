@@ -18,6 +18,8 @@ from .velocity.term import Term, velocity_term
 
 
 class Spectrum(NamedTuple):
+    """The 21-cm power and its velocity term."""
+
     total: Array  # (z, k) Δ²21 in mK²
     velocity: Array  # (z, k) its part with no density in it
 
@@ -60,7 +62,7 @@ class Signal(VelocityInputs):
         return xi_eta
 
     def _sums(self, settings: Settings, tell: Callable[[str], None]) -> tuple[Term, Array]:
-        """Zeus21's velocity term, which is zero for a step on shells, and Δ²21 (z, k) without that term."""
+        """Return Zeus21's velocity term, which is zero for a step on shells, and Δ²21 (z, k) without it."""
         xi_eta, note = smoothed_tables(self._velocities, settings.checked())
         if note:
             tell(note)
@@ -98,7 +100,7 @@ class Signal(VelocityInputs):
     def after(
         self, step: str, mode: str, tell: Callable[[str], None] = notify, lw_response: bool = False
     ) -> Array:
-        """Δ²21 (z, k) in mK² after any step, such as "unsmoothed"."""
+        """Return Δ²21 (z, k) in mK² for any step of `steps.py`, even one that `enable` does not offer."""
         return self.spectrum(
             Settings(mode, term=chosen_term(None, None, lw_response or None, step)), tell
         ).total

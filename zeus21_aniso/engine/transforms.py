@@ -1,4 +1,4 @@
-"""Smoothing over two radii, and how an error in ξ reaches Δ². Both use FFTLog as a matrix."""
+"""Transforms between ξ(r) and P(k) on Zeus21's grid, by FFTLog as a cached matrix, and smoothing."""
 
 from collections.abc import Callable
 
@@ -38,7 +38,10 @@ def smooth(k: Array, window: Array, power: Array) -> Array:
 
 
 def clamp(table: Array, start: int, stop: int) -> Array:
-    """The radii below index `stop`, with pairs that are both below `start` set to the value there."""
+    """Return `table` (R1, R2, r) cut to the radii below index `stop`, and clamped as Zeus21's sums clamp it.
+
+    Every pair of radii that are both below index `start` gets the value of the pair (start, start).
+    """
     block = np.array(table[:stop, :stop], dtype=float)
     block[:start, :start] = block[start, start]
     return block

@@ -15,8 +15,10 @@ _POINTS = 2**16
 _PADDING = 1e4  # the FFTLog grid reaches this factor beyond both ends of the table
 _LONG_STEP = 0.5
 _NEAR = 1e-2  # below this k·r, at the largest k, the Taylor series is good to 1e-10
-_NARROW = 1.05  # for a smaller ratio of its ends, the grid cannot reach far enough beyond the table
-_COARSE = 1e-2  # the `sampling_error` of CLASS's tables, from the drag epoch on, is below 0.007
+# If the table's ends have a smaller ratio in k, the FFTLog grid cannot reach far enough beyond them.
+_NARROW = 1.05
+# A larger `sampling_error` gets a notice; that of CLASS's tables, from the drag epoch on, is below 0.007.
+_COARSE = 1e-2
 
 
 def sorted_spectrum(k: ArrayLike, P_v: ArrayLike, h: float | None = None) -> tuple[Array, Array]:
@@ -40,16 +42,24 @@ def sorted_spectrum(k: ArrayLike, P_v: ArrayLike, h: float | None = None) -> tup
 
 
 def _lowest(k: Array) -> float:
-    """Where a grid in ln k starts. Below it, a table from k = 0 has 1e-9 of its first step's variance."""
+    """Return the k at which a grid in ln k starts: the table's first, unless that is 0.
+
+    For a table from k = 0, starting at 1e-3 of the second k loses 1e-9 of the first interval's variance.
+    """
     return k[0] or 1e-3 * k[1]
 
 
 def _interpolate(k: Array, P_v: Array, at: Array) -> Array:
-    """k² P_v in any unit: a quintic spline in ln k; or, if a long step makes that swing, a cubic in k."""
+    """Return k² P_v at the wavenumbers `at`, up to a constant factor.
+
+    The spline is quintic in ln k. If the table is short, or has a long step that would make that spline
+    swing, it is cubic in k.
+    """
     values, known = k**2 * (P_v / P_v.max()), k > 0
     in_log = known.sum() > 5 and np.diff(np.log(k[known])).max() < _LONG_STEP
     result = np.empty_like(at)
-    if (in_k := at < (k[known][0] if in_log else np.inf)).any():  # as is the step from k = 0
+    # The interval from k = 0 is always cubic in k.
+    if (in_k := at < (k[known][0] if in_log else np.inf)).any():
         result[in_k] = CubicSpline(k, values)(at[in_k])
     if in_log:
         result[~in_k] = make_interp_spline(np.log(k[known]), values[known], k=5)(np.log(at[~in_k]))
@@ -57,7 +67,7 @@ def _interpolate(k: Array, P_v: Array, at: Array) -> Array:
 
 
 def resampled(k: Array, P_v: Array) -> tuple[Array, Array]:
-    """A sorted table's spline at many log-spaced k, with Σ k³ P_v = 1."""
+    """Return many log-spaced k, and the spline of a sorted table at those k, scaled so that Σ k³ P_v = 1."""
     fine = np.geomspace(_lowest(k), k[-1], 2**14)
     variance = fine * _interpolate(k, P_v, fine)
     return fine, variance / variance.sum() / fine**3
@@ -66,7 +76,7 @@ def resampled(k: Array, P_v: Array) -> tuple[Array, Array]:
 def sampling_error(k: Array, P_v: Array) -> float:
     """An estimate of the error of ρ, from the share of the variance that moves if P_v is taken as linear.
 
-    The factor is fitted to acoustic spectra. A second spline is no check: two can miss a peak alike.
+    The factor 1/3 is fitted to acoustic spectra. A second spline would be no check: both can miss a peak.
     """
     fine, smooth = resampled(k, P_v)
     linear = fine**3 * np.interp(fine, k, P_v / P_v.max())

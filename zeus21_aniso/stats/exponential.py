@@ -1,4 +1,8 @@
-"""Moments of Y = v²/v̄² and of U = exp(−λY) (Sec. IV of the paper). All arguments broadcast."""
+"""Moments of Y = v²/v̄² and of U = exp(−λY) (Sec. IV of the paper). All arguments broadcast.
+
+These closed forms are for users, figures and checks. A corrected Zeus21 run computes the same ξ_U in
+`engine/series/terms.py` or `plugin/loops.py`.
+"""
 
 from __future__ import annotations
 

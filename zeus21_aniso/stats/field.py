@@ -33,18 +33,18 @@ class Box:
         return np.bincount(self._bin, self._copies * values) / np.bincount(self._bin, self._copies)
 
     def wavenumbers(self) -> tuple[Array, np.ndarray]:
-        """Each |k| (1/Mpc) that a mode can have, and which one every mode of the half grid has."""
+        """Return the possible |k| in 1/Mpc, and for every mode of the half grid its index into those."""
         first = 2 * np.pi / self.length
         place = np.rint((self._k / first) ** 2).astype(np.intp)
         return first * np.sqrt(np.maximum(np.arange(place.max() + 1), 1e-12)), place
 
     def modes(self, field: np.ndarray) -> Any:
-        """(mode,): those of `field` (x, y, z) at `self.k`, such that their squares are the power."""
+        """Return the Fourier modes (mode,) of `field` (x, y, z) at `self.k`, scaled so that |mode|² = P."""
         return fft.rfftn(field - field.mean(dtype=float), norm="forward")[self._binned] * self.length**1.5
 
     @property
     def counts(self) -> Array:
-        """(bin,): how many independent modes each holds."""
+        """The number of independent modes (bin,) in each bin."""
         return np.bincount(self._bin, self._copies) / 2
 
     def speeds(self, P_v: Callable[[Array], Array], seeds: Iterable[np.random.SeedSequence]) -> Iterator[Any]:
@@ -67,7 +67,7 @@ class Box:
     def shell(self, inner: float, outer: float, rng: np.random.Generator, emitters: int = 2_000_000) -> Any:
         """The modes of a shell of emitters at random directions and distances (Mpc), of total weight 1.
 
-        They are shared among their nearest cells, and that sharing is divided out again.
+        Each emitter is shared among its nearest cells (cloud-in-cell), and that window is divided out again.
         """
         direction = rng.standard_normal((3, emitters))
         cell = self.length / self.cells
@@ -87,7 +87,7 @@ class Box:
         sources: Sequence[tuple[float, Any]],
         seeds: Iterable[np.random.SeedSequence],
     ) -> Array:
-        """(realisation, bin): the power in Mpc³ of the sum of U/⟨U⟩ over `sources`, each a λ and a `shell`.
+        """Return the power (realisation, bin) in Mpc³ of Σ U/⟨U⟩ over `sources`, each a λ and a `shell`.
 
         ⟨U⟩ is measured over all realisations, and its error moves every bin. So the rows are jackknife
         pseudo-values: their mean is the power, and their scatter includes that error.
@@ -109,5 +109,5 @@ class Box:
     def measure(
         self, P_v: Callable[[Array], Array], lam: float, seeds: Iterable[np.random.SeedSequence]
     ) -> Array:
-        """(realisation, bin): the power of U/⟨U⟩ itself."""
+        """Return the power (realisation, bin) in Mpc³ of U/⟨U⟩ itself: `measure_sum` with no shell."""
         return self.measure_sum(P_v, [(lam, 1.0)], seeds)

@@ -22,14 +22,14 @@ from .exponential import coefficient
 
 Function = Callable[[Any], ArrayLike]
 
-_TOLERANCE = 1e-5  # of the series, as a share of the variance
-_QUADRATURE = 1e-8  # of the mean and the variance
-_ZERO_MEAN = 1e-4  # as a share of ⟨|f|⟩
+_TOLERANCE = 1e-5  # the allowed error of the series, as a share of the variance
+_QUADRATURE = 1e-8  # the allowed relative error of the mean and the variance
+_ZERO_MEAN = 1e-4  # a mean below this share of ⟨|f|⟩ counts as zero
 _ORDERS = 4096
 _MAX_PANELS, _MAX_ROUNDS = 20_000, 200
 
-# Panels in v/v̄, narrow enough for the last polynomial. Their nodes include both ends, so no step lies
-# unseen.
+# The edges of the quadrature's panels in v/v̄, close enough for the polynomial of the highest order. Each
+# panel's nodes include both its ends, so that a step in f cannot hide between two panels.
 _EDGES = np.append(np.geomspace(1e-10, 1 / 32, 29)[:-1], np.arange(1, 641) / 32)
 _NODES = chebpts2(17)
 _TO_CHEBYSHEV = np.linalg.inv(chebvander(_NODES, 16))
@@ -37,7 +37,10 @@ _WEIGHTS = 1 / (1 - np.arange(0, 17, 2) ** 2) @ _TO_CHEBYSHEV[::2]  # Clenshaw�
 
 
 def next_coefficient(m: int, c: Array, h: Array, para: Array, perp: Array) -> tuple[Array, Array]:
-    """c_m, the coefficient of K^m in 1 + ξ_U, and h_m, from those of m − 1 and ρ∥² and ρ⊥². c_0 = h_0 = 1."""
+    """Return c_m and h_m, from `c` and `h` of order m − 1, and `para` = ρ∥² and `perp` = ρ⊥².
+
+    c_m is the coefficient of K^m in the exact 1 + ξ_U, and h_m is that in (1 − Kρ∥²)^(−1/2). c_0 = h_0 = 1.
+    """
     h = h * para * ((m - 0.5) / m)
     c = c * perp + h
     c[c < 1e-100], h[h < 1e-100] = 0, 0  # subnormal numbers are slow
@@ -127,7 +130,7 @@ def polynomials(Y: Array) -> Iterator[Array]:
 
 
 class Series(NamedTuple):
-    """ξ at each point, summed as far as it had to be or could be."""
+    """ξ at each point, summed until the series converged or ran out of orders."""
 
     xi: Array  # (point,)
     rest: Array  # (point,) a bound on the terms that are left out

@@ -1,4 +1,8 @@
-"""The amplitudes of a population: its emission times u_n M_m, which is all that a model has to compute."""
+"""The amplitudes of a population: its emission times u_n M_m.
+
+u_n is the response to the density at order n, and M_m the response to the velocity at order m. The amplitudes
+are the only part of a sum that each new astrophysical model has to compute.
+"""
 
 import numpy as np
 
@@ -13,9 +17,9 @@ _EARLIER = np.tri(_REDSHIFTS_AT_ONCE + 1)
 
 
 class Amplitudes:
-    """For the terms of `tables`, in units of the mean emission times `limits` (n, band).
+    """The amplitudes of `source` for the terms of `tables`.
 
-    κ is taken in units of `kappa_unit`.
+    They are in units of the mean emission times `limits` (n, band), and κ is in units of `kappa_unit`.
     """
 
     def __init__(
@@ -39,11 +43,11 @@ class Amplitudes:
         squares = [np.einsum("rncz,rncz->ncz", density[band], density[band]) for band in bands.slices]
         norms = np.abs(self._heated(np.sqrt(squares))).max(axis=(2, 3))
         largest = np.maximum.reduceat(np.abs(moments).max(axis=2), bands.starts)
-        # (term, band): no polynomial's amplitude is larger
+        # (term, band): an upper bound on the amplitude of every polynomial of that band.
         self.bound = (norms[:, tables.n] * largest[:, tables.j]).T
 
     def _heated(self, values: Array) -> Array:
-        """(..., channel, z), with the X-rays of all earlier redshifts turned into a temperature, in place."""
+        """Turn the X-rays in `values` (..., channel, z) into a temperature, summed over z' ≥ z, in place."""
         heat = values.reshape(-1, *values.shape[-2:])[:, 1]
         for start in reversed(range(0, heat.shape[1], _REDSHIFTS_AT_ONCE)):  # twice as fast as np.cumsum
             part = heat[:, start : start + _REDSHIFTS_AT_ONCE + 1]
@@ -52,7 +56,10 @@ class Amplitudes:
         return values
 
     def of(self, terms: np.ndarray, wanted: np.ndarray) -> Array:
-        """(amplitude, channel, z) for each polynomial and each of `terms`, where `wanted` (term, band)."""
+        """Return the amplitudes (amplitude, channel, z) of `terms`, in the bands where `wanted` (term, band).
+
+        The first axis runs over the bands, then over each band's polynomials, then over its wanted terms.
+        """
         count = wanted.sum(axis=0) @ self._bands.widths[: wanted.shape[1]]
         values, start = np.empty(count * 2 * len(self._heating)), 0
         for band, is_wanted in zip(self._bands.slices, wanted.T, strict=False):

@@ -8,17 +8,20 @@ import numpy as np
 from ...arrays import Array
 from .bound import NotCovered
 
-_WIDEST = 13  # radii: wider bands need fewer coefficients, but each costs more to find
+_WIDEST = 13  # the most radii in a band: wider bands need fewer coefficients, but each costs more to find
 
 
 @lru_cache(maxsize=64)
 def polynomials(size: int) -> Array:
-    """(degree, R): the orthonormal polynomials on `size` evenly spaced points."""
+    """Return the orthonormal polynomials (degree, R) on `size` evenly spaced points."""
     return np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, size), size - 1))[0].T.copy()
 
 
 def _split(xi: Array, xi_eta: tuple[Array, ...], ratio: float) -> list[slice]:
-    """The radii that Zeus21 clamps to one value, and then bands of about equal width."""
+    """Return the bands as slices of the radii. The first holds the radii that Zeus21 clamps to one value.
+
+    The others are about equally wide, and narrower where σ² would change by more than `ratio` across one.
+    """
     clamped = int(np.cumprod(xi[0, :, 0] == xi[0, 0, 0]).sum())
     if not all(np.all(table[:clamped, :clamped] == table[0, 0]) for table in (xi, *xi_eta)):
         clamped = 1
@@ -49,7 +52,7 @@ class Bands:
         self.slices = _split(xi, xi_eta, ratio)
         self.starts = np.array([band.start for band in self.slices])
         self.widths = np.diff(self.starts, append=len(xi))
-        self.outer, self.inner = np.tril_indices(len(self.slices))  # (pair,) its two bands
+        self.outer, self.inner = np.tril_indices(len(self.slices))  # (pair,): the two bands of each pair
         density, *velocities = (self._largest(table) for table in (xi, *xi_eta))
         variance = np.full(len(self.slices), 1e-30)
         for band in (self.outer, self.inner):
@@ -59,13 +62,16 @@ class Bands:
         self.rho2 = 1.5 * np.max([0 * density, *velocities], axis=0)  # (pair, r)
 
     def radii(self, pair: int) -> tuple[slice, slice]:
-        """The outer and the inner radii of a pair of bands. The first pair is clamped: one is enough."""
+        """Return the outer and the inner radii of a pair of bands.
+
+        The tables are constant over the first pair, which is clamped, so one radius stands for that band.
+        """
         if pair == 0:
             return slice(0, 1), slice(0, 1)
         return self.slices[self.outer[pair]], self.slices[self.inner[pair]]
 
     def _largest(self, table: Array) -> Array:
-        """(pair, r): the largest |table|."""
+        """Return the largest |table| (pair, r) in each pair of bands. Raises if `table` is not symmetric."""
         largest, skew = [], 0.0
         for outer, inner in map(self.radii, range(len(self.outer))):
             largest.append(np.abs(table[outer, inner]).max(axis=(0, 1)))

@@ -28,10 +28,10 @@ def density_factors(alpha: Array, beta: Array, orders: int) -> Array:
 
 
 def density_orders(alpha: Array, beta: Array, xi: Array, weight: Array, allowed: float) -> int:
-    """How many orders of Σ weight·Σ_n u_n(1) u_n(2) ξⁿ leave a rest of at most `allowed`.
+    """Return how many orders of Σ weight·Σ_n u_n(1) u_n(2) ξⁿ leave a remainder of at most `allowed`.
 
-    For each pair of bands, `alpha` and `beta` (end, pair) are the largest at its two ends, and `xi` (pair, r)
-    is the largest correlation.
+    For each pair of bands, `alpha` and `beta` (end, pair) are the largest α and β of `density_factors` at the
+    two ends, and `xi` (pair, r) is the largest correlation.
     """
     with np.errstate(over="ignore", invalid="ignore"):
         before, last, weight = np.ones_like(alpha), alpha, weight * xi
@@ -48,7 +48,10 @@ def density_orders(alpha: Array, beta: Array, xi: Array, weight: Array, allowed:
 
 
 def velocity_terms(q: Array, weight: Array, allowed: float, most: int = MAX_VELOCITY_ORDER) -> Array:
-    """(m, ...): weight times the terms of (1 − q)^(−3/2) from m = 1, until the rest sums to `allowed`."""
+    """Return `weight` times the Taylor terms (m, ...) of (1 − q)^(−3/2), from m = 1.
+
+    The terms stop once the remainder sums to at most `allowed`. With q = Kρ², they bound those of ξ_U.
+    """
     terms, term, largest = [], weight, q.max()
     for m in range(1, most + 1):
         term = term * q * ((m + 0.5) / m)
@@ -60,7 +63,11 @@ def velocity_terms(q: Array, weight: Array, allowed: float, most: int = MAX_VELO
 
 
 def check_rounding(a: Population, b: Population, xi: Array, gain: Array) -> None:
-    """Responses of opposite sign make an alternating series, which loses digits as exp(|exponent|)."""
+    """Raise `NotCovered` if rounding would spoil the density series.
+
+    Responses of opposite sign at the two ends make the series alternate, and rounding errors then grow as
+    exp(|exponent|).
+    """
     (up_a, down_a), (up_b, down_b) = (
         [np.maximum(sign * s.linear, 0).max(axis=0) for sign in (1, -1)] for s in (a, b)
     )

@@ -1,7 +1,7 @@
-"""The tables of the terms, as coefficients of polynomials in both radii. See docs/algorithm.md.
+"""The table of each term ξⁿ·c_m, as coefficients of polynomials in both radii. See docs/algorithm.md.
 
-The values are in units of a threshold, below which a contribution is left out, and amplitudes in units of
-their limits. The size of a coefficient is Σ_r gain(r)·|value(r)|.
+The coefficients' values are in units of a *threshold*, below which a contribution is left out. The amplitudes
+that multiply them are in units of their upper limits. The *size* of a coefficient is Σ_r gain(r)·|value(r)|.
 """
 
 from collections import defaultdict
@@ -15,14 +15,19 @@ from ...arrays import Array
 from .bands import Bands, polynomials
 from .terms import Factors, Terms
 
-SINGLE_ERROR = 2.0**-22  # of a value times two amplitudes, in single precision
-_STEP = 4  # separations, in multiples of which a coefficient is cut short
+SINGLE_ERROR = 2.0**-22  # the relative error of a value times two amplitudes, in single precision
+_STEP = 4  # a coefficient's row is cut short at a multiple of this many separations
 _COEFFICIENTS_AT_ONCE = 1200
-_GROUP = 13000  # over √(number of radii), the amplitudes in a group: finer grids have more redshifts too
+# A group holds about this many amplitudes, divided by √(number of radii): finer grids have more redshifts
+# too.
+_GROUP = 13000
 
 
 class Block(NamedTuple):
-    """Coefficients. Each multiplies two amplitudes, which are counted over (polynomial, term)."""
+    """Stored coefficients that reach about equally far in r.
+
+    Each multiplies two amplitudes. `first` and `second` are their flat indices over (polynomial, term).
+    """
 
     first: np.ndarray  # (coefficient,)
     second: np.ndarray  # (coefficient,)
@@ -32,7 +37,7 @@ class Block(NamedTuple):
 
 
 class Part(NamedTuple):
-    """Coefficients on their way to a `Block`."""
+    """The coefficients of one pair of bands, before `_by_length` sorts them into blocks."""
 
     first: np.ndarray
     second: np.ndarray
@@ -42,7 +47,7 @@ class Part(NamedTuple):
 
 
 class Group(NamedTuple):
-    """Terms of about one size, which are summed together."""
+    """Terms of about the same size, which are summed together."""
 
     terms: np.ndarray  # (term,)
     blocks: list[Block]
@@ -51,19 +56,25 @@ class Group(NamedTuple):
 
 
 def _coefficients(table: Array, outer: int, inner: int) -> Array:
-    """From (term, r, radii), for bands of these widths, to (degree, degree, term, r)."""
+    """Expand `table` (term, r, radii) in the polynomials of two bands, `outer` and `inner` radii wide.
+
+    The result has the axes (degree, degree, term, r).
+    """
     half = polynomials(inner) @ table.reshape(-1, inner).T
     return (polynomials(outer) @ half.reshape(-1, outer).T).reshape(outer, inner, *table.shape[:2])
 
 
 @lru_cache(maxsize=64)
 def _usual(width: int) -> Array:
-    """(degree,): the amplitudes of a typical model. This guess decides what is stored, not the accuracy."""
+    """Return a typical model's amplitudes (degree,). This guess decides what is stored, not the accuracy."""
     return np.clip(0.15 ** np.arange(-1.0, width - 1), 0.015, 1) * np.sqrt(0.3 / width)
 
 
 def _cut_short(values: Array, allowed: Array, gain: Array) -> tuple[np.ndarray, Array]:
-    """How many separations of `values` (coefficient, r) leave a rest below `allowed`, and that rest."""
+    """Return how many separations each row of `values` (coefficient, r) keeps, and the size that it drops.
+
+    The dropped size is at most `allowed` (coefficient,).
+    """
     ends = np.minimum(np.arange(0, len(gain) + _STEP, _STEP), len(gain))
     rest = (gain * (np.arange(len(gain)) >= ends[:, None])).astype(values.dtype) @ np.abs(values).T
     steps = np.count_nonzero(rest > allowed.astype(values.dtype), axis=0)
@@ -75,7 +86,7 @@ def _within(length: np.ndarray, separations: int) -> np.ndarray:
 
 
 def _by_length(parts: list[Part], n: np.ndarray) -> Iterator[Block]:
-    """The same coefficients, in blocks that reach about equally far in r. `n` (term,) is the power of ξ."""
+    """Regroup the coefficients of `parts` into blocks of similar reach in r. `n` (term,) is ξ's power."""
     first, second, size, length, packed = map(np.concatenate, zip(*parts, strict=True))
     values = np.zeros((len(length), length.max()), packed.dtype)
     values[_within(length, length.max())] = packed
@@ -86,7 +97,7 @@ def _by_length(parts: list[Part], n: np.ndarray) -> Iterator[Block]:
 
 
 def _groups(terms: Terms) -> Iterator[Group]:
-    """Empty groups, each as far in R as its terms matter."""
+    """Yield the groups of `terms`, with no blocks yet. Each covers the radii at which its terms matter."""
     bands, start = terms.bands, 0
     amplitudes = int(_GROUP / np.sqrt(bands.widths.sum()))
     reaches = 1 + np.max(terms.matters * bands.outer, axis=1)  # (term,) in bands
@@ -101,7 +112,8 @@ def _groups(terms: Terms) -> Iterator[Group]:
 class CoefficientTables:
     """The coefficients of `terms` that a typical model needs, and the sizes of all others.
 
-    `xi` and `xi_eta` are (R1, R2, r). What is below the threshold sums to about half of `allowed`.
+    `xi` and `xi_eta` are (R1, R2, r). The threshold is set so that the contributions below it sum to about
+    half of the error `allowed`.
     """
 
     def __init__(
@@ -121,7 +133,7 @@ class CoefficientTables:
             for number, group in enumerate(self.groups):
                 for part in self._fill(group, terms.bands, pair, factors, gain):
                     found[number, part.packed.dtype].append(part)
-            del factors  # before the next are made
+            del factors  # frees their memory before the next pair's factors are made
         for number, dtype in list(found):
             group = self.groups[number]
             group.blocks.extend(_by_length(found.pop((number, dtype)), self.n[group.terms]))
@@ -138,7 +150,8 @@ class CoefficientTables:
         table *= factors.velocity[self.j[terms], : len(gain)]
         table = _coefficients(table, *shape)
 
-        # A coefficient stands for its mirror image too, and that of the clamped radii for them all.
+        # A coefficient also stands for its mirror image, with R1 and R2 swapped. The one coefficient of the
+        # clamped band stands for all the radii of that band.
         copies = np.full(shape, 2.0 if pair else bands.widths[0])
         if pair and i == k:
             copies = np.tril(copies) - np.eye(len(copies))
@@ -164,6 +177,6 @@ class CoefficientTables:
 
     @property
     def nbytes(self) -> int:
-        """The memory that they take."""
+        """The memory that these tables take, in bytes."""
         values = sum(array.nbytes for group in self.groups for block in group.blocks for array in block)
         return values + sum(group.omitted.nbytes for group in self.groups)

@@ -23,7 +23,7 @@ def _orders(alpha: float, beta: float) -> int:
 
 
 def density_sums(source: Population, xi: Array, growth: Array, offset: Array | float = 0.0) -> Array:
-    """(channel, z, r): the emission weighted by exp(offset + αt + βt²) − 1 − αt, with t = growth(z)·ξ.
+    """Return the emission (channel, z, r) weighted by exp(offset + αt + βt²) − 1 − αt, for t = growth(z)·ξ.
 
     α and β are the source's `linear` and `quadratic` (z', R), `xi` is (R, r) and `growth` is (z,).
     """

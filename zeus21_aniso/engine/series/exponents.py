@@ -12,17 +12,17 @@ from scipy.linalg.blas import dger
 
 from ...arrays import Array
 
-_ROUNDING = 1e-15  # of the sum of the sizes: no sum of these terms is more accurate
+_ROUNDING = 1e-15  # rounding limits any sum of the terms to this fraction of their total size
 _BETWEEN_POINTS = 2.0  # allows for the error between the points at which it is measured
 
 
 def rounded_up(q: float) -> float:
-    """The next of a few values that crowd towards 1, so that similar models share their tables."""
+    """Round `q` up to the next of a few values that crowd towards 1, so that similar models share tables."""
     return 1 - 2 ** (math.floor(2 * math.log2(1 - q)) / 2) if 0 < q < 1 else q
 
 
 class Exponents:
-    """The orders of a series, ranked so that each takes away the worst error that those before it leave.
+    """The powers of a series, ranked so that each removes the worst error that the earlier ones leave.
 
     This is Gaussian elimination with complete pivoting, on the table of sizes[m]·x^m at Chebyshev points.
 
@@ -31,7 +31,7 @@ class Exponents:
     sizes : (m,) array
         The largest value of each term, from m = 1 on.
     low : float
-        x runs from here to 1.
+        The lowest x. The powers are fitted from `low` to 1.
     """
 
     def __init__(self, sizes: Array, low: float) -> None:
@@ -52,16 +52,20 @@ class Exponents:
         self._errors = _BETWEEN_POINTS * np.array(errors)  # (exponents in use, m)
 
     def enough(self, sizes: Array, tolerance: float) -> tuple[np.ndarray, Array]:
-        """The first μ (j,) and a (j, m) with Σ_m sizes[m]·|error of x^m| ≤ tolerance, or rounding."""
+        """Return the fewest leading exponents μ (j,), and their weights a (j, m), that meet `tolerance`.
+
+        That is, Σ_m sizes[m]·|error of x^m| ≤ tolerance, unless rounding sets a higher floor.
+        """
         count = np.argmax(np.append(self._errors[:-1] @ sizes <= tolerance, True))
         pivots, rows = self._pivots[:count], self._rows[:count]
         return pivots + 1, solve_triangular(rows[:, pivots], rows) if count else rows
 
 
 def few_exponents(sizes: Array, signed: bool, tolerance: float) -> tuple[np.ndarray, Array]:
-    """Rising μ (j,) and a (j, m ≥ 1) such that Σ_m sizes[m]·|error of x^m| ≤ tolerance, or rounding.
+    """Return rising exponents μ (j,) and weights a (j, m ≥ 1) that stand in for all powers x^m.
 
-    With `signed`, that holds down to x = −1.
+    Σ_m sizes[m]·|error of x^m| ≤ tolerance, unless rounding sets a higher floor. That holds for 0 ≤ x ≤ 1 or,
+    with `signed`, down to x = −1.
     """
     exponents, weights = Exponents(sizes, -1 if signed else 0).enough(sizes, tolerance)
     rising = np.argsort(exponents)

@@ -13,13 +13,16 @@ from .exponents import rounded_up
 
 
 def _up(values: Array | float, steps: int) -> Array:
-    """The next powers of 2^(1/steps). One that is off by rounding alone counts as reached."""
+    """Round `values` up to powers of 2^(1/steps). A value within rounding of a power keeps that power."""
     with np.errstate(divide="ignore"):
         return 2 ** (np.ceil(steps * np.log2(values) - 1e-9) / steps)
 
 
 class Largest(NamedTuple):
-    """For one population, in each band, over all redshifts. The density is in units of the band's σ."""
+    """One population's largest responses and share of the emission in each band, over all redshifts.
+
+    The density is in units of the band's σ.
+    """
 
     linear: tuple[float, ...]
     quadratic: tuple[float, ...]
@@ -33,7 +36,7 @@ class Largest(NamedTuple):
             np.maximum.reduceat(np.abs(response).max(axis=0), bands.starts)
             for response in (source.linear, source.quadratic)
         )
-        first = linear[0] or 1.0  # the other bands follow it, to within a power of 2
+        first = linear[0] or 1.0  # the other bands are rounded up to this band's value times a power of 2
         return cls(
             tuple(_up(first, 4) * _up(linear / first, 1) * bands.sigma),
             tuple(_up(quadratic, 4) * bands.sigma**2),
@@ -41,13 +44,13 @@ class Largest(NamedTuple):
         )
 
     def amplitude(self, orders: int) -> Array:
-        """(n, band): a limit on the sum of a band's amplitudes, in units of the mean emission."""
+        """Return a limit (n, band) on the sum of a band's amplitudes, in units of the mean emission."""
         factors = density_factors(np.array(self.linear), np.array(self.quadratic), orders)
         return np.maximum(self.share * factors, 1e-100)
 
 
 class Extremes(NamedTuple):
-    """All that the tables of a sum know of the astrophysics."""
+    """The rounded extremes of both populations: all of the astrophysics that the cached tables depend on."""
 
     a: Largest
     b: Largest

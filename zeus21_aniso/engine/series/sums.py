@@ -8,6 +8,9 @@ with u_n the density factors, M_m = Σ w κ^m over the two exponentials, and c_m
 in 1 + ξ_U. The sums over redshift then act on each end alone. The tables in the middle depend on the
 cosmology, and are kept; the amplitudes at the ends are all that a model computes.
 docs/algorithm.md has the details.
+
+The exact ξ_U enters through c_m, which `Terms._velocity` in `terms.py` computes. `split_sums` is the way in,
+and this folder's `__init__.py` defines the words term, end, amplitude, band and gain.
 """
 
 from functools import cache, partial
@@ -36,15 +39,19 @@ _libraries = cache(ThreadpoolController)
 
 
 def _largest(amplitudes: Array) -> Array:
-    """(amplitude,): over both channels and all z. This is quicker than `max` along so short an axis."""
+    """Return each amplitude's largest size (amplitude,), over both channels and all z.
+
+    `reduceat` is quicker than `max` along so short an axis.
+    """
     starts = np.arange(0, amplitudes.size, 2 * amplitudes.shape[-1])
     return np.maximum.reduceat(np.abs(amplitudes).ravel(), starts)
 
 
 def _columns(ends: list[Array], dtype: type) -> list[Array]:
-    """(amplitude, column) for each end, such that their products are those of the pairs of channels.
+    """Lay out each end's amplitudes as (amplitude, column), so that products give the pairs of channels.
 
-    One population has three columns for each z: its cross term follows from the sum of its channels.
+    Two populations have four columns for each z. One population has three: x_α, T_X and their sum, from whose
+    square the cross term follows.
     """
     count, _, redshifts = ends[0].shape
     columns: Array = np.empty((len(ends), count, 2 + len(ends), redshifts), dtype)
@@ -61,7 +68,7 @@ def _columns(ends: list[Array], dtype: type) -> list[Array]:
 
 
 def _products(ends: list[Array], first: np.ndarray, second: np.ndarray) -> Array:
-    """One end at `first` times the other at `second`; for two populations, plus the reverse."""
+    """Return one end's rows `first` times the other's rows `second`. Two populations add the reverse."""
     product = ends[0].take(first, 0)
     product *= ends[-1].take(second, 0)
     if len(ends) == 2:
@@ -70,7 +77,10 @@ def _products(ends: list[Array], first: np.ndarray, second: np.ndarray) -> Array
 
 
 def _add(total: Array, block: Block, rows: np.ndarray, place: np.ndarray, columns: list[Array]) -> None:
-    """Add these `rows` of `block`, in the precision of `columns`. `place` finds an amplitude in those."""
+    """Add these `rows` of `block` to `total`, in the precision of `columns`.
+
+    `place` maps the index of an amplitude to its row in `columns`.
+    """
     values = block.values.take(rows, 0).astype(columns[0].dtype, copy=False)
     first, second = place[block.first[rows]], place[block.second[rows]]
     products, alone = _products(columns, first, second), np.count_nonzero(block.alone[rows])
@@ -80,9 +90,10 @@ def _add(total: Array, block: Block, rows: np.ndarray, place: np.ndarray, column
 
 
 def _add_group(total: Array, group: Group, ends: list[Amplitudes], bands: Bands) -> Array:
-    """Add what is above the threshold to `total` (part, r, column).
+    """Add the contributions of `group` that are above the threshold to `total` (part, r, column).
 
-    Returns bounds, in thresholds, on the error and on the sum of what was added in double precision.
+    Returns two bounds, in units of the threshold: on the error, and on the sum of what was added in double
+    precision.
     """
     widths = bands.widths[: group.whole.shape[1]]
     bounds = np.array([end.bound[group.terms, : len(widths)] for end in ends])  # (end, term, band)
@@ -90,7 +101,8 @@ def _add_group(total: Array, group: Group, ends: list[Amplitudes], bands: Bands)
     wanted = most * np.einsum("tik,tk->ti", group.whole + group.whole.swapaxes(1, 2), most) > 0.5
     amplitudes = [end.of(group.terms, wanted) for end in ends]
 
-    # Each over (polynomial, term). An amplitude that was not worth computing keeps its band's bound.
+    # `is_known`, `largest` and `place` run over (polynomial, term). An amplitude that was not worth computing
+    # keeps its band's bound.
     is_known = np.repeat(wanted.T, widths, axis=0).ravel()
     largest = np.repeat(bounds.swapaxes(1, 2), widths, axis=1).reshape(len(ends), -1)
     largest[:, is_known] = [_largest(values) for values in amplitudes]
@@ -118,7 +130,10 @@ def _add_group(total: Array, group: Group, ends: list[Amplitudes], bands: Bands)
 def _sums(
     sources: list[Population], bands: Bands, tables: CoefficientTables, K: float
 ) -> tuple[Array, Array]:
-    """(channel, channel, part, z, r) in units of the mean emissions, and the bounds of `_add_group`."""
+    """Return the sums (channel, channel, part, z, r), and the two bounds of `_add_group` for all groups.
+
+    Both are in units of the product of the two mean emissions.
+    """
     kappa = np.array([np.abs(source.mixture[1]).max() for source in sources])
     units = kappa * np.sqrt(K / (kappa[0] * kappa[-1])) if K else np.ones(2)
     ends = [Amplitudes(source, bands, tables, tables.limits[i], units[i]) for i, source in enumerate(sources)]
@@ -143,7 +158,7 @@ def split_sums(
 ) -> Array:
     """The correlation (part, channel of a, channel of b, z, r), less what is linear in the density.
 
-    Part 0 has the terms with no density in them, and part 1 the rest.
+    Part 0 has the terms with no density in them, which make the velocity term, and part 1 has the rest.
     `xi` and the optional `xi_eta` are (R1, R2, r). Channel 0 is x_α and channel 1 is the X-ray
     temperature. The truncation error obeys Σ_r gain(r)·|error| ≤ tolerance × the two mean emissions.
     Rows that depend on input that is not finite are NaN. Raises `NotCovered` if the bound cannot be met.
@@ -153,7 +168,8 @@ def split_sums(
     a, spoilt_a = a.finite_part()
     b, spoilt_b = (a, spoilt_a) if same else b.finite_part()
     cosmology = digest(xi, *velocities, gain)
-    for ratio in (16, 2):  # very strong feedback needs narrow bands, to keep its orders few and its digits
+    # Very strong feedback needs narrower bands, or it takes too many orders and loses digits.
+    for ratio in (16, 2):
         bands = _bands.get((cosmology, ratio), partial(Bands, xi, velocities, ratio))
         extremes = Extremes.of(a, b, bands)
         if not extremes.is_steep:
@@ -165,7 +181,8 @@ def split_sums(
             terms = Terms(bands, extremes, gain, tolerance, velocity_alone)
             return CoefficientTables(terms, xi, velocities, gain, fraction * tolerance)
 
-    for fraction in (1, 0.1, 1e-3, 1e-6):  # the first is enough for all but unusually rough emission
+    # Try ever lower thresholds. Only unusually rough emission needs more than the first.
+    for fraction in (1, 0.1, 1e-3, 1e-6):
         tables = _tables.get(
             (cosmology, ratio, extremes, tolerance, velocity_alone, fraction), partial(make, fraction)
         )
@@ -180,5 +197,5 @@ def split_sums(
 
 
 def pair_sums(*args: Any, **options: Any) -> Array:
-    """(channel of a, channel of b, z, r): both parts of `split_sums` together."""
+    """Return the two parts of `split_sums` added together: (channel of a, channel of b, z, r)."""
     return split_sums(*args, **options).sum(axis=0)

@@ -1,4 +1,8 @@
-"""Which terms ξⁿ·c_m a sum needs, and their tables for one pair of bands. See docs/algorithm.md."""
+"""Which terms ξⁿ·c_m a sum needs, and their tables for one pair of bands. See docs/algorithm.md.
+
+ξ is the density correlation, and c_m is the coefficient of K^m in the exact 1 + ξ_U = [(1 − Kρ∥²)(1 −
+Kρ⊥²)²]^(−1/2). `Terms._velocity` computes c_m, so that is where the exact ξ_U enters the series.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,7 +15,8 @@ from .bound import needed, velocity_terms
 from .exponents import Exponents
 from .extremes import Extremes
 
-# Shares of the tolerance: for the last orders of each series, the few exponents, and the largest r and R.
+# The shares of the tolerance that are spent on cutting off the density series, on cutting off the velocity
+# series, on using only a few exponents of K, and on leaving out the largest r and R.
 _DENSITY, _VELOCITY, _EXPONENTS, _FAR = 0.01, 0.01, 0.08, 0.1
 SPENT = _DENSITY + _VELOCITY + _EXPONENTS + _FAR
 _ENTRIES_AT_ONCE = 2048
@@ -19,7 +24,7 @@ _ENTRIES_AT_ONCE = 2048
 
 @lru_cache(maxsize=32)
 def _exponents(q: float, low: float) -> tuple[Exponents, int]:
-    """For Kρ² up to q, and the number of orders after which the series is lost in rounding."""
+    """Return the ranked exponents for Kρ² up to `q`, and the number of orders that lie above rounding."""
     sizes = velocity_terms(np.array(q), np.array((1 - q) ** 1.5), 1e-15)
     return Exponents(sizes, low), len(sizes)
 
@@ -33,10 +38,11 @@ class Factors(NamedTuple):
 
 
 class Terms:
-    """The terms (n, j), with the power n of ξ and exponent number j of K, that matter within `extremes`.
+    """The terms (n, j) that matter for any model within `extremes`.
 
-    What they leave out has Σ_r gain·|error| ≤ `SPENT`·tolerance, in units of the two mean emissions.
-    Without `velocity_alone`, they start at n = 1.
+    n is the power of ξ, and j is an index into `exponents`, the few powers of K that stand in for all. What
+    the terms leave out has Σ_r gain·|error| ≤ `SPENT`·tolerance, in units of the two mean emissions. Without
+    `velocity_alone`, the terms start at n = 1.
     """
 
     def __init__(
@@ -63,14 +69,18 @@ class Terms:
             velocity = np.concatenate([velocity, np.moveaxis(c @ np.abs(self._weights).T, -1, 0)])
 
         sizes = np.einsum("npr,jpr->njp", self._density, velocity)
-        sizes[:2, 0] = 0  # 1, and the part that is linear in ξ
+        sizes[:2, 0] = 0  # the sum leaves out the constant 1, and the part that is linear in ξ
         self._allowed = _FAR * tolerance / sizes.size  # for each term and pair
         self.n, self.j = np.unravel_index(np.argsort(-sizes.sum(axis=2), None, "stable"), sizes.shape[:2])
         self.matters = sizes[self.n, self.j] > self._allowed  # (term, pair), the largest terms first
         self.n, self.j, self.matters = (x[self.matters.any(axis=1)] for x in (self.n, self.j, self.matters))
 
     def _velocity(self, para: Array, perp: Array, orders: np.ndarray) -> Array:
-        """(j, r, radii): Σ_m a_jm c_m, from Kρ∥² and Kρ⊥². Each r has its own number of `orders`."""
+        """Return the velocity factors (j, r, radii): 1 for j = 0, and then Σ_m a_jm K^m c_m of the exact ξ_U.
+
+        `para` and `perp` are Kρ∥² and Kρ⊥² (r, radii), and `orders` (r,) is how many m each r needs. In the
+        recurrence, h is the m-th term of (1 − Kρ∥²)^(−1/2), and c that of its product with 1/(1 − Kρ⊥²).
+        """
         tables = np.ones((len(self.exponents), para.size))
         radii, para, perp = para.shape[1], para.ravel(), perp.ravel()
         for start in range(0, para.size, _ENTRIES_AT_ONCE):
@@ -87,7 +97,7 @@ class Terms:
         return tables.reshape(len(tables), -1, radii)
 
     def factors(self, pair: int, xi: Array, xi_eta: tuple[Array, ...]) -> Factors:
-        """For one pair of bands, from the tables (R1, R2, r)."""
+        """Return the `Factors` of one pair of bands, from the tables `xi` and `xi_eta` (R1, R2, r)."""
 
         def part(table: Array, factor: float) -> Array:
             return np.multiply(table[self.bands.radii(pair)].reshape(-1, xi.shape[-1]).T, factor, order="C")

@@ -24,11 +24,16 @@ from .shells import shell_window
 NODE_SPACING = 0.05  # in ln z
 _SPEEDS, _FLUXES = 2048, 32  # points of the table in which cells look their rate up
 _CELLS_AT_ONCE = 2**16  # so that a slab stays in the processor's cache
-_CONVERGED, _MOST_ITERATIONS = 0.01, 50  # the last correction, in rms; what it leaves is ten times smaller
+# Newton's method stops when the rms of its correction is this fraction of the field's; the error that remains
+# is ten times smaller.
+_CONVERGED, _MOST_ITERATIONS = 0.01, 50
 
 
 def _nodes(z: Array, top: int, spacing: float) -> np.ndarray:
-    """Descending indices into `z`, which include both its ends and `top`, the run's own highest."""
+    """Return the nodes, as descending indices into `z`, about `spacing` apart in ln z.
+
+    They include both ends of `z`, and `top`, the index of the run's own highest redshift.
+    """
     found = []
     for low, high in ((0, top), (top, len(z) - 1)):
         count = np.ceil(np.log(z[high] / z[low]) / spacing)
@@ -67,14 +72,18 @@ class _Cells:
         list(self.map(work, (slice(start, start + planes) for start in range(0, self.shape[0], planes))))
 
     def kernel(self, row: int, weight: Array) -> np.ndarray:
-        """(node, |k|): the shells of `weight` (R,) around redshift `row`, folded onto the nodes."""
+        """Return the weight (node, |k|) of each node's modes in the light that arrives at redshift `row`.
+
+        Each shell's `weight` (R,) times its window is shared between the two nodes around the shell's
+        redshift.
+        """
         z = self.feedback.z[self.nodes]
         place = np.interp(-self.feedback.redshift[row], -z, np.arange(len(z)))
         hats = np.maximum(1 - np.abs(np.arange(len(z))[:, None] - place), 0)
         return (hats * weight @ self.window).astype(np.float32)
 
     def seen(self, kernel: np.ndarray) -> np.ndarray:
-        """The modes of the light from the nodes so far."""
+        """Return the Fourier modes of the arriving light: the nodes in `history`, weighted by `kernel`."""
         total = np.zeros(self.place.shape, np.complex64)
         sources = [(part, modes) for part, modes in zip(kernel, self.history, strict=False) if part.any()]
 
@@ -89,7 +98,7 @@ class _Cells:
         return fft.irfftn(modes, self.shape, norm="forward", overwrite_x=True)
 
     def rate(self, row: int, light: np.ndarray) -> np.ndarray:
-        """The modes of the fractional change of the rate, where `light` is that of the LW flux."""
+        """Return the modes of the rate's fractional change. `light` (x, y, z) is that of the LW flux."""
         floor, ceiling = self.rates.fluxes[[0, -1]]
         flux = np.log1p(np.maximum(light, np.float32(np.expm1(floor)), out=light), out=light)
         low, high = float(flux.min()), float(flux.max()) + 1e-4
@@ -113,12 +122,15 @@ class _Cells:
 
         self.each(look_up)
         modes = fft.rfftn(flux, norm="forward", overwrite_x=True)
-        modes *= 1 / modes[0, 0, 0].real  # the box's mean rate is Zeus21's
+        modes *= 1 / modes[0, 0, 0].real  # scales the box's mean rate to Zeus21's
         modes[0, 0, 0] = 0
         return modes
 
     def form_stars(self, row: int) -> None:
-        """Add a node to `history`, by Newton's method: the nearest shells make its flux implicit."""
+        """Solve for the rate at the node `row`, and add it to `history`.
+
+        The nearest shells make the LW flux depend on this node's own rate, so Newton's method is used.
+        """
         kernel, node = self.kernel(row, self.rates.light[row]), len(self.history)
         earlier, own = self.seen(kernel), kernel[node].take(self.place)
         damping = (1 / (1 - self.kernel(row, self.feedback.gain[row])[node])).take(self.place)
@@ -133,13 +145,17 @@ class _Cells:
         raise ModelError("The box's Lyman-Werner flux does not converge. Lower A_LW or beta_LW.")
 
     def xrays(self, row: int) -> np.ndarray:
-        """Pop III's flux over its mean."""
+        """Return Pop III's X-ray flux (x, y, z) at redshift `row`, over its mean."""
         weight = self.shells.xray[row]
         flux = self.field(self.seen(self.kernel(row, weight / (weight.sum() or 1))))
         return np.maximum(flux + 1, 0, out=flux)
 
     def step_gas(self, row: int, now: np.ndarray, before: np.ndarray, share: float, T21: Any = None) -> None:
-        """One of Zeus21's steps, in X-rays `share` of the way from `now` to `before`. Fills any `T21`."""
+        """Advance the gas by one of Zeus21's redshift steps, and fill `T21` (x, y, z) if it is given.
+
+        The X-ray flux is interpolated a fraction `share` of the way from `now` to `before`, its values at two
+        nodes.
+        """
         gas = self.gas
         ions, heat = gas.ions[:, row].tolist(), gas.heat[:, row].tolist()
         lyman = None if T21 is None else self.field(self.seen(self.kernel(row, self.shells.lyman[row])))

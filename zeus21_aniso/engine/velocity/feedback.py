@@ -25,7 +25,7 @@ class Feedback:
 
 
 def shell_shares(rate: Array, radii: Array, horizon: Array) -> Array:
-    """(z, R): each shell's share of the LW flux, from its `rate` (z, R), out to `horizon` (z,) in Mpc."""
+    """Return each shell's share (z, R) of the LW flux, from its `rate` (z, R) and `horizon` (z,) in Mpc."""
     half = np.sqrt(radii[1] / radii[0])
     light = rate * np.maximum(np.minimum(radii * half, horizon[:, None]) - radii / half, 0)
     total = light.sum(axis=1, keepdims=True)
@@ -33,7 +33,7 @@ def shell_shares(rate: Array, radii: Array, horizon: Array) -> Array:
 
 
 def response_fields(feedback: Feedback, window: Array, moments: Array, emission: Array) -> Array:
-    """(channel, term, z, k): Σ_R emission · W · D(k, z'), the emission that the response adds.
+    """Return the emission (channel, term, z, k) that the response adds: Σ_R emission · W · D(k, z').
 
     `window` is W (R, k), `moments` is M (term, z, R) and `emission` is (channel, z, R). Above the run's grid
     M keeps its last value. D is linear in z between the points of `feedback`, and zero above them. Light

@@ -1,4 +1,7 @@
-"""The rate as Zeus21 fits it for each shell: two exponentials in Y = v²/v̄², with moments M_m = Σ w κ^m."""
+"""The rate as Zeus21 fits it for each shell: two exponentials in Y = v²/v̄², with moments M_m = Σ w κ^m.
+
+The velocity terms "shell", "lw_response" and "gas" use this fit. "full" uses the rate itself (`rate.py`).
+"""
 
 import numpy as np
 

@@ -19,7 +19,7 @@ from ..population import from_above
 
 MOST_IONISED = 1 - 1e-9  # Zeus21 holds x_e below this
 _COLOUR = 0.405535  # K, Hirata (2006), eq. 42
-_STEP = 1e-5  # of a finite difference
+_STEP = 1e-5  # the relative step of a finite difference
 
 
 def _hirata(flux: Any, T_k: Any, depth: Any, T_cmb: Any) -> tuple[Any, Any]:
@@ -50,7 +50,7 @@ class Gas:
     T_adiabatic: Annotated[Array, "z"]  # K, without X-rays
     T_cmb: Annotated[Array, "z"]  # K
     x_alpha: Annotated[Array, "z"]  # the mean
-    S_alpha: Annotated[Array, "z"]  # the mean correction that it includes
+    S_alpha: Annotated[Array, "z"]  # the mean correction factor S_α, which `x_alpha` includes
     depth: Annotated[Array, "z"]  # the Gunn-Peterson depth of neutral gas
     amplitude: Annotated[Array, "z"]  # mK: T21 of hot, neutral gas, times the volume outside the bubbles
     counts_x_e: Annotated[Array, ""]  # 1 if T21 has a factor 1 − x_e, and otherwise 0
@@ -58,16 +58,19 @@ class Gas:
 
     @property
     def x_e(self) -> Array:
-        """(z,): the mean."""
+        """The mean ionised fraction (z,)."""
         return np.minimum(self.x_e_relic + from_above(self.ions.sum(axis=0)), MOST_IONISED)
 
     @property
     def T_k(self) -> Array:
-        """(z,): the mean, in K."""
+        """The mean kinetic temperature (z,), in K."""
         return self.T_adiabatic + self.cooling * from_above(self.heat.sum(axis=0) * self.x_e**self.exponent)
 
     def T21(self, x_alpha: Any, T_k: Any, x_e: Any, row: Any = slice(None)) -> Any:
-        """In mK, at the redshifts `row`. `x_alpha` is the local flux, as a coupling at the mean S_α."""
+        """Return T21 in mK at the redshifts `row`.
+
+        `x_alpha` is the local Lyman-α flux, expressed as the coupling that it would give at the mean S_α.
+        """
         flux, depth, T_cmb = x_alpha / self.S_alpha[row], self.depth[row] * (1 - x_e), self.T_cmb[row]
         if self.iterated:
             coupling, inverse = _hirata(flux, T_k, depth, T_cmb)
@@ -77,14 +80,17 @@ class Gas:
         return neutral * coupling / (1 + coupling) * (1 - T_cmb * inverse)
 
     def derivatives(self) -> Array:
-        """(3, z): of T21 in mK, by x_α, by T_k in K, and by x_e."""
+        """Return ∂T21/∂x_α, ∂T21/∂T_k and ∂T21/∂x_e (3, z) at the mean, with T21 in mK and T_k in K."""
         mean = np.array([self.x_alpha, self.T_k, self.x_e])
         steps = _STEP * np.array([mean[0] + 1e-6, mean[1], np.minimum(mean[2], 1 - mean[2])])
         shifts = np.eye(3)[..., None] * steps  # (variable, variable that moves, z)
         return (self.T21(*(mean[:, None] + shifts)) - self.T21(*(mean[:, None] - shifts))) / (2 * steps)
 
     def changes(self, x_alpha: Array, xray: Array) -> tuple[Array, Array]:
-        """δT_k in K and δT21 in mK, from δx_α and Pop III's fractional X-rays: all (..., z, k)."""
+        """Return δT_k in K and δT21 in mK, from δx_α and the fractional change of Pop III's X-rays.
+
+        All four have the axes (..., z, k).
+        """
         x_e = self.x_e[:, None]
         heat = self.heat[..., None] * x_e**self.exponent
         ions = from_above(self.ions[1, :, None] * xray, axis=-2)

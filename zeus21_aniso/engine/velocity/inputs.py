@@ -1,6 +1,6 @@
 """All that the velocity term and the box need to know of one Zeus21 run.
 
-This value is the boundary between Zeus21 and the physics of this folder. `host/tables/velocity.py` fills it
+`VelocityInputs` is the boundary between Zeus21 and the physics here. `host/tables/velocity.py` fills one
 from a live run, and a snapshot holds one.
 """
 
@@ -22,7 +22,11 @@ Self = TypeVar("Self", bound="VelocityInputs")
 
 @dataclass(frozen=True, kw_only=True)
 class VelocityInputs:
-    """Each array declares its axes. A group of arrays is None if it was not read, or a snapshot lacks it."""
+    """The arrays of one run that the velocity term needs. Each array's annotation names its axes.
+
+    The last five fields are groups of arrays, one for each `Need` of `steps.py`. A group is None if it was
+    not read, or if a snapshot lacks it.
+    """
 
     k_v: Annotated[Array, "k_v"]  # 1/Mpc
     P_v: Annotated[Array, "k_v"]  # Mpc³: the run's own spectrum of v/c
@@ -44,12 +48,12 @@ class VelocityInputs:
 
     @property
     def rms(self) -> float:
-        """Of the relative speed, in km/s: Zeus21's σ_vcb."""
+        """The rms of the relative speed, in km/s: Zeus21's σ_vcb."""
         return C_KM_S * float(self.variance) ** 0.5
 
     @property
     def velocity(self) -> SpectrumTable:
-        """The spectrum of the velocity that the stars see."""
+        """The velocity spectrum to use: the frozen one of z = 50 if present, or else the run's own."""
         return self.frozen or SpectrumTable(self.k_v, self.P_v)
 
     def only(self: Self, needs: tuple[Need, ...]) -> Self:

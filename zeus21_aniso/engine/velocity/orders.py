@@ -1,6 +1,8 @@
 """The orders of the series: C_m(k), the power spectrum of the m-th term of 1 + ξ_U = Σ_m c_m(r) K^m.
 
 C_m is the Fourier transform of c_m, from the unsmoothed ρ∥ and ρ⊥. It depends on the cosmology alone.
+
+The exact ξ_U enters the term on shells here, through `next_coefficient` of `stats/laguerre.py`.
 """
 
 from typing import NamedTuple
@@ -65,7 +67,11 @@ class OrderSpectra:
         self._last = c, h
 
     def of(self, f: Function) -> tuple[Array, Array, Array]:
-        """P = Σ M_m[f]² C_m, a bound on its truncation, and an estimate of its grid's error: (k,) in Mpc³."""
+        """Return the power P = Σ M_m[f]² C_m of f/⟨f⟩, and two errors. All three are (k,), in Mpc³.
+
+        The errors are a bound on the truncation of the series, and an estimate of the error from the grid of
+        r.
+        """
         xi, rest, _ = series(f, self._para, self._perp)
         power = _transform(_R, xi, self.k)
         # Coarser grids show aliasing, and a shorter one shows what lies off the ends.
@@ -89,12 +95,12 @@ class OrderSpectra:
         return self._orders(orders, slice(len(self.k)))
 
     def probes(self, orders: int) -> Array:
-        """The same (m, 2) at k → 0 and k = 1 /Mpc, so that a choice of orders need not depend on `k`."""
+        """Return C_m (m, 2) at k → 0 and k = 1 /Mpc, so that a choice of orders need not depend on `k`."""
         return self._orders(orders, slice(len(self.k), None))
 
     @cached_property
     def envelope(self) -> Array:
-        """(k,): Δ² of any c_m is at most this, times the coefficient of K^m in (1 − K)^(−3/2)."""
+        """A bound (k,): the Δ² of c_m is at most this times the coefficient of K^m in (1 − K)^(−3/2)."""
         weight = _R**3 * np.log(_R[1] / _R[0]) * np.maximum(self._para, self._perp)
         return 2 / np.pi * self.k**3 * (np.minimum(1, 1 / np.outer(self.k, _R)) @ weight)
 

@@ -29,13 +29,16 @@ from .orders import OrderSpectra, Sources
 # finer.
 SHAPE_TOLERANCE = 1e-5  # of the rms of the rate, at each redshift
 ORDER_TOLERANCE = 1e-5  # of the rate's own power, at each redshift and for k ≤ 1 /Mpc
-_REFUSED = 1e-3  # the error at which the most orders no longer do
+_REFUSED = 1e-3  # an error above this, even with the most orders, is refused
 _ORDERS = (64, 128, 256, 512, 1024, 2048, 4096)
 
 
 @dataclass(frozen=True)
 class Rates:
-    """Zeus21's Pop III rate, at the redshifts of a `Feedback`. The term needs it in the mean flux alone."""
+    """Zeus21's Pop III rate against speed and Lyman-Werner flux, at the redshifts of a `Feedback`.
+
+    The velocity term needs the rate only in the mean flux. The box needs the other fluxes too.
+    """
 
     speeds: Annotated[Array, "speed"]  # km/s
     fluxes: Annotated[Array, "flux"]  # ln(J / mean J) of Lyman-Werner light; the middle one is 0
@@ -46,7 +49,7 @@ class Rates:
 @lru_cache(maxsize=1)
 def maxwellian() -> tuple[Array, Array]:
     """Speeds (node,) up to four times the rms, in units of the rms, and their probabilities (node,)."""
-    nodes, weights = roots_legendre(768)  # enough for the last polynomial
+    nodes, weights = roots_legendre(768)  # enough nodes for the polynomial of the highest order
     speed = 2 * (nodes + 1)
     probability = weights * speed**2 * np.exp(-1.5 * speed**2)
     return speed, probability / probability.sum()
@@ -54,7 +57,7 @@ def maxwellian() -> tuple[Array, Array]:
 
 @lru_cache(maxsize=len(_ORDERS))
 def _projections(orders: int) -> Array:
-    """(m, node): the matrix that takes a function at the nodes of `maxwellian` to its a_m."""
+    """Return the matrix (m, node) that takes a function at the nodes of `maxwellian` to its a_m."""
     speed, probability = maxwellian()
     return np.array(list(islice(polynomials(3 * speed**2), orders))) * probability
 
@@ -77,7 +80,10 @@ def rate_shapes(rates: Rates, rms: float) -> tuple[Array, Array]:
 
 
 def _shape_spectra(amounts: Array, shapes: Array, C: OrderSpectra) -> Array:
-    """(k, shape, shape) in Mpc³: Σ_m a_m a_m C_m/b_m, with as many orders as `amounts` (shape, z) need."""
+    """Return the cross-spectra (k, shape, shape) of the shapes, Σ_m a_m a_m C_m/b_m in Mpc³.
+
+    Orders are added until the rate, which has these `amounts` (shape, z) of the shapes, has converged.
+    """
     for orders in _ORDERS:
         b = binom(np.arange(orders) + 1.5, np.arange(orders) + 1)
         a, (at_zero, at_one) = _projections(orders) @ shapes.T, C.probes(orders).T / b

@@ -21,14 +21,14 @@ class Shells:
 
 
 def shell_window(k: Array, radii: Array) -> Array:
-    """(R, k): sinc(kR), averaged over the thickness of each shell. The radii are log-spaced."""
+    """Return each shell's window (R, k): sinc(kR), averaged over its thickness. `radii` are log-spaced."""
     half = np.sqrt(radii[1] / radii[0])
     low, high = np.outer(radii / half, k), np.outer(radii * half, k)
     return (sici(high)[0] - sici(low)[0]) / (high - low)
 
 
 def sphere(k: Array, radii: Array) -> Array:
-    """(R, k): the window of a filled sphere."""
+    """Return the window (R, k) of a filled sphere of each radius."""
     x = np.outer(radii, k)
     return np.where(x < 1e-2, 1 - x**2 / 10, 3 * (np.sin(x) - x * np.cos(x)) / x**3)
 
@@ -37,9 +37,10 @@ _windows: Cache[Array] = Cache(8)
 
 
 def step_window(step: str, k: Array, radii: Array, near: int) -> Array:
-    """The window (R, k) of a step from Zeus21's treatment to shells.
+    """Return the window (R, k) that `step` names. `step` is the field `window` of a `Step` in `steps.py`.
 
-    "unsmoothed" is a sphere and "shell_window" is a shell, for the `near` first radii; "shell" has all radii.
+    "unsmoothed" gives spheres and "shell_window" gives shells, for the first `near` radii. "shell" gives
+    shells for all radii.
     """
 
     def compute() -> Array:

@@ -6,6 +6,9 @@ The Pop III rate is a series of independent fields, whose spectra are C_m (`orde
 its moments M_m (`rate.py`, or `fitted_rate.py` for the earlier steps). δT21_m is the change of T21 for a
 fractional change M_m of the rate. The light arrives from shells (`shells.py`), and the Lyman-Werner feedback
 (`feedback.py`) and the gas (`gas.py`) respond. docs/velocity-term.md derives each part.
+
+A *step* is a row of the table in `steps.py`. The physics that a step includes is chosen by which groups of
+arrays it keeps in the inputs: "full" keeps them all.
 """
 
 from typing import NamedTuple
@@ -24,7 +27,10 @@ from .shells import step_window
 
 
 class Term(NamedTuple):
-    """The cross-spectra of x_α, of the X-ray temperature T_X in K and, if the gas responds, of T21 in mK."""
+    """The velocity term, as the cross-spectra of its channels.
+
+    The channels are x_α, the gas temperature's change from X-rays in K and, if the gas responds, T21 in mK.
+    """
 
     k: Array  # (k,) in 1/Mpc
     power: Array  # (channel, channel, z, k), in Mpc³ times the units of the two channels
@@ -59,10 +65,10 @@ def velocity_term(inputs: VelocityInputs, settings: Settings, k: Array) -> Term:
 
 
 def transfer(inputs: VelocityInputs, window: Array, moments: Array) -> Array:
-    """(channel, field, z, k): the change of each channel of `Term`, for a fractional change of the rate.
+    """Return the change (channel, field, z, k) of each channel of `Term`, for a change of the rate.
 
-    That change is `moments` (field, z, R), seen through `window` (R, k). The Lyman-Werner feedback and the
-    gas respond if `inputs` has them.
+    The rate's fractional change is `moments` (field, z, R), seen through `window` (R, k). The Lyman-Werner
+    feedback and the gas respond if `inputs` has them.
     """
     shells, feedback, gas = inputs.shells, inputs.feedback, inputs.gas
     assert shells is not None
