@@ -9,7 +9,7 @@ from .errors import InputError
 
 Array = NDArray[np.float64]
 
-_BAND_GAP = 0.01  # in ln z
+_BAND_GAP = 0.01  # a larger gap in ln z between two bins starts a new frequency band
 
 
 def is_list(values: Any) -> bool:
@@ -26,7 +26,7 @@ def has_little_h(values: Any) -> bool:
 
 
 def _factor(given: Any, unit: str, h: float | None) -> float:
-    """What turns a number in the astropy unit `given` into one in `unit`."""
+    """Return the factor that converts a number in the astropy unit `given` to `unit`."""
     for base, power in zip(getattr(given, "bases", ()), getattr(given, "powers", ()), strict=True):
         if str(base) == "littleh":
             if h is None:
@@ -65,7 +65,7 @@ def numbers(
 
 
 def finite(name: str, values: ArrayLike, unit: str | None = "", h: float | None = None) -> Array:
-    """`numbers`, after a check that all are finite."""
+    """Return `values` as `numbers` does, after a check that all are finite."""
     array = numbers(name, values, unit, h)
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN, infinity or a masked value. Leave those out.")
@@ -73,14 +73,17 @@ def finite(name: str, values: ArrayLike, unit: str | None = "", h: float | None 
 
 
 def one_number(name: str, value: Any, unit: str = "") -> float:
-    """`finite`, for a single number."""
+    """Return `value` as one finite float in `unit`. Raises `InputError` for anything else."""
     if (array := finite(name, value, unit)).ndim:
         raise InputError(f"{name} must be a single number, not {value!r}.")
     return float(array)
 
 
 def band_numbers(z: Array) -> np.ndarray:
-    """The number of the frequency band of each bin at `z`. In a table, each bin may have a z of its own."""
+    """Return the index (bin,) of the frequency band of each bin, from the bins' redshifts `z`.
+
+    Bins of the same z share a band. In a user's table each bin may have its own z, and then close ones do.
+    """
     values, place = np.unique(z, return_inverse=True)
     if 2 * len(values) <= len(z):
         return place
@@ -88,7 +91,7 @@ def band_numbers(z: Array) -> np.ndarray:
 
 
 def fraction(part: Array, whole: Array) -> Array:
-    """part/whole, and 0 where there is no whole, as with the 21-cm power after reionisation."""
+    """Return part/whole, and 0 where `whole` is 0, as the 21-cm power is after reionisation."""
     return np.divide(part, whole, out=np.zeros_like(whole), where=whole != 0)
 
 

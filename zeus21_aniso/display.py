@@ -17,7 +17,7 @@ def html_table(
 
 
 def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
-    """The first column to the left, and the others to the right."""
+    """Return the lines of a table, with the first column aligned left and the others aligned right."""
     lines = [header, *rows]
     first, *others = (max(map(len, column)) for column in zip(*lines, strict=True))
     return [

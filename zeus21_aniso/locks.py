@@ -30,7 +30,7 @@ class Lock:
 
 
 class cached_property(functools.cached_property[T]):
-    """Python's own, without the lock that all instances share before Python 3.12."""
+    """`functools.cached_property`, without the lock that all instances share before Python 3.12."""
 
     def __init__(self, function: Callable[[Any], T]) -> None:
         super().__init__(function)

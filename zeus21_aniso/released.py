@@ -40,7 +40,7 @@ def _look_up(old: str, name: str) -> Any:
 
 
 def keep_old_modules(package: str) -> None:
-    """Give the subpackage `package` its old modules, which import their new homes on first use."""
+    """Register stand-ins for the old modules of the subpackage `package`, which forward to the new ones."""
     for old in _MOVED:
         parent, _, name = f"{__package__}.{old}".rpartition(".")
         if parent == package:

@@ -1,4 +1,7 @@
-"""The `zeus21-aniso` command: argument parsing and printing, nothing else."""
+"""The `zeus21-aniso` command: argument parsing and printing, nothing else.
+
+`arguments.py` declares the options, and `commands.py` has one function for each command.
+"""
 
 import io
 import os
@@ -17,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has Greek letters
     try:
         status = options.command(options) or 0
-        print(end="", flush=True)  # a closed pipe shows here, and not as Python exits
+        print(end="", flush=True)  # so that a closed pipe raises here, and not as Python exits
         return status
     except AnisoError as error:
         print(f"zeus21-aniso: error: {error}", file=sys.stderr)

@@ -12,7 +12,7 @@ from . import commands
 
 
 class _Once(argparse.Action):
-    """For an option whose second value might be meant to add to the first."""
+    """Refuses an option that is given twice: the user may expect the two values to be combined."""
 
     def __call__(self, parser: Any, options: Any, value: Any, option_string: str | None = None) -> None:
         if getattr(options, self.dest) is not None:
@@ -21,7 +21,10 @@ class _Once(argparse.Action):
 
 
 class _Parser(argparse.ArgumentParser):
-    """Reads --noise a.h5 b.h5, as a shell expands *.h5, while --noise a.csv tutorial still names a model."""
+    """Lets `--noise` take several HDF5 files, as a shell expands *.h5.
+
+    Only HDF5 files are taken in this way, so that `--noise a.csv tutorial` still names a model.
+    """
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         if self.get_default("command") is not commands.forecast:
@@ -35,7 +38,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _lower(word: str) -> str:
-    """argparse converts a default too, which must stay recognisable as one."""
+    """Lower-case `word`, but keep a `Default` as it is: argparse passes defaults through this too."""
     return word if isinstance(word, Default) else word.lower()
 
 

@@ -32,7 +32,7 @@ def _plain_notices() -> Iterator[None]:
 
 
 def _origin(about: dict[str, Any]) -> str:
-    """Where a study's numbers came from."""
+    """Return a sentence that says where a study's numbers came from."""
     if about["source"] == "live":
         return f"From Zeus21 {about['versions']['zeus21']}, with the {about['engine']} engine."
     name, version = about["snapshot"]["name"], about["snapshot"]["versions"].get("zeus21")
@@ -56,7 +56,7 @@ def _term(options: Namespace) -> dict[str, Any]:
 
 
 def _assignments(words: list[str], flag: str = "--set") -> dict[str, Any]:
-    """The NAME=VALUE of an option that may be repeated."""
+    """Parse the NAME=VALUE `words` of the repeatable option `flag` into a dictionary."""
     from ..files.values import parse_assignment
 
     return dict(parse_assignment(word, flag) for word in words)

@@ -7,7 +7,10 @@ NAMED = ("paper", "tutorial")  # each has a model file and a snapshot there
 
 
 def named(model: object) -> str | None:
-    """The named model that `model` stands for. In another letter case, a file of that name comes first."""
+    """Return "paper" or "tutorial" if `model` names that bundled model, and otherwise None.
+
+    A name in another letter case, such as "Paper", counts only if there is no file of that name.
+    """
     if isinstance(model, str) and model.lower() in NAMED and (model in NAMED or not Path(model).is_file()):
         return model.lower()
     return None

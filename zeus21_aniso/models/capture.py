@@ -59,7 +59,8 @@ def take_snapshot(model: Live) -> Snapshot:
     pairs = [
         (stored.power(Settings(mode)), expected) for mode, expected in (live | {"isotropic": stock}).items()
     ]
-    with suppress(HostError, InputError):  # an edit or the emulation of 21cmFAST leaves the earlier steps
+    # If an edit or the emulation of 21cmFAST rules out a velocity term, the snapshot keeps the earlier terms.
+    with suppress(HostError, InputError):
         for term in TERMS[1:]:
             expected = model.power(Settings(term=term))
             needs = STEPS[term].needs

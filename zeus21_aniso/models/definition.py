@@ -40,7 +40,7 @@ def _checked(document: Document, catalogue: Catalogue, skip: Collection[str] = (
 
 
 def without_term(parameters: Mapping[str, Any]) -> tuple[dict[str, Any], str | None]:
-    """Zeus21's own parameters, and the velocity term if the model names one."""
+    """Split `parameters` into Zeus21's own, and the model's velocity term or None."""
     return {name: value for name, value in parameters.items() if name != TERM}, parameters.get(TERM)
 
 

@@ -10,7 +10,7 @@ from ..host.adapter import Grid, Host
 from .memory import available, check_fits
 from .parameters import MASSES, common_name
 
-# The first of each pair must be below the second; or, with True, may equal it.
+# In each row, the first parameter must be below the second. With True, the two may also be equal.
 _ORDERED = (
     ("Rs_min", "Rs_max", False),
     ("MIN_R_NONLINEAR", "MAX_R_NONLINEAR", True),
@@ -23,7 +23,7 @@ _PROGRAM = 0.6e9  # bytes for Python, the libraries and CLASS
 
 
 def memory_needed(grid: Grid, fast: bool) -> float:
-    """Bytes at the peak of a run. Each factor is the measured number of arrays of that size."""
+    """Estimate a run's peak memory in bytes. Each factor is the measured number of arrays of that size."""
     kept = 4 * grid.radii**3
     astrophysics = 100 * grid.redshifts * grid.radii * grid.masses
     sums = 15 * grid.near**2 * grid.radii if fast else 17 * (grid.redshifts * grid.near) ** 2
@@ -31,7 +31,7 @@ def memory_needed(grid: Grid, fast: bool) -> float:
 
 
 class ModelCheck:
-    """For many models of one Zeus21."""
+    """Checks a model's parameters when called. It reads Zeus21's defaults once, so it suits many models."""
 
     def __init__(self, host: Host, fast: bool = True) -> None:
         self.host, self.fast, self.memory = host, fast, available()
@@ -50,7 +50,7 @@ class ModelCheck:
                     "Give the value, not its logarithm."
                 )
         pairs = list(_ORDERED)
-        if "zmin_CLASS" in given:  # otherwise it follows zmin
+        if "zmin_CLASS" in given:  # otherwise zmin_CLASS is lowered to zmin as needed
             pairs.append(("zmin_CLASS", "zmin", True))
         for low, high, may_equal in pairs:
             if (

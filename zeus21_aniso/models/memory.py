@@ -12,7 +12,7 @@ _CGROUPS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_
 
 
 def available() -> float:
-    """In bytes: the least of the machine's memory, its container's limit and this process's own limits."""
+    """Return the usable memory in bytes: the least of the machine's, the container's and this process's."""
     limits = [math.inf]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))

@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..progress import Progress, silent
 from .spectra import Spectra
 
-VARYING = "In the parameters to vary"  # how an error about those starts
+VARYING = "In the parameters to vary"  # starts an error message about the parameters of a fit
 
 
 class Varied(NamedTuple):
@@ -40,7 +40,7 @@ class Model(ABC):
         return True
 
     def refined(self, precisionboost: float | None) -> dict[str, Any]:
-        """The changes that make the model's grids that fine, or by default 5/3 as fine as they are."""
+        """Return the changes that refine the model's grids to `precisionboost`, by default 5/3 of its own."""
         raise InputError(
             "The grid's own error needs Zeus21, and a model that is a name or a TOML file. For a model of "
             "your own, make a budget at two values of precisionboost."

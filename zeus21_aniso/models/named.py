@@ -72,7 +72,7 @@ class NamedModel(Model):
 
 
 class SnapshotFile(Model):
-    """The stored tables of one run."""
+    """A model that is a snapshot file, whose parameters cannot be changed."""
 
     def __init__(self, path: Path, changes: Parameters) -> None:
         self.path, self.changes = path, changes

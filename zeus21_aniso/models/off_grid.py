@@ -10,7 +10,7 @@ from ..errors import HostError
 from ..settings import Settings
 from .spectra import Spectra
 
-_MOST_WAVENUMBERS = 800  # for more, the term is computed at this many, and splined
+_MOST_WAVENUMBERS = 800  # for more k than this, the velocity term is computed at this many and splined
 
 
 def velocity_at(source: Spectra, settings: Settings, k: Array) -> Array:
@@ -25,9 +25,11 @@ def velocity_at(source: Spectra, settings: Settings, k: Array) -> Array:
 
 
 def power_at(source: Spectra, settings: Settings, k: Array) -> Array:
-    """Δ²21 (z, k) in mK²: a spline in ln k, but for a velocity term on shells."""
+    """Return Δ²21 (z, k) in mK² by a spline in ln k. A velocity term on shells comes from `velocity_at`."""
     if settings.step.window:
-        with suppress(HostError):  # an edit to Zeus21 may hide the term; any other refusal comes again below
+        # If an edit to Zeus21 hides the velocity term, spline the total; any other HostError is raised again
+        # below.
+        with suppress(HostError):
             rest = along(source.k, source.without_term(settings), k, axis=1)
             return rest + velocity_at(source, settings, k)
     return along(source.k, source.power(settings), k, axis=1)

@@ -20,7 +20,7 @@ from .spectra import Live
 
 
 class ArgumentsModel(Model):
-    """The objects that the user's Power_Spectra takes."""
+    """A model that is the objects which the user's Power_Spectra takes."""
 
     def __init__(
         self, args: Iterable[Any], keywords: dict[str, Any], changes: dict[str, Any], host: HostLike
@@ -49,7 +49,7 @@ class ArgumentsModel(Model):
 
 
 class FunctionModel(Model):
-    """A function whose keywords are the model's parameters. Nothing of one call is used for another."""
+    """A model that is a function, whose keywords are the parameters. It is called afresh for every run."""
 
     def __init__(
         self, function: Callable[..., Any], keywords: dict[str, Any], changes: dict[str, Any], host: HostLike
@@ -84,7 +84,7 @@ class FunctionModel(Model):
         values = self.values | changes
         report(f"Calling {self.name}")
         with noting_halos():
-            arguments = self.function(**values)  # its own errors are not caught, and keep their traceback
+            arguments = self.function(**values)  # the user's errors pass, with their traceback
         if not isinstance(arguments, (tuple, list)):
             raise InputError(
                 f"The model {self.name} must return the arguments of Power_Spectra as a tuple, not a "
@@ -112,7 +112,11 @@ class FunctionModel(Model):
         return found
 
     def allows(self, name: str, value: float) -> bool:
-        """A name of Zeus21's has Zeus21's range, unless the model's value shows it to mean another thing."""
+        """Whether `value` lies in the range of Zeus21's parameter `name`.
+
+        If the model's own value is outside that range, the name must mean something else, so any value will
+        do.
+        """
         return in_range(name, value) or not in_range(name, float(self.values[name]))
 
 

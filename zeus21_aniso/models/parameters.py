@@ -17,6 +17,8 @@ from ..settings import TERM_KEYWORDS
 
 
 class Range(NamedTuple):
+    """The values that a parameter may take, and a `hint` for the error message."""
+
     low: float
     high: float = math.inf
     low_is_allowed: bool = False
@@ -34,7 +36,8 @@ class Range(NamedTuple):
 _LOG = "Give the value, not its logarithm."
 _FRACTIONS = r"(epsstar|fstar|fesc)\w*"
 MASSES = r"Mc(_\w+)?|Mturn_fixed|Mup\w*|_Mh(min|max)"
-# By the name on main. Each is far wider than any prior: only what cannot be meant lies outside.
+# The keys are patterns for a parameter's name on Zeus21's main branch. Each range is far wider than any
+# prior, so that only a mistake lies outside.
 _RANGES = {
     "h_fid": Range(0, 3, hint="It is H0 / (100 km/s/Mpc)."),
     "omega[bc]": Range(0, 1, hint="It is Ω h²."),
@@ -85,32 +88,32 @@ def _range(name: str) -> Range:
 
 
 def in_range(name: str, value: float) -> bool:
-    """Whether a parameter of Zeus21's may take `value`. Any value will do for a name that it does not have."""
+    """Whether the parameter `name` may take `value`. Any value will do for a name that has no known range."""
     return _range(name).holds(value)
 
 
 def step_scale(value: float, default: object, may_be_negative: bool) -> float:
-    """The size of a parameter, for the steps of its derivative.
+    """Return the size of a parameter, of which the steps of its derivative are a fraction.
 
-    An index that happens to be near zero needs steps as large as those at its `default`. An amplitude does
-    not.
+    A parameter that `may_be_negative`, such as a power-law index, can be near zero by chance, so its scale is
+    at least that of its `default`. An amplitude's scale is its own value.
     """
     usual = (abs(default) if isinstance(default, (int, float)) else 0) or 1
     return float(max(abs(value), usual) if may_be_negative else abs(value) or usual)
 
 
 def _in_any_case(word: str, known: Iterable[str]) -> list[str]:
-    """`word` itself if it is known, or else all that differ from it in letter case alone."""
+    """Return [word] if `word` is in `known`, or else the known words that differ from it only in case."""
     found = [other for other in known if other.lower() == word.lower()]
     return [word] if word in found else found
 
 
 @dataclass(frozen=True)
 class Catalogue:
-    """Parameter names, with the defaults that tell their types."""
+    """The parameters that one Zeus21 takes, with their defaults, whose types a user's values must have."""
 
     defaults: Mapping[str, Any]
-    words: frozenset[str] | None = None  # those that this Zeus21's code knows
+    words: frozenset[str] | None = None  # the strings in this Zeus21's code, which an option may take
     zmax: float = math.inf
 
     @classmethod
@@ -153,7 +156,7 @@ class Catalogue:
         return isinstance(self.defaults[name], bool) or name.upper().startswith(("FLAG_", "USE_"))
 
     def is_physical(self, name: str) -> bool:
-        """Whether it is a quantity that a fit could measure."""
+        """Whether `name` is a quantity that a fit could measure, and not an option or a grid setting."""
         is_option = self.is_flag(name) or name in _CHOICES or name in _OPTIONS
         return not is_option and not re.fullmatch(_GRID, common_name(name))
 
@@ -186,7 +189,7 @@ class Catalogue:
                 f"{where}: {name} must be a single number such as 1e-3, without quotes or a unit, not "
                 f"{value!r}."
             )
-        if not abs(value) <= sys.float_info.max:  # as NaN, infinity and a huge integer are not
+        if not abs(value) <= sys.float_info.max:  # true for NaN, infinity and a huge integer
             raise InputError(f"{where}: {name} must be finite, not {str(value)[:20]}.")
         if not (limits := _range(name)).holds(value):
             raise InputError(f"{where}: {name} must be {limits}, not {value:g}. {limits.hint}".rstrip())
@@ -194,11 +197,12 @@ class Catalogue:
             raise InputError(f"{where}: {name} must be below {self.zmax:g}, where Zeus21's integrals start.")
         if value not in _CHOICES.get(name, (value,)):
             raise InputError(f"{where}: {name} must be one of {_CHOICES[name]}, not {value}.")
-        # One type for each number, so that 2 and 2.0 are the same model. Only small ones can be options.
+        # Each number gets one type, so that 2 and 2.0 are the same model. A whole number below 10 stays an
+        # int if its default is one, because it may select an option.
         return int(value) if isinstance(default, int) and value in range(10) else float(value)
 
     def names(self, given: Iterable[tuple[str, str]]) -> list[str]:
-        """The names in `given` (name, where), none of which may stand for the same parameter twice."""
+        """Return this Zeus21's name for each (name, where) in `given`. Raises if a parameter comes twice."""
         found: list[str] = []
         for name, where in given:
             found.append(self.name(name, where))

@@ -29,7 +29,7 @@ def _axes(cls: Any, prefix: str = "") -> dict[str, list[str]]:
 
 
 def _groups(arrays: dict[str, Any], version: int) -> dict[Need, Any]:
-    """The groups of arrays that a file must have, each with the class that `Signal` declares."""
+    """Return the groups of arrays that a file of this `version` must have, each with its class."""
     hints = get_type_hints(Signal)
     present = [
         need
@@ -64,7 +64,7 @@ class Snapshot:
         return self.provenance["defaults"] | without_term(self.provenance["parameters"])[0]
 
     def save(self, path: Path) -> None:
-        """Write it to `path`, in the newest format version whose arrays it has."""
+        """Write the snapshot to `path`, in the newest format version for which it has all the arrays."""
         arrays, version = {name: getattr(self.signal, name) for name in _axes(Signal)}, self.signal.version
         for need in NEEDS:
             if need.version <= version and (group := getattr(self.signal, need.name)):

@@ -45,7 +45,7 @@ _NOT_FINITE = "The 21-cm power is NaN or infinite at some redshifts, because Zeu
 
 
 def _remedy(user: Any) -> str:
-    """What makes Zeus21 finite again, given its User_Parameters."""
+    """Return advice on how to make Zeus21's power finite again, given its User_Parameters."""
     if getattr(user, "MAX_R_NONLINEAR", 0) >= 1000:
         return "A MAX_R_NONLINEAR of 1000 Mpc or more does that: lower it."
     if user.precisionboost < 1:
@@ -61,11 +61,12 @@ class Spectra(ABC):
     term: str | None = None  # the velocity term that the model's file names, if any
     h: float | None  # H0 / (100 km/s/Mpc), if the model has one
     has_term = True  # False if Pop III stars or relative velocities are off
-    _is_frozen: bool | None = None  # whether a step that wanted the frozen velocity got it; None if none has
+    # Whether the full term got the frozen velocity spectrum; None until that spectrum is asked for.
+    _is_frozen: bool | None = None
 
     @abstractmethod
     def power(self, settings: Settings) -> Array:
-        """Δ²21."""
+        """Return Δ²21 (z, k) in mK²."""
 
     @abstractmethod
     def velocity(self, settings: Settings) -> Array:
@@ -73,14 +74,14 @@ class Spectra(ABC):
 
     @abstractmethod
     def without_term(self, settings: Settings) -> Array:
-        """`power` less `velocity`. A term on shells is not computed for this."""
+        """Return `power` less `velocity`, without the cost of computing a velocity term on shells."""
 
     @abstractmethod
     def _read(self, needs: tuple[Need, ...]) -> VelocityInputs:
-        """What `velocity_inputs` returns."""
+        """Read the inputs that `velocity_inputs` returns."""
 
     def velocity_inputs(self, needs: tuple[Need, ...]) -> VelocityInputs:
-        """What the velocity term is computed from, with the groups of arrays in `needs`."""
+        """Return the inputs of the velocity term, with the groups of arrays in `needs`."""
         inputs = self._read(needs)
         if FROZEN in needs:
             self._is_frozen = inputs.frozen is not None
@@ -88,7 +89,7 @@ class Spectra(ABC):
 
     @abstractmethod
     def response(self, settings: Settings) -> Array:
-        """(2, z): Zeus21's own ∂T21/∂x_α in mK and ∂T21/∂T_X in mK/K."""
+        """Return Zeus21's own ∂T21/∂x_α in mK and ∂T21/∂T_X in mK/K, with the axes (2, z)."""
 
     def box_inputs(self) -> VelocityInputs:
         """The inputs of the full term, with the rate in every Lyman-Werner flux, as a box needs them."""
@@ -97,11 +98,11 @@ class Spectra(ABC):
     @property
     @abstractmethod
     def notes(self) -> list[str]:
-        """The notices that the spectra so far are due."""
+        """The notices for the user about the spectra that have been computed so far."""
 
     @abstractmethod
     def about(self) -> dict[str, Any]:
-        """Where the spectra so far came from."""
+        """Return where the spectra came from: the source, engine, parameters, versions and notes."""
 
     def term_at(self, settings: Settings, k: Array) -> Array:
         """The velocity term (z, k) of a step on shells, at any `k` in 1/Mpc."""
@@ -110,7 +111,7 @@ class Spectra(ABC):
 
 
 class Live(Spectra):
-    """One call of Zeus21's Power_Spectra, which can be made with any settings."""
+    """The spectra from a live Zeus21: one call of its Power_Spectra, repeated for each of the settings."""
 
     function_parameters: dict[str, Any] | None = None  # the keywords of a model that is a function
 
@@ -123,19 +124,19 @@ class Live(Spectra):
         self._made: dict[tuple[Settings, bool], Any] = {}  # each Power_Spectra, by its settings and with_term
 
     def guard(self) -> Any:
-        """Surrounds each call into Zeus21. With the user's own objects, its errors pass as they are."""
+        """Return the context for each call into Zeus21. For the user's own objects, errors pass unchanged."""
         return nullcontext()
 
     def zeus21_parameters(self) -> dict[str, Any]:
-        """Those that the model was given, or else those that Zeus21's objects still hold."""
+        """Return the model's Zeus21 parameters, here as far as Zeus21's objects still hold them."""
         return export.parameters(self.host, self.inputs, next(iter(self._made.values()), None))
 
     def result(self, settings: Settings, with_term: bool = True) -> Any:
-        """Zeus21's Power_Spectra. Without `with_term`, one that lacks its term on shells will do."""
+        """Return Zeus21's Power_Spectra for `settings`. Without `with_term`, it may lack a term on shells."""
         settings = settings._replace(fast=self.fast, term=settings.step.name)
         with_term = with_term or not settings.step.window or (settings, True) in self._made
         if (key := (settings, with_term)) not in self._made:
-            if self._made and not self.has_term:  # then all settings give the same
+            if self._made and not self.has_term:  # without a velocity term, all settings give the same result
                 self._made[key] = next(iter(self._made.values()))
             else:
                 self.report(f"Computing the power spectrum: {settings.mode}, {settings.term}")
@@ -241,7 +242,7 @@ class Stored(Spectra):
         self._spectra: dict[Settings, Spectrum] = {}
 
     def _computed(self, method: Callable[[Settings, Callable[[str], None]], T], settings: Settings) -> T:
-        """The checked result of a method of `Signal`."""
+        """Call `method`, a method of `Signal`, and return its result. Raises `ModelError` if that fails."""
         try:
             power: Any = method(settings, self._notes.add)
         except NotCovered as reason:
@@ -256,7 +257,7 @@ class Stored(Spectra):
 
     def _spectrum(self, settings: Settings) -> Spectrum:
         if settings not in self._spectra:
-            self.velocity_inputs(settings.step.needs)  # which notes the velocity spectrum
+            self.velocity_inputs(settings.step.needs)  # records whether the frozen spectrum is used
             self._spectra[settings] = self._computed(self.snapshot.signal.spectrum, settings)
         return self._spectra[settings]
 

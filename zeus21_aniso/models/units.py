@@ -16,5 +16,5 @@ _UNITS = {
 
 
 def unit_of(name: str) -> str:
-    """Empty for a pure number, and for a parameter of a fork, whose unit is not known."""
+    """Return the unit of the parameter `name`; "" for a pure number, or for a fork's unknown parameter."""
     return next((unit for pattern, unit in _UNITS.items() if re.fullmatch(pattern, name, re.I)), "")

@@ -15,7 +15,10 @@ _TERMS = {"stock": ("stock Zeus21", COLOURS[1], "--"), "full": ("the full term",
 def box_figure(
     side: float, slices: Sequence[np.ndarray], k: Array, spectra: Mapping[str, Array], z_heating: float
 ) -> Any:
-    """`slices` are of the speed, then of T21 at each z. `spectra` are (z, k), beside "z" (z, 1)."""
+    """Draw slices of a box of `side` Mpc, above the box's power at each redshift.
+
+    `slices` holds the speed, and then T21 at each z. `spectra` holds "z" (z, 1) and the spectra (z, k).
+    """
     figure, redshifts = new_figure(9, 6.6), spectra["z"].ravel()
     parts: Any = figure.subfigures(2, height_ratios=(1.1, 1))
     upper, lower = parts

@@ -28,9 +28,10 @@ def budget_figure(
     changes: Mapping[str, Array],
     ax: Any = None,
 ) -> Any:
-    """`power` holds each step's Δ²21 (k,) at z[row].
+    """Draw the spectrum after each step, and maps of what the steps change.
 
-    `effects` and `changes` hold its fractional change (z, k) by title: against the step before, and stock.
+    `power` holds each step's Δ²21 (k,) at z[row]. `effects` holds each step's fractional change (z, k)
+    against the step before, and `changes` that against stock Zeus21. Both are keyed by the map's title.
     """
     figure = None
     if ax is None:

@@ -1,4 +1,7 @@
-"""The error ellipses of a fit, and the shifts that the skies would cause, in units of each error."""
+"""The error ellipses of a fit, and the shifts that the skies would cause, in units of each error.
+
+A *sky* is a spectrum that is taken as the truth.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,7 +19,7 @@ _LEVELS = (1.515, 2.486)  # in σ, the contours that hold 68% and 95% of two par
 
 
 def _panel(axes: Any, correlation: float | None, points: Mapping[str, Any]) -> None:
-    """Two parameters with this `correlation`, or the likelihood of a single one if that is None."""
+    """Draw the ellipses of two parameters with this `correlation`; for None, the likelihood of one."""
     if correlation is None:
         x = np.linspace(-4, 4, 200)
         axes.fill_between(x, np.exp(-(x**2) / 2), color=GREY, alpha=0.25, linewidth=0)
@@ -34,7 +37,10 @@ def _panel(axes: Any, correlation: float | None, points: Mapping[str, Any]) -> N
 def ellipse_figure(
     values: Mapping[str, float], covariance: Array, bias: Mapping[str, Mapping[str, float]], fit_with: str
 ) -> Any:
-    """`values` are the true parameters, and `bias[sky]` their shifts, in the order of `covariance`."""
+    """Draw a triangle of error ellipses, with the best fit to each sky marked.
+
+    `values` are the true parameters, and `bias[sky]` their shifts, in the order of `covariance`.
+    """
     error = np.sqrt(np.diag(covariance))
     correlation = covariance / np.outer(error, error)
     shifts = {sky: np.array(list(row.values())) / error for sky, row in bias.items()}

@@ -1,4 +1,7 @@
-"""Each sky's difference against the errors, and where its significance lies."""
+"""Each sky's difference against the errors, and where its significance lies.
+
+A *sky* is a spectrum that is taken as the truth. Its difference is from stock Zeus21.
+"""
 
 from collections.abc import Mapping
 from itertools import cycle
@@ -17,13 +20,13 @@ SKY_STYLES = dict(zip((*_NAMES, *_BETWEEN), zip(cycle(COLOURS), cycle("os^Dv")),
 
 
 def _band(z: Array, chi2: Array) -> np.ndarray:
-    """The bins of the band that holds most of `chi2`."""
+    """Return the indices of the bins in the frequency band that has the largest total `chi2`."""
     place = band_numbers(z)
     return np.flatnonzero(place == np.bincount(place, chi2).argmax())
 
 
 def _against_errors(axes: Any, z: Array, k: Array, sigma: Array, skies: Mapping[str, Array]) -> None:
-    """In the band that holds most of the significance of these skies."""
+    """Draw the skies' differences over the ±1σ errors, in the frequency band of highest significance."""
     bins = _band(z, np.sum([(delta / sigma) ** 2 for delta in skies.values()], axis=0))
     bins = bins[np.argsort(k[bins])]
     redshifts = " to ".join(dict.fromkeys(f"{end:.1f}" for end in (z[bins].min(), z[bins].max())))
@@ -44,6 +47,7 @@ def _against_errors(axes: Any, z: Array, k: Array, sigma: Array, skies: Mapping[
 
 
 def _origins(panels: Any, z: Array, k: Array, sigma: Array, skies: Mapping[str, Array]) -> None:
+    """Draw a map in z and k of each sky's |difference|/error."""
     top = max(np.abs(delta / sigma).max() for delta in skies.values()) or 1.0
     norm = LogNorm(top / 1e4, top, clip=True)
     for axes, delta in zip(panels, skies.values(), strict=True):
@@ -64,7 +68,10 @@ def forecast_figure(
     title: str,
     ax: Any = None,
 ) -> Any:
-    """`skies` holds each one's difference from stock in the bins (z, k), whose errors are `sigma`."""
+    """Draw each sky's difference against the errors, above a map of where it is significant.
+
+    `z`, `k` and the errors `sigma` are (bin,). `skies` holds each sky's difference (bin,) from stock Zeus21.
+    """
     figure = None
     if ax is not None:
         panels = given_axes(ax, tuple(range(1, len(skies) + 1)))

@@ -12,7 +12,7 @@ _TICKS = (-100, -10, -1, 0, 1, 10, 100)
 
 
 def change_map(axes: Any, z: Array, k: Array, change: Array, title: str) -> Any:
-    """`change` is (z, k). A circle marks the largest, which ends the title."""
+    """Draw `change` (z, k) and return the mesh. The largest change is circled, and given in the title."""
     norm = SymLogNorm(1, linscale=0.6, vmin=_TICKS[0], vmax=_TICKS[-1])
     edges = np.exp(np.interp(np.arange(len(k) + 1) - 0.5, np.arange(len(k)), np.log(k)))
     rows = np.interp(np.arange(len(z) + 1) - 0.5, np.arange(len(z)), z)

@@ -30,9 +30,10 @@ def power_figure(
     variant: str,
     ax: Any = None,
 ) -> Any:
-    """`power` holds Δ²21 (z, k) by mode, and `baseline` the name and Δ²21 of what it is against.
+    """Draw the spectra at the redshifts `rows`, above their fractional change.
 
-    Curves are drawn for the redshifts `rows`, and `variant` ends their title.
+    `power` holds Δ²21 (z, k) for each mode. `baseline` is the name and the Δ²21 of the spectrum that they are
+    compared with. `variant` is added to the title of the spectra.
     """
     name, before = baseline
     change = {mode: fraction(values - before, before) for mode, values in power.items()}

@@ -19,7 +19,7 @@ _DECADES_SPAN = 40  # below this factor, a log axis is labelled at 1 and 3 in ea
 def scan_figure(
     names: Sequence[str], rows: Sequence[Mapping[str, Any]], changes: Sequence[float], against: str
 ) -> Figure:
-    """`changes` holds each row's largest fractional change; NaN if its model failed."""
+    """Draw `changes`, each row's largest fractional change or NaN if it failed, against each parameter."""
     good = [row for row, change in zip(rows, changes, strict=True) if math.isfinite(change)]
     size = 100 * np.array(changes)[np.isfinite(changes)]
     columns = min(len(names), 4)

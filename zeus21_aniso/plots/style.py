@@ -52,7 +52,7 @@ def styled(draw: Callable[P, Any]) -> Callable[P, Any]:
 
 
 class InlineFigure(Figure):
-    """Shows in a notebook as the value of a cell. pyplot does not know it, so it does not show it again."""
+    """A figure that shows in a notebook as a cell's value. pyplot does not hold it, so it shows only once."""
 
     def _repr_png_(self) -> bytes:
         stream = io.BytesIO()
@@ -66,7 +66,7 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def given_axes(ax: Any, counts: tuple[int, ...]) -> list[Axes]:
-    """The user's axes as a list, of which a plot can use one of `counts`."""
+    """Return the user's `ax` as a flat list. Raises unless the number of Axes is one of `counts`."""
     found = list(np.ravel(np.array(ax, dtype=object)))
     if len(found) not in counts or not all(isinstance(axes, Axes) for axes in found):
         raise InputError(f"ax must be {' or '.join(map(str, counts))} Matplotlib Axes, or be left out.")

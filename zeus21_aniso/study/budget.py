@@ -1,4 +1,7 @@
-"""The budget of the velocity term: Δ²21 as each of Zeus21's approximations to it is removed in turn."""
+"""The budget of the velocity term: Δ²21 as each of Zeus21's approximations to it is removed in turn.
+
+A *step* removes one approximation. `steps.py` lists the steps, and a budget calls each by its `column`.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +27,7 @@ from .report import Report, Section, absent, older_full, percent
 
 COLUMNS = {"stock": STOCK} | {step.column: Settings(term=name) for name, step in STEPS.items()}
 LABELS = {step.column: step.label for step in STEPS.values()}
-# Each effect → the step before it, and the step after it.
+# Maps the name of each effect to the two steps that it compares: (before, after).
 _EFFECTS = {after: (before, after) for before, after in pairwise(COLUMNS)} | {
     "total": ("stock", "all_shells"),
     "all": ("stock", "lw_response"),
@@ -270,7 +273,7 @@ class Budget(Report):
 
 
 def _grid_error(model: Live, other: Spectra, second: float) -> GridError:
-    """From `model`, and the `other` run of it at the precisionboost `second`."""
+    """Return the grid's error in `model`, from `other`, the same model at the precisionboost `second`."""
     first, stock = model.inputs.user.precisionboost, model.power(STOCK)
     z, k = model.z[:, None], model.k
     again = interpolate(other.z, other.k, other.power(STOCK), z, k)

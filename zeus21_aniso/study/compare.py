@@ -104,7 +104,7 @@ class Comparison(Report):
 
     @property
     def _variant(self) -> str:
-        """What a title says of physics beyond the paper's."""
+        """The end of a title: the velocity term if it goes beyond the paper's, and otherwise nothing."""
         step = STEPS[self.velocity_term]
         return f", {step.title}" if step.window else ""
 
@@ -119,7 +119,7 @@ class Comparison(Report):
 
     @property
     def _baseline(self) -> tuple[str, Array]:
-        """What tables and figures are against: stock Zeus21, unless an earlier release did not keep that."""
+        """The name and Δ²21 that changes are measured against: stock, or isotropic if `stock` is None."""
         return ("isotropic", self.power["isotropic"]) if self.stock is None else ("stock", self.stock)
 
     def _shown_change(self, mode: str) -> Array:
@@ -253,11 +253,12 @@ class Comparison(Report):
             notes.append(
                 f"The exact xi_U alone, against isotropic: {where(self._largest(-self.difference()))}"
             )
-        left_out = "clipped" if self._variant else None  # which is no part of a comparison on shells
+        # "clipped" has no meaning on shells, so needs no note.
+        left_out = "clipped" if self._variant else None
         return [*notes, *absent({mode: why for mode, why in self.undefined.items() if mode != left_out})]
 
     def _sections(self) -> list[Section]:
-        """A row for each of the paper's redshifts."""
+        """Return the table, with a row for each of the paper's redshifts."""
         changes, rows = [self._shown_change(mode) for mode in self._corrected], []
         for z in self.z[self.shown]:
             peaks = (self._largest(change, z) for change in changes)
@@ -334,7 +335,7 @@ class Comparison(Report):
 
 
 def comparison_of(source: Spectra, term: str = "tophat") -> Comparison:
-    """`clipped` may have no value. The other two modes must have one."""
+    """Compare the three modes of `source`. "clipped" may have no value; the other two must have one."""
     cases = {mode: Settings(mode, term=term) for mode in ("exact", "isotropic", "clipped")}
     power = evaluated(source.power, cases, required=("exact", "isotropic"))
     spectra = {mode: source.result(cases[mode]) for mode in power} if isinstance(source, Live) else {}

@@ -10,7 +10,7 @@ T = TypeVar("T")
 
 
 class Explained(dict[str, T]):
-    """Asked for a name in `reasons`, it gives that reason in its KeyError."""
+    """A dictionary that knows why some keys are missing: the KeyError for a name in `reasons` says why."""
 
     def __init__(self, values: Mapping[str, T], reasons: Mapping[str, str]) -> None:
         super().__init__(values)
@@ -23,9 +23,14 @@ class Explained(dict[str, T]):
 def evaluated(
     compute: Callable[[Settings], T], cases: Mapping[str, Settings], required: Collection[str]
 ) -> Explained[T]:
-    """Each of `cases`. One that is refused is left out with its reason, unless it is `required`."""
+    """Return the result of `compute` for each of the settings in `cases`.
+
+    A case that is refused is left out, and its reason is kept. If that case is `required`, the error is
+    raised.
+    """
     values, reasons = {}, {}
-    for name in sorted(cases, key=lambda name: name not in required):  # so that an error wastes no time
+    # The required cases come first, so that an error in one wastes no time.
+    for name in sorted(cases, key=lambda name: name not in required):
         try:
             values[name] = compute(cases[name].checked())
         except (UndefinedCorrelationError, HostError, InputError) as error:

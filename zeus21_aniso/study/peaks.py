@@ -1,4 +1,4 @@
-"""The largest of a table of fractional differences, and whether it means what it seems to."""
+"""The largest of a table of fractional differences, and whether it is large only as the power nears zero."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter, minimum_filter
 from ..arrays import Array
 
 K_RANGE = (0.01, 1.0)  # 1/Mpc
-_NEAR_ZERO = 0.1  # of the spectrum on both sides
+_NEAR_ZERO = 0.1  # a power below this fraction of the power on both sides of it is near zero
 
 
 class Peak(NamedTuple):
@@ -35,14 +35,14 @@ def in_range(k: Array) -> np.ndarray:
 
 
 def largest(difference: Array, z: Array, k: Array) -> Peak:
-    """Of `difference` (z, k), within `K_RANGE`."""
+    """Return the value of largest size in `difference` (z, k), with its z and k, within `K_RANGE`."""
     block = difference[:, in_range(k)]
     i, j = np.unravel_index(np.abs(block).argmax(), block.shape)
     return Peak(float(block[i, j]), float(z[i]), float(k[in_range(k)[j]]))
 
 
 def near_zero(power: Array) -> np.ndarray:
-    """(z, k): where `power` crosses zero or all but touches it, so that a fraction of it says little.
+    """Return a mask (z, k) of where `power` crosses or nearly touches zero, so a fraction of it says little.
 
     That is where it has both signs within one step of the grid, or is under a tenth of what it reaches within
     two steps on both sides, along either axis.
@@ -60,6 +60,6 @@ def near_zero(power: Array) -> np.ndarray:
 
 
 def away_from_zero(difference: Array, power: Array, z: Array, k: Array) -> Peak | None:
-    """If the largest `difference` sits where `power` is `near_zero`, the largest that does not."""
+    """Return the largest `difference` where `power` is not `near_zero`; None if it is the overall peak."""
     away = largest(np.where(near_zero(power), 0.0, difference), z, k)
     return None if away == largest(difference, z, k) else away

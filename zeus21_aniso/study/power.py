@@ -86,7 +86,7 @@ def power(
     """
     settings = Settings(xi_U, term=chosen_term(velocity_term, None, None)).checked()
     z, alone = finite("z", z), check_flag("velocity_only", velocity_only)
-    finite("k", k, "1/Mpc", h=1.0)  # a mistake shows before the model runs, whose h is not yet known
+    finite("k", k, "1/Mpc", h=1.0)  # checks k before the model runs; the model's h is not yet known
     source = requested(model, changes, host).spectra(True, steps(progress))
     check_redshifts(source.z, z)
     k = finite("k", k, "1/Mpc", source.h)

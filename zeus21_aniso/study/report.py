@@ -11,6 +11,8 @@ from ..settings import recorded_term
 
 
 class Section(NamedTuple):
+    """One table of a report, with its caption and the notes under it."""
+
     caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -18,7 +20,7 @@ class Section(NamedTuple):
 
 
 def percent(change: float) -> str:
-    """With its sign, and with two digits however small it is."""
+    """Format `change` as a signed percentage with two decimals, or with more if it is below 0.1%."""
     digits = 2 if abs(change) >= 1e-3 or not change else min(-1 - math.floor(math.log10(abs(change))), 8)
     return f"{change:+.{digits}%}"
 
@@ -35,7 +37,10 @@ def older_full(about: Mapping[str, Any], names: Collection[str]) -> list[str]:
 
 
 class Report:
-    """A result gives its `_sections`, and a method for each of its `files`."""
+    """The base class of a study's result, which prints and saves it.
+
+    A subclass gives `_sections`, and for each of its `files` the method that `save` calls for that suffix.
+    """
 
     files: ClassVar[tuple[str, ...]]
 

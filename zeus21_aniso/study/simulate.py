@@ -36,9 +36,11 @@ from .report import Report, Section, absent, older_full
 NO_DENSITY = "The box has no density: the relative velocity is its only fluctuation."
 _COMPARED = (0.02, 0.25)  # 1/Mpc
 _LEAST_CELLS, _BINS = 16, 32
-_REFUSED, _NOTICED = 0.5, 0.9  # shares of the velocity's variance
-_AROUND_HEATING = np.array([0.7, 0.9, 1.2])  # the default redshifts, over that at which the gas is coldest
-_BYTES = 290  # for each cell at the peak, down to z = 5, and 12 more for each box of T21
+# A box with a smaller share of the velocity's variance is refused, or gets a notice.
+_REFUSED, _NOTICED = 0.5, 0.9
+# The default redshifts, as multiples of the redshift at which the gas is coldest.
+_AROUND_HEATING = np.array([0.7, 0.9, 1.2])
+_BYTES = 290  # peak bytes for each cell, down to z = 5; each box of T21 that is kept adds 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -147,7 +149,10 @@ def _whole(name: str, value: object, least: int) -> int:
 
 
 def _variance_held(cells: int, side: float) -> float:
-    """The share on the box's scales. It hardly depends on the cosmology, so this need not wait for CLASS."""
+    """Return the share of the velocity's variance on the box's scales, and warn or raise if it is small.
+
+    The share hardly depends on the cosmology, so the bundled spectrum is used, and CLASS need not run first.
+    """
     signal = load_snapshot("paper").signal
     below = np.cumsum(signal.k_v**2 * signal.P_v * np.gradient(signal.k_v))
     low, high = np.interp(np.array([1.24, cells]) * np.pi / side, signal.k_v, below / below[-1])
@@ -164,13 +169,13 @@ def _variance_held(cells: int, side: float) -> float:
 
 
 def new_box(cells: int, side: float) -> Box:
-    """With bins up to the Nyquist wavenumber, which are log-spaced where that leaves each enough modes."""
+    """Return a `Box` with bins up to the Nyquist wavenumber, log-spaced where each has enough modes."""
     edges = np.unique(np.geomspace(1, cells // 2, _BINS).round()) - 0.5
     return Box(cells, side, 2 * np.pi / side * edges)
 
 
 def binned_power(box: Box, field: np.ndarray) -> Array:
-    """(bin,): Δ² of `field` (x, y, z)."""
+    """Return Δ² (bin,) of `field` (x, y, z)."""
     return box.average(np.abs(box.modes(field)) ** 2 * box.k**3) / (2 * np.pi**2)
 
 

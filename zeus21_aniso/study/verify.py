@@ -1,4 +1,4 @@
-"""The simulated field beside the three modes, and the same field on shells beside shells and spheres.
+"""Tests of the formulas against simulated velocity fields: the three modes, and shells against spheres.
 
 The prediction goes the way a Zeus21 run does: ρ∥ and ρ⊥, their spectra in each mode, back to
 correlations, then ξ_U. The simulation shares only the velocity spectrum with it. On shells, the
@@ -43,6 +43,8 @@ _MAX_REALISATIONS = 1000
 
 @dataclass(frozen=True, eq=False)
 class Verification:
+    """The power that the simulations measured, beside each mode's prediction."""
+
     files = ("verify.csv", "verify.png", "verify-shells.csv", "verify-shells.png")
 
     k: Array  # (bin,) mean wavenumber, 1/Mpc
@@ -56,12 +58,12 @@ class Verification:
         return {"k": self.k, "measured": self.samples.mean(axis=0), "error": error, **self.predicted}
 
     def chi2(self, mode: str) -> float:
-        """With the covariance between realisations: the bins of one box rise and fall together."""
+        """Return χ² of `mode`, with the bins' full covariance: in one box they rise and fall together."""
         residual = self.samples.mean(axis=0) - self.predicted[mode]
         return float(len(self.samples) * residual @ np.linalg.solve(np.cov(self.samples.T), residual))
 
     def p_value(self, mode: str) -> float:
-        """By Hotelling's test, which allows for the covariance being itself an estimate."""
+        """Return the p-value of `mode` by Hotelling's test, which allows for an estimated covariance."""
         n, bins = self.samples.shape
         return float(stats.f.sf(self.chi2(mode) * (n - bins) / (bins * (n - 1)), bins, n - bins))
 

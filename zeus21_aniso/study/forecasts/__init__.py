@@ -1,1 +1,6 @@
-"""What a telescope would see."""
+"""What a telescope would see. Start with `forecast` in `driver.py`.
+
+A *sky* is a corrected spectrum that is taken as the truth, and compared with stock Zeus21 in a telescope's
+bins of z and k. A *band* is here a range of frequency, and so one redshift. `telescopes.py` opens the noise,
+`noise.py` bins it, `fit.py` and `fisher.py` make the Fisher forecast, and `result.py` holds the answer.
+"""

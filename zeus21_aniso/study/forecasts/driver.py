@@ -1,4 +1,7 @@
-"""Making a forecast: the skies in a telescope's bins, and any fit to them."""
+"""Making a forecast: the skies in a telescope's bins, and any fit to them.
+
+A *sky* is a corrected spectrum that is taken as the truth.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace

@@ -20,8 +20,10 @@ _GOOD, USABLE = 2e-3, 2e-2  # change in the derivative when the step is halved
 
 
 class Derivative(NamedTuple):
+    """The derivative of the binned spectrum by one parameter, with an estimate of its error."""
+
     value: Array  # (bin,)
-    change: Array  # (bin,) on the last halving of the step, which bounds its error
+    change: Array  # (bin,) how much the last halving of the step changed `value`, which bounds its error
     step: float  # negative if only values below the parameter's could be used
 
     @property
@@ -39,7 +41,7 @@ def derivative(
 ) -> Derivative:
     """The derivative of `model` at `x`, from the steps `step` and `step`/2, which take four runs of it.
 
-    For as long as `may_halve`, the steps are halved until that changes the result little. They are one-sided
+    While `may_halve()` is true, the steps are halved until the result changes little. The steps are one-sided
     if `allows` rejects the value on one side.
     """
     model = cache(model)

@@ -75,7 +75,7 @@ class FitPlan(NamedTuple):
 
 
 def _for_each(option: str, given: Mapping[str, Any] | None, parameters: list[Varied]) -> dict[str, float]:
-    """The positive numbers of the dictionary `option`, by the names under which the user varies them."""
+    """Check that `given`, the priors or the steps, are positive numbers, and key them as in `vary`."""
     if not isinstance(given, Mapping | None):
         raise InputError(f"{option} is a dictionary such as {{'A_vcb': 0.3}}, not {type(given).__name__}.")
     names, found = {name: item.written for item in parameters for name in (item.name, item.written)}, {}
@@ -120,7 +120,7 @@ def fitted(
     difference: Mapping[str, Array],
     report: Progress,
 ) -> tuple[Fit, list[str]]:
-    """The fit to each sky, whose `difference` (bin,) from stock Zeus21 is given, and any notices.
+    """Return the fit to each sky, and any notices. `difference` holds each sky less stock Zeus21, (bin,).
 
     `source` is the run of `model` with its own parameters.
     """
@@ -132,7 +132,8 @@ def fitted(
     centre = in_errors(source)  # before the model runs again, which may change the objects of `source`
 
     def by(item: Varied) -> Derivative:
-        is_settled = item.is_cosmological or item.written in plan.steps  # then four runs are all that it gets
+        # A settled step is never halved again, so the parameter takes only four runs.
+        is_settled = item.is_cosmological or item.written in plan.steps
 
         def spectrum(value: float) -> Array:
             nonlocal is_settled
@@ -182,7 +183,10 @@ def fitted(
 
 
 def against(fit_with: str, difference: Mapping[str, Array]) -> dict[str, Array]:
-    """Each sky less the spectrum `fit_with`, given its `difference` from stock. Stock is then a sky too."""
+    """Return each sky less the spectrum `fit_with`, given each sky's `difference` from stock Zeus21.
+
+    If `fit_with` is not stock, the result has stock as one more sky.
+    """
     if fit_with == "stock":
         return dict(difference)
     fitted = difference[fit_with]

@@ -29,10 +29,11 @@ class Bins:
     k: Array  # (bin,) 1/Mpc
     sigma: Array  # (bin,) mK², the whole error
     about: dict[str, Any]  # name, settings, notes
-    cells: tuple[np.ndarray, Array, Array] | None = None  # if they are known: each one's bin, |k| and weight
+    # Each cell's bin, |k| and weight, if the cells are known.
+    cells: tuple[np.ndarray, Array, Array] | None = None
 
     def measured(self, z: Array, k: Array, power: Array) -> Array:
-        """(bin,): `power` (z, k) as the weighted mean over each bin's cells, or else at its centre."""
+        """Return `power` (z, k) in each bin (bin,): the weighted mean over its cells, or at its centre."""
         if self.cells is None:
             return interpolate(z, k, power, self.z, self.k)
         bins, at_k, weight = self.cells
@@ -41,7 +42,7 @@ class Bins:
         )
 
     def beyond_smooth(self, z: Array, k: Array, power: Array) -> float:
-        """The signal to noise of what a cubic in ln k, free in each band, leaves of `power` (z, k).
+        """Return the signal to noise of `power` (z, k), less the best cubic in ln k in each band.
 
         A telescope's bins are about as wide as one oscillation, so this is taken over its cells, if known.
         """
@@ -69,8 +70,8 @@ class Band:
     k_perp: Annotated[Array, "perp"]
     k_para: Annotated[Array, "para"]
     thermal: Annotated[Array, "perp"]  # mK² Mpc³: the thermal error of a cell over |k|³
-    sample: Annotated[Array, "perp"]  # its sample error over Δ²
-    clean: Annotated[np.ndarray, "perp para"]  # whether it is free of foregrounds
+    sample: Annotated[Array, "perp"]  # the sample error of a cell over Δ²
+    clean: Annotated[np.ndarray, "perp para"]  # whether a cell is free of foregrounds
 
     def cells(self) -> tuple[np.ndarray, Array, Array, Array]:
         """For each cell that counts: its bin, its |k|, its thermal error and its sample error over Δ²."""
@@ -90,7 +91,10 @@ class Band:
         return bins, k, (thermal + sample * np.maximum(power(k), 0)) ** -2.0
 
     def errors(self, power: Callable[[Array], Array]) -> Array:
-        """(bin,) in mK² for a model's Δ²(k): infinite for a bin with no cell, and NaN where `power` is."""
+        """Return each bin's error (bin,) in mK² for a model's Δ²(k).
+
+        The error is infinite for a bin with no cell, and NaN where `power` is NaN.
+        """
         bins, _, weights = self.weights(power)
         weight = np.bincount(bins, weights, len(self.k))
         with np.errstate(divide="ignore"):

@@ -81,12 +81,12 @@ class Forecast(Report):
 
     @property
     def signal_to_noise(self) -> float:
-        """Of stock Zeus21's Δ²21, over all bins."""
+        """The signal to noise of stock Zeus21's Δ²21, over all bins."""
         return float(np.linalg.norm(self.stock / self.sigma))
 
     @property
     def significance(self) -> dict[str, float]:
-        """Of each sky's difference from stock Zeus21, in σ, with every parameter held fixed."""
+        """The significance of each sky's difference from stock Zeus21, in σ, with all parameters fixed."""
         found = {sky: float(np.linalg.norm(delta / self.sigma)) for sky, delta in self.difference.items()}
         return Explained(found, self.undefined)
 

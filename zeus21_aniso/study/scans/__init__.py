@@ -1,1 +1,5 @@
-"""The comparison over many models."""
+"""The comparison over many models. Start with `scan` in `driver.py`.
+
+`spec.py` reads which models to run, `worker.py` runs one, `pools.py` provides the processes, and `folder.py`
+keeps the results so that a scan can resume.
+"""

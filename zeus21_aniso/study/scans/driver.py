@@ -30,13 +30,13 @@ from .spec import ScanSpec, load_scan
 from .worker import DIED, Order, Outcome, evaluate, this_process
 
 _QUEUED = 4096  # models handed to the executor at one time
-_TABLE_SHARE = 0.02  # of the running time, at most, goes into rewriting scan.csv
+_TABLE_SHARE = 0.02  # at most this share of the running time goes into rewriting scan.csv
 
 Job = Callable[[int], tuple[Any, ...]]  # a model's index → the arguments of `evaluate`
 
 
 def _by_cosmology(host: Host, spec: ScanSpec, indices: list[int]) -> list[int]:
-    """Models that share a cosmology follow one another, so that no worker solves one twice."""
+    """Sort `indices` so that models of one cosmology are adjacent, and no worker solves a cosmology twice."""
     groups = host.parameter_groups()
     slow = [*groups["cosmo"], *groups["t21"], *groups["user"]]
     columns = [spec.names.index(name) for name in slow if name in spec.names]
@@ -46,6 +46,7 @@ def _by_cosmology(host: Host, spec: ScanSpec, indices: list[int]) -> list[int]:
 def _outcomes(
     executor: Executor | None, job: Job, indices: list[int]
 ) -> Generator[tuple[int, Outcome], None, None]:
+    """Yield each model's index and outcome as it finishes. A model whose worker dies gets one more try."""
     if executor is None:
         yield from ((index, evaluate(*job(index))) for index in indices)
         return
@@ -89,6 +90,7 @@ def _outcomes(
 def _keep(
     store: ScanFolder, outcomes: Generator[tuple[int, Outcome], None, None], left: int, progress: bool
 ) -> None:
+    """Store each outcome as it comes, keep scan.csv up to date, and draw scan.png at the end."""
     from ...plots.scan import scan_figure
     from ...plots.style import save_figure
 
@@ -109,7 +111,8 @@ def _keep(
                     store.write_table()
                     next_table = start + (time.monotonic() - start) / _TABLE_SHARE
     except BaseException as error:
-        if not isinstance(error.__cause__, BrokenExecutor):  # no model is to blame
+        # No worker died, so the unfinished models are not to blame.
+        if not isinstance(error.__cause__, BrokenExecutor):
             store.forget_markers()
         raise
     finally:

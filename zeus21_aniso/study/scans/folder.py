@@ -35,7 +35,7 @@ def _began_with(manifest: dict[str, Any]) -> str:
 
 
 def term_to_resume(folder: Path, term: str) -> str:
-    """`term`; or "gas", with a notice, for a folder that release 0.4.0 began under the name "full"."""
+    """Return `term`; or "gas", with a notice, if release 0.4.0 began this folder under the name "full"."""
     with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):  # `ScanFolder` reports these
         manifest = json.loads((folder / "scan.json").read_bytes())
         if term == manifest["scan"]["velocity_term"] == "full" and _began_with(manifest) == "gas":
@@ -50,7 +50,7 @@ def term_to_resume(folder: Path, term: str) -> str:
 class ScanFolder:
     """Opens `folder` for `spec`: a new one, or one that holds an earlier run of the same scan.
 
-    The caller holds its lock.
+    The caller must hold the folder's lock.
     """
 
     def __init__(self, folder: Path, spec: ScanSpec, host: Host, order: Order) -> None:
@@ -128,7 +128,10 @@ class ScanFolder:
         return self.path / "models" / f"{index:06d}.npz"
 
     def marker(self, index: int) -> Path:
-        """It has a byte for each time that the model was started, and goes when there is a result."""
+        """Return the path of a model's marker file, which shows how often the model was started in vain.
+
+        The file grows by a byte at each start, and is deleted when the model has a result.
+        """
         return self.path / "models" / f".{index:06d}.started"
 
     def forget_markers(self) -> None:
@@ -136,7 +139,11 @@ class ScanFolder:
             marker.unlink(missing_ok=True)
 
     def to_run(self, retry_failed: bool) -> list[int]:
-        """The models with no result that stands. One that has twice ended the scan is given up for now."""
+        """Return the indices of the models that still have to run.
+
+        A model that has twice ended the scan by killing its process is recorded as failed, and skipped this
+        time.
+        """
         deaths = {
             int(file.stem[1:]): file.stat().st_size for file in self.path.glob("models/.*[0-9].started")
         }
@@ -187,7 +194,7 @@ class ScanFolder:
 
 
 def shown_change(row: Row) -> tuple[str, Peak]:
-    """What a row's largest change is against, and that change. More power is positive."""
+    """Return the name of what a row is compared with, and its largest change. More power is positive."""
     if "change" in row:
         return "stock", Peak(*(row[name] for name in CHANGE))
     return "isotropic", Peak(-row["peak"], row["peak_z"], row["peak_k"])

@@ -18,7 +18,7 @@ class WorkerDied(Exception):
 
 
 def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+    """Make this worker ignore Ctrl-C, which the parent handles, and exit if the parent ends or is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
@@ -35,7 +35,10 @@ def _one_process() -> ProcessPoolExecutor:
 
 
 class Workers(ThreadPoolExecutor):
-    """Processes that are each a pool of their own, so that a death fails one job, and is known to be its."""
+    """An executor of `count` processes, each in a pool of its own.
+
+    So a process that dies fails only the job that it was running, and we know which job that was.
+    """
 
     def __init__(self, count: int) -> None:
         super().__init__(count)
@@ -66,7 +69,10 @@ class Workers(ThreadPoolExecutor):
 
 @contextmanager
 def local_pool(workers: int) -> Iterator[Executor]:
-    """`workers` processes on this machine. Even one is apart from the scan's, which outlives it."""
+    """Yield an executor of `workers` processes on this machine.
+
+    Even a single worker is a separate process, so that the scan survives if the worker is killed.
+    """
     if workers < 1:
         raise InputError(f"--workers must be 1 or more, not {workers}.")
     before, pool = set(multiprocessing.active_children()), Workers(workers)
@@ -82,7 +88,7 @@ def local_pool(workers: int) -> Iterator[Executor]:
 
 
 def mpi_pool() -> AbstractContextManager[Executor | None]:
-    """On rank 0, an executor over the other ranks. Those serve it, and then get None."""
+    """Return a context that gives rank 0 an executor. The other ranks work for it, and then get None."""
     try:
         from mpi4py import MPI  # noqa: F401  (fails here, and not later, if there is no MPI library)
         from mpi4py.futures import MPICommExecutor

@@ -22,7 +22,8 @@ from ...models.units import unit_of
 MAX_POINTS = 1_000_000
 
 Point = tuple[Value, ...]
-# The names as they were written, a value of each for every model, and the line of each model if it has one.
+# The parameters' names as the user wrote them, each model's values, and where each model stands in its table,
+# if it came from one.
 Points = tuple[list[str], list[Point], list[str]]
 
 

@@ -24,6 +24,8 @@ _one_at_a_time = Lock()  # threads of one process share its cosmology and its th
 
 @dataclass(frozen=True)
 class Outcome:
+    """The result of one model of a scan, or the reason that it failed."""
+
     status: str  # starts with "ok", or with "failed: " and the reason
     peak: Peak | None = None
     arrays: dict[str, Array] = field(default_factory=dict)  # z, k, and Δ²21 of stock and of each mode
@@ -54,13 +56,14 @@ def this_process() -> tuple[str, int]:
 
 @contextmanager
 def _one_thread(order: Order) -> Iterator[None]:
-    """BLAS gets one thread, so that rows agree. In one of several workers, so do CLASS and numexpr.
+    """Limit BLAS to one thread, so that a model's numbers do not depend on the number of workers.
 
-    The process may be the user's, so all is put back afterwards.
+    In one of several worker processes, CLASS and numexpr get one thread too. The process may be the user's
+    own, so every limit is put back afterwards.
     """
     with _one_at_a_time(), threadpool_limits(1, user_api="blas"), ExitStack() as undo:
         if this_process() != order.parent and not order.alone:
-            import numexpr  # Zeus21 itself needs it
+            import numexpr  # installed wherever Zeus21 is
 
             undo.callback(numexpr.set_num_threads, numexpr.set_num_threads(1))
             if "OMP_NUM_THREADS" in os.environ:
@@ -72,7 +75,7 @@ def _one_thread(order: Order) -> Iterator[None]:
 
 
 def evaluate(parameters: Parameters, order: Order, marker: Path) -> Outcome:
-    """Compare the modes for one model. A failure of the model or the machine is an outcome.
+    """Compare the modes for one model. A failure of the model or the machine is returned, not raised.
 
     `marker` grows by a byte, so that a resume can tell how often this model was started in vain.
     """
