@@ -82,7 +82,7 @@ def mean_velocity(name, **changes):
 
 
 def pop_iii_bubbles(model):
-    """The term at k → 0, against Zeus21's own T21 with 1% more and fewer Pop III stars, which also reionise."""
+    """The term at k → 0, against Zeus21's T21 with 1% more and fewer Pop III stars, which also reionise."""
     inputs = model.velocity_inputs(FULL.step.needs)
     uniform = np.ones((len(inputs.shells.radii), 1)), np.ones((1, *inputs.shells.lyman.shape))
     efficiency = model.inputs.astro.fstar_III

@@ -27,8 +27,9 @@ budget, forecast = za.budget("new.npz", progress=False), za.forecast("new.npz", 
 assert np.array_equal(budget.power["dummy"], budget.power["full"])
 assert list(budget.columns())[:9][-2:] == ["lw_response", "full"]
 assert forecast.significance["dummy"] == forecast.significance["full"] and forecast.detection["full"] > 0
-assert [axes.get_title().partition(":")[0] for axes in forecast.plot().axes[:3]] == ["exact", "clipped",
-"full"] assert budget.plot().axes and budget.table() and forecast.table()
+drawn = [axes.get_title().partition(":")[0] for axes in forecast.plot().axes[:3]]
+assert drawn == ["exact", "clipped", "full"]
+assert budget.plot().axes and budget.table() and forecast.table()
 for model in ("paper", "new.npz"):
     assert za.simulate(model, cells=32, side=256.0, z=34, progress=False).predicted["full"].any()
 assert main(["compare", "new.npz", "--velocity-term", "dummy"]) == 0

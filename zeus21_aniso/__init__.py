@@ -122,7 +122,7 @@ def __getattr__(name: str) -> Any:
             globals()[name] = getattr(importlib.import_module(home, __name__), name)
             return globals()[name]
     # So that `zeus21_aniso.engine` and the like work without an import of their own.
-    if name in ("engine", "files", "host", "plugin", "stats", "study"):
+    if name in ("engine", "files", "host", "models", "plugin", "stats", "study"):
         for home in _HOMES:
             importlib.import_module(home, __name__)
         return globals()[name]

@@ -28,7 +28,7 @@ def has_little_h(values: Any) -> bool:
 def _factor(given: Any, unit: str, h: float | None) -> float:
     """Return the factor that converts a number in the astropy unit `given` to `unit`."""
     for base, power in zip(getattr(given, "bases", ()), getattr(given, "powers", ()), strict=True):
-        if str(base) == "littleh":
+        if str(base) == "littleh" and power == {"1/Mpc": 1, "Mpc": -1}.get(unit):
             if h is None:
                 raise ValueError(
                     f"its unit is {given}, and h is not known here: put in the value of h yourself"

@@ -120,7 +120,7 @@ class Settings(NamedTuple):
     @property
     def has_no_value(self) -> str:
         """Why the mode and the term do not go together, or "" if they do."""
-        if self.mode != "clipped" or not self.step.window:
+        if self.mode != "clipped" or not self.step.on_shells:
             return ""
         return (
             "The mode 'clipped' has no meaning on shells. Its mask acts on the spectra that Zeus21 smooths, "

@@ -63,10 +63,15 @@ class Step(NamedTuple):
     window: str = "shell"
 
     @property
+    def on_shells(self) -> bool:
+        """Whether `engine/velocity` computes the term. Otherwise it is a part of Zeus21's Pop III sum."""
+        return bool(self.window)
+
+    @property
     def record(self) -> dict[str, Any]:
         """The entries that name this step in a result. The first two are the older keywords."""
         return {
-            "velocity_window": "shell" if self.window else "tophat",
+            "velocity_window": "shell" if self.on_shells else "tophat",
             "lw_response": FEEDBACK in self.needs,
             "velocity_term": self.name,
         }

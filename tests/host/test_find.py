@@ -63,7 +63,7 @@ def test_a_zeus21_that_cannot_find_its_version_is_not_called_missing(standin, tm
     with (tmp_path / "zeus21" / "__init__.py").open("a") as stream:
         stream.write("\nimport importlib.metadata\n__version__ = importlib.metadata.version('zeus21')\n")
     (tmp_path / "script.py").write_text("import zeus21")
-    with fork.active(), pytest.raises(za.HostError, match="was found.*looks up the version") as caught:
+    with fork.active(), pytest.raises(za.HostError, match=r"was found.*looks up the version") as caught:
         za.power(z=15, k=0.1)
     assert not isinstance(caught.value, za.HostMissingError)
     for command in (["doctor"], ["run", tmp_path / "script.py"]):

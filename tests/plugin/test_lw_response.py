@@ -203,7 +203,7 @@ def test_it_needs_shells(standin, tmp_path, capsys):
     calls += [lambda **more: standin.zeus21.Power_Spectra(*arguments, **more)]
     with za.using():
         for call in calls:
-            with pytest.raises(za.InputError, match="cannot go with Zeus21's spheres.*velocity_term='full'"):
+            with pytest.raises(za.InputError, match=r"cannot go with Zeus21's spheres.*velocity_term='full'"):
                 call(lw_response=True)
     with pytest.raises(za.InputError, match="lw_response must be True or False"):
         za.enable(lw_response="no", **SHELL)

@@ -8,7 +8,7 @@ from scipy.special import spherical_jn
 from support import one_notice
 
 from zeus21_aniso import InputError, ModelError, relative_velocity_spectrum, velocity_correlations
-from zeus21_aniso.engine.velocity.shells import Coefficients
+from zeus21_aniso.engine.velocity.orders import OrderSpectra
 from zeus21_aniso.stats.correlations import checked_spectrum, resampled
 
 pytestmark = pytest.mark.filterwarnings("error::zeus21_aniso.AnisoWarning")
@@ -113,7 +113,7 @@ def test_a_narrow_table():
 
 def test_the_engine_does_not_pay_for_the_estimate(paper, monkeypatch):
     monkeypatch.delattr("zeus21_aniso.stats.correlations.sampling_error")
-    assert Coefficients(paper.signal.k_v, paper.signal.P_v, "exact", np.array([0.1])).first(1) > 0
+    assert OrderSpectra(paper.signal.only(()).velocity, "exact", np.array([0.1])).first(1) > 0
 
 
 def test_shape_follows_r():

@@ -30,7 +30,7 @@ def test_the_command_without_zeus21(no_zeus21, tmp_path, capsys):
     for step, expected in PAPER.items():
         assert list(peaks[step].values()) == pytest.approx(expected, rel=5e-3)
     change = json.loads((tmp_path / "budget.json").read_text())["change"]["full"]
-    assert list(change.values()) == pytest.approx((-0.760, 19.02, 0.0115), rel=5e-3) and "-76.0" in output
+    assert list(change.values()) == pytest.approx((-0.760, 19.02, 0.0115), rel=5e-3) and "-75.97" in output
     table = np.genfromtxt(tmp_path / "budget.csv", delimiter=",", names=True)
     assert table.dtype.names == (
         "z",

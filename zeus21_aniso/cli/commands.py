@@ -198,6 +198,7 @@ def verify(options: Namespace) -> int:
     return 0 if result.fits("exact") and result.shells and result.shells.fits("shells") else 1
 
 
+@_plain_notices()
 def doctor(options: Namespace) -> None:
     """Report which Zeus21 was found, which engine it gets and why, and what is missing."""
     from ..study.doctor import diagnose

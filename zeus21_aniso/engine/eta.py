@@ -105,7 +105,7 @@ def smoothed_tables(tables: Callable[[str], T], settings: Settings) -> tuple[T, 
     try:
         return tables(settings.mode), ""
     except UndefinedCorrelationError:
-        if settings.mode == "isotropic" or not settings.step.window:
+        if settings.mode == "isotropic" or not settings.step.on_shells:
             raise
     return tables("isotropic"), (
         "On this coarse grid the smoothed exact ξ_U has no value, so the terms that mix density and velocity "

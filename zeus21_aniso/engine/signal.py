@@ -69,7 +69,7 @@ class Signal(VelocityInputs):
         source = Population(
             self.lyman, self.xray, self.heating, self.linear, np.zeros_like(self.linear), self.fit
         )
-        xi, on_spheres = self._table(self.P_density), not settings.step.window
+        xi, on_spheres = self._table(self.P_density), not settings.step.on_shells
         sums = split_sums(source, source, xi, xi_eta, gain(self.r), velocity_alone=on_spheres)
         alone, mixed = (Term(self.k, power) for power in to_power(self.r, sums))
         return alone, self.rest + mixed.by_response(self.response)
@@ -80,7 +80,7 @@ class Signal(VelocityInputs):
 
     def spectrum(self, settings: Settings, tell: Callable[[str], None] = notify) -> Spectrum:
         """Δ²21 and its velocity term. `tell` is called with any notice."""
-        on_shells = velocity_term(self, settings, self.k) if settings.step.window else None
+        on_shells = velocity_term(self, settings, self.k) if settings.step.on_shells else None
         on_spheres, rest = self._sums(settings, tell)
         velocity = (on_shells or on_spheres).Deltasq(self.response)
         return Spectrum(rest + velocity, velocity)

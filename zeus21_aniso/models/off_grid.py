@@ -15,7 +15,7 @@ _MOST_WAVENUMBERS = 800  # for more k than this, the velocity term is computed a
 
 def velocity_at(source: Spectra, settings: Settings, k: Array) -> Array:
     """The velocity term (z, k) in mK². On shells it is computed at `k`, since the grid misses its peaks."""
-    if not (settings.step.window and source.has_term and k.size):
+    if not (settings.step.on_shells and source.has_term and k.size):
         return along(source.k, source.velocity(settings), k, axis=1)
     nodes, place = np.unique(k, return_inverse=True)
     if len(nodes) <= _MOST_WAVENUMBERS:
@@ -26,7 +26,7 @@ def velocity_at(source: Spectra, settings: Settings, k: Array) -> Array:
 
 def power_at(source: Spectra, settings: Settings, k: Array) -> Array:
     """Return Δ²21 (z, k) in mK² by a spline in ln k. A velocity term on shells comes from `velocity_at`."""
-    if settings.step.window:
+    if settings.step.on_shells:
         # If an edit to Zeus21 hides the velocity term, spline the total; any other HostError is raised again
         # below.
         with suppress(HostError):

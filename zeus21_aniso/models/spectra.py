@@ -1,5 +1,6 @@
 """Where a model's spectra come from: a live Zeus21, or the tables of a snapshot."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
@@ -134,7 +135,7 @@ class Live(Spectra):
     def result(self, settings: Settings, with_term: bool = True) -> Any:
         """Return Zeus21's Power_Spectra for `settings`. Without `with_term`, it may lack a term on shells."""
         settings = settings._replace(fast=self.fast, term=settings.step.name)
-        with_term = with_term or not settings.step.window or (settings, True) in self._made
+        with_term = with_term or not settings.step.on_shells or (settings, True) in self._made
         if (key := (settings, with_term)) not in self._made:
             if self._made and not self.has_term:  # without a velocity term, all settings give the same result
                 self._made[key] = next(iter(self._made.values()))
@@ -184,8 +185,10 @@ class Live(Spectra):
 
     @property
     def notes(self) -> list[str]:
-        infos = [result.aniso for result in self._made.values()]
-        notes = [*next((info.notes for info in infos if info.notes), () if self.has_term else [_NO_TERM])]
+        kinds: dict[str, str] = {}  # the runs' notes, without those that differ only in what they quote
+        for note in (note for result in self._made.values() for note in result.aniso.notes):
+            kinds.setdefault(re.sub(r"\w+='\w+'|'\w+'", "", note), note)
+        notes = list(kinds.values()) or ([] if self.has_term else [_NO_TERM])
         if self._is_frozen is False and OWN_SPECTRUM not in notes:
             notes.append(OWN_SPECTRUM)
         if self.inputs.user.precisionboost < 0.5:
@@ -268,7 +271,7 @@ class Stored(Spectra):
         return self._spectrum(settings).velocity
 
     def without_term(self, settings: Settings) -> Array:
-        if settings.step.window and settings not in self._spectra:
+        if settings.step.on_shells and settings not in self._spectra:
             return self._computed(self.snapshot.signal.without_term, settings)
         return self.power(settings) - self.velocity(settings)
 

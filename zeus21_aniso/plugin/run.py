@@ -66,7 +66,7 @@ class Run:
         self.host, self.spectra, self.inputs, self.with_term = host, spectra, inputs, with_term
         self.settings, self.mode, self.fast = settings, settings.mode, settings.fast
         # A step's `window` is empty only for "tophat", Zeus21's own smoothing over spheres.
-        self.on_shells = bool(settings.step.window)
+        self.on_shells = settings.step.on_shells
         # The user may have put methods on this one object, which the series would pass over.
         self.overridden = {name for name in (*SUMS.values(), KERNEL) if name in vars(spectra)}
         self.kernel = KernelWatch()
@@ -230,7 +230,7 @@ class Run:
             response = total_power.response(self.spectra, t21, self.pop_iii)
             term = vars(self.spectra)[VELOCITY] = self.term.Deltasq(response)
             if has_gas:  # the constructor has used Zeus21's β_α and β_T, which lack the gas's response
-                stale = total_power.replace_term(
+                stale = total_power.add_to_total(
                     self.spectra, t21, response, term - self.term.by_response(response)
                 )
         except NotCovered as reason:

@@ -106,7 +106,7 @@ class Comparison(Report):
     def _variant(self) -> str:
         """The end of a title: the velocity term if it goes beyond the paper's, and otherwise nothing."""
         step = STEPS[self.velocity_term]
-        return f", {step.title}" if step.window else ""
+        return f", {step.title}" if step.on_shells else ""
 
     @property
     def _corrected(self) -> list[str]:

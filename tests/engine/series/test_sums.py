@@ -15,11 +15,16 @@ from zeus21_aniso.engine.series import sums as series
 from zeus21_aniso.engine.series.bound import NotCovered
 from zeus21_aniso.engine.series.density import density_sums
 from zeus21_aniso.engine.series.exponents import few_exponents
-from zeus21_aniso.engine.series.sums import pair_sums
+from zeus21_aniso.engine.series.sums import split_sums
 from zeus21_aniso.engine.transforms import clamp
 from zeus21_aniso.errors import UndefinedCorrelationError
 
 SEEDS = st.integers(0, 2**32 - 1)
+
+
+def pair_sums(*args, **options):
+    """The parts with and without density, together."""
+    return split_sums(*args, **options).sum(axis=0)
 
 
 def symmetric(rng, radii, separations, low, high):

@@ -80,5 +80,5 @@ def test_the_term_at_one_k_does_not_depend_on_the_others(paper):
 
 
 def test_a_rate_too_steep_for_any_number_of_orders_is_refused(paper):
-    with pytest.raises(za.UndefinedCorrelationError, match="4096 orders.*Weaken the velocity feedback"):
+    with pytest.raises(za.UndefinedCorrelationError, match=r"4096 orders.*Weaken the velocity feedback"):
         T21_power(with_rate(paper.signal, lambda u: -40 * np.log1p(50 * u)))

@@ -32,7 +32,7 @@ def test_a_rate_that_is_not_smooth_in_the_speed_is_refused(one_host, monkeypatch
     monkeypatch.setattr(
         adapter, "pop_iii_integrand", lambda self, pool: smooth(self, pool) / (1 + (pool["speed"] > mean))
     )
-    with pytest.raises(za.HostError, match="not a smooth function of the speed.*velocity_term='gas'"):
+    with pytest.raises(za.HostError, match=r"not a smooth function of the speed.*velocity_term='gas'"):
         za.Power_Spectra(*model.call.args, velocity_term="full")
 
 

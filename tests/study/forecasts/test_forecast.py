@@ -109,7 +109,7 @@ def test_a_bin_holds_the_weighted_mean_of_its_modes(no_zeus21, paper):
 
 @pytest.mark.filterwarnings("ignore:The bands at")
 def test_the_fisher_matrix_has_the_same_means(supported):
-    result = za.forecast(foregrounds="optimistic", vary=["epsstar"])
+    result = za.forecast(foregrounds="optimistic", vary=["epsstar"], steps={"epsstar": 1e-3})
     bins = open_noise("hera", "optimistic", None, False).bins(requested("paper", None).spectra())
     models = (requested("paper", {"epsstar": 0.15 + step}).spectra() for step in (1e-3, -1e-3))
     more, less = (bins.measured(model.z, model.k, model.power(STOCK)) for model in models)

@@ -281,7 +281,7 @@ def test_two_columns_tell_rows_apart_and_the_rest_are_not_used(tmp_path):
         (([15], [[0.1], K], [[1], K]), "for 1 redshifts"),
         (([Z, Z], [[0.1], K], [[1], K]), "Give each z a list of k"),
         ((15, [0.1, 0.1], [1, 2]), "bin 1: .*repeated from noise, bin 0"),
-        ((Z, K, ["a", "b"]), "sigma must be an array of numbers"),
+        ((Z, K, ["a", "b"]), "sigma must be a real number or an array of numbers"),
         ((Z, K, [1, -2]), "noise, bin 1: sigma must be a positive"),
     ],
 )

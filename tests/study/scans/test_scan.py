@@ -160,7 +160,7 @@ def test_a_folder_that_holds_something_else_is_refused(standin, tmp_path):
     refused(source | {"epsstar": 0.2}, "different scan: see base")
     with standin.edited(tmp_path, "get_all_corrs_II", "pass").active():
         refused(source, "different scan: see zeus21")
-    (out / "scan.json").write_text('{"format_version": 4}')
+    (out / "scan.json").write_text('{"format_version": 5}')
     refused(source, "newer release")
     (out / "scan.json").write_text("{")
     refused(source, "damaged")

@@ -14,7 +14,6 @@ and this folder's `__init__.py` defines the words term, end, amplitude, band and
 """
 
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -194,8 +193,3 @@ def split_sums(
             spoilt = spoilt_a.T[:, None] | spoilt_b.T
             return sums * np.where(spoilt, np.nan, a.mean[:, None] * b.mean)[..., None]
     raise NotCovered("the series cannot be summed to the accuracy asked")
-
-
-def pair_sums(*args: Any, **options: Any) -> Array:
-    """Return the two parts of `split_sums` added together: (channel of a, channel of b, z, r)."""
-    return split_sums(*args, **options).sum(axis=0)

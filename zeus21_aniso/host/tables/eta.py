@@ -99,7 +99,7 @@ def follows_spheres(inputs: Inputs) -> bool:
     def compute() -> bool:
         return same_table(smooth(k, sphere(k, inputs.cosmo._Rtabsmoo[:radii]), P_eta), xi_eta)
 
-    return _windowed.get(digest(xi_eta, P_eta), compute)
+    return _windowed.get(digest(xi_eta, P_eta, k, inputs.cosmo._Rtabsmoo), compute)
 
 
 class SmoothedComponents(NamedTuple):

@@ -41,7 +41,7 @@ def response(spectra: Any, t21: Any, pop_iii: dict[str, Array]) -> Array:
     return betas[_FIELDS]
 
 
-def replace_term(spectra: Any, t21: Any, response: Array, change: Array) -> list[str]:
+def add_to_total(spectra: Any, t21: Any, response: Array, change: Array) -> list[str]:
     """Add `change` (z, k) to Δ²21, after a check that Zeus21's `response` has its usual form.
 
     Returns the attributes that the constructor may have made from Δ²21 before the change.

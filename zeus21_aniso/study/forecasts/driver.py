@@ -3,6 +3,8 @@
 A *sky* is a corrected spectrum that is taken as the truth.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
