@@ -63,7 +63,7 @@ class Snapshot:
         """Every parameter of the run, given or not."""
         return self.provenance["defaults"] | without_term(self.provenance["parameters"])[0]
 
-    def save(self, path: Path) -> None:
+    def save(self, path: PathLike) -> None:
         """Write the snapshot to `path`, in the newest format version for which it has all the arrays."""
         arrays, version = {name: getattr(self.signal, name) for name in _axes(Signal)}, self.signal.version
         for need in NEEDS:
@@ -74,7 +74,10 @@ class Snapshot:
             "version": version,
             "provenance": json.dumps(self.provenance, default=repr),
         }
-        write_arrays(path, header | arrays | {"stock": self.stock})
+        write_arrays(
+            as_path(path, "Give the file to write as a string or a Path"),
+            header | arrays | {"stock": self.stock},
+        )
 
 
 def is_snapshot(path: Path) -> bool:

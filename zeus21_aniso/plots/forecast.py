@@ -30,8 +30,9 @@ def _against_errors(axes: Any, z: Array, k: Array, sigma: Array, skies: Mapping[
     bins = _band(z, np.sum([(delta / sigma) ** 2 for delta in skies.values()], axis=0))
     bins = bins[np.argsort(k[bins])]
     redshifts = " to ".join(dict.fromkeys(f"{end:.1f}" for end in (z[bins].min(), z[bins].max())))
+    edges = k[bins] if len(bins) > 1 else k[bins] * [0.95, 1.05]  # a lone bin needs a width to show
     axes.fill_between(
-        k[bins], -sigma[bins], sigma[bins], color=GREY, alpha=0.2, linewidth=0, label=r"$\pm 1\sigma$"
+        edges, -sigma[bins], sigma[bins], color=GREY, alpha=0.2, linewidth=0, label=r"$\pm 1\sigma$"
     )
     for sky, delta in skies.items():
         colour, marker = SKY_STYLES[sky]
