@@ -192,10 +192,12 @@ def test_a_knob_in_a_replaced_mass_function_moves_the_power(one_host, monkeypatc
     module, knob, found = one_host.zeus21.cosmology, {"boost": 1.0}, []
     call = partial(za.power, "paper", one_host.small | {"zmin": 25.0}, z=26, k=0.1)
     plain = call()
+    twice = {"zmin": 25.0, "fstar_III": 2 * 10**-2.5, "epsstar": 0.3}  # as twice the haloes are
+    expected = za.power("paper", one_host.small | twice, z=26, k=0.1)
     monkeypatch.setattr(module, "ST_HMF", REPLACEMENTS[kind](module.ST_HMF, knob))
     for knob["boost"] in (1.0, 2.0):
         found.append(one_notice(call, "zeus21.cosmology.ST_HMF has been replaced"))
-    assert found[0] == plain and found[1] > 1.5 * plain
+    assert found[0] == plain and found[1] == pytest.approx(expected, rel=1e-6)
 
 
 def test_within_one_call_replaced_code_shares_its_cosmology(class_runs, standin, monkeypatch, tmp_path):

@@ -72,7 +72,7 @@ class Hack(Main):
         return c.user, c.cosmo, astro, t21
 
     def window(self, inputs: Inputs, kind: str) -> Array:
-        utilities = self.namespace.get("z21_utilities") or self.module.z21_utilities
+        utilities = self.namespace.get("z21_utilities") or self.submodule("z21_utilities")
         return utilities.Window(inputs.tables._klistCF[None, :], inputs.cosmo._Rtabsmoo[:, None], kind)
 
     def smoothed(self, inputs: Inputs, power: Array) -> Array:
@@ -97,7 +97,9 @@ class Hack(Main):
     def neutral_brightness(self, inputs: Inputs) -> tuple[Array, bool]:
         """On this branch the neutral fraction counts only the ionised bubbles, so T21 has no 1 − x_e."""
         t21 = inputs.t21
-        return self.module.cosmology.T021(inputs.cosmo, t21.zintegral) * (1 - t21.ReioGlobal.ion_frac), False
+        return self.submodule("cosmology").T021(inputs.cosmo, t21.zintegral) * (
+            1 - t21.ReioGlobal.ion_frac
+        ), False
 
     def redshift_step(self, model: Mapping[str, Any]) -> float:
         return model["dlogzint_target"]

@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Iterator, Mapping
-from copy import copy, deepcopy
+from copy import copy
 from typing import Any, ClassVar
 
 import numpy as np
@@ -146,7 +146,7 @@ class Main(Host):
 
         Zeus21 stores tables in `pars` that depend on the precision, so two runs must not share it.
         """
-        return View(solver, pars=deepcopy(dict(solver.pars)))
+        return View(solver, pars=dict(solver.pars))
 
     def arguments(self, c: Cosmology, groups: Groups) -> tuple[Any, ...]:
         astro = self.call(self.named("Astro_Parameters"), "user cosmo", vars(c), **groups["astro"])
@@ -196,7 +196,7 @@ class Main(Host):
         return None if has_own_flag else value
 
     def growth(self, cosmo: Any, z: Array) -> Array:
-        return (self.namespace.get("cosmology") or self.module.cosmology).growth(cosmo, z)
+        return (self.namespace.get("cosmology") or self.submodule("cosmology")).growth(cosmo, z)
 
     def shell_redshifts(self, inputs: Inputs, spectra: Any) -> Array:
         table = self.prepared(spectra).get("redshift")
@@ -267,20 +267,22 @@ class Main(Host):
         return inputs.solver.pars["v_avg"]
 
     def pop_iii_integrand(self, pool: dict[str, Any]) -> Array:
-        return self.call(self.module.sfrd.SFRD_III_integrand, "astro cosmo halos masses flux z z speed", pool)
+        return self.call(
+            self.submodule("sfrd").SFRD_III_integrand, "astro cosmo halos masses flux z z speed", pool
+        )
 
     def lw_flux(self, inputs: Inputs, z: Array, rate: Array) -> Array:
         pool = vars(inputs) | {"rate": rate, "z": z, "pop": 3}
-        return 1e21 * self.call(self.module.sfrd.J_LW, "astro cosmo rate z pop", pool)
+        return 1e21 * self.call(self.submodule("sfrd").J_LW, "astro cosmo rate z pop", pool)
 
     def neutral_brightness(self, inputs: Inputs) -> tuple[Array, bool]:
         t21 = inputs.t21
-        return self.module.cosmology.T021(inputs.cosmo, t21.zintegral) * (1 - t21.Qion_avg), True
+        return self.submodule("cosmology").T021(inputs.cosmo, t21.zintegral) * (1 - t21.Qion_avg), True
 
     def lyman_depth(self, inputs: Inputs) -> Array:
         cosmology, constants, at = (
-            self.module.cosmology,
-            self.module.constants,
+            self.submodule("cosmology"),
+            self.submodule("constants"),
             (inputs.cosmo, inputs.t21.zintegral),
         )
         column = cosmology.n_H(*at) * constants.Mpctocm / cosmology.HubinvMpc(*at)  # 1/cm²

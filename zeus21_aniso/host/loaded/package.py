@@ -50,6 +50,13 @@ class Package:
             return getattr(sys.modules[home], found.__qualname__, found)
         return found
 
+    def submodule(self, name: str) -> Any:
+        """Return the package's module `name`, such as "sfrd".
+
+        After an import that failed late and was repeated, the package lacks its modules as attributes.
+        """
+        return getattr(self.module, name, None) or sys.modules[f"{self.package}.{name}"]
+
     def method(self, name: str) -> Any:
         return unhooked(getattr(self.spectra_class, name, None))
 
