@@ -28,7 +28,7 @@ _FROZEN_RMS = 10.0  # km/s for A_s = 2.1e-9: the rms is 29 at the drag epoch, an
 _runs: Cache[list[VelocitySpectrum]] = Cache(16)
 
 
-def _same(k: Array, ours: Array, theirs: Array) -> bool:
+def _same_variance(k: Array, ours: Array, theirs: Array) -> bool:
     """Whether two P_v put the same variance at each k."""
     return agree(k**3 * ours, k**3 * theirs, absolute=1e-6 * largest(k**3 * theirs))
 
@@ -42,7 +42,7 @@ def frozen_spectrum(host: Host, inputs: Inputs) -> FrozenSpectrum | None:
         unedited = from_transfer(cosmology, k, pars["theta_b"], pars["theta_c"])
     except (KeyError, ValueError):  # the spectrum has been supplied, with no transfer functions to match
         return None
-    if not _same(k, unedited.P_v, P_v):
+    if not _same_variance(k, unedited.P_v, P_v):
         return None
     if unedited.sigma_vcb < _FROZEN_RMS * np.sqrt(cosmology["A_s"] / 2.1e-9):
         return FrozenSpectrum(k, P_v)
@@ -51,7 +51,9 @@ def frozen_spectrum(host: Host, inputs: Inputs) -> FrozenSpectrum | None:
         tuple(cosmology.values()), lambda: class_spectra(cosmology, _K_MAX, [None, REDSHIFT])
     )
     count = min(len(k), len(drag.k))
-    if not (agree(drag.k[:count], k[:count], 1e-9) and _same(k[:count], drag.P_v[:count], P_v[:count])):
+    if not (
+        agree(drag.k[:count], k[:count], 1e-9) and _same_variance(k[:count], drag.P_v[:count], P_v[:count])
+    ):
         return None
     # On smaller scales the baryons' oscillations are damped at both epochs, and the two shapes are the same.
     tail = P_v[count:] * late.P_v[count - 1] / P_v[count - 1]
