@@ -207,3 +207,24 @@ def test_within_one_call_replaced_code_shares_its_cosmology(class_runs, standin,
         for runs, name in enumerate(("first", "second"), 1):
             za.scan({"grid": {"A_vcb": [1, 2]}}, tmp_path / name, progress=False)
             assert class_runs() == runs
+
+
+def test_a_class_that_is_replaced_in_the_package_alone_counts_too(supported, monkeypatch):
+    knob, found = {"omegac": 0.12}, []
+
+    class Mine(supported.zeus21.Cosmo_Parameters):
+        def __init__(self, *given):
+            super().__init__(*given)
+            self.omegac = knob["omegac"]
+
+    monkeypatch.setattr(supported.zeus21, "Cosmo_Parameters", Mine)
+    for knob["omegac"] in (0.12, 0.13):
+        found.append(one_notice(lambda: za.power(**POINTS), "zeus21.Cosmo_Parameters has been replaced"))
+    assert not np.allclose(*found, rtol=1e-3)
+
+
+def test_a_grid_keeps_its_tables_when_another_grid_shares_its_class_run(host):
+    model = host.small | {"zmin": 25.0}
+    first = za.power("paper", model, z=26, k=0.1)
+    za.power("paper", model | {"precisionboost": 0.7}, z=26, k=0.1)
+    assert za.power("paper", model, z=26, k=0.1) == first
