@@ -34,10 +34,10 @@ REFERENCE = [param for param in REAL if param.id == "9f2d210"]
 
 def pytest_configure(config):
     sys.path.insert(0, str(SHARED_CLASS))
-    if hasattr(config, "workerinput"):  # one of several processes, each of which should keep to its core
+    if hasattr(config, "workerinput"):  # an xdist worker, which should use only one core
         os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMEXPR_NUM_THREADS="1")
         threadpool_limits(1)
-    else:  # what spares the many processes that the tests start from repeating work
+    else:  # the main process sets up caches, so that the processes which tests start repeat no work
         answers = tempfile.TemporaryDirectory()
         config.add_cleanup(answers.cleanup)
         os.environ.setdefault("SHARED_CLASS_FOLDER", answers.name)

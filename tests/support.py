@@ -208,7 +208,7 @@ def attributes(zeus21):
 
 
 def power_arrays(spectra):
-    """Zeus21's own."""
+    """The Deltasq_* arrays that stock Zeus21 has too."""
     return {name: v for name, v in vars(spectra).items() if name.startswith("Deltasq_") and name != VELOCITY}
 
 

@@ -19,6 +19,7 @@ def rate(Y):
 
 def test_power_converts_k_with_the_models_h(no_zeus21):
     expected = za.power("paper", z=18, k=0.5 * H)
+    # 40.89 mK² pins this package's own output. It is not an independent reference.
     assert expected == pytest.approx(40.89, abs=0.005)
     for k in (0.5 * littleh / u.Mpc, 500 * H / u.Gpc, [0.5 * littleh / u.Mpc]):
         assert za.power("paper", z=18, k=k) == pytest.approx(expected, rel=1e-12)
@@ -33,7 +34,7 @@ def test_a_live_model_converts_with_its_own_h(host):
     assert found == pytest.approx(za.power(arguments, z=26, k=0.5 * 0.6766), rel=1e-12)
 
 
-def test_the_velocity_statistics_convert(paper):
+def test_the_velocity_statistics_convert_units_or_ask_for_h(paper):
     k, P_v, r = paper.signal.k_v, paper.signal.P_v, np.array([10.0, 100.0])
     expected = za.velocity_correlations(k, P_v, r)
     for given in (

@@ -32,18 +32,18 @@ def scratch(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "name", [name for name in NAMES if not uses_zeus21(name) and name not in NEED_REAL_ZEUS21]
 )
-def test_examples_without_zeus21(no_zeus21, name):
+def test_docstring_examples_pass_without_zeus21(no_zeus21, name):
     run_example(name)
 
 
 @pytest.mark.parametrize("name", list(filter(uses_zeus21, NAMES)))
-def test_examples_with_the_arguments_of_a_script(standin, tmp_path, name):
+def test_docstring_examples_pass_with_the_arguments_of_a_script(standin, tmp_path, name):
     with standin.copy(tmp_path).active() as copy:  # accept_flag changes its Zeus21 for good
         run_example(name, arguments=copy.arguments())
 
 
 @pytest.mark.parametrize("name", NEED_REAL_ZEUS21)
-def test_examples_that_run_a_model(one_host, name):
+def test_docstring_examples_that_run_a_model_pass(one_host, name):
     run_example(name)
 
 

@@ -24,15 +24,15 @@ def run(tree, folder, name, *arguments):
 def test_no_example_is_left_out():
     text = Path(__file__).read_text()
     names = {path.name for path in EXAMPLES.glob("[a-z]*.*")}
-    names -= {"plain_zeus21.py", "tutorial.ipynb"}  # the others import one; test_display.py runs the other
+    names -= {"plain_zeus21.py", "tutorial.ipynb"}  # a shared module, and what test_display.py runs
     assert names and all(f'"{name}"' in text for name in names)
 
 
-def test_drop_in(host, tmp_path):
+def test_drop_in_reports_exact_from_the_series_engine(host, tmp_path):
     assert "xi_U is exact, from the series engine" in run(host, tmp_path, "drop_in.py", host.script_boost)
 
 
-def test_ab_comparison(one_host, tmp_path):
+def test_ab_comparison_prints_the_change_and_saves_a_plot(one_host, tmp_path):
     assert re.search(
         r"exact, over all \d+ redshifts: \+\d\.\d+%", run(one_host, tmp_path, "ab_comparison.py", 0.6)
     )
@@ -44,6 +44,7 @@ def test_the_fits_take_the_velocity_term(one_host, tmp_path, name, length):
     output = run(one_host, tmp_path, name, length, 3, "--precisionboost", 0.6, "--velocity-term", "full")
     expected = za.power("paper", {"precisionboost": 0.6}, z=18, k=0.03, velocity_term="full")
     assert float(re.search(r"term full: (\S+) mK", output)[1]) == pytest.approx(expected, rel=1e-5)
+    # -2.5 is log10 fstar_III in each example's TRUTH, from which it makes its mock data.
     assert float(re.search(r"fstar_III = (\S+)", output)[1]) == pytest.approx(-2.5, abs=0.2)
 
 
@@ -82,31 +83,33 @@ def test_cobayas_chains_start_apart_and_are_reported_together(no_zeus21, tmp_pat
     assert f"{len(samples)} samples from 2 chain" in result.stdout and result.stdout.count("Mock data") == 1
 
 
-def test_a_box_added_to_zeus21s_map(reference_host, tmp_path):
+def test_a_box_and_zeus21s_map_add_in_quadrature(reference_host, tmp_path):
     output = run(reference_host, tmp_path, "box_with_density.py", 0.6)
     density, velocity = map(float, re.findall(r"(\S+) mK", output))
     assert np.load(tmp_path / "aniso-T21.npy").std() == pytest.approx(np.hypot(density, velocity), rel=0.03)
 
 
-def test_warm_dark_matter(one_host, tmp_path):
+def test_warm_dark_matter_lowers_the_power_and_its_mass_gets_an_error(one_host, tmp_path):
     output = run(one_host, tmp_path, "warm_dark_matter.py", 0.6)
     lighter, heavier = (np.array(row.split(), float) for row in re.findall(r"is \[(.*?)\] mK", output))
     assert np.all((lighter > 0) & (lighter < heavier))  # fewer haloes, and so a later signal
     assert 0 < float(re.search(r"m_wdm = 20 \+- (\S+) keV", output)[1]) < 20
 
 
-def test_figure3(no_zeus21, tmp_path):
+def test_figure3_prints_the_peak_and_saves_a_pdf(no_zeus21, tmp_path):
+    # The peak was computed apart from this package.
     assert "+0.96%" in run(no_zeus21, tmp_path, "figure3.py")
     assert (tmp_path / "aniso-figure3.pdf").exists()
 
 
-def test_why_modes_differ(no_zeus21, tmp_path):
+def test_why_modes_differ_finds_where_the_parallel_spectrum_is_negative(no_zeus21, tmp_path):
     bands = re.findall(r"negative from k = (\S+) to (\S+)", run(no_zeus21, tmp_path, "why_modes_differ.py"))
+    # A computation apart from this package found P_η,∥ negative near these two k.
     assert all(any(float(low) < k < float(high) for low, high in bands) for k in (0.033, 0.075))
 
 
 @needs_mpi
-def test_the_scan_through_the_slurm_script(one_host, tmp_path):
+def test_the_slurm_script_completes_the_example_scan(one_host, tmp_path):
     """`srun` is played by mpiexec with local ranks."""
     small = (
         (EXAMPLES / "pop3_scan.toml")

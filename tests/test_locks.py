@@ -25,7 +25,7 @@ class Lazy:
 @pytest.mark.parametrize(
     "get", [lambda compute: CACHE.get(object(), compute), lambda compute: Lazy(compute).value]
 )
-def test_a_fork_while_another_thread_computes(get):
+def test_a_fork_while_another_thread_computes_does_not_hang(get):
     started, finished = threading.Event(), threading.Event()
     thread = threading.Thread(target=get, args=(lambda: started.set() or finished.wait(60),))
     thread.start()

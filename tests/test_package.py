@@ -107,7 +107,7 @@ def run_installed(tree, site, folder, *commands):
 
 
 @pytest.mark.parametrize("installed", ["wheel", "git"], indirect=True, scope="module")
-def test_installed_without_zeus21(installed, no_zeus21, tmp_path):
+def test_an_install_has_its_data_and_runs_compare_and_forecast_without_zeus21(installed, no_zeus21, tmp_path):
     assert (installed / "bin" / "zeus21-aniso").exists() and (
         installed / "zeus21_aniso" / "py.typed"
     ).exists()
@@ -116,26 +116,28 @@ def test_installed_without_zeus21(installed, no_zeus21, tmp_path):
         path.name for path in (PACKAGE / "data").iterdir()
     }
     output = run_installed(no_zeus21, installed, tmp_path, "compare", "forecast")
+    # The peak was computed apart from this package. The signal to noise is its own output.
     assert "+0.96% at z = 18.708" in output and "signal to noise 25.1 " in output
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("installed", ["wheel", "git"], indirect=True, scope="module")
-def test_installed_figures_and_budget(installed, no_zeus21, tmp_path):
+def test_an_install_runs_figures_and_budget(installed, no_zeus21, tmp_path):
     output = run_installed(no_zeus21, installed, tmp_path, "figures", "budget")
+    # +87.7% was computed apart from this package. The last digit is its own output.
     assert "fig3.pdf" in output and "+87.71%" in output
 
 
 @pytest.mark.parametrize(
     "installed", ["wheel", pytest.param("git", marks=pytest.mark.slow)], indirect=True, scope="module"
 )
-def test_installed_with_zeus21(installed, one_host, tmp_path):
+def test_an_install_runs_compare_on_a_real_zeus21(installed, one_host, tmp_path):
     output = run_installed(one_host, installed, tmp_path, "compare --set precisionboost=0.6")
     assert "From Zeus21" in output and "power.png" in output
 
 
 def test_no_error_recommends_a_step_on_the_way_or_names_an_older_keyword():
-    """The text of every string that is neither a docstring nor a help of the command line."""
+    """This searches every string in the package that is not a docstring."""
     for path in PACKAGE.rglob("*.py"):
         tree = ast.parse(path.read_text(encoding="utf-8"))
         docstrings = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}

@@ -1,4 +1,4 @@
-"""The table of steps bears a new row."""
+"""A row that is added to the table of steps reaches snapshots, budgets, forecasts and commands."""
 
 import shutil
 

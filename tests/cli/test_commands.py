@@ -17,9 +17,10 @@ def columns(path):
     return np.genfromtxt(path, delimiter=",", names=True, deletechars="")
 
 
-def test_compare_without_zeus21(no_zeus21, tmp_path):
+def test_compare_without_zeus21_prints_and_saves_the_reference_numbers(no_zeus21, tmp_path):
     result = no_zeus21.command("compare", cwd=tmp_path)
     assert "Zeus21 is not installed. Using the bundled snapshot 'paper'" in result.stdout
+    # Both peaks were computed apart from this package.
     assert "+0.96% at z = 18.708, k = 0.04016" in result.stdout
     assert "+65.25% at z = 18.708, k = 0.03434" in result.stdout
     assert (result.returncode, result.stderr) == (0, "")
@@ -41,7 +42,7 @@ def test_compare_without_zeus21(no_zeus21, tmp_path):
 
 
 @pytest.mark.parametrize("unbuffered", ["", "1"])
-def test_a_reader_that_has_gone_loses_no_result(no_zeus21, tmp_path, unbuffered):
+def test_compare_saves_its_table_though_stdout_is_a_closed_pipe(no_zeus21, tmp_path, unbuffered):
     reader, writer = os.pipe()
     os.close(reader)
     with open(writer, "w") as pipe:
@@ -75,7 +76,9 @@ def test_a_reader_that_has_gone_loses_no_result(no_zeus21, tmp_path, unbuffered)
     ],
     ids=" ".join,
 )
-def test_user_errors(no_zeus21, tmp_path, monkeypatch, capsys, arguments, words):
+def test_a_user_error_is_explained_and_writes_nothing(
+    no_zeus21, tmp_path, monkeypatch, capsys, arguments, words
+):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "file").write_text("text")
     assert main(arguments) == 1
@@ -115,7 +118,7 @@ def test_a_very_coarse_grid_gets_a_notice(supported, tmp_path, capsys):
     assert "note: Below precisionboost 0.5" in capsys.readouterr().err
 
 
-def test_figures(no_zeus21, tmp_path):
+def test_figures_writes_three_figures_and_their_numbers(no_zeus21, tmp_path):
     assert main(["figures", "-o", str(tmp_path)]) == 0
     assert sorted(path.name for path in tmp_path.iterdir()) == [
         f"fig{n}.{kind}" for n in "123" for kind in ("csv", "pdf", "png")
@@ -127,10 +130,11 @@ def test_figures(no_zeus21, tmp_path):
     assert np.allclose(xi["exact_K0.67"], expected, rtol=1e-7, atol=1e-14)
     assert np.isfinite(xi["exact_K1"]).all() and xi["difference_K1"].max() < 1e-12
     assert len(power) == 6 * 29
+    # The peak was computed apart from this package. The first author's notebook prints -0.652573.
     assert np.min(1 - power["clipped"] / power["isotropic"]) == pytest.approx(-0.652495, abs=1e-6)
 
 
-def test_the_simulation_picks_exact(tmp_path, capsys, monkeypatch):
+def test_verify_accepts_only_exact_and_shells_and_fails_on_swapped_components(tmp_path, capsys, monkeypatch):
     arguments = ["verify", "--cells", "128", "--realisations", "40", "-o", str(tmp_path)]
     results, on_shells = [], verify._on_shells
     monkeypatch.setattr(verify, "_on_shells", lambda *given: results.append(on_shells(*given)) or results[0])
@@ -151,14 +155,16 @@ def test_the_simulation_picks_exact(tmp_path, capsys, monkeypatch):
 
     assert len(columns(tmp_path / "verify-shells.csv")) == 8
 
-    monkeypatch.setattr(verify, "_on_shells", lambda *given: results[0])  # these fit
+    monkeypatch.setattr(
+        verify, "_on_shells", lambda *given: results[0]
+    )  # reuse the shells' result, which fits
     right = verify.xi_U_from_squares
     monkeypatch.setattr(verify, "xi_U_from_squares", lambda para, perp, K: right(perp, para, K))
     assert main(arguments) == 1
     assert np.array_equal(columns(tmp_path / "verify.csv")["measured"], first)
 
 
-def test_doctor_without_zeus21(no_zeus21, capsys):
+def test_doctor_says_that_zeus21_is_not_installed(no_zeus21, capsys):
     assert main(["doctor"]) == 0
     assert "Zeus21 is not installed" in capsys.readouterr().out
 
@@ -171,7 +177,7 @@ def test_doctor_gives_the_engine_and_why(standin, tmp_path):
     assert str(tmp_path) in report and "Engine: host" in report and "different _III_deltaxi_xa" in report
 
 
-def test_snapshot_and_doctor_commands(one_host, tmp_path):
+def test_doctor_knows_the_version_and_the_snapshot_command_keeps_the_live_peak(one_host, tmp_path):
     assert (
         "a tested version" in one_host.command("doctor", "--quick").stdout
         or "digest" in one_host.pipeline.host.version()

@@ -14,7 +14,7 @@ from zeus21_aniso.engine.transforms import smooth
 
 @pytest.mark.parametrize("name", ["paper", "tutorial"])
 @pytest.mark.parametrize("mode", MODES)
-def test_reference_tables(name, mode):
+def test_each_mode_of_a_snapshot_matches_its_reference_table(name, mode):
     signal = load_snapshot(name).signal
     assert reference_error(name, signal.z, signal.k, signal.power(mode), mode) < 1e-5
 
@@ -67,6 +67,7 @@ def test_sum_rule_holds_in_exact_and_not_in_clipped(paper):
 
 def test_only_the_parallel_spectrum_goes_negative(paper):
     spectra = paper.signal.eta_spectra()
+    # A computation apart from this package found P_η,∥ negative near these two k.
     para, perp = spectra.on_grid(
         "exact", np.array([0.033, 0.075]), np.interp([0.033, 0.075], spectra.k, spectra.signed.mean)
     )

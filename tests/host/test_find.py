@@ -11,7 +11,7 @@ import zeus21_aniso as za
 from zeus21_aniso.study.doctor import diagnose
 
 
-def test_no_zeus21(no_zeus21):
+def test_a_missing_zeus21_is_an_error_that_says_where_to_get_it(no_zeus21):
     for call in (za.Power_Spectra, za.compare):
         with pytest.raises(za.HostMissingError, match=r"not installed.*github.com/ZeusCosmo/Zeus21"):
             call()
@@ -28,17 +28,17 @@ def test_no_zeus21(no_zeus21):
         ("", "too old or too changed to hook.*get_all_corrs_II"),
     ],
 )
-def test_a_zeus21_that_cannot_be_used(tmp_path, source, message):
+def test_a_zeus21_that_cannot_be_used_is_refused_with_the_cause(tmp_path, source, message):
     (tmp_path / "zeus21").mkdir()
     (tmp_path / "zeus21" / "__init__.py").write_text(source)
     with Tree(tmp_path).active() as tree:
-        for call in (za.enable, za.compare_model):  # no quiet turn to the snapshots
+        for call in (za.enable, za.compare_model):  # neither may fall back on the snapshots
             with pytest.raises(za.HostError, match=message):
                 call()
         assert_clean_failure(tree.command("doctor"), "Zeus21")
 
 
-def test_other_arguments(standin, monkeypatch):
+def test_a_constructor_with_unknown_arguments_is_refused(standin, monkeypatch):
     monkeypatch.setattr(
         standin.zeus21.Power_Spectra, "__init__", lambda self, Cosmo_Parameters, ClassCosmo: None
     )
@@ -49,7 +49,7 @@ def test_other_arguments(standin, monkeypatch):
     assert not za.is_enabled()
 
 
-def test_a_numpy_that_this_zeus21_cannot_use(standin, tmp_path, monkeypatch):
+def test_a_numpy_too_new_for_zeus21_is_refused_with_the_version_to_use(standin, tmp_path, monkeypatch):
     fork = standin.copy(tmp_path)
     with (tmp_path / "zeus21" / "cosmology.py").open("a") as stream:
         stream.write("\ndef area(y):\n    return np.trapz(y)\n")

@@ -31,7 +31,7 @@ def test_maps_accept_the_result(host):
 
 
 @pytest.mark.slow
-@pytest.mark.xdist_group("suite")  # it has cosmologies of its own
+@pytest.mark.xdist_group("suite")  # Zeus21's suite has cosmologies of its own
 def test_zeus21s_own_suite_has_the_same_outcomes(host, tmp_path):
     if not (host.folder / "tests").is_dir() or not (host.folder / "setup.py").is_file():
         pytest.skip("this Zeus21 came without its tests")

@@ -12,7 +12,7 @@ ASTROPHYSICS = ({}, {"A_vcb": 1.2, "epsstar": 0.05}, {"A_vcb": 3.0, "beta_vcb": 
 OPTIONS = ({}, {"xi_U": "isotropic", "velocity_window": "shell"})
 
 
-def test_cosmologies_and_astrophysics_in_shuffled_orders(host):
+def test_results_are_identical_in_any_order_of_cosmologies_and_astrophysics(host):
     arguments = [
         host.pipeline.arguments(host.parameters(name, **host.small | changes))[0]
         for name in ("paper", "tutorial")

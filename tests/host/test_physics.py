@@ -12,6 +12,7 @@ from zeus21_aniso.host.names import KERNEL, SUMS
 from zeus21_aniso.models.capture import take_snapshot
 from zeus21_aniso.models.spectra import LiveModel
 
+# The peaks of exact and clipped on Zeus21 9f2d210, computed apart from this package.
 PEAKS = {"paper": (-0.009590, -0.652495), "tutorial": (-0.008061, -0.601273)}
 # 8e8bfad's own spectra differ slightly from 9f2d210's. This clipped peak is from its loops (fast=False).
 OTHER_PEAKS = {("main 8e8bfad", "tutorial"): (-0.008061, -0.601276)}
@@ -31,7 +32,7 @@ def check_engines(arguments, **keywords):
 
 
 @pytest.mark.parametrize("name", PEAKS)
-def test_named_models(host, name):
+def test_the_named_models_give_the_reference_tables_and_peaks(host, name):
     result = host.compare(host.parameters(name))
     assert (result.about["source"], result.about["engine"]) == ("live", "series")
     version = host.pipeline.host.version()
@@ -53,7 +54,7 @@ def test_named_models(host, name):
 
 
 @pytest.mark.parametrize("mode", [0, 2])
-def test_rsd_modes(host, mode):
+def test_the_engines_agree_in_the_other_rsd_modes(host, mode):
     arguments = host.arguments(zmin=20.0)
     assert change(check_engines(arguments, RSD_MODE=mode)[0], za.Power_Spectra(*arguments)) > 1e-3
 
@@ -70,16 +71,16 @@ def test_rsd_modes(host, mode):
     ],
     ids=str,
 )
-def test_options(host, changes):
+def test_the_engines_agree_and_differ_from_stock_under_zeus21s_options(host, changes):
     assert change(*check_engines(host.arguments(zmin=20.0, **changes))) > 1e-7
 
 
-def test_no_velocity_feedback(host):
+def test_without_velocity_feedback_exact_is_stock(host):
     assert_agree(*check_engines(host.arguments(zmin=20.0, A_vcb=0.0)))
 
 
 @pytest.mark.parametrize("quadratic", [True, False])
-def test_pop_ii_with_nonlinear_density(host, quadratic):
+def test_the_series_gives_stock_for_pop_ii_with_nonlinear_density(host, quadratic):
     if host.pipeline.host.version().endswith("8e8bfad"):
         pytest.skip("this Zeus21 has no quadratic Pop II")
     arguments = host.arguments(USE_POPIII=False, FLAG_DO_DENS_NL=True, quadratic_SFRD_lognormal=quadratic)
@@ -89,7 +90,7 @@ def test_pop_ii_with_nonlinear_density(host, quadratic):
 
 
 @pytest.mark.parametrize("pop3", [True, False])
-def test_21cmfast_emulation(host, pop3):
+def test_the_series_agrees_with_zeus21s_loops_under_21cmfast_emulation(host, pop3):
     if host.pipeline.host.version() in ["main 9f2d210", *["main 8e8bfad"] * pop3]:
         pytest.skip("this Zeus21's own 21cmFAST emulation fails here")
     arguments = host.arguments(Flag_emulate_21cmfast=True, USE_POPIII=pop3)
@@ -144,10 +145,10 @@ def test_cosmologies_do_not_share_tables(host):
     assert_agree(za.Power_Spectra(*tutorial, xi_U="isotropic"), host.zeus21.Power_Spectra(*tutorial))
 
 
-def test_where_xi_U_has_no_value(host):
+def test_an_undefined_xi_U_is_an_error_in_a_run_and_a_missing_mode_in_a_comparison(host):
     arguments = host.arguments(precisionboost=0.55, A_vcb=4.0, beta_vcb=3.5, zmin=10.0)
     assert np.isfinite(host.zeus21.Power_Spectra(*arguments).Deltasq_T21).all()
-    if host.is_hack:  # its velocities leave ξ_U a value
+    if host.is_hack:  # with zeus21_hack's velocities, ξ_U is still defined
         assert_agree(za.Power_Spectra(*arguments), za.Power_Spectra(*arguments, fast=False))
     else:
         with pytest.raises(za.UndefinedCorrelationError, match="raise precisionboost"):
@@ -158,13 +159,13 @@ def test_where_xi_U_has_no_value(host):
 
 
 @pytest.mark.parametrize("zmin", [4.0, 8.0, 13.0, 17.0, 18.0, 19.0])
-def test_any_zmin(host, zmin):
+def test_a_comparison_starts_at_zmin_and_has_a_small_negative_peak(host, zmin):
     result = za.compare(*host.arguments(zmin=zmin))
     assert result.z[0] == pytest.approx(zmin, rel=1e-14)
     assert -0.1 < result.peak().value < 0
 
 
-def test_a_model_on_which_zeus21_never_returns(host):
+def test_a_model_on_which_zeus21_would_never_return_is_an_error(host):
     with pytest.raises(za.ModelError, match="Lyman-Werner"):
         host.arguments(fstar_III=0.0)
 
@@ -193,7 +194,7 @@ def test_a_snapshot_that_would_lose_an_edit_is_refused(one_host, monkeypatch):
         take_snapshot(LiveModel(one_host.pipeline, parameters))
 
 
-def test_the_class_helper_agrees(host):
+def test_relative_velocity_spectrum_gives_zeus21s_own_spectrum(host):
     pars = host.pipeline.cosmology(host.parameters(**host.small)).solver.pars
     k, P_v, sigma = za.relative_velocity_spectrum(
         omegac=0.12, **({"z": 50, "k_max": 100} if host.is_hack else {})

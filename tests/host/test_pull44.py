@@ -8,7 +8,7 @@ from support import MODES, assert_agree, assert_identical, change, one_notice, r
 import zeus21_aniso as za
 
 
-def test_its_default_is_not_a_choice(pull44):
+def test_its_flags_default_of_false_does_not_turn_exact_off(pull44):
     arguments = pull44.arguments()
     assert arguments[1].USE_ANISO_XI_ETA is False
     with za.using():
@@ -41,7 +41,7 @@ def test_its_flag_gives_exact_in_either_order(pull44, monkeypatch, first, fast):
 
 
 def test_its_flag_without_the_plugin_is_clipped(pull44):
-    """On its own radii, at a precision where the quadratic Pop II term has a mean."""
+    """The run uses the pull request's radii, at a precision where the quadratic Pop II term has a mean."""
     changes = {"precisionboost": 1.0, "Rs_min": 0.05, "zmin": 17.0}
     theirs = pull44.zeus21.Power_Spectra(*pull44.arguments(**changes, USE_ANISO_XI_ETA=True))
     ours = za.Power_Spectra(*pull44.arguments(**changes), xi_U="clipped")
@@ -80,7 +80,7 @@ def test_edits_to_its_own_anisotropy_are_not_dropped(pull44, tmp_path):
         assert_identical(za.Power_Spectra(*pull44.arguments()), exact)
 
 
-def test_the_commands(pull44, tmp_path):
+def test_doctor_finds_the_series_and_a_scan_runs_on_it(pull44, tmp_path):
     assert "Engine: series" in pull44.command("doctor").stdout
     (tmp_path / "scan.toml").write_text('base = "paper"\nprecisionboost = 1\n[grid]\nzmin = [20, 22]')
     za.scan(tmp_path / "scan.toml", tmp_path, progress=False)

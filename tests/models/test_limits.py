@@ -45,7 +45,7 @@ UNUSUAL = [
 
 
 @pytest.mark.parametrize(("changes", "message"), NONSENSE, ids=str)
-def test_nonsense(host, monkeypatch, changes, message):
+def test_an_impossible_value_is_refused_before_class_starts(host, monkeypatch, changes, message):
     monkeypatch.setattr(type(host.pipeline), "cosmology", lambda *given: pytest.fail("CLASS would start"))
     with pytest.raises(za.InputError, match=message):
         za.compare_model("paper", changes)
@@ -53,7 +53,7 @@ def test_nonsense(host, monkeypatch, changes, message):
 
 @pytest.mark.parametrize("changes", UNUSUAL, ids=str)
 @pytest.mark.filterwarnings("ignore:.*a fraction is above 1")
-def test_the_grid_of_an_unusual_model_is_foreseen(host, changes):
+def test_unusual_models_are_accepted_and_the_grid_of_other_radii_is_predicted(host, changes):
     adapter, parameters = host.pipeline.host, host.parameters(**changes)
     check_model(adapter, parameters, "")
     if "MAX_R_NONLINEAR" in changes:
@@ -69,14 +69,14 @@ def test_the_grid_of_an_unusual_model_is_foreseen(host, changes):
         assert model.power(Settings()).shape == (grid.redshifts, grid.radii)
 
 
-def test_a_model_for_which_zeus21_has_no_value(reference_host):
+def test_a_model_for_which_zeus21_gives_nan_is_an_error(reference_host):
     model = reference_host.model(MAX_R_NONLINEAR=2000, zmin=25.0)
     with pytest.raises(za.ModelError, match=r"NaN or infinite.*MAX_R_NONLINEAR"):
         model.power(Settings())
     assert np.isnan(reference_host.zeus21.Power_Spectra(*model.call.args).Deltasq_T21).all()
 
 
-def test_a_scan_names_the_row(one_host, tmp_path):
+def test_a_scan_names_the_line_of_an_impossible_point(one_host, tmp_path):
     (tmp_path / "points.csv").write_text("MIN_R_NONLINEAR\n2\n300")
     with pytest.raises(za.InputError, match=r"points.csv, line 3: MIN_R_NONLINEAR \(300\)"):
         za.scan({"points": tmp_path / "points.csv"}, tmp_path / "out")
@@ -90,7 +90,7 @@ def capped(tree, folder, *arguments):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
-def test_under_a_cap_of_4_gb(one_host, tmp_path):
+def test_a_job_too_large_for_a_cap_of_4_gb_is_refused_before_class(one_host, tmp_path):
     for arguments in (
         ["compare", "--set", "precisionboost=8"],
         ["compare", "--engine", "host", "--set", "precisionboost=2", "--set", "MAX_R_NONLINEAR=2000"],
@@ -120,7 +120,7 @@ def test_a_fraction_above_one_runs_with_a_notice(supported, name, recwarn):
         one_notice(lambda scan=scan: load_scan(scan, catalogue), f"{name} = 30.*percentage")
 
 
-def test_an_escape_fraction_in_percent_on_the_command_line(one_host, tmp_path, capsys):
+def test_an_escape_fraction_in_percent_gets_one_notice_on_the_command_line(one_host, tmp_path, capsys):
     changes = [
         word
         for item in (one_host.small | {"fesc10": 10}).items()

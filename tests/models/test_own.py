@@ -24,7 +24,7 @@ def model(supported):
     return model
 
 
-def test_every_study_takes_both_forms(supported, model):
+def test_every_study_takes_a_tuple_or_a_function(supported, model):
     named = supported.small | {"A_vcb": 10**0.3}
     studies = {
         "power": lambda *given: za.power(*given, **POINTS, velocity_term="shell"),
@@ -42,7 +42,7 @@ def test_every_study_takes_both_forms(supported, model):
         assert za.compare_model(given, {"velocity_term": "shell"}).velocity_term == "shell"
 
 
-def test_the_box_and_a_snapshot_take_both_forms(one_host, tmp_path):
+def test_a_function_its_tuple_and_its_snapshot_give_the_same_box(one_host, tmp_path):
     def model(A_vcb=2.0):
         return one_host.arguments(zmin=25.0, A_vcb=A_vcb)
 
@@ -77,7 +77,7 @@ def test_a_parameter_with_zeus21s_name_stays_in_zeus21s_range(supported):
     assert za.forecast(model, noise=NOISE, vary="A_vcb").error["A_vcb"] > 0
 
 
-def test_nothing_that_a_function_changes_is_kept(host):
+def test_nothing_that_a_function_changes_in_place_is_cached(host):
     """This function changes one mass function in place, and hands the same objects back each time."""
     parameters = host.parameters(**host.small | {"zmin": 25.0})
     adapter, kept = host.pipeline.host, host.pipeline.cosmology(parameters)
@@ -95,7 +95,7 @@ def test_nothing_that_a_function_changes_is_kept(host):
         assert found == pytest.approx(za.power("paper", same, **options, velocity_only=True), rel=1e-4)
 
 
-def test_a_mass_function_that_nobody_keeps(host):
+def test_a_discarded_mass_function_is_an_error_for_a_tuple_but_not_for_a_function(host):
     parameters = host.parameters(**host.small | {"zmin": 25.0})
     adapter, kept = host.pipeline.host, host.pipeline.cosmology(parameters)
 
@@ -149,6 +149,6 @@ def test_a_functions_own_error_keeps_its_traceback_and_leaves_nothing_patched(st
         (lambda model: za.save_snapshot("paper", None), "Give the file to write"),
     ],
 )
-def test_refusals(model, call, message):
+def test_a_wrong_use_of_an_own_model_is_refused(model, call, message):
     with pytest.raises(za.InputError, match=message):
         call(model)

@@ -17,7 +17,7 @@ def test_bundled_snapshots_are_small_and_of_their_models(name):
     )
 
 
-def test_round_trip_under_any_name(paper, tmp_path, no_zeus21):
+def test_a_snapshot_loads_under_any_file_name_and_its_parameters_are_fixed(paper, tmp_path, no_zeus21):
     paper.save(tmp_path / "mine.dat")
     result = za.compare_model(tmp_path / "mine.dat")
     assert result.about["snapshot"]["name"] == "mine.dat"
@@ -27,13 +27,13 @@ def test_round_trip_under_any_name(paper, tmp_path, no_zeus21):
 
 
 @pytest.mark.parametrize("keep", [0, 3, 1000, 100_000, -10])
-def test_truncated(tmp_path, keep):
+def test_a_truncated_snapshot_is_refused(tmp_path, keep):
     (tmp_path / "cut.npz").write_bytes((DATA / "paper.npz").read_bytes()[:keep])
     with pytest.raises(za.SnapshotError, match=r"cut.npz is truncated.*Make a new one"):
         za.compare_model(tmp_path / "cut.npz")
 
 
-def test_a_flipped_byte(tmp_path):
+def test_a_snapshot_with_a_flipped_bit_is_refused(tmp_path):
     data = bytearray((DATA / "paper.npz").read_bytes())
     data[len(data) // 2] ^= 1
     (tmp_path / "bad.npz").write_bytes(data)
@@ -63,7 +63,7 @@ def test_a_flipped_byte(tmp_path):
         ({"provenance": np.array([{}])}, "not a snapshot"),  # would need pickle
     ],
 )
-def test_foreign_newer_and_damaged(tmp_path, changes, message):
+def test_a_foreign_newer_or_damaged_snapshot_is_refused(tmp_path, changes, message):
     with np.load(DATA / "paper.npz") as archive:
         arrays = {name: value for name, value in (dict(archive) | changes).items() if value is not None}
     np.savez(tmp_path / "other.npz", **arrays)

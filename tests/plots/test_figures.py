@@ -10,6 +10,7 @@ from zeus21_aniso.plots.scan import scan_figure
 
 def test_the_plot_holds_the_computed_points(no_zeus21):
     result = za.compare_model("tutorial", {"A_vcb": 1})  # the default, so still the snapshot's model
+    # The peak was computed apart from this package.
     assert result.peak() == pytest.approx((-0.008061, 17.228, 0.04016), rel=1e-4)
     assert result.z[result.shown] == pytest.approx([10, 12, 15, 17, 18.7, 21], abs=0.11)
     _, top, lower_left, lower_right = result.plot().axes
@@ -62,7 +63,7 @@ def test_the_ellipses_fill_their_panels_and_no_tick_labels_overlap(count):
         assert axes.lines[0].get_xdata() == pytest.approx(-5) and axes.get_xlim() == pytest.approx((-6, 6))
         shown = [tick for tick in axes.get_xticklabels() if abs(tick.get_position()[0]) <= 6]
         boxes += [tick.get_window_extent() for tick in shown]
-        if count > 1:  # the 68% contour touches ±1.515σ, and has the correlation's tilt
+        if count > 1:  # the 68% contour touches ±√(−2 ln 0.3173) = ±1.515σ, and has the correlation's tilt
             x, y = axes.patches[0].get_xy().T
             assert x.max() == pytest.approx(1.515) and y[x.argmax()] == pytest.approx(0.7 * 1.515)
     assert boxes and all(box.count_overlaps(boxes) == 1 for box in boxes)

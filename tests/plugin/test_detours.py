@@ -54,7 +54,7 @@ def test_a_kernel_edit_that_a_sample_would_miss_is_refused(any_host, edit):
 
 
 @pytest.mark.parametrize("pasted", ["before the global signal", "after it"])
-def test_a_class_pasted_after_enable(any_host, pasted):
+def test_a_class_pasted_after_enable_is_corrected_at_once_or_on_a_second_run(any_host, pasted):
     cls, arguments = any_host.zeus21.Power_Spectra, any_host.arguments(zmin=25.0)
     exact, source = za.Power_Spectra(*arguments), inspect.getsource(any_host.zeus21.correlations)
     za.enable()
@@ -87,7 +87,7 @@ def test_a_pasted_class_is_stopped_whatever_made_its_global_signal(any_host):
     assert pasted(*arguments, t21).aniso.xi_U == "exact"
 
 
-def test_a_subclass_with_copies_of_the_constructor_and_the_sum(standin):
+def test_a_subclass_with_copies_of_the_constructor_or_the_sum_is_refused(standin):
     cls, arguments = standin.zeus21.Power_Spectra, standin.arguments()
     copied = type("Copied", (cls,), {name: vars(cls)[name] for name in ("__init__", SUM)})
     again = type("Again", (cls,), {SUM: vars(cls)[SUM]})
@@ -101,7 +101,7 @@ def test_a_subclass_with_copies_of_the_constructor_and_the_sum(standin):
 
 
 @pytest.mark.filterwarnings("ignore:Using Zeus21's own")
-def test_a_mixin_is_no_zeus21_of_its_own(standin):
+def test_a_mixins_override_of_a_sum_is_kept(standin):
     cls, arguments = standin.zeus21.Power_Spectra, standin.arguments()
 
     class Twice:
@@ -119,7 +119,7 @@ def test_a_mixin_is_no_zeus21_of_its_own(standin):
 
 
 @pytest.mark.filterwarnings("ignore:Using Zeus21's own")
-def test_a_subclass_in_the_place_of_zeus21s_class(standin, monkeypatch):
+def test_a_subclass_in_the_place_of_zeus21s_class_is_followed_or_refused(standin, monkeypatch):
     cls, arguments = standin.zeus21.Power_Spectra, standin.arguments()
     plain = za.Power_Spectra(*arguments, fast=False)
     monkeypatch.setattr(
@@ -133,7 +133,7 @@ def test_a_subclass_in_the_place_of_zeus21s_class(standin, monkeypatch):
         za.Power_Spectra(*arguments)
 
 
-def test_wrappers_on_the_constructor(standin, monkeypatch):
+def test_a_wrapper_on_the_constructor_needs_functools_wraps(standin, monkeypatch):
     cls, arguments = standin.zeus21.Power_Spectra, standin.arguments()
     init, exact = cls.__init__, za.Power_Spectra(*arguments)
 
@@ -200,7 +200,7 @@ def test_a_purge_of_this_package_turns_it_off_with_a_notice(standin):
 
 
 @pytest.mark.parametrize("global_signal", ["made before", "pasted too"])
-def test_a_pasted_cosmology_and_then_a_pasted_power_spectra(any_host, global_signal):
+def test_a_pasted_power_spectra_with_a_pasted_cosmology_works_on_a_second_run(any_host, global_signal):
     def pasted(cls):
         members = {name: inspect.unwrap(value) for name, value in vars(cls).items() if callable(value)}
         return type(cls.__name__, (), members | {"__module__": cls.__module__})

@@ -63,7 +63,7 @@ def test_help_keeps_zeus21s_own_text(any_host):
         return pydoc.plaintext.document(classes[0]), constructors
 
     def lines():
-        """Of the two classes that gain a guarded attribute."""
+        """The lines of help for the two classes that gain a guarded attribute."""
         classes = any_host.zeus21.Cosmo_Parameters, any_host.zeus21.get_T21_coefficients
         return {line for cls in classes for line in pydoc.plaintext.document(cls).splitlines()}
 
@@ -119,7 +119,7 @@ def test_a_whole_copy_with_other_file_names_is_corrected(standin, tmp_path):
         del sys.modules["group_mine"]
 
 
-def test_a_main_thread_that_never_called_gets_stock(any_host):
+def test_a_main_thread_that_chose_no_mode_gets_stock(any_host):
     cls, arguments = any_host.zeus21.Power_Spectra, any_host.arguments(zmin=25.0)
     stock, entered, done = cls(*arguments), threading.Event(), threading.Event()
 
@@ -151,7 +151,7 @@ def test_any_change_under_a_running_pool_gets_a_notice(standin, how):
         assert pool.apply(za.is_enabled)
 
 
-def test_a_pool_that_has_the_mode_or_has_ended_gets_none(standin):
+def test_a_pool_that_has_the_mode_or_has_ended_gets_no_notice(standin):
     fork = multiprocessing.get_context("fork")
     with warnings.catch_warnings():
         warnings.simplefilter("error", za.AnisoWarning)
@@ -174,7 +174,7 @@ def test_a_spawned_worker_that_repeats_the_scripts_enable_still_follows_disable(
     assert standin.python(tmp_path / "script.py").stdout == "False\n"
 
 
-def test_a_manager_is_no_worker(standin, recwarn):
+def test_a_running_manager_gets_no_notice(standin, recwarn):
     with multiprocessing.get_context("fork").Manager(), za.using():
         assert not [notice for notice in recwarn if notice.category is za.AnisoWarning]
 

@@ -204,7 +204,7 @@ def test_a_constructor_that_goes_round_the_plugin_is_refused(any_host):
         Pasted(*arguments)
 
 
-def test_without_class(any_host):
+def test_without_a_class_run_isotropic_works_and_exact_is_refused(any_host):
     arguments = list(any_host.arguments(zmin=25.0))
     expected = za.Power_Spectra(*arguments, xi_U="isotropic")
     if any_host.is_main:
@@ -218,7 +218,7 @@ def test_without_class(any_host):
         za.Power_Spectra(*arguments)
 
 
-def test_a_scaled_velocity_table_scales_both_components(any_host, tmp_path):
+def test_a_velocity_table_scaled_to_zero_gives_the_forks_own_result(any_host, tmp_path):
     arguments = any_host.arguments(zmin=20.0)
     with any_host.edited(
         tmp_path, "get_all_corrs_III", with_table(any_host, "0 * holder.xiEta_RR_CF / 2"), True

@@ -19,7 +19,7 @@ def close(ours, theirs, tolerance):
     return np.all(np.abs(ours - theirs) <= tolerance * np.abs(theirs).max(axis=1, keepdims=True))
 
 
-def test_every_way_to_ask(host):
+def test_every_way_to_ask_for_the_full_term_gives_the_same_result(host):
     cls, arguments = host.zeus21.Power_Spectra, host.arguments(zmin=20.0)
     expected = za.Power_Spectra(*arguments, **FULL)
     info = expected.aniso
@@ -64,7 +64,7 @@ def test_conflicts_and_unknown_terms_are_refused(standin, capsys):
     assert "conflicts" in capsys.readouterr().err and not za.is_enabled()
 
 
-def test_the_engines_agree(host):
+def test_the_engines_agree_on_the_full_term(host):
     series, loops = (
         za.Power_Spectra(*host.arguments(zmin=25.0), fast=fast, **FULL) for fast in (True, False)
     )
@@ -121,7 +121,7 @@ def test_extreme_models_are_not_taken_for_edits(host, changes):
         ("_fheat", "a power"),
     ],
 )
-def test_a_gas_that_ours_does_not_give_back_is_refused(host, name, message):
+def test_a_gas_history_that_the_plugin_cannot_reproduce_is_refused(host, name, message):
     arguments = host.arguments(zmin=20.0)
     getattr(arguments[-1], name)[:] *= 1.01
     with pytest.raises(za.HostError, match=f"{message}.*velocity_term='tophat'"):

@@ -24,7 +24,7 @@ RESPONSE = SHELL | {"lw_response": True}
 OPTIONS = ["--velocity-window", "shell", "--lw-response"]
 
 
-def test_every_way_to_ask(host):
+def test_every_way_to_ask_for_the_lw_response_gives_the_same_result(host):
     cls, arguments = host.zeus21.Power_Spectra, host.arguments(zmin=20.0)
     expected, shells = (za.Power_Spectra(*arguments, **more) for more in (RESPONSE, SHELL))
     assert (expected.aniso.lw_response, shells.aniso.lw_response, expected.aniso.engine) == (
@@ -44,7 +44,7 @@ def test_every_way_to_ask(host):
 
 
 @pytest.mark.parametrize("mode", ["exact", "isotropic"])
-def test_the_engines_agree(host, mode):
+def test_the_engines_agree_on_the_lw_response(host, mode):
     arguments = host.arguments(zmin=25.0)
     series, loops = (za.Power_Spectra(*arguments, xi_U=mode, fast=fast, **RESPONSE) for fast in (True, False))
     assert (loops.aniso.engine, loops.aniso.lw_response) == ("host", True)
@@ -62,7 +62,7 @@ def test_each_spectrum_is_damped_by_the_loop_gain_on_large_scales(host):
         assert ratio[0] == pytest.approx((1 - gain) ** -2, rel=0.05) and ratio[-1] > 0.9
 
 
-def test_without_feedback_it_is_shells(host):
+def test_without_lw_feedback_the_response_adds_nothing_to_shells(host):
     arguments = host.arguments(zmin=20.0, USE_LW_FEEDBACK=False)
     assert_identical(za.Power_Spectra(*arguments, **RESPONSE), za.Power_Spectra(*arguments, **SHELL))
 
@@ -117,6 +117,7 @@ def test_an_edited_horizon_is_followed(host, tmp_path):
     for path in (tmp_path / "zeus21").glob("*.py"):
         path.write_text(path.read_text().replace("= 1.04", "= 1.08"))
     with fork.active():
+        # Zeus21's LW horizon is at 1 + z' = 1.04 (1 + z), and the fork's has 1.08 in its place.
         assert (plain, reach(feedback(fork))) == pytest.approx((1.04, 1.08), abs=0.015)
 
 
@@ -182,7 +183,7 @@ def test_an_edit_that_cannot_be_followed_is_refused(host, monkeypatch, names, ed
 @pytest.mark.parametrize(
     ("name", "message"), [("SFRD_III_avg", "does not give this run's"), ("J_21_LW_III", "is not the sum")]
 )
-def test_a_run_that_its_zeus21_does_not_give_back_is_refused(host, name, message):
+def test_a_run_that_its_zeus21_cannot_reproduce_is_refused(host, name, message):
     arguments = host.arguments(zmin=20.0)
     getattr(arguments[-1], name)[:] *= 1.1
     with pytest.raises(za.HostError, match=message):
@@ -196,7 +197,7 @@ def test_a_zeus21_with_no_feedback_to_read_keeps_its_other_steps(supported):
     assert "all_shells" in budget.power and "is not where it was" in budget.undefined["lw_response"]
 
 
-def test_it_needs_shells(standin, tmp_path, capsys):
+def test_the_lw_response_is_refused_without_shells(standin, tmp_path, capsys):
     arguments = standin.arguments()
     calls = [za.enable, za.compare_model, za.Power_Spectra, za.compare]
     calls += [lambda **more: za.scan({"grid": {"A_vcb": [1]}}, tmp_path, **more)]
@@ -212,14 +213,14 @@ def test_it_needs_shells(standin, tmp_path, capsys):
         assert "--velocity-term full" in capsys.readouterr().err
 
 
-def test_compare_records_it_without_zeus21(no_zeus21, tmp_path, capsys):
+def test_compare_records_the_lw_response_without_zeus21(no_zeus21, tmp_path, capsys):
     assert main(["compare", "tutorial", *OPTIONS, "-o", str(tmp_path)]) == 0
     assert "on shells with the LW response" in capsys.readouterr().out
     assert json.loads((tmp_path / "summary.json").read_text())["lw_response"] is True
     assert za.compare_model(**SHELL).summary()["lw_response"] is False
 
 
-def test_a_scan_records_it_and_never_resumes_across_it(one_host, tmp_path):
+def test_a_scan_records_the_lw_response_and_never_resumes_with_another_setting(one_host, tmp_path):
     model = one_host.small | {"zmin": 20.0}
     source = {"base": "paper", **model, "grid": {"A_vcb": [1]}}
     for name, options, other in (("with", RESPONSE, SHELL), ("without", SHELL, RESPONSE)):
@@ -281,7 +282,7 @@ def test_a_parameter_changed_after_the_global_signal_says_to_run_it_again(one_ho
 
 
 def test_an_integrand_that_takes_class_too_is_called_by_name(reference_host, monkeypatch):
-    """As Zeus21's did in 2025, and that of oLIMpus does."""
+    """Zeus21's integrand took the CLASS run in 2025, and that of oLIMpus does."""
     arguments, sfrd = reference_host.arguments(zmin=20.0), reference_host.zeus21.sfrd
     expected, original = za.Power_Spectra(*arguments, velocity_term="full"), sfrd.SFRD_III_integrand
 

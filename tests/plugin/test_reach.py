@@ -31,7 +31,7 @@ def test_copies_loaded_before_and_after_are_reached(groups):
         assert_identical(package.Power_Spectra(*arguments), exact)
 
 
-def test_host_picks_one(groups):
+def test_the_host_keyword_picks_one_copy_of_zeus21(groups):
     arguments, exact = groups
     a, b = map(importlib.import_module, ("group_a", "group_b.zeus21"))
     with za.using(host="group_a"):
@@ -179,7 +179,7 @@ cell("za.disable(); r = Power_Spectra(*arguments); print(hasattr(r, 'aniso'), r.
 
 
 @pytest.mark.parametrize("edit", ["method", "module"])
-def test_autoreload_in_ipython(any_host, tmp_path, edit):
+def test_the_correction_outlasts_ipythons_autoreload(any_host, tmp_path, edit):
     if any_host.folder.name == "standin":
         setup = SCRIPT.format(package="zeus21")
     else:
@@ -290,7 +290,7 @@ def test_enable_and_disable_outlast_a_block(standin):
     assert not za.is_enabled()
 
 
-def test_enable_before_the_only_copy_is_imported(standin, no_zeus21, tmp_path):
+def test_enable_reaches_the_only_copy_though_it_is_imported_later(standin, no_zeus21, tmp_path):
     standin.nested(tmp_path, "group_a")
     script = (
         "import zeus21_aniso; zeus21_aniso.enable()\n" + SCRIPT.format(package="group_a") + "print(mode())"

@@ -50,7 +50,7 @@ def test_the_users_own_sitecustomize_still_runs_in_children(standin, tmp_path):
     assert (result.stdout, result.stderr) == ("True True\n", "")
 
 
-def test_errors(no_zeus21, tmp_path):
+def test_run_fails_cleanly_on_bad_input_and_shows_the_scripts_own_error(no_zeus21, tmp_path):
     (tmp_path / "script.py").write_text("import zeus21")
     assert_clean_failure(no_zeus21.command("run", tmp_path / "script.py"), "Zeus21 is not installed")
     assert_clean_failure(no_zeus21.command("run", tmp_path / "none.py"), "no script")
@@ -76,7 +76,7 @@ import neighbour
 """
 
 
-def test_it_behaves_as_python_does(no_zeus21, tmp_path):
+def test_run_gives_a_script_the_same_surroundings_as_python_does(no_zeus21, tmp_path):
     (tmp_path / "script.py").write_text(OBSERVER)
     (tmp_path / "neighbour.py").write_text("raise KeyError('the end')")
     python, ours = (
@@ -93,7 +93,7 @@ def test_a_call_of_main_returns_the_scripts_status(tmp_path):
     assert main(["run", str(tmp_path / "script.py")]) == 7 and not za.is_enabled()
 
 
-def test_a_script_that_turns_it_off_does_so_for_its_workers(no_zeus21, tmp_path):
+def test_a_script_that_calls_disable_does_so_for_its_workers(no_zeus21, tmp_path):
     code = "import multiprocessing, zeus21_aniso as za\nif __name__ == '__main__':\n    za.disable()\n"
     code += "    with multiprocessing.get_context('spawn').Pool(1) as pool: print(pool.apply(za.is_enabled))"
     (tmp_path / "script.py").write_text(code)

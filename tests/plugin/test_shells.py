@@ -17,7 +17,7 @@ from zeus21_aniso.steps import SHELLS
 SHELL = {"velocity_window": "shell"}
 
 
-def test_every_way_to_ask(any_host):
+def test_every_way_to_ask_for_shells_gives_the_same_result(any_host):
     cls, arguments = any_host.zeus21.Power_Spectra, any_host.arguments(zmin=20.0)
     expected, default = za.Power_Spectra(*arguments, **SHELL), za.Power_Spectra(*arguments)
     assert (expected.aniso.velocity_window, default.aniso.velocity_window) == ("shell", "tophat")
@@ -71,9 +71,9 @@ def test_another_cosmology_feedback_and_grid_against_quadrature(host):
 
 
 @pytest.mark.parametrize(("A_vcb", "beta_vcb"), [(4.0, 3.5), (5.0, 4.0)])
-def test_strong_feedback_on_a_coarse_grid(host, A_vcb, beta_vcb):
+def test_shells_have_a_value_for_strong_feedback_on_a_coarse_grid(host, A_vcb, beta_vcb):
     arguments = host.arguments(precisionboost=0.55, A_vcb=A_vcb, beta_vcb=beta_vcb, zmin=20.0)
-    if host.is_hack:  # its velocities leave ξ_U a value
+    if host.is_hack:  # with zeus21_hack's velocities, ξ_U is still defined
         spectra, loops = (za.Power_Spectra(*arguments, fast=fast, **SHELL) for fast in (True, False))
     else:
         with pytest.raises(za.UndefinedCorrelationError):
@@ -118,7 +118,7 @@ def test_an_edit_between_the_sum_and_its_transform_is_refused(standin):
         Mine(*standin.arguments())
 
 
-def test_emulation_is_refused(any_host):
+def test_shells_are_refused_under_21cmfast_emulation(any_host):
     user, cosmo, *others = any_host.arguments()
     emulating = copy.copy(cosmo)
     emulating.Flag_emulate_21cmfast = True
@@ -126,13 +126,13 @@ def test_emulation_is_refused(any_host):
         za.Power_Spectra(user, emulating, *others, **SHELL)
 
 
-def test_nothing_to_put_on_shells(standin):
+def test_without_pop_iii_shells_give_a_notice_and_stay_tophat(standin):
     arguments = standin.arguments(USE_POPIII=False)
     spectra = one_notice(lambda: za.Power_Spectra(*arguments, xi_U="isotropic", **SHELL), "nothing to act on")
     assert spectra.aniso.velocity_window == "tophat"
 
 
-def test_the_commands_record_it(supported, tmp_path, monkeypatch, capsys):
+def test_compare_and_scan_record_the_window(supported, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     option, scan = ["--velocity-window", "shell"], ["scan", "scan.toml", "-o", "scan"]
     assert main(["compare", *option, "-o", "out"]) == 0

@@ -102,7 +102,7 @@ def test_the_keyword_decides_then_the_flag_then_enable(any_host, monkeypatch, fl
     assert za.Power_Spectra(user, flagged, *others).aniso.xi_U == ("isotropic" if flag is False else "exact")
 
 
-def test_keyword_arguments_subclasses_and_other_wrappers(any_host, monkeypatch):
+def test_the_options_pass_through_keyword_calls_subclasses_and_wrappers(any_host, monkeypatch):
     cls, arguments = any_host.zeus21.Power_Spectra, any_host.arguments()
     named = dict(zip(inspect.signature(cls).parameters, arguments, strict=False))
     expected = za.Power_Spectra(*arguments, xi_U="clipped").Deltasq_T21
@@ -137,12 +137,12 @@ def test_the_components_obey_the_sum_rule(any_host):
     assert np.array_equal(info.k, tables._klistCF)
     assert np.allclose((info.P_eta_para + 2 * info.P_eta_perp) / 3, tables._PkEtaCF, rtol=1e-12, atol=0)
     assert info.P_eta_para.min() < 0
-    info.P_eta_para[:] = 0  # the user's to change: no cache may hold it
+    info.P_eta_para[:] = 0  # the user may change this array, so no cache may hold it
     assert za.Power_Spectra(*arguments).aniso.P_eta_para.min() < 0
 
 
 @pytest.mark.parametrize("switch", ["USE_POPIII", "USE_RELATIVE_VELOCITIES"])
-def test_nothing_to_act_on(any_host, switch):
+def test_without_pop_iii_or_velocities_the_result_is_stock_with_a_notice(any_host, switch):
     arguments = any_host.arguments(**{switch: False})
     stock = any_host.zeus21.Power_Spectra(*arguments)
     for fast, check in ((True, assert_agree), (False, assert_identical)):

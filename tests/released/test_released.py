@@ -73,7 +73,7 @@ def assert_same_power(result, released):
 
 
 @pytest.mark.parametrize(("name", "released"), offered("api"))
-def test_public_names(name, released):
+def test_a_released_name_still_takes_its_released_calls(name, released):
     now = getattr(za, name)
     assert name in za.__all__ and getattr(importlib.import_module(released["module"]), name) is now
     if "parameters" in released:
@@ -86,7 +86,7 @@ def test_public_names(name, released):
 
 
 @pytest.mark.parametrize(("command", "released"), offered("commands"))
-def test_flags(command, released):
+def test_a_released_command_keeps_its_flags_and_defaults(command, released):
     commands = next(item for item in parser()._actions if isinstance(item, argparse._SubParsersAction))
     actions = commands.choices[command]._actions
     now = {flag: action for action in actions for flag in action.option_strings or [action.dest]}
@@ -112,7 +112,7 @@ def test_a_live_run_gives_the_released_numbers(reference_host):
     assert_same_power(za.compare(*reference_host.arguments(zmin=22.0)), unpickled("comparison"))
 
 
-def test_a_pickled_comparison(tmp_path):
+def test_the_first_releases_pickled_comparison_saves_the_same_summary(tmp_path):
     result = unpickled("comparison")
     assert type(result) is za.Comparison and "exact, over all" in result.table() and repr(result)
     summary = json.loads((result.save(tmp_path) / "summary.json").read_text())
@@ -120,7 +120,7 @@ def test_a_pickled_comparison(tmp_path):
     assert_holds(summary, SUMMARY)
 
 
-def test_a_pickled_info():
+def test_the_first_releases_pickled_info_keeps_its_fields():
     info = unpickled("info")
     assert type(info) is za.AnisoInfo and repr(info)
     assert (info.xi_U, info.engine, info.requested, info.notes) == ("exact", "series", "exact", ())
@@ -130,7 +130,7 @@ def test_a_pickled_info():
     assert np.allclose((info.P_eta_para + 2 * info.P_eta_perp) / 3, signal.P_eta, rtol=1e-12, atol=0)
 
 
-def test_a_pickled_snapshot(tmp_path):
+def test_the_first_releases_pickled_snapshot_gives_the_same_peak(tmp_path):
     snapshot, peak = unpickled("snapshot")
     snapshot.save(tmp_path / "again.npz")
     assert za.compare_model(tmp_path / "again.npz").peak() == pytest.approx(peak, rel=1e-7)
@@ -189,13 +189,13 @@ def test_a_later_snapshot_gives_all_that_it_gave(no_zeus21, release):
     ("name", "file", "axes"),
     [("comparison", "summary", 4), ("budget", "budget", 6), ("forecast", "forecast", 3)],
 )
-def test_the_later_pickled_results(tmp_path, release, name, file, axes):
+def test_later_pickled_results_still_print_save_and_plot(tmp_path, release, name, file, axes):
     result = unpickled(name, release)
     assert (
         type(result) is getattr(za, name.title()) and result.table() and repr(result) and result._repr_html_()
     )
     old = json.loads((release / f"{file}.json").read_text())
-    old.pop("caveat", None)  # prose
+    old.pop("caveat", None)  # the caveat is prose, which may be reworded
     if "velocity_term" in old:
         old["velocity_term"] = renamed(old["velocity_term"])
     assert_holds(json.loads((result.save(tmp_path) / f"{file}.json").read_text()), old)
@@ -204,7 +204,7 @@ def test_the_later_pickled_results(tmp_path, release, name, file, axes):
 
 
 @later
-def test_the_other_later_pickles(tmp_path, release):
+def test_later_pickled_infos_snapshots_and_velocities_keep_their_values(tmp_path, release):
     info, (snapshot, peak), velocities = (unpickled(n, release) for n in ("info", "snapshot", "velocities"))
     assert (info.xi_U, info.velocity_window, info.lw_response) == ("exact", "shell", release != SECOND)
     assert info.velocity_term == {SECOND: "shell", THIRD: "lw_response", FOURTH: "gas"}[release] and repr(

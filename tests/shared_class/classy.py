@@ -24,7 +24,7 @@ _Solver = _classy.Class
 
 
 class Answers:
-    """Those of one cosmology. Any process may add a line to its file: a pickled question and its answer."""
+    """CLASS's answers for one cosmology. Any process may add a pickled question and answer to the file."""
 
     def __init__(self, settings):
         self.settings, self.known, self.solver, self.read = dict(settings), {}, None, 0

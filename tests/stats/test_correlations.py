@@ -35,7 +35,7 @@ def gaussian(k):
     ],
     ids=["log", "wide", "linear from near 0", "linear from 0", "log after 0", "linear", "irregular"],
 )
-def test_closed_form(k):
+def test_a_gaussian_spectrum_gives_the_closed_form_on_any_grid(k):
     r = np.append(0, np.geomspace(1e-7, 1e9, 600))
     para, perp = velocity_correlations(k, gaussian(k), r)
     expected = np.exp(-(r**2) / (4 * S**2))
@@ -62,7 +62,7 @@ def test_class_spectrum_against_quadrature(paper):
 
 
 @pytest.mark.parametrize("k", [np.linspace(0, 1, 41), np.append(0, np.geomspace(0.3, 1, 40))])
-def test_the_step_from_zero_counts(k):
+def test_the_interval_from_k_zero_is_integrated_too(k):
     """White noise up to k = 1 has (ρ∥ + 2ρ⊥)/3 = 3 j1(r)/r."""
     r = np.geomspace(0.1, 100, 30)
     para, perp = velocity_correlations(k, np.ones_like(k), r)
@@ -107,11 +107,11 @@ def test_class_tables_of_any_length_get_no_notice(paper):
     one_notice(lambda: velocity_correlations(k_v[::3], P_v[::3], 1), "too coarse: with its 44 points")
 
 
-def test_a_narrow_table():
+def test_a_table_with_a_narrow_range_of_k_gets_a_notice():
     one_notice(lambda: velocity_correlations(np.linspace(1, 1.03, 9), np.ones(9), 1), "under 5%")
 
 
-def test_the_engine_does_not_pay_for_the_estimate(paper, monkeypatch):
+def test_the_engine_does_not_estimate_the_sampling_error(paper, monkeypatch):
     monkeypatch.delattr("zeus21_aniso.stats.correlations.sampling_error")
     assert OrderSpectra(paper.signal.only(()).velocity, "exact", np.array([0.1])).first(1) > 0
 
@@ -144,7 +144,7 @@ def test_order_repeats_and_units_do_not_matter():
         ([1, 2, 3, 4], [1, 1, 1, 1], 1j, "real"),
     ],
 )
-def test_bad_input(k, P_v, r, message):
+def test_a_bad_spectrum_or_separation_is_refused(k, P_v, r, message):
     with pytest.raises(InputError, match=message):
         velocity_correlations(k, P_v, r)
 

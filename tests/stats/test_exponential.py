@@ -32,7 +32,7 @@ def test_isotropic_is_exact_at_the_rms_and_never_above_it(para, perp, K):
     assert za.xi_U(para, perp, K) >= isotropic * (1 - 1e-12) - 1e-300
 
 
-def test_leading_order_of_the_difference():
+def test_exact_minus_isotropic_has_the_closed_form_at_leading_order():
     para, perp, K = -0.3, 0.6, 1e-4
     difference = za.xi_U(para, perp, K) - za.xi_U_isotropic(para, perp, K)
     assert difference == pytest.approx(K**2 * (para**2 - perp**2) ** 2 / 6, rel=1e-3, abs=0)
@@ -67,6 +67,6 @@ def test_everything_broadcasts():
         (za.xi_U_isotropic, (1, 1, 1), za.UndefinedCorrelationError, "diverges"),
     ],
 )
-def test_bad_input(function, arguments, error, message):
+def test_arguments_out_of_range_and_a_divergent_xi_U_are_refused(function, arguments, error, message):
     with pytest.raises(error, match=message):
         function(*arguments)

@@ -31,18 +31,19 @@ def appendix_a(X1, X2, para, perp, points=1500):
     return np.pi**2 / N * (np.pi / 2) ** 2 * (w @ (t1 * t2 * special.i0e(bessel) * np.exp(exponent)) @ w)
 
 
-def test_reference_value():
+def test_the_joint_pdf_matches_a_value_computed_separately():
+    # The value was computed apart from this package, from the paper's Appendix A with the prefactor π²/N.
     assert za.joint_pdf(2, 3, -0.3, 0.6) == pytest.approx(0.0324321496, abs=1e-10)
 
 
 @pytest.mark.parametrize("rho", [(-0.3, 0.6), (0.999, 0.3), (0.2, -0.999), (-0.999, 0.99), (0, 0.999)])
 @pytest.mark.parametrize("X", [(0.01, 0.02), (2, 3), (100, 100), (100, 80), (30, 10)])
-def test_against_appendix_a(X, rho):
+def test_the_joint_pdf_matches_the_integral_of_appendix_a(X, rho):
     assert za.joint_pdf(*X, *rho) == pytest.approx(appendix_a(*X, *rho), rel=1e-8, abs=0)
 
 
 @pytest.mark.parametrize("rho", [0.0, 1e-9, -0.5, 0.999])
-def test_isotropic_limit(rho):
+def test_both_pdfs_give_the_closed_form_in_the_isotropic_limit(rho):
     for X1, X2 in [(2, 3), (100, 95)]:
         s, root = 1 - mpmath.mpf(rho) ** 2, mpmath.sqrt(X1 * X2)
         angular = 2 * mpmath.sinh(rho * root / s) / (rho * root / s) if rho else 2
@@ -52,7 +53,7 @@ def test_isotropic_limit(rho):
 
 
 @pytest.mark.parametrize("rho", PAIRS)
-def test_norm_marginals_and_moments(rho):
+def test_the_joint_pdf_has_the_right_norm_marginals_and_moments(rho):
     X, w = speed_grid()
     density = za.joint_pdf(X[:, None], X, *rho)
     assert w @ density @ w == pytest.approx(1, abs=1e-8)
@@ -63,7 +64,7 @@ def test_norm_marginals_and_moments(rho):
 
 
 @pytest.mark.parametrize("X1", [0.5, 100.0])
-def test_marginal_when_nearly_degenerate(X1):
+def test_the_marginal_is_chi_squared_even_when_nearly_degenerate(X1):
     def along(v):
         return 2 * v * za.joint_pdf(X1, v**2, -0.999, 0.99)
 
@@ -71,7 +72,7 @@ def test_marginal_when_nearly_degenerate(X1):
     assert found == pytest.approx(stats.chi2.pdf(X1, 3), rel=1e-8, abs=0)
 
 
-def test_finite_on_a_grid_and_zero_off_it():
+def test_the_pdf_is_finite_and_is_zero_where_X_is_not_positive():
     X = np.linspace(-1, 100, 102)
     density = za.joint_pdf(X[:, None], X, 0.999, -0.999)
     assert np.isfinite(density).all() and density.min() == 0 and density.max() > 0
@@ -106,6 +107,6 @@ def test_sampler_is_seeded_and_broadcasts():
     ("arguments", "message"),
     [((1, 1, 1, 0), "singular"), ((1, 1, 0, -1.2), "rho_perp"), ((np.nan, 1, 0, 0), "X1")],
 )
-def test_bad_input(arguments, message):
+def test_a_singular_or_invalid_argument_is_refused(arguments, message):
     with pytest.raises(za.InputError, match=message):
         za.joint_pdf(*arguments)

@@ -22,14 +22,16 @@ PAPER = {  # effect, z and k, from the computation apart from this package that 
 }
 
 
-def test_the_command_without_zeus21(no_zeus21, tmp_path, capsys):
+def test_the_budget_command_gives_the_reference_numbers_without_zeus21(no_zeus21, tmp_path, capsys):
     assert main(["budget", "-o", str(tmp_path)]) == 0
     output = capsys.readouterr().out
+    # +87.7% is PAPER's all_shells. The last digit is this package's own output.
     assert "+87.71%" in output and "density and velocity stay as Zeus21 has them" in output
     peaks = json.loads((tmp_path / "budget.json").read_text())["peak"]
     for step, expected in PAPER.items():
         assert list(peaks[step].values()) == pytest.approx(expected, rel=5e-3)
     change = json.loads((tmp_path / "budget.json").read_text())["change"]["full"]
+    # The three numbers were computed apart from this package. The last digit of -75.97 is its own output.
     assert list(change.values()) == pytest.approx((-0.760, 19.02, 0.0115), rel=5e-3) and "-75.97" in output
     table = np.genfromtxt(tmp_path / "budget.csv", delimiter=",", names=True)
     assert table.dtype.names == (
@@ -52,7 +54,7 @@ def test_the_command_without_zeus21(no_zeus21, tmp_path, capsys):
     assert (tmp_path / "budget.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_what_needs_zeus21(no_zeus21):
+def test_the_grids_error_and_changed_parameters_need_zeus21(no_zeus21):
     assert 0.5 < za.budget("tutorial").peak().value < 1.5
     with pytest.raises(za.HostMissingError, match="own error needs Zeus21"):
         za.budget(grid_error=True)
@@ -66,7 +68,7 @@ def test_a_live_budget_is_the_snapshots(reference_host, paper):
         assert np.allclose(result.power[step], paper.signal.after(step, "exact"), rtol=1e-7, atol=0)
 
 
-def test_its_ends_are_the_plugins_modes(host):
+def test_the_budgets_columns_are_the_plugins_stock_shell_and_lw_response(host):
     model = host.model(zmin=20.0)
     result = budget_of(model)
     assert list(result.power) == list(COLUMNS) and result.peak("shell_window").value < -0.05
@@ -89,7 +91,7 @@ def test_the_grids_error_does_not_depend_on_the_second_grid(reference_host):
     assert 0.01 < first.median < 0.2 and first.median == pytest.approx(second.median, rel=0.2)
 
 
-def test_the_option_for_the_grids_error(supported, tmp_path, capsys):
+def test_the_grid_error_option_extrapolates_and_refuses_too_coarse_a_grid(supported, tmp_path, capsys):
     assert main(["budget", "--grid-error", "-o", str(tmp_path)]) == 0
     assert "extrapolated from 1.2 and 2" in capsys.readouterr().out
     assert main(["budget", "--grid-error", "1", "-o", str(tmp_path)]) == 1

@@ -15,15 +15,17 @@ from zeus21_aniso.cli import main
 def test_compare_leads_with_the_change_against_stock(no_zeus21, tmp_path, capsys):
     assert main(["compare", "--velocity-window", "shell", "--lw-response", "-o", str(tmp_path)]) == 0
     output = capsys.readouterr().out
+    # -70.9% was computed apart from this package. The 0.95%, here and below, is its own output.
     assert "redshifts: -70.9" in output and "alone, against isotropic: +0.95%" in output
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["velocity_term"], round(summary["change"]["exact"]["value"], 2)) == ("lw_response", -0.71)
     assert summary["peak"]["exact"]["value"] == pytest.approx(-0.0095, abs=1e-4)
 
 
-def test_the_full_term_and_its_figure(no_zeus21):
+def test_the_full_term_has_the_reference_change_and_fills_its_figure(no_zeus21):
     result = za.compare_model(velocity_term="full")
     assert reference_error("paper-full", result.z, result.k, result.stock, "stock") < 1e-5
+    # The change, its z and its k were computed apart from this package.
     assert result.largest_change() == pytest.approx((-0.760, 19.02, 0.0115), rel=2e-3)
     assert np.allclose(result.change(), za.budget().change("full"), rtol=0, atol=1e-12)
     assert all(axes.has_data() for axes in result.plot().axes)

@@ -12,6 +12,9 @@ from support import ROOT
 import zeus21_aniso as za
 from zeus21_aniso.study.peaks import near_zero
 
+# For each study: text in its repr, a cell of its HTML table, and the numbers of panels that it can draw.
+# +0.96%, -76.0% and +87.7% were computed apart from this package. The further digits, and the
+# forecast's significance, are its own output.
 STUDIES = {
     "compare_model": ("+0.96%", "+0.96%", [2, 4]),
     "budget": ("full -75.97", "+87.71%", [6, 8, 10]),
@@ -32,13 +35,13 @@ def test_a_result_shows_itself_and_draws_into_given_axes(no_zeus21, name):
         result.plot(ax=Figure().subplots(11))
 
 
-def test_the_record_of_a_run(standin):
+def test_the_info_of_a_run_shows_its_settings_as_text_and_html(standin):
     info = za.Power_Spectra(*standin.arguments()).aniso
     assert repr(info) == "<AnisoInfo xi_U='exact', velocity_term='tophat', engine='series'>"
     assert "<td>xi_U</td><td>exact</td>" in info._repr_html_()
 
 
-def test_the_tutorial(no_zeus21, tmp_path, monkeypatch):
+def test_the_tutorial_runs_without_zeus21_and_shows_its_plots_and_tables(no_zeus21, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(no_zeus21.folder))
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     notebook = nbformat.read(ROOT / "examples" / "tutorial.ipynb", 4)
@@ -57,6 +60,7 @@ def test_a_peak_on_a_crossing_is_flagged():
     stock = np.outer(z - 14.99, np.ones(5))
     about = {"source": "live", "notes": []}
     result = za.Comparison(z, k, {"isotropic": stock, "exact": stock - 0.002}, {}, about)
+    # The difference is 0.002 everywhere, and stock is 0.01 at z = 15 and 1.01 at z = 16.
     assert (result.peak().value, result.peak().z) == (pytest.approx(0.2), 15)
     assert result.peak_away_from_zero()[:2] == (pytest.approx(0.002 / 1.01), 16)
     assert "near zero" in result.table() and result.summary()["peak_away_from_zero"]["exact"]["z"] == 16
@@ -64,7 +68,7 @@ def test_a_peak_on_a_crossing_is_flagged():
     assert not near_zero(np.outer(np.exp(-3 * z), k**3)).any()
 
 
-def test_the_peak_on_zeus21_hack_with_nonlinear_density(host):
+def test_with_nonlinear_density_the_peak_away_from_zero_is_small(host):
     result = host.compare(host.parameters(FLAG_DO_DENS_NL=True))
     away = result.peak_away_from_zero()
     if host.pipeline.host.version() == "zeus21_hack e7e6ef2":

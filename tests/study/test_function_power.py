@@ -25,7 +25,7 @@ def gaussian(k, scale=S):
 
 
 def P_eta(k, scale):
-    """For the spectrum `gaussian`."""
+    """The closed form of P_η for the spectrum `gaussian`."""
     y = (k * scale) ** 2 / 2
     return 2 / 9 * (2 * np.pi * scale**2) ** 1.5 * (15 / 4 - 3 * y + y**2) * np.exp(-y)
 
@@ -48,7 +48,7 @@ def step(Y):
     [(K, S), (np.linspace(0, 2, 400), S), (K * 100, S / 100), (K / 100, S * 100)],
     ids=["log", "from 0", "small scales", "large scales"],
 )
-def test_closed_form(k_v, scale):
+def test_a_gaussian_spectrum_gives_the_closed_form_of_P_eta(k_v, scale):
     k = np.geomspace(1e-4, 5 / scale, 40)
     found = Deltasq_f(eta, k, (k_v, gaussian(k_v, scale)))
     assert found == pytest.approx(k**3 * P_eta(k, scale) / (2 * np.pi**2), rel=1e-3, abs=0)
@@ -70,7 +70,7 @@ def test_an_exponential_is_the_sum_of_the_engines_terms():
     assert found == pytest.approx(k**3 * power / (2 * np.pi**2), rel=1e-6, abs=0)
 
 
-def test_P_eta(paper):
+def test_the_power_of_Y_is_the_engines_P_eta(paper):
     """Zeus21 joins the points of P_v by lines, so that is the table which it is given here."""
     signal, spectra = paper.signal, paper.signal.eta_spectra()
     k_v, near = np.geomspace(1e-4, 50, 4000), (spectra.k > 0.01) & (spectra.k < 0.1)
@@ -79,7 +79,7 @@ def test_P_eta(paper):
     assert Deltasq_f(eta, k, (k_v, P_v)) == pytest.approx(expected, rel=0.02)
 
 
-def test_the_bundled_spectrum_at_large_scales(paper):
+def test_the_bundled_spectrum_gives_the_limit_of_P_eta_at_large_scales(paper):
     """As k → 0, P_η is 4π² ∫ k² P_v² dk / (∫ k² P_v dk)². Lines between the points would miss it by 3%."""
     k_v, P_v = paper.signal.k_v, paper.signal.P_v
     first, second = (
@@ -110,7 +110,7 @@ def test_a_step_against_the_simulated_field():
     assert np.all(floor > 0) and floor.max() < 0.02 * smooth.max() and np.ptp(floor) < 0.1 * floor.mean()
 
 
-def test_forms_of_the_spectrum_and_of_k(paper):
+def test_every_form_of_the_spectrum_and_of_k_gives_the_same_power(paper):
     k_v, P_v, k = paper.signal.k_v, paper.signal.P_v, np.array([[0.3, 1e-4], [15, 0.01]])
     expected = Deltasq_f(eta, k)
     for spectrum in (VelocitySpectrum(k_v, P_v, 29.0), np.array([k_v, 5 * P_v])[:, ::-1]):
@@ -120,7 +120,7 @@ def test_forms_of_the_spectrum_and_of_k(paper):
     assert not Deltasq_f(lambda Y: 2, k).any()
 
 
-def test_a_coarse_spectrum(paper):
+def test_a_coarse_spectrum_gets_a_notice(paper):
     one_notice(lambda: Deltasq_f(eta, 0.1, (paper.signal.k_v[::3], paper.signal.P_v[::3])), "too coarse")
 
 
@@ -142,12 +142,12 @@ def test_a_coarse_spectrum(paper):
         (lambda Y: Y - 3, 0.1, None, "mean of f is zero"),
     ],
 )
-def test_what_has_no_value(f, k, spectrum, message):
+def test_bad_input_and_a_power_lost_in_the_error_are_refused(f, k, spectrum, message):
     with pytest.raises(InputError, match=message):
         Deltasq_f(f, k, spectrum)
 
 
-def test_the_example_of_the_manual(no_zeus21, capsys):
+def test_the_manuals_example_prints_what_its_comments_say(no_zeus21, capsys):
     (code,) = re.findall(
         r"```python\n(.*?)```", (ROOT / "docs" / "functions.md").read_text("utf-8"), re.DOTALL
     )

@@ -27,7 +27,7 @@ POINTS = {"z": [15, 18], "k": [0.1, 0.2]}
         ({"xi_U": "isotropic"}, "stock"),
     ],
 )
-def test_the_reference_table_in_any_order(no_zeus21, options, column):
+def test_power_matches_the_reference_table_in_any_order_of_z(no_zeus21, options, column):
     table = np.genfromtxt(TESTS / "data" / "paper-full.csv", delimiter=",", names=True)
     z, k = np.unique(table["z"]), np.unique(table["k"])
     found = za.power("paper", z=z[::-1], k=k, **options)
@@ -59,12 +59,12 @@ def test_between_the_points_the_term_on_shells_is_that_of_a_finer_grid(no_zeus21
         ({"xi_U": "clipped", "velocity_term": "full"}, "no meaning on shells"),
     ],
 )
-def test_refusals(no_zeus21, points, message):
+def test_points_outside_the_model_and_clipped_on_shells_are_refused(no_zeus21, points, message):
     with pytest.raises(za.InputError, match=message):
         za.power(**POINTS | points)
 
 
-def test_it_is_the_step_by_hand_and_ends_with_reionisation(host):
+def test_power_matches_power_spectra_and_is_zero_after_reionisation(host):
     changes = {"zmin": 5.0, "fesc10": 0.3, "fstar_III": 2e-3}
     arguments = host.arguments(**changes)
     spectra, z = za.Power_Spectra(*arguments, velocity_term="full"), arguments[-1].zintegral
@@ -149,7 +149,7 @@ def test_the_term_on_shells_is_computed_once(one_host, monkeypatch, alone):
 
 
 def test_a_parameter_may_be_an_array_of_no_dimensions(supported):
-    """nautilus passes its parameters so."""
+    """The sampler nautilus passes its parameters as such arrays."""
     found = za.power("paper", {"A_vcb": np.array(2.0), "USE_POPIII": np.array(True)}, **POINTS)
     assert np.array_equal(found, za.power("paper", {"A_vcb": 2.0}, **POINTS))
     for value in (np.array([2.0, 3.0]), np.ma.masked, np.ma.array(2.0, mask=True), 2 * units.km, 10**400):
@@ -192,7 +192,7 @@ def test_a_knob_in_a_replaced_mass_function_moves_the_power(one_host, monkeypatc
     module, knob, found = one_host.zeus21.cosmology, {"boost": 1.0}, []
     call = partial(za.power, "paper", one_host.small | {"zmin": 25.0}, z=26, k=0.1)
     plain = call()
-    twice = {"zmin": 25.0, "fstar_III": 2 * 10**-2.5, "epsstar": 0.3}  # as twice the haloes are
+    twice = {"zmin": 25.0, "fstar_III": 2 * 10**-2.5, "epsstar": 0.3}  # the same as twice the haloes
     expected = za.power("paper", one_host.small | twice, z=26, k=0.1)
     monkeypatch.setattr(module, "ST_HMF", REPLACEMENTS[kind](module.ST_HMF, knob))
     for knob["boost"] in (1.0, 2.0):

@@ -16,7 +16,7 @@ from zeus21_aniso.study.simulate import binned_power, new_box, relative_error
 SMALL = {"cells": 32, "side": 256.0, "progress": False}
 
 
-def test_the_power_and_its_errors_for_white_noise():
+def test_white_noise_has_the_expected_power_and_scatter():
     box, rng = new_box(33, 99.0), np.random.default_rng(0)
     found = np.array([binned_power(box, 5 + 2 * rng.standard_normal((33,) * 3)) for _ in range(60)])
     expected = box.average(box.k**3) * 2**2 * 3.0**3 / (2 * np.pi**2)
@@ -42,7 +42,7 @@ def test_strong_feedback_has_a_box_and_a_full_term(host, A_vcb, beta_vcb):
 
 
 def test_a_seed_fixes_the_result_whatever_else_is_asked(no_zeus21):
-    size = {"cells": 48, "side": 384.0, "progress": False}  # of two slabs
+    size = {"cells": 48, "side": 384.0, "progress": False}  # this box has two slabs
     box = za.simulate("tutorial", z=[24.1, 21, 24], **size)
     assert box.z.round().tolist() == [21, 24] and box.T21.shape == (2, *box.speed.shape)
     assert np.array_equal(za.simulate("tutorial", z=24, workers=2, **size).T21[0], box.T21[1])
@@ -56,7 +56,7 @@ def test_the_users_own_objects_give_the_models_box(host):
     assert np.array_equal(own.predicted["full"], named.predicted["full"])
 
 
-def test_the_command(no_zeus21, tmp_path, capsys):
+def test_the_simulate_command_saves_a_box_that_fits_the_full_term_and_not_stock(no_zeus21, tmp_path, capsys):
     assert main(["simulate", "--cells", "48", "--side", "384", "-o", str(tmp_path)]) == 0
     output = capsys.readouterr()
     assert "has no density" in output.out and "Evolving the box: 100%" in output.err
@@ -85,7 +85,7 @@ def test_the_command(no_zeus21, tmp_path, capsys):
         ({"side": 20}, "holds only"),
     ],
 )
-def test_refusals_come_before_class(standin, tmp_path, monkeypatch, options, message):
+def test_bad_options_are_refused_before_class_starts(standin, tmp_path, monkeypatch, options, message):
     monkeypatch.setenv("STANDIN_LOG", str(tmp_path / "log"))
     with pytest.raises(za.InputError, match=message):
         za.simulate(**options)

@@ -28,7 +28,7 @@ def pair_sums(*args, **options):
 
 
 def symmetric(rng, radii, separations, low, high):
-    """Falls with radius and separation, as real tables do, so that terms reach differently far."""
+    """A symmetric table that falls with radius and separation, so that the terms differ in reach."""
     table = rng.uniform(low, high, (radii, radii, separations))
     fall = np.exp(-rng.uniform(0, 1.5) * np.arange(radii))
     return (
@@ -110,19 +110,19 @@ def test_series_is_within_its_bound_of_the_direct_sum(kind, seed, tolerance):
     assert weighted_error(case, 2.0 ** np.arange(case[2].shape[-1]), tolerance) <= tolerance
 
 
-def test_more_redshifts_than_fit_in_one_block():
+def test_the_bound_holds_with_more_redshifts_than_fit_in_one_block():
     assert weighted_error(random_case(1, "velocity", (230, 2, 2)), np.ones(2), 1e-9) <= 1e-9
 
 
 @pytest.mark.parametrize("kind", ["cross", "quadratic", "velocity"])
-def test_more_radii_than_fit_in_one_block(kind):
+def test_the_bound_holds_with_more_radii_than_fit_in_one_block(kind):
     a, b, xi, xi_eta = random_case(1, kind, (3, 47, 2))
     level = np.random.default_rng(1).uniform(0, 0.5, xi.shape)  # so that distant radii matter too
     case = a, b, xi + level + level.swapaxes(0, 1), xi_eta
     assert weighted_error(case, np.ones(2), 1e-9) <= 1e-9
 
 
-def test_terms_follow_the_tolerance_and_the_coupling(monkeypatch):
+def test_the_tables_grow_with_the_accuracy_and_the_coupling(monkeypatch):
     a, _, xi, xi_eta = random_case(2, "velocity", (3, 5, 5))
 
     def work(rate, tolerance):
@@ -136,7 +136,7 @@ def test_terms_follow_the_tolerance_and_the_coupling(monkeypatch):
 
 @pytest.mark.parametrize("signed", [False, True])
 @pytest.mark.parametrize(("K", "orders"), [(0.5, 40), (0.93, 400), (0.99, 2500)])
-def test_a_few_exponents_stand_in_for_all(K, orders, signed):
+def test_a_few_powers_approximate_every_order_within_the_tolerance(K, orders, signed):
     m = np.arange(1, orders + 1)
     sizes = np.sqrt(m) * K**m
     exponents, weights = few_exponents(sizes, signed, 1e-10)
@@ -147,8 +147,8 @@ def test_a_few_exponents_stand_in_for_all(K, orders, signed):
     assert len(exponents) < 8 * np.log(orders) * (1 + signed)
 
 
-def test_a_response_that_grows_where_the_correlation_is_small():
-    """As with strong feedback, at large radii."""
+def test_the_bound_holds_for_a_response_that_grows_where_the_correlation_is_small():
+    """Strong feedback gives such a response at large radii."""
     a, _, xi, xi_eta = random_case(5, "velocity", (4, 6, 3))
     fall = 0.3 ** np.arange(6)
     xi = (1 + 0.1 * np.tanh(xi)) * np.outer(fall, fall)[..., None]
@@ -156,7 +156,7 @@ def test_a_response_that_grows_where_the_correlation_is_small():
     assert weighted_error((a, a, xi, xi_eta), np.ones(3), 1e-9) <= 1e-9
 
 
-def test_the_result_does_not_depend_on_what_was_kept(monkeypatch):
+def test_the_result_does_not_depend_on_what_was_cached(monkeypatch):
     a, _, xi, xi_eta = random_case(6, "velocity", (4, 5, 4))
     others = [replace(a, linear=factor * a.linear) for factor in (0.97, 1.3, 0.5)]
     monkeypatch.setattr(series, "_tables", Cache(256))
@@ -179,8 +179,8 @@ def test_coefficients_that_were_not_stored_are_fetched_when_they_matter(monkeypa
 @pytest.mark.parametrize("kind", ["linear", "cross", "quadratic", "velocity"])
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-6, 1e-9])
 @pytest.mark.parametrize("noise", [0, 1e-3, 0.5])
-def test_smooth_tables_with_clamped_radii(kind, tolerance, noise):
-    """As in Zeus21, so that most coefficients are dropped. `noise` makes the emission rough in R."""
+def test_the_bound_holds_for_smooth_tables_with_clamped_radii(kind, tolerance, noise):
+    """With tables as smooth as Zeus21's, most coefficients are dropped. `noise` roughens the emission."""
     rng, z = np.random.default_rng(8), np.linspace(0, 1, 4)[:, None]
     R, r = np.geomspace(0.5, 60, 30), np.geomspace(0.5, 200, 9)
     distance = (R[:, None] ** 2 + R**2)[..., None] + r**2
@@ -241,7 +241,7 @@ def test_density_series_against_the_direct_sum(seed):
     assert np.all(error <= 1e-11 * np.abs(expected).max(axis=-1, keepdims=True))
 
 
-def test_fits_that_zeus21_writes_for_no_feedback_and_for_failure():
+def test_a_fit_of_no_feedback_adds_nothing_and_a_failed_fit_gives_nan_where_it_acts():
     a, _, xi, xi_eta = random_case(3, "velocity", (4, 3, 3))
     fit = np.zeros_like(a.fit)
     fit[2] = 1
@@ -258,7 +258,7 @@ def test_fits_that_zeus21_writes_for_no_feedback_and_for_failure():
     assert np.allclose(found[:, :, 2:], direct(a, a, xi, xi_eta)[:, :, 2:], rtol=1e-9, atol=0)
 
 
-def test_what_the_series_declines():
+def test_the_series_declines_what_it_cannot_sum_and_says_why():
     a, _, xi, xi_eta = random_case(4, "velocity", (2, 2, 2))
     ones = np.ones_like(xi)
 

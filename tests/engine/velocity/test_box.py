@@ -51,7 +51,7 @@ def test_the_box_accepts_the_full_term_and_rejects_the_others(paper):
 
 @pytest.mark.slow
 def test_the_full_term_of_power_is_the_mean_of_many_boxes(paper, no_zeus21):
-    """With nothing between the two: the boxes keep their sample variance, and `power` has its own C_m."""
+    """The comparison is direct: the boxes keep their sample variance, and `power` has its own C_m."""
     signal, box = paper.signal, Box(128, 640.0, EDGES)
     rows = nearest(signal.z, np.array([14, 17.5, 24]))
     boxes = (evolve(signal, box, draw_speed(signal, box, seed), rows) for seed in range(12))
@@ -90,6 +90,7 @@ def test_the_speed_is_maxwellian_and_its_square_has_the_spectrum_of_eta(paper):
     speed = draw_speed(signal, box, 0).astype(float)
     sigma = 299792.458 * np.sqrt(signal.variance)
     assert np.sqrt(np.mean(speed**2)) == pytest.approx(sigma, rel=1e-5)
+    # A Maxwellian's mean speed is √(8/3π) of its rms.
     assert speed.mean() / sigma == pytest.approx(np.sqrt(8 / (3 * np.pi)), rel=0.005)
     expected = box.average(np.interp(box.k, signal.k, signal.P_eta * signal.k**3)) / (2 * np.pi**2)
     found = [binned_power(box, (draw_speed(signal, box, seed) / sigma) ** 2) for seed in range(6)]

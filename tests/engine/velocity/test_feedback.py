@@ -13,7 +13,7 @@ from zeus21_aniso.settings import Settings
 
 
 @pytest.mark.parametrize("mode", ["isotropic", "exact"])
-def test_the_reference_table(paper, mode):
+def test_the_power_matches_the_reference_table_only_with_the_lw_response(paper, mode):
     signal = paper.signal
     for lw_response, matches in ((True, True), (False, False)):
         power = signal.power(mode, "shell", lw_response)
@@ -29,7 +29,7 @@ def test_one_shell_at_the_same_redshift_is_a_closed_loop(gain):
     assert np.allclose(window + added[0, 0], window / (1 - gain * window), rtol=1e-13, atol=0)
 
 
-def test_against_iterating_the_equation():
+def test_the_response_is_what_iterating_its_equation_gives():
     rng, z = np.random.default_rng(0), np.geomspace(10, 20, 9)
     redshift = z[:, None] + np.sort(rng.uniform(0, 2, (9, 5)) ** 3)
     feedback = Feedback(z, -rng.uniform(0, 0.1, (9, 5)), redshift)
@@ -45,6 +45,7 @@ def test_against_iterating_the_equation():
 
 def test_a_shell_counts_as_far_as_it_is_inside_the_horizon():
     shares = shell_shares(np.array([[1.0, 2, 1], [0, 0, 0]]), np.array([2.0, 8, 32]), np.array([10.0, 10]))
+    # The shells span 1 to 4, 4 to 16 and 16 to 64, so rate × length inside 10 is 1 × 3, 2 × 6 and 0.
     assert np.allclose(shares, [[3 / 15, 12 / 15, 0], [0, 0, 0]], rtol=1e-14, atol=0)
 
 

@@ -1,4 +1,4 @@
-"""The gas against its definitions, iterated and differenced directly; its step against its table."""
+"""The gas's response, against direct iteration, finite differences and the reference table."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from zeus21_aniso.settings import STOCK, Settings
     ("settings", "columns"),
     [(Settings(term="gas"), ("exact", "full_velocity")), (STOCK, ("stock", "stock_velocity"))],
 )
-def test_the_reference_table(paper, settings, columns):
+def test_the_gas_step_and_stock_match_the_reference_table(paper, settings, columns):
     signal = paper.signal
     for power, column in zip(signal.spectrum(settings), columns, strict=True):
         assert reference_error("paper-gas", signal.z, signal.k, power, column) < 2e-3

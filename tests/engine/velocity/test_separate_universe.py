@@ -30,7 +30,7 @@ def predicted_over_true(host, lw_response):
 
 
 @pytest.mark.parametrize("lw_response", [True, False])
-def test_the_lyman_alpha_flux(host, lw_response):
+def test_the_lyman_alpha_flux_matches_zeus21s_only_with_the_lw_response(host, lw_response):
     ratio = predicted_over_true(host, lw_response)[1]
     assert (np.abs(ratio - 1).max() < 0.005) == lw_response
     assert lw_response or ratio.max() > 1.3

@@ -27,7 +27,7 @@ def with_rates(shells, factor):
 
 
 @pytest.mark.parametrize("mode", ["isotropic", "exact"])
-def test_the_reference_table(paper, mode):
+def test_the_power_on_shells_matches_the_reference_table(paper, mode):
     signal = paper.signal
     assert reference_error("paper-shell", signal.z, signal.k, signal.power(mode, "shell"), mode) < 1e-4
 
@@ -61,7 +61,7 @@ def test_the_first_term_is_linear_theory(paper):
 
 
 def test_near_spheres_are_the_unsmoothed_step(paper, monkeypatch):
-    """With Zeus21's own windows; and at first order that is Zeus21's term, but for its quadrature."""
+    """The step `unsmoothed` uses Zeus21's windows. At first order it is Zeus21's term, up to quadrature."""
     signal, near = paper.signal, len(paper.signal.window)
     assert np.allclose(sphere(signal.k, signal.shells.radii[:near]), signal.window, rtol=0, atol=1e-7)
     with mock.patch("zeus21_aniso.engine.velocity.term.step_window", return_value=signal.window):
@@ -92,7 +92,7 @@ def test_the_truncation_is_within_its_bound(paper, factor):
     assert errors[0] > 0 and max(errors) <= 1
 
 
-def test_what_has_no_value(paper):
+def test_clipped_an_unknown_window_and_too_strong_a_feedback_are_refused(paper):
     with pytest.raises(InputError, match="no meaning on shells"):
         paper.signal.power("clipped", "shell")
     with pytest.raises(InputError, match="Unknown window"):

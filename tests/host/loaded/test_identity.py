@@ -1,4 +1,4 @@
-"""A Zeus21 is what is loaded, whatever its files now say."""
+"""A Zeus21's identity follows the code that is loaded, whatever its files now hold."""
 
 import importlib
 import shutil
@@ -30,7 +30,7 @@ def test_the_identity_is_the_same_in_every_process_and_state(any_host):
     assert "loaded code" not in find().version()
 
 
-def test_a_monkeypatch_changes_it(host, monkeypatch):
+def test_a_monkeypatch_changes_the_identity_until_it_is_undone(host, monkeypatch):
     zeus21, before = host.zeus21, find()
     patches = [
         (zeus21.constants, "MU_AVG", 0.7),

@@ -14,7 +14,7 @@ from zeus21_aniso.settings import Settings
 from zeus21_aniso.steps import FULL
 
 CAMB = np.genfromtxt(TESTS / "data" / "camb-velocity.csv", delimiter=",", names=True)
-PEAKS = (0.0494, 0.0880, 0.1280)  # 1/Mpc, for `paper` at z = 17.2: computed with tests/data/paper-full.csv
+PEAKS = (0.0494, 0.0880, 0.1280)  # 1/Mpc, for `paper` at z = 17.2, computed apart from this package
 K = np.geomspace(0.04, 0.145, 700)
 
 
@@ -34,7 +34,7 @@ def test_the_bundled_frozen_shape_is_cambs_and_the_drag_epochs_is_not(paper):
     assert distance_from_camb(paper.signal.only(()).velocity) > 0.1
 
 
-def test_the_bundled_peaks(no_zeus21):
+def test_the_bundled_full_term_has_the_reference_peaks_and_gas_has_them_at_higher_k(no_zeus21):
     assert peaks("paper", "full") == pytest.approx(PEAKS, rel=0.003)
     assert np.all(peaks("paper", "gas") > 1.06 * np.array(PEAKS))
 

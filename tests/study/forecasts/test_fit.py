@@ -27,7 +27,7 @@ def test_derivatives_against_a_closed_form(x, allows):
     assert np.allclose(found.value, rates, rtol=1e-4) and all(map(allows, seen))
 
 
-def test_derivatives_that_cannot_be_used():
+def test_unconverged_zero_and_degenerate_derivatives_are_refused():
     def by(model):
         return derivative(model, "x", 0.0, 0.04, lambda x: True, lambda: True)
 
@@ -36,6 +36,7 @@ def test_derivatives_that_cannot_be_used():
     with pytest.raises(za.InputError, match="x has no effect"):
         by(lambda x: np.ones(2))
     a, b, c = (by(lambda x, v=v: np.sin(x * np.array(v))) for v in ([1, 2, 0], [0, 1, 1], [2, 4, 0]))
+    # The Fisher matrix holds the dot products of the slopes above.
     assert np.allclose(covariance("ab", [a, b], [np.inf] * 2), np.linalg.inv([[5, 2], [2, 2]]), rtol=1e-5)
     with pytest.raises(za.InputError, match=r"^a and c are degenerate"):
         covariance("abc", [a, b, c], [np.inf] * 3)
@@ -86,7 +87,7 @@ def test_a_fit_with_the_full_term_and_a_prior_against_a_real_best_fit(one_host):
     assert "shift for stock" in result.table() and "A_vcb +- 0.05" in result.table()
 
 
-def test_parameters_at_zero_on_a_bound_and_degenerate(reference_host):
+def test_parameters_at_zero_are_fitted_and_degenerate_or_idle_ones_refused(reference_host):
     def fitted(changes, names):
         noise = on_the_grid(reference_host.model(**changes))[1]
         return za.forecast("paper", reference_host.small | changes, noise=noise, vary=names, progress=False)
@@ -147,7 +148,9 @@ def test_a_noisy_cosmological_parameter_takes_four_runs_and_reports_its_accuracy
     assert f"least accurate derivative is by {name}" in result.table()
 
 
-def test_steps_and_priors_on_the_command_line(supported, tmp_path, monkeypatch, capsys):
+def test_steps_and_priors_from_the_command_line_are_used_and_recorded(
+    supported, tmp_path, monkeypatch, capsys
+):
     log = tmp_path / "log"
     monkeypatch.setenv("STANDIN_LOG", str(log))
     np.savetxt(tmp_path / "noise.txt", np.transpose(NOISE), header="z k sigma")

@@ -108,7 +108,7 @@ def test_a_bin_holds_the_weighted_mean_of_its_modes(no_zeus21, paper):
 
 
 @pytest.mark.filterwarnings("ignore:The bands at")
-def test_the_fisher_matrix_has_the_same_means(supported):
+def test_the_fisher_matrix_uses_the_same_bin_means_as_the_signal(supported):
     result = za.forecast(foregrounds="optimistic", vary=["epsstar"], steps={"epsstar": 1e-3})
     bins = open_noise("hera", "optimistic", None, False).bins(requested("paper", None).spectra())
     models = (requested("paper", {"epsstar": 0.15 + step}).spectra() for step in (1e-3, -1e-3))
@@ -149,7 +149,7 @@ def test_bad_options_are_refused_before_class(standin, tmp_path, monkeypatch, op
     assert not (tmp_path / "log").exists()
 
 
-def test_options_that_would_be_dropped(no_zeus21, capsys):
+def test_options_that_would_be_dropped_are_refused(no_zeus21, capsys):
     for option in ("--foregrounds", "--telescope"):
         with pytest.raises(SystemExit):
             main(["forecast", option, "moderate", option, "optimistic"])
@@ -160,7 +160,7 @@ def test_options_that_would_be_dropped(no_zeus21, capsys):
         za.compare("paper")
 
 
-def test_a_model_without_the_term(standin, tmp_path):
+def test_a_model_without_pop_iii_has_no_significance_and_no_origin(standin, tmp_path):
     result = one_notice(lambda: za.forecast(changes={"USE_POPIII": False}, vary=None), "nothing to correct")
     assert set(result.significance.values()) == {0} and not re.search(r"\d to \d", result.table())
     saved = json.loads((result.save(tmp_path) / "forecast.json").read_text())

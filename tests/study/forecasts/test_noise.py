@@ -89,7 +89,7 @@ def test_a_bad_noise_table_is_refused_with_its_line(tmp_path, text, message):
         bins_of(tmp_path / "noise.csv")
 
 
-def test_the_docs_stack_one_file_for_each_redshift(tmp_path, monkeypatch):
+def test_the_manuals_example_stacks_one_file_for_each_redshift(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for z, sigma in zip(Z, SIGMA, strict=True):
         np.savetxt(f"errors_z{z}.txt", np.c_[K, sigma])

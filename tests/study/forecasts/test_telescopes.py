@@ -185,4 +185,4 @@ def test_every_profile_of_21cmsense_is_found_by_name():
     one_band = TESTS / "released" / "0.1.0" / "snapshot.npz"  # it starts at z = 22
     result = za.forecast(one_band, telescope="HERA-H1C-IDR3", progress=False)
     assert result.about["noise"]["name"] == "HERA-H1C-IDR3, moderate foregrounds"
-    assert set(result.z.round(1)) == {25.3} and not result.about["notes"]  # the band at 54 MHz
+    assert set(result.z.round(1)) == {25.3} and not result.about["notes"]  # 1420.406 / 54 MHz - 1

@@ -40,7 +40,7 @@ def shared(tmp_path_factory, worker_id):
     return folder if worker_id == "master" else folder.parent
 
 
-def test_rows_spectra_and_plot(supported, tmp_path):
+def test_a_scan_saves_a_comparisons_numbers_and_spectra_and_a_plot(supported, tmp_path):
     rows = scan({"epsstar": 0.2, "grid": {"A_vcb": np.array([0.5, 2])}}, tmp_path)
     expected = za.compare_model("paper", {"epsstar": 0.2, "A_vcb": 2}, progress=False)
     assert list(rows[1]) == ["A_vcb", "peak", "peak_z", "peak_k", "status", "change", "change_z", "change_k"]
@@ -57,7 +57,7 @@ def test_rows_spectra_and_plot(supported, tmp_path):
 
 
 @pytest.mark.parametrize("way", ["1", "2", pytest.param("mpi", marks=needs_mpi)])
-def test_every_way_gives_the_same_rows_and_runs_class_once(supported, tmp_path, shared, way):
+def test_any_workers_give_the_same_rows_and_repeat_no_class_run(supported, tmp_path, shared, way):
     file, log = tmp_path / "scan.toml", tmp_path / "log"
     file.write_text(SCAN)
     with ThreadPoolExecutor(3) as executor:
@@ -170,7 +170,7 @@ def test_a_folder_that_holds_something_else_is_refused(standin, tmp_path):
 
 @needs_mpi
 @pytest.mark.parametrize("way", ["mpi", *(pytest.param(way, marks=pytest.mark.slow) for way in "12")])
-def test_with_a_real_zeus21(one_host, tmp_path, way):
+def test_workers_give_the_rows_of_a_serial_scan_on_a_real_zeus21(one_host, tmp_path, way):
     (tmp_path / "scan.toml").write_text(
         'base = "paper"\nprecisionboost = 0.6\nzmin = 20\n[grid]\nA_vcb = [1, 2]\nfstar_III = [1e-3, 0]'
     )

@@ -1,4 +1,4 @@
-"""Scans lose nothing, and blame the right thing."""
+"""A scan keeps its finished models, and tells a model's failure from the machine's."""
 
 import subprocess
 import sys
@@ -41,7 +41,7 @@ def test_a_worker_that_dies_is_restarted(supported, place, workers):
 
 
 def test_a_model_that_ends_the_whole_scan_does_not_end_every_resume(supported, place):
-    """As under MPI, or with no executor."""
+    """A model that kills its process ends the whole scan under MPI, or with no executor."""
     code = "import zeus21_aniso as za; za.scan('scan.toml', 'out')"
     assert [supported.python("-c", code, STANDIN_DIES="1.01").returncode for _ in range(3)] == [9, 9, 0]
     assert statuses(place / "out") == ["ok", "failed: the machine", "ok"]
