@@ -57,13 +57,15 @@ def test_the_velocity_statistics_convert_units_or_ask_for_h(paper):
 
 
 def test_a_box_takes_its_side_in_any_length(no_zeus21):
-    assert za.simulate(cells=32, side=0.256 * u.Gpc, z=34, progress=False).about["side"] == pytest.approx(256)
+    for side in (0.256 * u.Gpc, 256 * H * u.Mpc / littleh):
+        assert za.simulate(cells=32, side=side, z=34, progress=False).about["side"] == pytest.approx(256)
 
 
 @pytest.mark.parametrize(
     ("points", "message"),
     [
         ({"z": 80 * u.MHz}, "z must be .* not convertible"),
+        ({"k": u.Dex(1.2 / u.Mpc)}, "is logarithmic"),
         ({"k": 0.1 * u.Mpc}, "k must be .* in 1/Mpc"),
         ({"k": np.ma.array([0.1, 0.2], mask=[False, True])}, "masked"),
         ({"k": MaskedColumn([0.1, 0.2], mask=[False, True], unit="1/Mpc")}, "masked"),

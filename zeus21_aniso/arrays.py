@@ -27,6 +27,8 @@ def has_little_h(values: Any) -> bool:
 
 def _factor(given: Any, unit: str, h: float | None) -> float:
     """Return the factor that converts a number in the astropy unit `given` to `unit`."""
+    if hasattr(given, "physical_unit"):
+        raise ValueError(f"its unit, {given}, is logarithmic")
     for base, power in zip(getattr(given, "bases", ()), getattr(given, "powers", ()), strict=True):
         if str(base) == "littleh" and power == {"1/Mpc": 1, "Mpc": -1}.get(unit):
             if h is None:
@@ -72,9 +74,9 @@ def finite(name: str, values: ArrayLike, unit: str | None = "", h: float | None 
     return array
 
 
-def one_number(name: str, value: Any, unit: str = "") -> float:
+def one_number(name: str, value: Any, unit: str = "", h: float | None = None) -> float:
     """Return `value` as one finite float in `unit`. Raises `InputError` for anything else."""
-    if (array := finite(name, value, unit)).ndim:
+    if (array := finite(name, value, unit, h)).ndim:
         raise InputError(f"{name} must be a single number, not {value!r}.")
     return float(array)
 

@@ -20,7 +20,6 @@ print(spectra.aniso.xi_U, spectra.aniso.velocity_window, spectra.aniso.engine)
 
 
 @pytest.mark.main_job
-@pytest.mark.main_job
 def test_compare_paper_and_an_unchanged_script_agree(host, tmp_path):
     (tmp_path / "script.py").write_text(UNCHANGED.format(examples=str(ROOT / "examples")))
     powers = []

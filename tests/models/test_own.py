@@ -4,6 +4,7 @@ import copy
 import gc
 import json
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -144,6 +145,9 @@ def test_a_functions_own_error_keeps_its_traceback_and_leaves_nothing_patched(st
         (lambda model: za.forecast(model, vary="A_vcb"), "no parameter 'A_vcb'"),
         (lambda model: za.forecast(model, vary="label"), "Set it to a plain number"),
         (lambda model: za.forecast(model, vary=["log_A", "log_A"]), "given twice"),
+        (lambda model: za.budget(model, {"log_A": np.ma.masked}), "log_A is masked"),
+        (lambda model: za.compare(model, {"log_A": 1}), "use compare_model"),
+        (lambda model: za.forecast(lambda **any: model(), vary="x"), "x has no value.*Pass one"),
         (lambda model: za.scan(model, "unused"), "A scan is a dictionary"),
         (lambda model: za.scan({"base": model, "grid": {"A_vcb": [1]}}, "unused"), "compare_model in a loop"),
         (lambda model: za.save_snapshot("paper", None), "Give the file to write"),
@@ -152,3 +156,36 @@ def test_a_functions_own_error_keeps_its_traceback_and_leaves_nothing_patched(st
 def test_a_wrong_use_of_an_own_model_is_refused(model, call, message):
     with pytest.raises(za.InputError, match=message):
         call(model)
+
+
+def test_the_keywords_of_a_partial_are_parameters(supported):
+    result = za.forecast(partial(supported.arguments, A_vcb=2.0), noise=NOISE, vary="A_vcb")
+    assert result.about["parameters"] == result.fit.values == {"A_vcb": 2.0}
+
+
+def test_power_obeys_the_flag_of_the_users_cosmology_unless_it_is_given_a_mode(supported):
+    user, cosmo, *others = supported.arguments()
+    exact, stock = (za.power((user, cosmo, *others), **POINTS, xi_U=mode) for mode in ("exact", "isotropic"))
+    cosmo = copy.copy(cosmo)
+    for cosmo.USE_ANISO_XI_ETA, expected in ((True, exact), (False, stock)):
+        assert np.array_equal(za.power((user, cosmo, *others), **POINTS), expected)
+    assert np.array_equal(za.power((user, cosmo, *others), **POINTS, xi_U="exact"), exact)
+    assert not np.array_equal(exact, stock)
+
+
+@pytest.mark.parametrize("slope", [0.5, 0.98])
+def test_an_edit_to_the_speeds_effect_is_followed_in_place_and_refused_once_undone(host, monkeypatch, slope):
+    """The edit leaves the rate at the mean speed as it is."""
+    plain = host.model(zmin=25.0)
+    mean, owner = (
+        plain.host.mean_speed(plain.inputs),
+        host.zeus21.sfrd if host.is_main else host.zeus21.sfrd.SFRD_class,
+    )
+    original, options = owner.Mmol, {"z": 26, "k": 0.05, "velocity_term": "full", "velocity_only": True}
+    with monkeypatch.context() as patch:
+        patch.setattr(owner, "Mmol", lambda *given: original(*given[:-1], mean + slope * (given[-1] - mean)))
+        arguments = host.arguments(zmin=25.0)
+        edited = za.power(arguments, **options)
+    assert edited / za.power(plain.call.args, **options) == pytest.approx(slope**2, rel=0.15)
+    with pytest.raises(za.HostError, match=r"vcb_expFitParams do.*leave any edit to them in place"):
+        za.power(arguments, **options)

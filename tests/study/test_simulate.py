@@ -5,7 +5,6 @@ import json
 import numpy as np
 import pytest
 from astropy import units
-from astropy.cosmology.units import littleh
 from support import one_notice
 
 import zeus21_aniso as za
@@ -76,7 +75,7 @@ def test_the_simulate_command_saves_a_box_that_fits_the_full_term_and_not_stock(
         ({"seed": 1.5}, "seed must be"),
         ({"workers": 0}, "workers must be"),
         ({"side": -1}, "one positive length"),
-        ({"side": 640 * units.Mpc / littleh}, "put in the value of h"),
+        ({"side": 640 * units.km / units.s}, "side must be .* in Mpc"),
         ({"z": 10**400}, "z must be a real number"),
         ({"cells": 10**400}, "needs about .* GB"),
         ({"z": []}, "z is empty"),

@@ -1,7 +1,7 @@
 """Interpolating a spectrum between the points of its grid, and checking that a point lies on the grid."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline, RectBivariateSpline
+from scipy.interpolate import CubicSpline
 
 from ..arrays import Array
 from ..errors import InputError
@@ -55,7 +55,9 @@ def along(grid: Array, values: Array, points: Array, axis: int) -> Array:
 
 def interpolate(z: Array, k: Array, power: Array, at_z: Array, at_k: Array) -> Array:
     """`power` (z, k) at points `within` the grid, which broadcast, by a cubic spline in ln z and ln k."""
-    spline = RectBivariateSpline(np.log(z), np.log(k), power, kx=min(3, len(z) - 1), ky=min(3, len(k) - 1))
     at_z, at_k = np.broadcast_arrays(at_z, at_k)
-    corners = [power[row, column] for row in _neighbours(z, at_z) for column in _neighbours(k, at_k)]
-    return _without_ringing(spline.ev(np.log(at_z), np.log(at_k)), corners)
+    redshifts, row = np.unique(at_z.ravel(), return_inverse=True)  # a telescope has many cells at each z
+    rows, (below, above) = along(z, power, redshifts, axis=0), _neighbours(k, at_k.ravel())
+    cubics = CubicSpline(np.log(k), rows, axis=1).c[:, below, row]
+    spline = np.polyval(cubics, np.log(at_k.ravel() / k[below]))
+    return _without_ringing(spline, [rows[row, below], rows[row, above]]).reshape(at_z.shape)

@@ -3,16 +3,20 @@
 import difflib
 import inspect
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from ..arrays import one_number, python_number
 from ..errors import InputError
 from ..host.adapter import argument_names
 from ..host.find import HostLike, find
+from ..host.names import FLAG
 from ..plugin.dispatch import constructor_call
 from ..plugin.patches import noting_halos
 from ..progress import Progress, silent
-from ..settings import check_term
+from ..settings import check_flag, check_term
 from .definition import TERM
 from .model import VARYING, Model, Varied
 from .parameters import in_range, step_scale
@@ -44,7 +48,8 @@ class ArgumentsModel(Model):
                 f"These are not the arguments of this Zeus21's Power_Spectra ({error}). It takes, in this "
                 f"order: {', '.join(argument_names(call.function))}."
             ) from error
-        source.term = self.term
+        source.term, flag = self.term, host.flag(source.inputs.cosmo)
+        source.mode = None if flag is None or check_flag(FLAG, flag) else "isotropic"
         return source
 
 
@@ -59,9 +64,13 @@ class FunctionModel(Model):
         taken = inspect.signature(function).parameters.values()
         named = [item for item in taken if item.kind in (item.POSITIONAL_OR_KEYWORD, item.KEYWORD_ONLY)]
         self.defaults = {item.name: item.default for item in named}
+        self.defaults |= function.keywords if isinstance(function, partial) else {}
+        self.takes_any = any(item.kind is item.VAR_KEYWORD for item in taken)
         self.term = {TERM: changes.pop(TERM)} if TERM in changes.keys() - self.defaults else {}
-        if all(item.kind is not item.VAR_KEYWORD for item in taken):
+        if not self.takes_any:
             self._check_names(changes, self.defaults, "In the parameters that were set")
+        if masked := [name for name, value in changes.items() if np.ma.is_masked(value)]:
+            raise InputError(f"The value of {masked[0]} is masked. Give a number.")
         self.values = self.defaults | changes
         if unset := [name for name, value in self.values.items() if value is inspect.Parameter.empty]:
             raise InputError(
@@ -71,6 +80,11 @@ class FunctionModel(Model):
 
     def _check_names(self, names: Iterable[str], known: Mapping[str, Any], where: str) -> None:
         for name in names:
+            if name not in known and self.takes_any:
+                raise InputError(
+                    f"{where}: {name} has no value in the model {self.name}. Pass one, as in "
+                    f"{{'{name}': 1.0}}."
+                )
             if name not in known:
                 nearest = difflib.get_close_matches(str(name), known, n=1, cutoff=0)
                 hint = (

@@ -6,7 +6,7 @@ from typing import Any
 from ..files.writing import PathLike, as_path
 from ..host.find import HostLike, find_if_present
 from ..plugin.state import settled_term
-from ..settings import Settings
+from ..settings import Default, Settings
 from .bundled import named
 from .definition import WHAT_A_MODEL_IS, as_changes
 from .model import Model
@@ -41,5 +41,7 @@ def requested(
 
 
 def settled(settings: Settings, source: Spectra) -> Settings:
-    """`settings`, with the model's own velocity term if they leave it out."""
+    """`settings`, with the model's own mode and velocity term where they leave those out."""
+    if source.mode is not None and isinstance(settings.mode, Default):
+        settings = settings._replace(mode=source.mode)
     return settled_term(settings, source.term, source.host.package if isinstance(source, Live) else None)

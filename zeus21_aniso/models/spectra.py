@@ -60,6 +60,7 @@ class Spectra(ABC):
     z: Array
     k: Array  # 1/Mpc
     term: str | None = None  # the velocity term that the model's file names, if any
+    mode: str | None = None  # the ξ_U that the user's own cosmology asks for with its flag, if any
     h: float | None  # H0 / (100 km/s/Mpc), if the model has one
     has_term = True  # False if Pop III stars or relative velocities are off
     # Whether the full term got the frozen velocity spectrum; None until that spectrum is asked for.

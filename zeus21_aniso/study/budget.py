@@ -99,7 +99,14 @@ class Budget(Report):
     def undefined(self) -> dict[str, str]:
         """For each step that has no value, the reason."""
         older = "This budget is of an earlier release: make it again."
-        return {step: self.about.get(f"no_{step}", older) for step in COLUMNS if step not in self.power}
+        reasons = (
+            {"no_gas": "Release 0.4.0 called this step 'full'."} if older_full(self.about, self.power) else {}
+        )
+        return {
+            step: (reasons | self.about).get(f"no_{step}", older)
+            for step in COLUMNS
+            if step not in self.power
+        }
 
     @property
     def _effects(self) -> list[str]:
@@ -209,7 +216,7 @@ class Budget(Report):
             for step, (value, z, k) in self._away().items()
             if step in self.power
         ]
-        notes += older_full(self.about, self.power) + absent(self.undefined)
+        notes += older_full(self.about, self.power) or absent(self.undefined)
         if self.grid is not None:
             first, second = self.grid.precisionboost
             notes.append(

@@ -404,7 +404,11 @@ def compare(
     term = chosen_term(velocity_term, velocity_window, lw_response)
     if args and isinstance(args[0], (str, os.PathLike)):
         raise InputError(f"compare takes Zeus21's own objects. For a model, use compare_model('{args[0]}').")
-    is_whole_model = len(args) == 1 and (callable(args[0]) or isinstance(args[0], (tuple, list)))
+    is_whole_model = bool(args) and (callable(args[0]) or isinstance(args[0], (tuple, list)))
+    if is_whole_model and len(args) > 1:
+        raise InputError(
+            "compare takes a model without changes. To change it, use compare_model(model, changes)."
+        )
     model = requested(args[0] if is_whole_model else args, None, host, **kwargs)
     return _compared(model, term, fast, not fast if progress is None else progress)
 

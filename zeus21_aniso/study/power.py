@@ -15,7 +15,7 @@ from ..host.find import HostLike
 from ..models.off_grid import power_at, velocity_at
 from ..models.request import ModelLike, requested, settled
 from ..progress import steps
-from ..settings import Settings, check_flag, chosen_term
+from ..settings import EXACT, Settings, check_flag, chosen_term
 
 
 def power(
@@ -24,7 +24,7 @@ def power(
     *,
     z: ArrayLike,
     k: ArrayLike,
-    xi_U: str = "exact",
+    xi_U: str = EXACT,
     velocity_term: str | None = None,
     velocity_only: bool = False,
     progress: bool = False,
@@ -51,6 +51,7 @@ def power(
         cubic spline in ln z and ln k, but a velocity term on shells is computed at each k itself.
     xi_U : {"exact", "isotropic", "clipped"}
         The velocity correlation, as in `enable`. Stock Zeus21 is "isotropic" with the term "tophat".
+        If this is left out, a cosmology of your own with ``USE_ANISO_XI_ETA=False`` gets "isotropic".
     velocity_term : {"tophat", "full", "gas", "shell", "lw_response"}, optional
         The velocity term, as in `enable`. By default it is the model's own, or else "tophat".
     velocity_only : bool

@@ -16,7 +16,7 @@ from scipy import fft
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from ..arrays import Array, finite, fraction, one_number, python_number
+from ..arrays import Array, finite, fraction, has_little_h, one_number, python_number
 from ..engine.interpolation import check_redshifts, within
 from ..engine.velocity.box import draw_speed, evolve
 from ..engine.velocity.inputs import VelocityInputs
@@ -268,14 +268,13 @@ def simulate(
         _whole("seed", seed, 0),
         _whole("workers", workers, 1),
     )
-    if (side := one_number("side", side, "Mpc")) <= 0:
+    if one_number("side", side, "Mpc", h=1.0) <= 0:
         raise InputError(f"side must be one positive length in Mpc, not {side!r}.")
     wanted = None if z is None else finite("z", z).ravel()
     if wanted is not None and not len(wanted):
         raise InputError("z is empty. Give at least one redshift, or leave it out.")
     need = 0.4e9 + (_BYTES + 12 * len(_AROUND_HEATING if wanted is None else wanted)) * min(cells, 10**9) ** 3
     check_fits(need, f"A box of {cells}³ cells", "Use fewer cells, or fewer redshifts.")
-    held = _variance_held(cells, side)
 
     if arguments and (callable(model) or isinstance(model, (str, os.PathLike, tuple, list))):
         raise InputError(
@@ -284,7 +283,11 @@ def simulate(
     given = (
         requested((model, changes, *arguments), None, host) if arguments else requested(model, changes, host)
     )
-    source = given.spectra(True, steps(progress))
+    # A box that is too small is refused before CLASS runs, unless its side needs the model's h.
+    source = given.spectra(True, steps(progress)) if has_little_h(side) else None
+    side = one_number("side", side, "Mpc", None if source is None else source.h)
+    held = _variance_held(cells, side)
+    source = source or given.spectra(True, steps(progress))
     inputs = source.box_inputs()
     assert inputs.gas is not None
     z_heating = float(source.z[inputs.gas.T_k.argmin()])

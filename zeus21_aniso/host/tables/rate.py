@@ -12,6 +12,7 @@ from scipy.interpolate import CubicSpline
 
 from ...arrays import Array
 from ...engine.cache import Cache, digest
+from ...engine.velocity.feedback import Feedback
 from ...steps import FEEDBACK, RATES, RERUN
 from ..adapter import Host
 from ..agreement import agree
@@ -23,9 +24,18 @@ _SPEED_COUNTS = (33, 65, 129, 257)
 # The allowed error of a spline through every second speed; a spline through all the speeds is 16 times more
 # accurate.
 _RESOLVED = 2e-3
+_FITTED_SPEEDS = np.array([0.2, 0.7]) * np.sqrt(
+    8 / (3 * np.pi)
+)  # over the rms: Zeus21's fit is exact at these
+_FITTED_RADIUS = 100.0  # Mpc: a region this large has the haloes of the whole universe
+_KEEP_EDITS = (
+    "We call Zeus21's functions and the mass function again for the power spectrum, so leave any edit to "
+    "them in place until then."
+)
 _KEEP_HALOS = (
     "If you build your own HMF_interpolator, keep a reference to it until the power spectrum is computed, as "
-    "with `t21.halos = halos`: Power_Spectra is not given it, and get_T21_coefficients does not keep it."
+    "with `t21.halos = halos`: Power_Spectra is not given it, and get_T21_coefficients does not keep it. "
+    f"{_KEEP_EDITS}"
 )
 
 _last_halos: Cache[list[Any]] = Cache(4)
@@ -113,3 +123,25 @@ class PopIIIRate:
             f"it is not a smooth function of the speed, even on a grid of {count} speeds",
             "Smooth any step that you have put in; or weaken the velocity feedback, or raise precisionboost",
         )
+
+    def check_fit(self, feedback: Feedback) -> None:
+        """Raise unless the rate depends on the speed as it did when the run made its fits.
+
+        The constructor has checked the rate at the mean speed alone, which an edit may leave as it is.
+        """
+        t21, rms = self.inputs.t21, self.host.velocity_spectrum(self.inputs)[2]
+        shell = np.abs(self.inputs.cosmo._Rtabsmoo - _FITTED_RADIUS).argmin()
+        A, b, C, d = np.asarray(t21.vcb_expFitParams)[:, shell].T
+        Y = 3 * _FITTED_SPEEDS[:, None] ** 2
+        with np.errstate(all="ignore"):
+            theirs = -np.diff(np.log(A * np.exp(-b * Y) + C * np.exp(-d * Y)), axis=0)[0]
+        ours = -np.diff(self.against_speed(feedback.redshift[: len(A), shell], rms * _FITTED_SPEEDS), axis=0)[
+            0
+        ]
+        # Zeus21 writes zeros where its fit fails, and (0, 0, 1, 0) where the speed has no effect.
+        has_fit = np.isfinite(theirs) & ((A != 0) | ((C == 1) & (d == 0)))
+        if not agree(ours[has_fit], theirs[has_fit], 0.01, 1e-6):
+            raise RATES.refused(
+                "its integrand does not depend on the speed as this run's vcb_expFitParams do",
+                f"{_KEEP_EDITS} {RERUN} Otherwise make your edit in that integrand",
+            )

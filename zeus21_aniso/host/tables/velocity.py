@@ -87,6 +87,7 @@ class VelocityReader:
         rate, feedback, light = self._lyman_werner
         fluxes = _BOX_FLUXES if self.for_box else np.zeros(1)
         speeds, in_mean_flux = rate.resolved(feedback.z)
+        rate.check_fit(feedback)
         table = [rate.against_speed(feedback.z, speeds, step) if step else in_mean_flux for step in fluxes]
         return Rates(speeds, fluxes, (np.array(table) - rate.log(feedback.z)).T.astype(np.float32), light)
 

@@ -74,7 +74,7 @@ def forecast(
     """Find whether a telescope would tell the corrected spectra from that of stock Zeus21.
 
     Each correction is taken in turn as the true sky, and compared with stock Zeus21 in the telescope's
-    bins of z and k. The skies are ``"exact"`` (the exact ξ_U), ``"clipped"`` (as in the paper's Fig. 3),
+    bins of z and k. The skies are ``"exact"`` (the exact ξ_U), ``"clipped"`` (the first author's code),
     ``"full"`` (the exact ξ_U with the full velocity term), and the steps ``"shell"``, ``"lw_response"`` and
     ``"gas"``.
 
