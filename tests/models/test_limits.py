@@ -59,7 +59,7 @@ def test_unusual_models_are_accepted_and_the_grid_of_other_radii_is_predicted(ho
     if "MAX_R_NONLINEAR" in changes:
         model = host.model(**changes, zmin=25.0)
         defaults = {
-            name: value for group in adapter.parameter_groups().values() for name, value in group.items()
+            name: value for group in adapter.parameter_groups.values() for name, value in group.items()
         }
         grid = adapter.grid(
             {common_name(name): value for name, value in (defaults | model.parameters).items()}

@@ -70,6 +70,7 @@ class Host(Package, ABC):
 
     # Building a run from parameters.
 
+    @property
     @abstractmethod
     def parameter_groups(self) -> Groups:
         """The parameters that this Zeus21 takes, with their defaults, by the object that takes them."""

@@ -18,7 +18,7 @@ _KEPT = 3  # how many cosmologies are cached: a model's own, and one on each sid
 
 
 def _grouped(host: Host, parameters: Parameters) -> Groups:
-    groups = host.parameter_groups().items()
+    groups = host.parameter_groups.items()
     return host.adjusted(
         {group: {n: parameters[n] for n in names if n in parameters} for group, names in groups}
     )
@@ -78,7 +78,7 @@ class Pipeline:
 
     def cosmology(self, parameters: Parameters, progress: Progress = silent) -> Cosmology:
         host = self.host
-        groups, defaults = _grouped(host, parameters), host.parameter_groups()
+        groups, defaults = _grouped(host, parameters), host.parameter_groups
         builders = (host.named(name) for name in host.builders if hasattr(host.module, name))
         code = host.identity, self.job if host.replaced else None, *builders
         cosmo, user = (repr(defaults[group] | groups[group]) for group in ("cosmo", "user"))

@@ -36,7 +36,7 @@ class ModelCheck:
     def __init__(self, host: Host, fast: bool = True) -> None:
         self.host, self.fast, self.memory = host, fast, available()
         self.defaults = {
-            name: value for group in host.parameter_groups().values() for name, value in group.items()
+            name: value for group in host.parameter_groups.values() for name, value in group.items()
         }
         self.masses = [name for name in self.defaults if re.fullmatch(MASSES, name)]
 

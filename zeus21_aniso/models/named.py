@@ -34,7 +34,7 @@ class NamedModel(Model):
         return LiveModel(self.pipeline, self.parameters | changes, fast, report)
 
     def varied(self, names: Iterable[str]) -> list[Varied]:
-        written, found, cosmological = list(names), [], self.host.parameter_groups()["cosmo"]
+        written, found, cosmological = list(names), [], self.host.parameter_groups["cosmo"]
         for given, name in zip(
             written, self.catalogue.names((name, VARYING) for name in written), strict=True
         ):

@@ -119,7 +119,7 @@ class Catalogue:
     @classmethod
     def of(cls, host: Host) -> "Catalogue":
         defaults = {
-            name: default for group in host.parameter_groups().values() for name, default in group.items()
+            name: default for group in host.parameter_groups.values() for name, default in group.items()
         }
         return cls(defaults, host.words, host.zmax)
 

@@ -12,6 +12,7 @@ from scipy.integrate import trapezoid
 from ...arrays import Array
 from ...engine.transforms import clamp
 from ...errors import HostError, ModelError
+from ...locks import cached_property
 from ..adapter import Cosmology, Grid, Groups, Host, Solve
 from ..call import Inputs, View
 from ..loaded.bytecode import mentions, unhooked
@@ -98,6 +99,7 @@ class Main(Host):
     def recognises(cls, spectra_class: Any) -> bool:
         return cls.roles_taken(spectra_class.__init__) == set(cls.roles.values())
 
+    @cached_property
     def parameter_groups(self) -> Groups:
         takers = {
             "user": self.named("User_Parameters"),
@@ -119,7 +121,7 @@ class Main(Host):
         given = {
             self.renamed.get(name, name): value for group in groups.values() for name, value in group.items()
         }
-        if "zmin" in given and given["zmin"] < self.parameter_groups()["cosmo"]["zmin_CLASS"]:
+        if "zmin" in given and given["zmin"] < self.parameter_groups["cosmo"]["zmin_CLASS"]:
             # Otherwise the halo mass function stops short of zmin.
             groups = groups | {"cosmo": {"zmin_CLASS": given["zmin"]} | groups["cosmo"]}
         zmin = groups["t21"].get("zmin")

@@ -17,7 +17,7 @@ def parameters(host: Host, inputs: Inputs, spectra: Any) -> dict[str, Any]:
     owners = vars(inputs) | {"spectra": spectra}
     found = {
         name: getattr(owners[step], name, None)
-        for step, names in host.parameter_groups().items()
+        for step, names in host.parameter_groups.items()
         for name in names
     }
     scalars = {name: np.asarray(value).item() for name, value in found.items() if np.isscalar(value)}

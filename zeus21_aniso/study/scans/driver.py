@@ -37,7 +37,7 @@ Job = Callable[[int], tuple[Any, ...]]  # a model's index → the arguments of `
 
 def _by_cosmology(host: Host, spec: ScanSpec, indices: list[int]) -> list[int]:
     """Sort `indices` so that models of one cosmology are adjacent, and no worker solves a cosmology twice."""
-    groups = host.parameter_groups()
+    groups = host.parameter_groups
     slow = [*groups["cosmo"], *groups["t21"], *groups["user"]]
     columns = [spec.names.index(name) for name in slow if name in spec.names]
     return sorted(indices, key=lambda index: [repr(spec.points[index][column]) for column in columns])
