@@ -5,6 +5,7 @@ import gc
 import json
 import pickle
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -100,8 +101,8 @@ def test_a_discarded_mass_function_is_an_error_for_a_tuple_but_not_for_a_functio
     parameters = host.parameters(**host.small | {"zmin": 25.0})
     adapter, kept = host.pipeline.host, host.pipeline.cosmology(parameters)
 
-    def model(keep=False):
-        halos = copy.copy(kept.halos)
+    def model(keep=False, copied=copy.copy):
+        halos = copied(kept.halos)
         halos.logHMFint = lambda at: kept.halos.logHMFint(at) - np.log1p(3e6 / np.exp(at[0]))
         arguments = adapter.arguments(
             type(kept)(**vars(kept) | {"halos": halos}), _grouped(adapter, parameters)
@@ -118,6 +119,7 @@ def test_a_discarded_mass_function_is_an_error_for_a_tuple_but_not_for_a_functio
     found = za.power(model, **options)
     assert attributes(host.zeus21) == before and not za.is_enabled()
     assert found == za.power(model(keep=True), **options)
+    assert found == za.power(model, {"copied": lambda halos: SimpleNamespace(**vars(halos))}, **options)
 
 
 def test_a_functions_own_error_keeps_its_traceback_and_leaves_nothing_patched(standin):
