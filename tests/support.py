@@ -5,6 +5,7 @@ import csv
 import importlib.util
 import inspect
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -293,3 +294,9 @@ def shells_by_quadrature(shells, k_v, P_v, row, k, mode="exact"):
             xi = xi + first * seen @ (1 / (np.sqrt(1 - K * para) * (1 - K * perp)) - 1)
         found.append(simpson(4 * np.pi * r**2 * np.sinc(one * r / np.pi) * xi, x=r))
     return np.array(found)
+
+
+def without_import_frames(text):
+    """`text`, less the frames of our import hook in a traceback, which Python 3.10 cannot hide."""
+    frames = r'  File "(<frozen importlib.*|.*imports\.py", line.*\n    .*)\n'
+    return re.sub(frames, "", text) if sys.version_info < (3, 11) else text

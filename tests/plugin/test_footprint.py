@@ -14,7 +14,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
-from support import ROOT, assert_identical, attributes, one_notice
+from support import ROOT, assert_identical, attributes, one_notice, without_import_frames
 
 import zeus21_aniso as za
 
@@ -101,7 +101,7 @@ except ZeroDivisionError:
     traceback.print_exc(file=sys.stdout)
 """
     off, on = (standin.python("-c", code, switch, cwd=tmp_path).stdout for switch in ("off", "on"))
-    assert on == off and "bystander.py" in on and "ZeroDivisionError" in on
+    assert without_import_frames(on) == off and "bystander.py" in on and "ZeroDivisionError" in on
 
 
 def test_a_whole_copy_with_other_file_names_is_corrected(standin, tmp_path):

@@ -1,6 +1,6 @@
 from functools import partial
 
-from support import assert_clean_failure
+from support import assert_clean_failure, without_import_frames
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
@@ -83,7 +83,8 @@ def test_run_gives_a_script_the_same_surroundings_as_python_does(no_zeus21, tmp_
         run("./script.py", "-x", "1", cwd=tmp_path, stdin="typed\n")
         for run in (no_zeus21.python, partial(no_zeus21.command, "run"))
     )
-    assert (ours.returncode, ours.stdout, ours.stderr) == (python.returncode, python.stdout, python.stderr)
+    assert (ours.returncode, ours.stdout) == (python.returncode, python.stdout)
+    assert without_import_frames(ours.stderr) == python.stderr
     assert ours.stdout.startswith("False") and ours.stdout.endswith("typed\nset()\n<class '__main__.Mine'>\n")
     assert "the end" in ours.stderr
 

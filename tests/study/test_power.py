@@ -152,7 +152,15 @@ def test_a_parameter_may_be_an_array_of_no_dimensions(supported):
     """The sampler nautilus passes its parameters as such arrays."""
     found = za.power("paper", {"A_vcb": np.array(2.0), "USE_POPIII": np.array(True)}, **POINTS)
     assert np.array_equal(found, za.power("paper", {"A_vcb": 2.0}, **POINTS))
-    for value in (np.array([2.0, 3.0]), np.ma.masked, np.ma.array(2.0, mask=True), 2 * units.km, 10**400):
+    foreign = np.array(2.0).view(type("WithUnits", (np.ndarray,), {"units": "km"}))
+    for value in (
+        foreign,
+        np.array([2.0, 3.0]),
+        np.ma.masked,
+        np.ma.array(2.0, mask=True),
+        2 * units.km,
+        10**400,
+    ):
         with pytest.raises(za.InputError, match="A_vcb must be"):
             za.power("paper", {"A_vcb": value}, **POINTS)
 
@@ -226,5 +234,7 @@ def test_a_class_that_is_replaced_in_the_package_alone_counts_too(supported, mon
 def test_a_grid_keeps_its_tables_when_another_grid_shares_its_class_run(host):
     model = host.small | {"zmin": 25.0}
     first = za.power("paper", model, z=26, k=0.1)
+    kept = Pipeline(host.pipeline.host).cosmology(host.parameters(**model))
     za.power("paper", model | {"precisionboost": 0.7}, z=26, k=0.1)
+    assert Pipeline(host.pipeline.host).cosmology(host.parameters(**model)) is kept
     assert za.power("paper", model, z=26, k=0.1) == first

@@ -55,6 +55,7 @@ class _Loader:
         try:
             self._loader.exec_module(module)
         except BaseException as error:
-            error.__traceback__ = error.__traceback__ and error.__traceback__.tb_next  # hides this frame
+            # From Python 3.11 on, this hides our frame from the traceback.
+            error.__traceback__ = error.__traceback__ and error.__traceback__.tb_next
             raise
         self._imported(module)

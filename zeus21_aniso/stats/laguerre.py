@@ -142,6 +142,7 @@ def series(f: Function, para: Array, perp: Array, g: Function | None = None) -> 
     Y, weight, contrast = _quadrature({"f": f} if g is None else {"f": f, "g": g})
     covariance = contrast * weight @ contrast.T
     left = covariance.diagonal()
+    rounding = np.finfo(float).eps * left  # a variance that is left over cannot be known to be smaller
     variance = float(np.sqrt(left[0] * left[-1]))
     xi, c, h, b = np.zeros_like(para), np.ones_like(para), np.ones_like(para), 1.0
     apart = (para < 1) | (perp < 1)
@@ -151,7 +152,7 @@ def series(f: Function, para: Array, perp: Array, g: Function | None = None) -> 
         c, h = next_coefficient(m, c, h, para, perp)
         b *= (m + 0.5) / m
         xi += c * (a[0] * a[-1] / b)
-        left = np.maximum(left - a**2, 0)
+        left = np.maximum(left - a**2, rounding)
         rest = c * apart * (np.sqrt(left[0] * left[-1]) / b)
         if rest.max(initial=0) <= 1e-13 * variance:
             break
