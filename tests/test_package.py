@@ -106,7 +106,9 @@ def run_installed(tree, site, folder, *commands):
     return result.stdout
 
 
-@pytest.mark.parametrize("installed", ["wheel", "git"], indirect=True, scope="module")
+@pytest.mark.parametrize(
+    "installed", ["wheel", pytest.param("git", marks=pytest.mark.slow)], indirect=True, scope="module"
+)
 def test_an_install_has_its_data_and_runs_compare_and_forecast_without_zeus21(installed, no_zeus21, tmp_path):
     assert (installed / "bin" / "zeus21-aniso").exists() and (
         installed / "zeus21_aniso" / "py.typed"

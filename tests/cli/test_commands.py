@@ -134,6 +134,7 @@ def test_figures_writes_three_figures_and_their_numbers(no_zeus21, tmp_path):
     assert np.min(1 - power["clipped"] / power["isotropic"]) == pytest.approx(-0.652495, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_verify_accepts_only_exact_and_shells_and_fails_on_swapped_components(tmp_path, capsys, monkeypatch):
     arguments = ["verify", "--cells", "128", "--realisations", "40", "-o", str(tmp_path)]
     results, on_shells = [], verify._on_shells

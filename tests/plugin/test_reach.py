@@ -92,6 +92,7 @@ def mode():
 """
 
 
+@pytest.mark.slow
 def test_the_commands_take_a_host(supported, tmp_path):
     tree = supported.nested(tmp_path, "group_a")
     (tmp_path / "script.py").write_text(SCRIPT.format(package="group_a") + "print(mode())")

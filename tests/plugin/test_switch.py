@@ -178,6 +178,7 @@ def test_bad_settings_change_nothing(standin):
             standin.zeus21.Power_Spectra()
 
 
+@pytest.mark.slow
 def test_calls_do_not_grow_memory(standin):
     def held_after(calls):
         for _ in range(calls):

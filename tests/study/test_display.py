@@ -41,6 +41,7 @@ def test_the_info_of_a_run_shows_its_settings_as_text_and_html(standin):
     assert "<td>xi_U</td><td>exact</td>" in info._repr_html_()
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_without_zeus21_and_shows_its_plots_and_tables(no_zeus21, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(no_zeus21.folder))
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))

@@ -51,6 +51,7 @@ def test_the_heating_at_z_13_needs_the_response_of_x_e(monkeypatch):
     assert bias_errors("full", MATCHES)[FIELDS.index("T_k"), 0].max() < -AIM
 
 
+@pytest.mark.slow
 def test_the_manual_has_the_errors_that_the_script_prints(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["compare.py", str(tmp_path)])
     compare.main()

@@ -56,7 +56,9 @@ def test_a_scan_saves_a_comparisons_numbers_and_spectra_and_a_plot(supported, tm
     assert (tmp_path / "scan.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("way", ["1", "2", pytest.param("mpi", marks=needs_mpi)])
+@pytest.mark.parametrize(
+    "way", [pytest.param("1", marks=pytest.mark.slow), "2", pytest.param("mpi", marks=needs_mpi)]
+)
 def test_any_workers_give_the_same_rows_and_repeat_no_class_run(supported, tmp_path, shared, way):
     file, log = tmp_path / "scan.toml", tmp_path / "log"
     file.write_text(SCAN)
@@ -99,7 +101,10 @@ def test_failures_become_rows(supported, tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses signals")
-@pytest.mark.parametrize(("workers", "how"), [(1, "SIGINT"), (2, "SIGINT"), (2, "SIGKILL")])
+@pytest.mark.parametrize(
+    ("workers", "how"),
+    [(1, "SIGINT"), *(pytest.param(2, how, marks=pytest.mark.slow) for how in ("SIGINT", "SIGKILL"))],
+)
 def test_resume_loses_only_the_models_in_flight(supported, tmp_path, shared, workers, how):
     file, log, out = tmp_path / "scan.toml", tmp_path / "log", tmp_path / "out"
     file.write_text(LONG)
