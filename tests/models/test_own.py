@@ -119,7 +119,11 @@ def test_a_discarded_mass_function_is_an_error_for_a_tuple_but_not_for_a_functio
     found = za.power(model, **options)
     assert attributes(host.zeus21) == before and not za.is_enabled()
     assert found == za.power(model(keep=True), **options)
-    assert found == za.power(model, {"copied": lambda halos: SimpleNamespace(**vars(halos))}, **options)
+
+    def of_another_class(halos):
+        return SimpleNamespace(**{name: getattr(halos, name) for name in dir(halos) if name[:2] != "__"})
+
+    assert found == za.power(model, {"copied": of_another_class}, **options)
 
 
 def test_a_functions_own_error_keeps_its_traceback_and_leaves_nothing_patched(standin):
