@@ -51,11 +51,21 @@ def test_the_box_accepts_the_full_term_and_rejects_the_others(paper):
 
 @pytest.mark.slow
 def test_the_full_term_of_power_is_the_mean_of_many_boxes(paper, no_zeus21):
-    """The comparison is direct: the boxes keep their sample variance, and `power` has its own C_m."""
+    """The boxes keep their sample variance, which 48 seeds bring under 3%, and `power` has its own C_m.
+
+    A box lacks a little of the velocity's variance, and is scaled up to the whole. That raises the power of
+    v² by the square of the same factor on all these scales, which is taken out here.
+    """
     signal, box = paper.signal, Box(128, 640.0, EDGES)
     rows = nearest(signal.z, np.array([14, 17.5, 24]))
-    boxes = (evolve(signal, box, draw_speed(signal, box, seed), rows) for seed in range(12))
+    boxes = (evolve(signal, box, draw_speed(signal, box, seed), rows) for seed in range(48))
     found = np.mean([[binned_power(box, field) for field in T21] for T21 in boxes], axis=0)
+    k = np.linalg.norm(np.meshgrid(*[2 * np.pi * np.fft.fftfreq(128, 5.0)] * 3), axis=0)
+    q = np.geomspace(1e-4, 5, 2500)
+    in_box = signal.velocity.at(k[(k > 0) & (k < np.pi / 5)]).sum() / 640.0**3
+    held = in_box / trapezoid(q**2 * signal.velocity.at(q) / (2 * np.pi**2), q)
+    assert 0.97 < held < 1
+    found *= held**2
     term = za.power(z=signal.z[rows], k=box.k, velocity_term="full", velocity_only=True)
     assert np.abs(np.array([box.average(row) for row in term]) / found - 1).max() < 0.12
 
