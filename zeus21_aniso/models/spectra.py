@@ -197,11 +197,12 @@ class Live(Spectra):
         return notes
 
     def about(self) -> dict[str, Any]:
-        parameters = {"parameters": self.zeus21_parameters()}
-        if self.function_parameters is not None:
+        if self.function_parameters is None:
+            parameters = {"parameters": self.zeus21_parameters()}
+        else:
             parameters = {
                 "parameters": self.function_parameters,
-                "zeus21_parameters": parameters["parameters"],
+                "zeus21_parameters": self.zeus21_parameters(),
             }
         return {
             "source": "live",

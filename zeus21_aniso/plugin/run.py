@@ -65,7 +65,6 @@ class Run:
     def __init__(self, host: Host, spectra: Any, inputs: Inputs, settings: Settings, with_term: bool) -> None:
         self.host, self.spectra, self.inputs, self.with_term = host, spectra, inputs, with_term
         self.settings, self.mode, self.fast = settings, settings.mode, settings.fast
-        # A step's `window` is empty only for "tophat", Zeus21's own smoothing over spheres.
         self.on_shells = settings.step.on_shells
         # The user may have put methods on this one object, which the series would pass over.
         self.overridden = {name for name in (*SUMS.values(), KERNEL) if name in vars(spectra)}
