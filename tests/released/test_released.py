@@ -17,9 +17,10 @@ from support import one_notice, read_csv
 import zeus21_aniso as za
 from zeus21_aniso.cli.arguments import parser
 
-FROZEN, SECOND, THIRD, FOURTH = (Path(__file__).with_name(f"0.{minor}.0") for minor in (1, 2, 3, 4))
+FROZEN, SECOND, THIRD, FOURTH, FIFTH = (Path(__file__).with_name(f"0.{minor}.0") for minor in range(1, 6))
 TERMS = {SECOND: {"velocity_window": "shell"}, THIRD: {"velocity_window": "shell", "lw_response": True}}
 TERMS[FOURTH] = {"velocity_term": "gas"}  # which that release called "full"
+TERMS[FIFTH] = {"velocity_term": "full"}
 later = pytest.mark.parametrize("release", TERMS, ids=lambda folder: folder.name)
 SUMMARY = json.loads((FROZEN / "summary.json").read_text())
 pytestmark = pytest.mark.filterwarnings("ignore:Versions have changed", "ignore:This snapshot has no frozen")
@@ -38,9 +39,9 @@ def unpickled(name, folder=FROZEN):
     return pickle.loads((folder / f"{name}.pickle").read_bytes())
 
 
-def renamed(step):
-    """Today's name for a step of any of these releases."""
-    return "gas" if step == "full" else step
+def renamed(step, release):
+    """Today's name for a step of `release`."""
+    return "gas" if (step, release) == ("full", FOURTH) else step
 
 
 def assert_holds(new, old):
@@ -169,19 +170,21 @@ def test_a_later_snapshot_gives_all_that_it_gave(no_zeus21, release):
     assert_same_power(za.compare_model(path, **term), comparison)
     found = (
         snapshot.signal.power("exact", **term)
-        if release == FOURTH
+        if release >= FOURTH
         else snapshot.signal.power("exact", *term.values())
     )
     assert np.allclose(found, comparison.power["exact"], rtol=1e-9, atol=0)
     again = za.budget(path)
     for step, power in budget.power.items():  # from a live run, which a snapshot repeats to 1e-7
-        assert np.allclose(again.power[renamed(step)], power, rtol=1e-7, atol=0)
-    if release == FOURTH:  # the first that took the mean over each bin of its telescope
+        assert np.allclose(again.power[renamed(step, release)], power, rtol=1e-7, atol=0)
+    if release >= FOURTH:  # the first that took the mean over each bin of its telescope
         with pytest.warns(za.AnisoWarning, match="bands at"):
             found = za.forecast(path, foregrounds="optimistic").significance
     else:
         found = za.forecast(path, noise=(forecast.z, forecast.k, forecast.sigma)).significance
-    assert {sky: found[renamed(sky)] for sky in forecast.significance} == pytest.approx(forecast.significance)
+    assert {sky: found[renamed(sky, release)] for sky in forecast.significance} == pytest.approx(
+        forecast.significance
+    )
 
 
 @later
@@ -197,7 +200,7 @@ def test_later_pickled_results_still_print_save_and_plot(tmp_path, release, name
     old = json.loads((release / f"{file}.json").read_text())
     old.pop("caveat", None)  # the caveat is prose, which may be reworded
     if "velocity_term" in old:
-        old["velocity_term"] = renamed(old["velocity_term"])
+        old["velocity_term"] = renamed(old["velocity_term"], release)
     assert_holds(json.loads((result.save(tmp_path) / f"{file}.json").read_text()), old)
     panels = Figure().subplots(axes)
     assert result.plot(panels) is panels and all(panel.has_data() for panel in panels)
@@ -207,10 +210,10 @@ def test_later_pickled_results_still_print_save_and_plot(tmp_path, release, name
 def test_later_pickled_infos_snapshots_and_velocities_keep_their_values(tmp_path, release):
     info, (snapshot, peak), velocities = (unpickled(n, release) for n in ("info", "snapshot", "velocities"))
     assert (info.xi_U, info.velocity_window, info.lw_response) == ("exact", "shell", release != SECOND)
-    assert info.velocity_term == {SECOND: "shell", THIRD: "lw_response", FOURTH: "gas"}[release] and repr(
-        info
+    assert (
+        info.velocity_term == {SECOND: "shell", THIRD: "lw_response", FOURTH: "gas", FIFTH: "full"}[release]
     )
-    assert info.velocity_spectrum == "own"
+    assert repr(info) and info.velocity_spectrum == ("frozen" if release == FIFTH else "own")
     snapshot.save(tmp_path / "again.npz")
     assert za.compare_model(tmp_path / "again.npz", **TERMS[release]).peak() == pytest.approx(peak, rel=1e-6)
     assert 20 < velocities.sigma_vcb < 40 and velocities.k.shape == velocities.P_v.shape
