@@ -29,7 +29,7 @@ def main():
     def log_likelihood(log10_fstar_III, A_vcb):
         try:
             power = predict(log10_fstar_III, A_vcb)
-        except zeus21_aniso.UndefinedCorrelationError:  # ξ_U has no value here: reject the point
+        except (zeus21_aniso.ModelError, zeus21_aniso.UndefinedCorrelationError):  # there is no spectrum here
             return -np.inf
         return -0.5 * np.sum(((power - data) / (NOISE * data)) ** 2)
 

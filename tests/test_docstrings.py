@@ -56,7 +56,8 @@ def test_every_argument_and_attribute_is_explained(name):
     for function in [*([] if is_error else [value]), *filter(inspect.isfunction, members)]:
         entries = re.findall(r"^([\w*, ]+?)(?: : .*)?\n    \S", inspect.getdoc(function), re.MULTILINE)
         signature = inspect.signature(function)
-        assert set(signature.parameters) - {"self"} <= set(re.findall(r"\w+", " ".join(entries))), function
+        public = {name for name in signature.parameters if name != "self" and name[0] != "_"}
+        assert public <= set(re.findall(r"\w+", " ".join(entries))), function
         assert len(str(signature)) < 400, function
 
 

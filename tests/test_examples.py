@@ -39,12 +39,21 @@ def test_ab_comparison_prints_the_change_and_saves_a_plot(one_host, tmp_path):
     assert (tmp_path / "aniso-ab" / "power.png").exists()
 
 
-@pytest.mark.parametrize(("name", "length"), [("emcee_fit.py", "--steps"), ("cobaya_fit.py", "--samples")])
-def test_the_fits_take_the_velocity_term(one_host, tmp_path, name, length):
-    output = run(one_host, tmp_path, name, length, 3, "--precisionboost", 0.6, "--velocity-term", "full")
+def test_the_emcee_fit_stays_around_the_truth_of_the_forecasts_sky(one_host, tmp_path):
+    output = run(one_host, tmp_path, "emcee_fit.py", "--steps", 3, "--precisionboost", 0.6)
+    survey = za.forecast("paper", {"precisionboost": 0.6}, foregrounds="optimistic", progress=False)
+    expected = survey.predict("paper", {"precisionboost": 0.6}, velocity_term="full")[0]
+    assert float(re.search(r"term full: (\S+) mK", output)[1]) == pytest.approx(expected, rel=1e-5)
+    mean, truth, error = np.array(re.findall(r"= (\S+) .*true: (\S+) \+- (\S+)", output), float).T
+    assert len(mean) == 2 and np.all(np.abs(mean - truth) < 2 * error)
+
+
+def test_the_cobaya_fit_takes_the_velocity_term(one_host, tmp_path):
+    options = "--samples", 3, "--precisionboost", 0.6, "--velocity-term", "full"
+    output = run(one_host, tmp_path, "cobaya_fit.py", *options)
     expected = za.power("paper", {"precisionboost": 0.6}, z=18, k=0.03, velocity_term="full")
     assert float(re.search(r"term full: (\S+) mK", output)[1]) == pytest.approx(expected, rel=1e-5)
-    # -2.5 is log10 fstar_III in each example's TRUTH, from which it makes its mock data.
+    # -2.5 is log10 fstar_III in the example's TRUTH, from which it makes its mock data.
     assert float(re.search(r"fstar_III = (\S+)", output)[1]) == pytest.approx(-2.5, abs=0.2)
 
 

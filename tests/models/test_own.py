@@ -142,6 +142,9 @@ def test_a_functions_own_error_keeps_its_traceback_and_leaves_nothing_patched(st
     [
         (lambda model: za.budget(model, {"logA": 1}), "no parameter 'logA'. The nearest name is 'log_A'"),
         (lambda model: za.budget(lambda mass: model()), "no value for mass"),
+        (lambda model: za.budget(lambda mass, /: model()), "must take its parameters as keywords.*mass"),
+        (lambda model: za.budget(max), "must take its parameters as keywords"),
+        (lambda model: za.forecast(model, vary=[None]), "vary is a list"),
         (lambda model: za.budget(lambda: model()[-1]), "must return the arguments of Power_Spectra"),
         (lambda model: za.budget(model()[:3]), "not the arguments.*in this order: User_Parameters"),
         (lambda model: za.budget(model()[::-1]), "not the arguments"),

@@ -16,6 +16,7 @@ from support import one_notice, read_csv
 
 import zeus21_aniso as za
 from zeus21_aniso.cli.arguments import parser
+from zeus21_aniso.engine.interpolation import interpolate
 
 FROZEN, SECOND, THIRD, FOURTH, FIFTH = (Path(__file__).with_name(f"0.{minor}.0") for minor in range(1, 6))
 TERMS = {SECOND: {"velocity_window": "shell"}, THIRD: {"velocity_window": "shell", "lw_response": True}}
@@ -179,12 +180,24 @@ def test_a_later_snapshot_gives_all_that_it_gave(no_zeus21, release):
         assert np.allclose(again.power[renamed(step, release)], power, rtol=1e-7, atol=0)
     if release >= FOURTH:  # the first that took the mean over each bin of its telescope
         with pytest.warns(za.AnisoWarning, match="bands at"):
-            found = za.forecast(path, foregrounds="optimistic").significance
+            found = za.forecast(path, foregrounds="optimistic")
     else:
-        found = za.forecast(path, noise=(forecast.z, forecast.k, forecast.sigma)).significance
-    assert {sky: found[renamed(sky, release)] for sky in forecast.significance} == pytest.approx(
-        forecast.significance
-    )
+        found = za.forecast(path, noise=(forecast.z, forecast.k, forecast.sigma))
+    bins = found._bins
+    for sky, significance in forecast.significance.items():
+        if sky in ("exact", "clipped"):
+            assert found.significance[sky] == pytest.approx(significance)
+            continue
+        # These releases splined a term on shells from Zeus21's grid, where it is now computed at each k.
+        on_grid = za.compare_model(path, velocity_term=renamed(sky, release)).power["exact"]
+        splined = bins.mean(interpolate(again.z, again.k, on_grid, bins.z[bins.cell_bin], bins.cell_k))
+        assert np.linalg.norm((splined - found.stock) / found.sigma) == pytest.approx(significance)
+
+
+@later
+def test_an_earlier_forecast_says_to_make_it_again_before_it_predicts(release):
+    with pytest.raises(za.InputError, match=r"earlier release.*Make it again"):
+        unpickled("forecast", release).predict()
 
 
 @later

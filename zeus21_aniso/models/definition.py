@@ -64,7 +64,7 @@ def parameters_of(
 
 def as_changes(given: Mapping[str, Any] | None) -> dict[str, Any]:
     try:
-        return {} if given is None else dict(given)
+        return {} if given is None else dict(**dict(given))  # the keys must be strings
     except (TypeError, ValueError):
         raise InputError(
             f"changes is a dictionary such as {{'A_vcb': 2}}, not {type(given).__name__}. "

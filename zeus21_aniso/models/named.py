@@ -14,7 +14,7 @@ from .bundled import NAMED
 from .definition import load_model, overrides, without_term
 from .limits import check_model
 from .model import VARYING, Model, Varied
-from .parameters import Catalogue, in_range, step_scale
+from .parameters import Catalogue, in_range, step_scales
 from .snapshot import load_snapshot
 from .spectra import LiveModel, Stored
 
@@ -46,8 +46,8 @@ class NamedModel(Model):
                 )
             if not isinstance(value, (int, float)):
                 raise InputError(f"{VARYING}: {given} is {value!r} in this model. Set it to a number first.")
-            scale = step_scale(value, default, may_be_negative=in_range(name, -1.0))
-            found.append(Varied(given, name, float(value), scale, name in cosmological))
+            scales = step_scales(value, default, may_be_negative=in_range(name, -1.0))
+            found.append(Varied(given, name, float(value), *scales, name in cosmological))
         return found
 
     def allows(self, name: str, value: float) -> bool:

@@ -19,7 +19,7 @@ from ..progress import Progress, silent
 from ..settings import check_flag, check_term
 from .definition import TERM
 from .model import VARYING, Model, Varied
-from .parameters import in_range, step_scale
+from .parameters import in_range, step_scales
 from .spectra import Live
 
 
@@ -61,7 +61,15 @@ class FunctionModel(Model):
     ) -> None:
         self.function, self.keywords, self.host = function, keywords, host
         self.name = getattr(function, "__name__", type(function).__name__)
-        taken = inspect.signature(function).parameters.values()
+        try:
+            signature = inspect.signature(function)
+            taken = signature.parameters.values()
+            signature.replace(parameters=[item for item in taken if item.kind is item.POSITIONAL_ONLY]).bind()
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The model {self.name} must take its parameters as keywords ({error}). Wrap it in a "
+                "function that does."
+            ) from None
         named = [item for item in taken if item.kind in (item.POSITIONAL_OR_KEYWORD, item.KEYWORD_ONLY)]
         self.defaults = {item.name: item.default for item in named}
         self.defaults |= function.keywords if isinstance(function, partial) else {}
@@ -119,19 +127,20 @@ class FunctionModel(Model):
                 raise InputError(
                     f"{VARYING}: {name} is {value!r} in this model. Set it to a plain number first."
                 )
-            # We cannot tell an index from an amplitude here, so the steps never take a parameter through
-            # zero.
-            scale = step_scale(one_number(name, value), self.defaults.get(name), may_be_negative=False)
-            found.append(Varied(name, name, float(value), scale))
+            # We cannot tell an index from an amplitude here, so a step is a share of the value itself.
+            scales = step_scales(one_number(name, value), self.defaults.get(name), may_be_negative=False)
+            found.append(Varied(name, name, float(value), *scales))
         return found
 
     def allows(self, name: str, value: float) -> bool:
-        """Whether `value` lies in the range of Zeus21's parameter `name`.
+        """Whether `value` is on the model's own side of zero, and in the range of Zeus21's parameter `name`.
 
-        If the model's own value is outside that range, the name must mean something else, so any value will
-        do.
+        New physics is often off at zero, so zero and its rounding residues count as positive. If the model's
+        own value is outside Zeus21's range, the name must mean something else, and the range is ignored.
         """
-        return in_range(name, value) or not in_range(name, float(self.values[name]))
+        own = float(self.values[name])
+        side = -1 if own < -1e-6 * abs(value) else 1
+        return side * value > 0 and (in_range(name, value) or not in_range(name, own))
 
 
 def _for_the_record(value: Any) -> Any:

@@ -60,6 +60,7 @@ _NUMBER_OR_WORD = {"Mup_III"}
 _GRID = (
     r"precisionboost|dlogzint_target|zmin|\w+_CLASS|M(IN|AX)_R_NONLINEAR|Rs_m(in|ax)|_Mh(min|max)|max_iter"
 )
+_RESIDUE = 1e-4  # a value below this share of its default, or of 1, may be a rounding residue of zero
 _NONE = ("none", "null", "")
 
 
@@ -92,14 +93,15 @@ def in_range(name: str, value: float) -> bool:
     return _range(name).holds(value)
 
 
-def step_scale(value: float, default: object, may_be_negative: bool) -> float:
-    """Return the size of a parameter, of which the steps of its derivative are a fraction.
+def step_scales(value: float, default: object, may_be_negative: bool) -> tuple[float, float]:
+    """Return `Varied.scale` and `Varied.usual`, the sizes of which a derivative's steps are a fraction.
 
     A parameter that `may_be_negative`, such as a power-law index, can be near zero by chance, so its scale is
     at least that of its `default`. An amplitude's scale is its own value.
     """
     usual = (abs(default) if isinstance(default, (int, float)) else 0) or 1
-    return float(max(abs(value), usual) if may_be_negative else abs(value) or usual)
+    scale = float(max(abs(value), usual) if may_be_negative else abs(value) or usual)
+    return scale, next((size for size in (usual, 1) if scale < _RESIDUE * size), scale)
 
 
 def _in_any_case(word: str, known: Iterable[str]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -61,6 +61,7 @@ class Spectra(ABC):
     k: Array  # 1/Mpc
     term: str | None = None  # the velocity term that the model's file names, if any
     mode: str | None = None  # the ξ_U that the user's own cosmology asks for with its flag, if any
+    P_density: Array  # (k,) Mpc³: the linear density spectrum at z = 0
     h: float | None  # H0 / (100 km/s/Mpc), if the model has one
     has_term = True  # False if Pop III stars or relative velocities are off
     # Whether the full term got the frozen velocity spectrum; None until that spectrum is asked for.
@@ -121,6 +122,7 @@ class Live(Spectra):
         self.host, self.call, self.fast, self.report = host, call, fast, report
         self.inputs = host.inputs(call)
         self.z, self.k = np.array(self.inputs.t21.zintegral), np.array(self.inputs.tables._klistCF)
+        self.P_density = self.inputs.tables._PklinCF
         self.has_term = bool(self.inputs.astro.USE_POPIII and self.inputs.cosmo.USE_RELATIVE_VELOCITIES)
         self.h = getattr(self.inputs.cosmo, "h_fid", None)
         self._made: dict[tuple[Settings, bool], Any] = {}  # each Power_Spectra, by its settings and with_term
@@ -241,7 +243,7 @@ class Stored(Spectra):
     def __init__(self, snapshot: Snapshot, name: str, bundled: bool = False, term: str | None = None) -> None:
         self.term = term or snapshot.provenance["parameters"].get(TERM)
         self.snapshot, self.name, self.bundled = snapshot, name, bundled
-        self.z, self.k = snapshot.signal.z, snapshot.signal.k
+        self.z, self.k, self.P_density = snapshot.signal.z, snapshot.signal.k, snapshot.signal.P_density
         self.h = snapshot.resolved.get("h_fid")
         self._notes: set[str] = set()
         self._spectra: dict[Settings, Spectrum] = {}
@@ -300,6 +302,6 @@ class Stored(Spectra):
         }
 
 
-def announce(about: Mapping[str, Any]) -> None:
-    if about["notes"]:
-        notify(" ".join(about["notes"]))
+def announce(notes: Sequence[str]) -> None:
+    if notes:
+        notify(" ".join(notes))

@@ -355,5 +355,5 @@ def budget(
     if finer and isinstance(source, Live):
         report(f"Running again at precisionboost {finer['precisionboost']:g}, for the grid's own error")
         result = replace(result, grid=_grid_error(source, given.spectra(**finer), finer["precisionboost"]))
-    announce(result.about)
+    announce(result.about["notes"])
     return result

@@ -347,7 +347,7 @@ def comparison_of(source: Spectra, term: str = "tophat") -> Comparison:
 def _compared(model: Model, term: str, fast: bool, progress: bool) -> Comparison:
     source = model.spectra(fast, steps(progress))
     result = comparison_of(source, settled(Settings(term=term), source).term)
-    announce(result.about)
+    announce(result.about["notes"])
     return result
 
 

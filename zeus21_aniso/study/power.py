@@ -5,15 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, finite
-from ..engine.interpolation import LARGER_K, along, check_redshifts, check_within
-from ..errors import notify
 from ..host.find import HostLike
-from ..models.off_grid import power_at, velocity_at
+from ..models.off_grid import power_at
 from ..models.request import ModelLike, requested, settled
+from ..models.spectra import announce
 from ..progress import steps
 from ..settings import EXACT, Settings, check_flag, chosen_term
 
@@ -34,7 +32,8 @@ def power(
 
     The call is the same for every version of Zeus21, and does not need `enable`, so it suits a likelihood
     that runs in a pool's workers. For a named model, CLASS runs once for a cosmology in each process. The two
-    bundled models need no Zeus21.
+    bundled models need no Zeus21. A telescope measures means over bins, and not values at points: to fit
+    its data, use `Forecast.predict`.
 
     Parameters
     ----------
@@ -73,11 +72,11 @@ def power(
     InputError
         If the model, a parameter or an option cannot be used, or a point lies outside the model.
     ModelError
-        If Zeus21 or CLASS fails for this model.
+        If Zeus21 or CLASS gives no usable spectrum for these parameters. A sampler rejects the point.
     HostError
         If the model needs Zeus21 and there is none, or it has an edit that would be dropped.
     UndefinedCorrelationError
-        If ξ_U has no value for this feedback and grid.
+        If ξ_U has no value for these parameters. A sampler rejects the point.
 
     Examples
     --------
@@ -89,16 +88,7 @@ def power(
     z, alone = finite("z", z), check_flag("velocity_only", velocity_only)
     finite("k", k, "1/Mpc", h=1.0)  # checks k before the model runs; the model's h is not yet known
     source = requested(model, changes, host).spectra(True, steps(progress))
-    check_redshifts(source.z, z)
     k = finite("k", k, "1/Mpc", source.h)
-    check_within(
-        "k",
-        source.k,
-        k,
-        f"Ask for a k in that range, in 1/Mpc. {LARGER_K * bool(np.any(k > source.k[-1]))}".strip(),
-    )
-    settings = settled(settings, source)
-    values = (velocity_at if alone else power_at)(source, settings, k.ravel())
-    if notes := source.notes:
-        notify(" ".join(notes))
-    return along(source.z, values, z.ravel(), axis=0).reshape(z.shape + k.shape)[()]
+    values = power_at(source, settled(settings, source), z.reshape(z.shape + (1,) * k.ndim), k, alone)
+    announce(source.notes)
+    return values[()]

@@ -23,7 +23,7 @@ from ..engine.velocity.inputs import VelocityInputs
 from ..errors import InputError, notify
 from ..host.find import HostLike
 from ..models.memory import check_fits
-from ..models.off_grid import velocity_at
+from ..models.off_grid import power_at
 from ..models.request import requested
 from ..models.snapshot import load_snapshot
 from ..models.spectra import announce
@@ -305,13 +305,13 @@ def simulate(
     k, modes = np.unique(box.k, return_inverse=True)
 
     def in_bins(settings: Settings) -> Array:
-        term = velocity_at(source, settings, k.clip(*source.k[[0, -1]]))[rows]
+        term = power_at(source, settings, source.z[rows, None], k.clip(*source.k[[0, -1]]), alone=True)
         return np.array([box.average(row[modes]) for row in np.where(within(source.k, k), term, np.nan)])
 
     terms = evaluated(in_bins, STOCK_AND_FULL, ())
     about = source.about() | {"cells": cells, "side": side, "seed": seed}
     about |= {"z_heating": z_heating, "variance_held": held}
-    announce(about)
+    announce(source.notes)
     error = power * relative_error(inputs, box)
     return Simulation(
         source.z[rows], speed, T21, box.average(box.k), power, error, terms, terms.reasons, about

@@ -33,8 +33,9 @@ def test_unconverged_zero_and_degenerate_derivatives_are_refused():
 
     with pytest.raises(za.ModelError, match="by x does not converge"):
         by(lambda x: np.array([np.sign(x)]))
-    with pytest.raises(za.InputError, match="x has no effect"):
-        by(lambda x: np.ones(2))
+    with pytest.raises(za.ModelError, match="slopes above and below x = 0 cancel"):
+        by(lambda x: np.array([1 + abs(x)]))
+    assert not by(lambda x: np.ones(2)).value.any()
     a, b, c = (by(lambda x, v=v: np.sin(x * np.array(v))) for v in ([1, 2, 0], [0, 1, 1], [2, 4, 0]))
     # The Fisher matrix holds the dot products of the slopes above.
     assert np.allclose(covariance("ab", [a, b], [np.inf] * 2), np.linalg.inv([[5, 2], [2, 2]]), rtol=1e-5)
@@ -170,3 +171,21 @@ def test_the_table_has_two_shifts_and_100_columns(one_host):
     result = za.forecast("paper", model, noise=noise, vary=["Nalpha_lyA_III", "A_vcb"], progress=False)
     assert re.findall(r"shift for (\w+)", result.table()) == ["exact", "full"] and len(result.bias) == 6
     assert max(map(len, result.table().splitlines())) <= 100
+
+
+def test_a_shift_for_stock_undoes_the_shift_for_the_sky_that_is_fitted(supported):
+    """The correction is small, so the two fits have almost the same derivatives, and opposite differences."""
+    stock, exact = (za.forecast(noise=NOISE, vary="A_vcb", fit_with=name) for name in ("stock", "exact"))
+    assert stock.bias["exact"]["A_vcb"] > 0  # the exact ξ_U adds power, as more feedback does
+    assert exact.bias["stock"]["A_vcb"] == pytest.approx(-stock.bias["exact"]["A_vcb"], rel=0.1)
+
+
+def test_the_table_has_the_skies_for_science_and_the_fitted_one(supported):
+    def rows(result):
+        return re.findall(r"^(\w+) +\S+ sigma", result.table(), re.M)
+
+    plain, fitted = za.forecast(noise=NOISE), za.forecast(noise=NOISE, vary="A_vcb", fit_with="shell")
+    assert rows(plain) == ["exact", "clipped"] and rows(fitted) == ["exact", "clipped", "shell", "stock"]
+    assert re.findall(r"^(\w+) has no value", plain.table(), re.M) == ["full"]
+    assert "shell" in plain.summary()["significance"] and "gas" in plain.summary()["undefined"]
+    assert supported.pipeline.host.version() in " ".join(plain.table().split())

@@ -8,11 +8,7 @@ from support import TESTS, one_notice
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
-from zeus21_aniso.models.request import requested
-from zeus21_aniso.settings import STOCK
-from zeus21_aniso.study.forecasts.fit import SKIES
 from zeus21_aniso.study.forecasts.noise import Bins, bundled_path, load_bands
-from zeus21_aniso.study.forecasts.telescopes import open_noise
 
 # The signal to noise, and the significances of exact, clipped and shell, from a run of 21cmSense 3.0.0 apart
 # from this package. It took spectra of precisionboost 3, not the bundled 1.2, at the centre of each bin.
@@ -63,11 +59,12 @@ def test_the_bundled_telescopes_are_within_15_per_cent_of_a_separate_run_on_a_fi
 
 
 def test_heras_significances_are_those_of_a_separate_sum_over_the_bundled_cells(no_zeus21):
-    """The three bin means were summed apart from this package. That of gas is what release 0.4.0 gave."""
+    """The two bin means were summed apart from this package."""
     result = za.forecast(foregrounds="optimistic")
-    expected = {"exact": 0.182, "clipped": 8.078, "shell": 4.672}
+    expected = {"exact": 0.182, "clipped": 8.078}
     assert {sky: round(result.significance[sky], 3) for sky in expected} == expected
-    assert round(result.significance["gas"], 2) == 7.88
+    # These two pin what we measure. With the term splined from Zeus21's grid, they would be 4.672 and 7.88.
+    assert (round(result.significance["shell"], 3), round(result.significance["gas"], 2)) == (4.684, 7.88)
     assert "fitted" not in result.table() and result.residual == {} and "residual" not in result.summary()
     assert max(map(len, result.table().splitlines())) <= 100
 
@@ -75,11 +72,14 @@ def test_heras_significances_are_those_of_a_separate_sum_over_the_bundled_cells(
 def test_the_oscillations_are_what_a_cubic_leaves_in_each_band():
     z, k = np.geomspace(10, 20, 5), np.geomspace(0.02, 0.5, 40)
     at_z, at_k = np.repeat(z[[1, 3]], len(k)), np.tile(k, 2)
-    bins, x = Bins(at_z, at_k, np.full(80, 0.5), {}), np.linspace(-1, 1, len(k))
-    smooth = np.outer(z, 40 + x + 3 * x**3)
+    bins, x = (
+        Bins(at_z, at_k, np.full(80, 0.5), {}, np.arange(80), at_k, np.ones(80)),
+        np.linspace(-1, 1, len(k)),
+    )
+    smooth = np.outer(z[[1, 3]], 40 + x + 3 * x**3)
     wiggle = np.linalg.qr(np.vander(x, 8, increasing=True))[0][:, -1]  # of unit norm, and has no cubic in it
-    assert bins.beyond_smooth(z, k, smooth) < 1e-9
-    assert bins.beyond_smooth(z, k, smooth + wiggle) == pytest.approx(np.sqrt(2) / 0.5)
+    assert bins.beyond_smooth(smooth.ravel()) < 1e-9
+    assert bins.beyond_smooth((smooth + wiggle).ravel()) == pytest.approx(np.sqrt(2) / 0.5)
 
 
 def test_a_telescopes_oscillations_are_a_small_part_of_the_velocity_terms_detection(no_zeus21):
@@ -91,18 +91,25 @@ def test_a_telescopes_oscillations_are_a_small_part_of_the_velocity_terms_detect
 def test_a_bin_holds_the_weighted_mean_of_its_modes(no_zeus21, paper):
     result, signal = za.forecast(telescope="ska", foregrounds="optimistic"), paper.signal
     band = load_bands(bundled_path("ska", "optimistic"))[0][3]
-    spectra = [paper.stock, signal.power("clipped"), signal.spectrum(SKIES["full"]).velocity]
+    spectra = [paper.stock, signal.power("clipped")]
     at = CubicSpline(np.log(signal.k), CubicSpline(np.log(signal.z), spectra, axis=1)(np.log(band.z)), axis=1)
+    modes = np.hypot(band.k_perp[:, None], band.k_para)
+    cells = np.argwhere(band.clean & (modes >= band.k[0]) & (modes < 1.1))
+    # So few wavenumbers at a time that the term is computed at each of them.
+    parts = np.array_split(modes[tuple(cells.T)], 1 + len(cells) // 800)
+    terms = np.concatenate([za.power(z=band.z, k=k, velocity_term="full", velocity_only=True) for k in parts])
     sums = np.zeros((len(band.k), 4))
-    for i, j in np.argwhere(band.clean):
-        if band.k[0] <= (k := np.hypot(band.k_perp[i], band.k_para[j])) < 1.1:
-            values = at(np.log(k))
-            weight = (band.thermal[i] * k**3 + band.sample[i] * values[0]) ** -2
-            sums[np.abs(band.k - k).argmin()] += weight * np.array([1, *values])
+    for (i, j), term in zip(cells, terms, strict=True):
+        k = modes[i, j]
+        values = at(np.log(k))
+        weight = (band.thermal[i] * k**3 + band.sample[i] * values[0]) ** -2
+        sums[np.abs(band.k - k).argmin()] += weight * np.array([1, *values, term])
     bins = result.z == band.z
     weight, *means = sums[np.isin(band.k, result.k[bins])].T
     found = result.stock, result.stock + result.difference["clipped"], result.velocity["full"]
-    assert np.allclose(np.array(found)[:, bins], means / weight, rtol=1e-6, atol=0)
+    found, expected = np.array(found)[:, bins], means / weight
+    assert np.allclose(found[:2], expected[:2], rtol=1e-6, atol=0)
+    assert np.abs(found[2] - expected[2]).max() < 2e-5 * expected[2].max()  # the error of the term's lattice
     assert np.allclose(result.sigma[bins], weight**-0.5, rtol=1e-6)
     assert "Bands used, by their centres: 54, 62, " in result.table()
 
@@ -110,11 +117,11 @@ def test_a_bin_holds_the_weighted_mean_of_its_modes(no_zeus21, paper):
 @pytest.mark.filterwarnings("ignore:The bands at")
 def test_the_fisher_matrix_uses_the_same_bin_means_as_the_signal(supported):
     result = za.forecast(foregrounds="optimistic", vary=["epsstar"], steps={"epsstar": 1e-3})
-    bins = open_noise("hera", "optimistic", None, False).bins(requested("paper", None).spectra())
-    models = (requested("paper", {"epsstar": 0.15 + step}).spectra() for step in (1e-3, -1e-3))
-    more, less = (bins.measured(model.z, model.k, model.power(STOCK)) for model in models)
+    more, less = (
+        result.predict("paper", {"epsstar": 0.15 + step}, xi_U="isotropic") for step in (1e-3, -1e-3)
+    )
     assert result.error["epsstar"] == pytest.approx(
-        2e-3 / np.linalg.norm((more - less) / bins.sigma), rel=1e-3
+        2e-3 / np.linalg.norm((more - less) / result.sigma), rel=1e-3
     )
 
 
@@ -132,6 +139,9 @@ def test_the_fisher_matrix_uses_the_same_bin_means_as_the_signal(supported):
         ({"changes": "ska"}, "changes is a dictionary"),
         ({"vary": ["A_vbc"]}, "nearest name is 'A_vcb'"),
         ({"vary": ["A_vcb", "a_vcb"]}, "given twice"),
+        ({"vary": 3}, "vary is a list of parameters' names"),
+        ({"vary": [["A_vcb"], 2]}, "vary is a list"),
+        ({"changes": {1: 2}}, "changes is a dictionary"),
         ({"vary": ["precisionboost"]}, "no fit measures"),
         ({"vary": "USE_POPIII"}, "no fit measures"),
         ({"fit_with": "full"}, "nothing to fit"),

@@ -7,17 +7,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ... import progress as printing
-from ...arrays import Array
 from ...errors import InputError
 from ...files.writing import PathLike
 from ...host.find import HostLike
 from ...models.request import ModelLike, requested
 from ...models.spectra import Spectra, announce
-from ...settings import STOCK, STOCK_AND_FULL, Default, Settings
-from ..partial_results import evaluated
+from ...settings import STOCK, STOCK_AND_FULL, Default
+from ..partial_results import Explained, evaluated
 from .fit import SKIES, fitted, planned
 from .noise import FOREGROUNDS, Bins
 from .result import Forecast
@@ -28,18 +28,11 @@ _MODERATE = Default("moderate")
 
 def _held_fixed(source: Spectra, bins: Bins, required: tuple[str, ...]) -> Forecast:
     """The forecast with no parameter free. A sky that is not `required` may have no value."""
-
-    def binned(settings: Settings) -> Array:
-        return bins.measured(source.z, source.k, source.power(settings))
-
-    stock = binned(STOCK)
-    difference = evaluated(lambda sky: binned(sky) - stock, SKIES, required)
-    velocity = evaluated(
-        lambda sky: bins.measured(source.z, source.k, source.velocity(sky)), STOCK_AND_FULL, ()
-    )
-    oscillations = evaluated(
-        lambda sky: bins.beyond_smooth(source.z, source.k, source.velocity(sky)), STOCK_AND_FULL, ()
-    )
+    stock = bins.mean(bins.at_cells(source, STOCK))
+    difference = evaluated(lambda sky: bins.mean(bins.at_cells(source, sky)) - stock, SKIES, required)
+    terms = evaluated(partial(bins.at_cells, source, alone=True), STOCK_AND_FULL, ())
+    velocity = Explained({name: bins.mean(term) for name, term in terms.items()}, terms.reasons)
+    oscillations = Explained({name: bins.beyond_smooth(term) for name, term in terms.items()}, terms.reasons)
     about = source.about()
     noise = {key: value for key, value in bins.about.items() if key != "notes"}
     about |= {"noise": noise, "notes": [*about["notes"], *bins.about["notes"]]}
@@ -54,6 +47,7 @@ def _held_fixed(source: Spectra, bins: Bins, required: tuple[str, ...]) -> Forec
         None,
         velocity,
         oscillations,
+        bins,
     )
 
 
@@ -103,9 +97,11 @@ def forecast(
         The spectrum that is fitted: ``"stock"``, or a sky such as ``"full"``.
     priors : dict, optional
         The widths of Gaussian priors on varied parameters, about their true values and in their own units.
+        A parameter that has no effect gets its prior back.
     steps : dict, optional
         The steps of the derivatives by varied parameters, in their own units. The model runs at that step and
         half of it, on each side. By default a step starts at 4% of the parameter, and is halved as needed.
+        A function's parameter is never stepped through zero, or below it from zero.
     progress : bool
         Whether to print the steps of a live run of Zeus21 or 21cmSense.
     host : str or module, optional
@@ -115,7 +111,8 @@ def forecast(
     -------
     Forecast
         The significance of each sky, the signal to noise of the velocity term, and the bins. With `vary`,
-        also the errors, the shifts, and the residual that the best fit leaves.
+        also the errors, the shifts, and the residual that the best fit leaves. Its method ``predict`` gives
+        any model in the same bins, for a likelihood.
 
     Raises
     ------
@@ -128,6 +125,11 @@ def forecast(
         If Zeus21 fails for this model, or a derivative does not converge.
     UndefinedCorrelationError
         If the exact ξ_U has no value. Any other sky with none is listed in `Forecast.undefined`.
+
+    Warns
+    -----
+    AnisoWarning
+        If a derivative is inaccurate, or the slopes on the two sides of a parameter's value disagree.
 
     Examples
     --------
@@ -152,5 +154,5 @@ def forecast(
     if plan.parameters:
         fit, notes = fitted(given, source, plan, bins, result.difference, report)
         result = replace(result, fit=fit, about=result.about | {"notes": result.about["notes"] + notes})
-    announce(result.about)
+    announce(result.about["notes"])
     return result

@@ -17,18 +17,22 @@ from ...errors import InputError, ModelError
 FIRST_STEP = 0.04  # of the parameter's scale
 _HALVINGS = 9
 _GOOD, USABLE = 2e-3, 2e-2  # change in the derivative when the step is halved
+# A step that changes the model by less than the first share of it has no effect. One that changes it by less
+# than the second is spoilt by the tables that are kept in single precision.
+ROUNDING, FAINT = 1e-10, 1e-6
 
 
 class Derivative(NamedTuple):
     """The derivative of the binned spectrum by one parameter, with an estimate of its error."""
 
-    value: Array  # (bin,)
+    value: Array  # (bin,) all zero if the parameter has no effect
     change: Array  # (bin,) how much the last halving of the step changed `value`, which bounds its error
     step: float  # negative if only values below the parameter's could be used
+    kink: float = 0.0  # how far the slopes above and below differ, over the size of `value`; 0 if they agree
 
     @property
     def accuracy(self) -> float:
-        return float(np.linalg.norm(self.change) / np.linalg.norm(self.value))
+        return float(np.linalg.norm(self.change) / (np.linalg.norm(self.value) or 1))
 
 
 def derivative(
@@ -38,11 +42,13 @@ def derivative(
     step: float,
     allows: Callable[[float], bool],
     may_halve: Callable[[], bool],
+    least_effect: float = ROUNDING,
 ) -> Derivative:
     """The derivative of `model` at `x`, from the steps `step` and `step`/2, which take four runs of it.
 
     While `may_halve()` is true, the steps are halved until the result changes little. The steps are one-sided
-    if `allows` rejects the value on one side.
+    if `allows` rejects the value on one side. If `step` changes the model by less than the share
+    `least_effect`, the derivative is zero.
     """
     model = cache(model)
     sides = [side for side in (1, -1) if allows(x + side * step)]
@@ -50,21 +56,29 @@ def derivative(
         raise InputError(
             f"{name} cannot be varied around {x:g}: a step of {step:g} to either side is out of range."
         )
+    effect = max(np.linalg.norm(model(x + side * step) - model(x)) for side in sides)
+    if effect <= least_effect * np.linalg.norm(model(x)):
+        return Derivative(0 * model(x), 0 * model(x), sides[0] * step)
 
-    def estimate(h: float) -> Array:
-        if len(sides) == 2:
-            return (model(x + h) - model(x - h)) / (2 * h)
-        h *= sides[0]
+    def one_sided(h: float) -> Array:
         return (4 * (model(x + h / 2) - model(x)) - (model(x + h) - model(x))) / h
 
+    def estimate(h: float) -> Array:
+        return (model(x + h) - model(x - h)) / (2 * h) if len(sides) == 2 else one_sided(sides[0] * h)
+
     tries: list[Derivative] = []
-    for h in step / 2.0 ** np.arange(_HALVINGS):
-        coarse, fine = estimate(float(h)), estimate(float(h / 2))
+    for h in (step / 2.0 ** np.arange(_HALVINGS)).tolist():
+        coarse, fine = estimate(h), estimate(h / 2)
         if not fine.any():
-            raise InputError(
-                f"{name} has no effect on the power in these bins, so it cannot be measured. Leave it out."
+            raise ModelError(
+                f"The slopes above and below {name} = {x:g} cancel, so a Fisher matrix gives it no error. "
+                "Move the parameter, or leave it out."
             )
-        tries.append(Derivative(fine + (fine - coarse) / 3, fine - coarse, float(sides[0] * h / 2)))
+        found = Derivative(fine + (fine - coarse) / 3, fine - coarse, sides[0] * h / 2)
+        # A central difference converges over a kink too, to the mean of the two slopes. Noise in the model
+        # parts the two slopes by several times what it adds to `change`, and is no kink.
+        kink = np.linalg.norm(one_sided(sides[0] * h) - one_sided(sides[-1] * h)) / np.linalg.norm(fine)
+        tries.append(found._replace(kink=float(kink)) if kink > USABLE + 5 * found.accuracy else found)
         best = min(tries, key=lambda found: found.accuracy)
         if not may_halve():
             return best

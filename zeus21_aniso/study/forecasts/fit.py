@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +13,11 @@ import numpy as np
 from ...arrays import Array, one_number
 from ...errors import InputError
 from ...models.model import Model, Varied
-from ...models.spectra import Live, Spectra
+from ...models.spectra import Spectra
 from ...progress import Progress
 from ...settings import STOCK, Settings
 from ...steps import TERMS, in_released_order
-from .fisher import FIRST_STEP, USABLE, Derivative, covariance, derivative
+from .fisher import FAINT, FIRST_STEP, ROUNDING, USABLE, Derivative, covariance, derivative
 from .noise import Bins
 
 SKIES = {"exact": Settings(), "clipped": Settings("clipped")} | {
@@ -39,7 +40,8 @@ class Fit:
         ``bias[sky][name]`` is the best fit less the true value, to linear order.
     derivatives : dict
         For each parameter, the ``"step"`` of its finite difference, and the relative ``"change"`` of the
-        derivative when the step was last halved, which is an estimate of its accuracy.
+        derivative when the step was last halved, which is an estimate of its accuracy. If the slopes on the
+        two sides disagree, ``"change"`` is how far each lies from their mean.
     jacobian : ndarray, shape (parameter, bin)
         The derivatives of the fitted Δ²21, in mK² per unit of the parameter. None before release 0.5.0.
     fit_with : str
@@ -90,13 +92,15 @@ def _for_each(option: str, given: Mapping[str, Any] | None, parameters: list[Var
 
 def planned(
     model: Model,
-    vary: Iterable[str] | None,
+    vary: Any,
     fit_with: str,
     priors: Mapping[str, Any] | None,
     steps: Mapping[str, Any] | None,
 ) -> FitPlan:
     """Check the options of `forecast` that concern its fit, before anything runs."""
-    names = [vary] if isinstance(vary, str) else list(() if vary is None else vary)
+    names = list(vary) if np.iterable(vary) and not isinstance(vary, str) else [] if vary is None else [vary]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(f"vary is a list of parameters' names, such as ['A_vcb'], not {vary!r}.")
     parameters = model.varied(names) if names else []
     if not isinstance(fit_with, str) or fit_with not in FITTED:
         raise InputError(f"Unknown fit_with {fit_with!r}. Use 'stock', 'exact' or 'full', or any other sky.")
@@ -105,11 +109,6 @@ def planned(
     return FitPlan(
         parameters, fit_with, _for_each("priors", priors, parameters), _for_each("steps", steps, parameters)
     )
-
-
-def _linear_power(source: Spectra) -> Array:
-    assert isinstance(source, Live)
-    return np.array(source.inputs.tables._PklinCF)
 
 
 def fitted(
@@ -124,10 +123,10 @@ def fitted(
 
     `source` is the run of `model` with its own parameters.
     """
-    settings, cosmology, notes = FITTED[plan.fit_with], _linear_power(source), []
+    settings, cosmology, notes = FITTED[plan.fit_with], np.array(source.P_density), []
 
     def in_errors(run: Spectra) -> Array:
-        return bins.measured(run.z, run.k, run.power(settings)) / bins.sigma
+        return bins.mean(bins.at_cells(run, settings)) / bins.sigma
 
     centre = in_errors(source)  # before the model runs again, which may change the objects of `source`
 
@@ -141,25 +140,39 @@ def fitted(
                 return centre
             report(f"Varying {item.written}: {value:.6g}")
             run = model.spectra(**{item.name: value})
-            is_settled = is_settled or not np.array_equal(_linear_power(run), cosmology)
+            is_settled = is_settled or not np.array_equal(run.P_density, cosmology)
             return in_errors(run)
 
-        step = plan.steps.get(item.written, FIRST_STEP * item.scale)
-        found = derivative(
-            spectrum,
-            item.written,
-            item.value,
-            step,
-            lambda x: model.allows(item.name, x),
-            lambda: not is_settled,
-        )
+        name, prior = item.written, plan.priors.get(item.written)
+        # A value such as 1e-16 may be a rounding residue of zero, or a small number in the parameter's own
+        # unit. Only a step of its own size can tell. If that has no effect, a step of the usual size follows.
+        sizes = [item.scale, *(size for size in (item.usual, prior) if size and size > 10 * item.scale)]
+        steps = [plan.steps[name]] if name in plan.steps else [FIRST_STEP * size for size in sizes]
+        for step in steps:
+            allows, least = partial(model.allows, item.name), ROUNDING if step == steps[-1] else FAINT
+            found = derivative(spectrum, name, item.value, step, allows, lambda: not is_settled, least)
+            if found.value.any():
+                break
+        else:
+            idle = f"{name} has no effect on the power in these bins, for a step of {found.step:+.3g}"
+            if prior is None:
+                raise InputError(
+                    f"{idle}, so it cannot be measured. Leave it out, or give it a prior or a larger step."
+                )
+            notes.append(f"{idle}, so its error is its prior.")
+        if found.kink:
+            notes.append(
+                f"The slopes above and below {name} = {item.value:g} differ by {found.kink:.0%} of their "
+                "mean. The fit takes that mean, so its errors and shifts hold for neither side. Move the "
+                "parameter off this kink, or define it so that it starts there from 0."
+            )
         if found.accuracy > USABLE:
             notes.append(
-                f"The derivative by {item.written} changes by {found.accuracy:.1%} between the steps "
+                f"The derivative by {name} changes by {found.accuracy:.1%} between the steps "
                 f"{step:.3g} and {step / 2:.3g}, so its error and shifts are no more accurate than that. "
                 "steps= sets another step."
             )
-        return found._replace(step=math.copysign(step, found.step)) if item.written in plan.steps else found
+        return found._replace(step=math.copysign(step, found.step)) if name in plan.steps else found
 
     # Astrophysics comes first, while the model's own CLASS run is still among those that are kept.
     by_item = {item: by(item) for item in sorted(plan.parameters, key=lambda item: item.is_cosmological)}
@@ -174,7 +187,10 @@ def fitted(
         {item.written: item.value for item in plan.parameters},
         inverse,
         {sky: dict(zip(found, shift.tolist(), strict=True)) for sky, shift in shifts.items()},
-        {name: {"step": item.step, "change": item.accuracy} for name, item in found.items()},
+        {
+            name: {"step": item.step, "change": max(item.accuracy, item.kink / 2)}
+            for name, item in found.items()
+        },
         design * bins.sigma,
         plan.fit_with,
         plan.priors,

@@ -13,9 +13,11 @@ from typing import Annotated, Any
 import numpy as np
 
 from ...arrays import Array, band_numbers
-from ...engine.interpolation import interpolate
 from ...files.writing import write_arrays
 from ...models.bundled import DATA
+from ...models.off_grid import power_at
+from ...models.spectra import Spectra
+from ...settings import Settings
 
 TELESCOPES = ("hera", "ska")
 FOREGROUNDS = ("moderate", "optimistic")
@@ -23,34 +25,36 @@ FOREGROUNDS = ("moderate", "optimistic")
 
 @dataclass(frozen=True, eq=False)
 class Bins:
-    """Where a forecast measures Δ²21, and how well."""
+    """Where a forecast measures Δ²21, and how well. A pickled `Forecast` holds one.
+
+    A *cell* is a mode (k⊥, k∥) of a telescope. A bin of a noise table has one cell, at the given point.
+    """
 
     z: Array  # (bin,)
-    k: Array  # (bin,) 1/Mpc
+    k: Array  # (bin,) 1/Mpc: the centres
     sigma: Array  # (bin,) mK², the whole error
     about: dict[str, Any]  # name, settings, notes
-    # Each cell's bin, |k| and weight, if the cells are known.
-    cells: tuple[np.ndarray, Array, Array] | None = None
+    cell_bin: np.ndarray  # (cell,) the index of each cell's bin
+    cell_k: Array  # (cell,) |k| in 1/Mpc
+    cell_share: Array  # (cell,) each cell's share of its bin's inverse variance
 
-    def measured(self, z: Array, k: Array, power: Array) -> Array:
-        """Return `power` (z, k) in each bin (bin,): the weighted mean over its cells, or at its centre."""
-        if self.cells is None:
-            return interpolate(z, k, power, self.z, self.k)
-        bins, at_k, weight = self.cells
-        return np.bincount(bins, weight * interpolate(z, k, power, self.z[bins], at_k)) / np.bincount(
-            bins, weight
-        )
+    def at_cells(self, source: Spectra, settings: Settings, alone: bool = False) -> Array:
+        """Return Δ²21 (cell,) in mK², or its velocity term `alone`."""
+        return power_at(source, settings, self.z[self.cell_bin], self.cell_k, alone)
 
-    def beyond_smooth(self, z: Array, k: Array, power: Array) -> float:
-        """Return the signal to noise of `power` (z, k), less the best cubic in ln k in each band.
+    def mean(self, power: Array) -> Array:
+        """Return the weighted mean (bin,) of `power` (cell,) over each bin."""
+        return np.asarray(np.bincount(self.cell_bin, self.cell_share * power), dtype=float)
 
-        A telescope's bins are about as wide as one oscillation, so this is taken over its cells, if known.
+    def beyond_smooth(self, power: Array) -> float:
+        """Return the signal to noise of `power` (cell,), less the best cubic in ln k in each band.
+
+        A telescope's bins are about as wide as one oscillation, so this is taken over its cells.
         """
-        bins, at_k, weight = self.cells or (np.arange(len(self.z)), self.k, self.sigma**-2.0)
-        band, root = band_numbers(self.z)[bins], np.sqrt(weight)
-        signal, chi2 = root * interpolate(z, k, power, self.z[bins], at_k), 0.0
+        band, root = band_numbers(self.z)[self.cell_bin], np.sqrt(self.cell_share) / self.sigma[self.cell_bin]
+        signal, chi2 = root * power, 0.0
         for cells in (band == number for number in np.unique(band)):
-            cubics = root[cells, None] * np.vander(np.log(at_k[cells]), 4)
+            cubics = root[cells, None] * np.vander(np.log(self.cell_k[cells]), 4)
             chi2 += np.sum(
                 (signal[cells] - cubics @ np.linalg.lstsq(cubics, signal[cells], rcond=None)[0]) ** 2
             )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,9 +11,15 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ...host.find import HostLike
+from ...models.request import ModelLike, requested, settled
+from ...models.spectra import announce
+from ...progress import steps
+from ...settings import EXACT, Settings, check_flag, chosen_term
 from ..partial_results import Explained
 from ..report import Report, Section, absent, older_full
 from .fit import Fit, against
+from .noise import Bins
 
 _CENTRAL = 0.8  # the share of a significance² whose range in z and k is reported
 _WIDTH = 100  # columns of the printed table
@@ -30,7 +37,8 @@ class Forecast(Report):
     Attributes
     ----------
     z, k : ndarray, shape (bin,)
-        The redshift of each bin, and its wavenumber in 1/Mpc.
+        The redshift of each bin, and the wavenumber of its centre in 1/Mpc. **A telescope's bin is not the
+        spectrum at that centre**, so compare a model with `stock` through `predict`, and not through `power`.
     sigma : ndarray, shape (bin,)
         The whole error on Δ²21, in mK².
     stock : ndarray, shape (bin,)
@@ -73,6 +81,7 @@ class Forecast(Report):
     fit: Fit | None = None
     velocity: Explained[Array] | None = None
     oscillations: Explained[float] | None = None
+    _bins: Bins | None = None  # None before release 0.6.0
 
     @property
     def files(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -134,6 +143,66 @@ class Forecast(Report):
             for sky, row in self.bias.items()
         }
 
+    def predict(
+        self,
+        model: ModelLike = "paper",
+        changes: Mapping[str, Any] | None = None,
+        *,
+        xi_U: str = EXACT,
+        velocity_term: str | None = None,
+        velocity_only: bool = False,
+        progress: bool = False,
+        host: HostLike = None,
+    ) -> Array:
+        """Compute any model's 21-cm power in this forecast's bins, as a likelihood needs it.
+
+        A telescope's bin gets the weighted mean over its modes, and a noise table's the value at its point.
+        The weights, like `sigma`, stay those of the forecast's own model. A pickled forecast predicts too.
+
+        Parameters
+        ----------
+        model : str, path-like, tuple or callable
+            Any model that `power` takes. By default it is "paper", whichever model made this forecast.
+        changes : dict, optional
+            Parameters to change, such as ``{"A_vcb": 2}``. Repeat any that you gave to `forecast`.
+        xi_U, velocity_term, velocity_only, progress, host
+            As in `power`. `stock` is ``xi_U="isotropic"`` with the term "tophat".
+
+        Returns
+        -------
+        ndarray, shape (bin,)
+            Δ²21 in mK².
+
+        Raises
+        ------
+        InputError
+            If the model or an option cannot be used, the model does not cover the bins, or a release before
+            0.6.0 made this forecast.
+        ModelError, UndefinedCorrelationError
+            If these parameters have no spectrum. A sampler rejects the point.
+        HostError
+            If the model needs Zeus21 and there is none, or it has an edit that would be dropped.
+
+        Examples
+        --------
+        >>> import numpy as np, zeus21_aniso as za
+        >>> survey = za.forecast(foregrounds="optimistic", progress=False)
+        >>> sky = survey.predict("paper", velocity_term="full")
+        >>> np.allclose(sky, survey.stock + survey.difference["full"])
+        True
+        """
+        if self._bins is None:
+            raise InputError(
+                "This forecast is of an earlier release, which did not keep the modes of its bins, so it "
+                "cannot predict. Make it again with zeus21_aniso.forecast."
+            )
+        settings = Settings(xi_U, term=chosen_term(velocity_term, None, None)).checked()
+        alone = check_flag("velocity_only", velocity_only)
+        source = requested(model, changes, host).spectra(True, steps(progress))
+        power = self._bins.at_cells(source, settled(settings, source), alone)
+        announce(source.notes)
+        return self._bins.mean(power)
+
     def origin(self, sky: str) -> dict[str, Any]:
         """Find the redshifts and wavenumbers from which a sky's significance comes.
 
@@ -181,9 +250,14 @@ class Forecast(Report):
             f"{self.about['noise']['name']}: signal to noise {self.signal_to_noise:.3g} in {len(self.z)} bins"
         )
 
+    def _shown(self, skies: Mapping[str, Any]) -> dict[str, Any]:
+        """The entries of `skies` that are printed. The steps on the way to the full term are left out."""
+        shown = "exact", "clipped", "full", self.fit and self.fit.fit_with
+        return {sky: value for sky, value in skies.items() if sky in shown}
+
     def _skies(self) -> tuple[list[str], list[list[str]]]:
         header, rows = ["sky", "from stock, all fixed", "80% from z", "and k [1/Mpc]"], []
-        for sky, significance in self.significance.items():
+        for sky, significance in self._shown(self.significance).items():
             origin = self.origin(sky)
             ranges = (
                 "{:.1f} to {:.1f}".format(*origin["z_range"]) if significance else "-",
@@ -221,7 +295,8 @@ class Forecast(Report):
         return Section(f"Marginalised errors and shifts of a fit with {fit.fit_with}", header, rows, notes)
 
     def _notes(self) -> list[str]:
-        notes = []
+        version = self.about.get("snapshot", self.about)["versions"].get("zeus21")
+        notes = [f"These figures hold for this Zeus21 ({version}) and for this model's grid."]
         for what, found in (
             ("the velocity term's broadband power, with all else held fixed", self.detection),
             ("its oscillations, with a cubic in ln k free in each band", self.oscillations),
@@ -235,7 +310,7 @@ class Forecast(Report):
         hidden = {
             f"The velocity term of {name}": why for name, why in reasons.items() if name not in self.undefined
         }
-        return notes + older_full(self.about, self.difference) + absent(self.undefined | hidden)
+        return notes + older_full(self.about, self.difference) + absent(self._shown(self.undefined) | hidden)
 
     def _sections(self) -> list[Section]:
         fit = [self._parameters(self.fit)] if self.fit else []
@@ -249,7 +324,7 @@ class Forecast(Report):
         )
 
     def __repr__(self) -> str:
-        skies = ", ".join(f"{sky} {value:.2g} sigma" for sky, value in self.significance.items())
+        skies = ", ".join(f"{sky} {value:.2g} sigma" for sky, value in self._shown(self.significance).items())
         return f"<Forecast, {self._caption()}; {skies}>"
 
     def summary(self) -> dict[str, Any]:

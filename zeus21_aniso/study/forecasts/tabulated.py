@@ -208,4 +208,5 @@ class Tabulated:
                 f"{advice}"
             )
         about = {"name": self.name, "settings": self.settings, "notes": notes}
-        return Bins(z[inside], k[inside], sigma[inside], about)
+        z, k, sigma = z[inside], k[inside], sigma[inside]
+        return Bins(z, k, sigma, about, np.arange(len(k)), k, np.ones_like(k))

@@ -55,7 +55,8 @@ def _binned(bands: list[Band], model: Spectra, about: dict[str, Any]) -> Bins:
     at_z, at_k, sigma = np.concatenate(parts, axis=1)
     bins, cell_k, weight = map(np.concatenate, zip(*cells, strict=True))
     bands_used = [round(sense.NU_21 / (1 + float(centre)), 6) for centre in np.unique(at_z)[::-1]]
-    return Bins(at_z, at_k, sigma, about | {"bands_MHz": bands_used, "notes": notes}, (bins, cell_k, weight))
+    about |= {"bands_MHz": bands_used, "notes": notes}
+    return Bins(at_z, at_k, sigma, about, bins, cell_k, weight * sigma[bins] ** 2)
 
 
 @dataclass(frozen=True)
