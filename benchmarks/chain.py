@@ -130,6 +130,13 @@ def calls():
     arguments, points = cosmology(1.2), {"z": [15, 18], "k": [0.1, 0.2]}
     print(f"The first power takes {timed(zeus21_aniso.power, 'paper', **points, **FULL)[0]:.1f} s")
 
+    survey, steps = zeus21_aniso.forecast("paper", foregrounds="optimistic", progress=False), []
+    for A_vcb in 1 + 0.002 * np.arange(1 + 3 * CALLS):
+        point = timed(zeus21_aniso.power, "paper", {"A_vcb": A_vcb}, z=17, k=0.1, **FULL)[0]
+        steps.append([point, timed(survey.predict, "paper", {"A_vcb": A_vcb + 0.001}, **FULL)[0]])
+    point, binned = np.median(steps[1:], axis=0)
+    print(f"predict for HERA: {binned:.2f} s, and power at one point {point:.2f} s: {binned / point:.2f}x")
+
     def by_hand(A_vcb, cases):
         args = arguments(A_vcb=A_vcb)
         return [zeus21_aniso.Power_Spectra(*args, **case) for case in cases]

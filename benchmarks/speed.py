@@ -4,6 +4,7 @@
     python benchmarks/speed.py --only chain             # the share of a chain's step: about 2 minutes
     python benchmarks/speed.py --only calls             # power and the studies, against their parts
     python benchmarks/speed.py --only forecast          # eight parameters, and a new cosmology
+    python benchmarks/speed.py --only prior             # 200 steps over a wide prior
     python benchmarks/speed.py --only box
     python benchmarks/speed.py --only fine --release OLD_CHECKOUT
 
@@ -25,6 +26,7 @@ JOBS = {  # the script, and the trees that it is for
     "fine": ("chain.py", ["9f2d210"]),
     "calls": ("chain.py", ["9f2d210"]),
     "forecast": ("chain.py", ["9f2d210"]),
+    "prior": ("wide_prior.py", ["9f2d210", "e7e6ef2"]),
     "box": ("box.py", []),
     "ratios": ("cases.py", ["9f2d210", "e7e6ef2", "ba86876"]),
     "scaling": ("cases.py", ["9f2d210", "e7e6ef2"]),

@@ -92,7 +92,7 @@ def band_numbers(z: Array) -> np.ndarray:
     return np.searchsorted(values[1:][np.diff(np.log(values)) > _BAND_GAP], z, side="right")
 
 
-def fraction(part: Array, whole: Array) -> Array:
+def fraction(part: Array | float, whole: Array) -> Array:
     """Return part/whole, and 0 where `whole` is 0, as the 21-cm power is after reionisation."""
     return np.divide(part, whole, out=np.zeros_like(whole), where=whole != 0)
 

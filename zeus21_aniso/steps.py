@@ -12,7 +12,7 @@ docs/development.md says what a new row needs.
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from .errors import HostError, SnapshotError
+from .errors import HostError
 
 RERUN = "If a parameter or the code has changed since get_T21_coefficients ran, run it again."
 
@@ -22,7 +22,7 @@ class Need(NamedTuple):
 
     name: str  # the field of `VelocityInputs` that holds the arrays
     prefix: str  # starts the name of each of these arrays in a snapshot
-    version: int  # the first snapshot format version that has the arrays
+    version: int  # the first snapshot format version that can hold the arrays
     what: str  # what an error message calls the arrays
     refusal: str  # how an error starts if a Zeus21 cannot give the arrays
     instead: str = "tophat"  # the velocity term that such an error recommends
@@ -32,11 +32,11 @@ class Need(NamedTuple):
         """Return the error for a Zeus21 that cannot give these arrays, because of `reason`."""
         return HostError(f"{self.refusal}, because {reason}. {fix}, or use velocity_term={self.instead!r}.")
 
-    def lacking(self, version: int) -> SnapshotError:
-        """Return the error for a snapshot of this format `version` that lacks these arrays."""
-        return SnapshotError(
-            f"This snapshot has format version {version}, which lacks {self.what}. Make a new one, with a "
-            "Zeus21 and a model that allow it: zeus21-aniso snapshot MODEL -o FILE"
+    def lacking(self, subject: str = "") -> str:
+        """Return the message for a snapshot that lacks these arrays because an earlier release made it."""
+        return (
+            f"This snapshot {subject}lacks {self.what}. Make a new one, with a Zeus21 and a model that allow "
+            "it: zeus21-aniso snapshot MODEL -o FILE"
         )
 
 

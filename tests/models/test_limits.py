@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from support import MODES, assert_clean_failure, one_notice
+from support import MODES, assert_agree, assert_clean_failure, one_notice
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
@@ -69,11 +69,15 @@ def test_unusual_models_are_accepted_and_the_grid_of_other_radii_is_predicted(ho
         assert model.power(Settings()).shape == (grid.redshifts, grid.radii)
 
 
-def test_a_model_for_which_zeus21_gives_nan_is_an_error(reference_host):
-    model = reference_host.model(MAX_R_NONLINEAR=2000, zmin=25.0)
-    with pytest.raises(za.ModelError, match=r"NaN or infinite.*MAX_R_NONLINEAR"):
-        model.power(Settings())
-    assert np.isnan(reference_host.zeus21.Power_Spectra(*model.call.args).Deltasq_T21).all()
+def test_shells_from_before_any_stars_are_left_out_where_zeus21_gives_nan(reference_host):
+    arguments = reference_host.arguments(MAX_R_NONLINEAR=2000, zmin=25.0)
+    found = one_notice(lambda: za.Power_Spectra(*arguments, xi_U="isotropic"), "blows up or is NaN")
+    assert np.isnan(reference_host.zeus21.Power_Spectra(*arguments).Deltasq_T21).all()
+    with pytest.raises(za.ModelError, match=r"NaN or infinite.*no stars"):
+        za.compare(*arguments, fast=False, progress=False)
+    fit = arguments[-1].vcb_expFitParams
+    fit[~fit.any(axis=2), 2] = 1
+    assert_agree(found, reference_host.zeus21.Power_Spectra(*arguments))
 
 
 def test_a_scan_names_the_line_of_an_impossible_point(one_host, tmp_path):

@@ -1,6 +1,8 @@
+import copy
+
 import numpy as np
 import pytest
-from support import TESTS
+from support import TESTS, one_notice
 
 import zeus21_aniso as za
 from zeus21_aniso.models.bundled import DATA, NAMED
@@ -45,7 +47,7 @@ def test_a_snapshot_with_a_flipped_bit_is_refused(tmp_path):
     ("changes", "message"),
     [
         ({"format": None}, "not a zeus21-aniso snapshot"),
-        ({"version": 6, "rest": None}, "newer format version 6.*Update"),
+        ({"version": 7, "rest": None}, "newer format version 7.*Update"),
         ({"rest": None}, "'rest' is missing"),
         ({"heating": np.ones(3)}, "heating has the wrong shape"),
         ({"variance": np.nan}, "variance does not hold finite"),
@@ -92,3 +94,34 @@ def test_snapshot_3_says_what_it_lacks(no_zeus21):
     for call in (lambda: za.compare_model(path, velocity_term="full"), lambda: za.simulate(path)):
         with pytest.raises(za.SnapshotError, match="zeus21-aniso snapshot MODEL"):
             call()
+
+
+def test_a_snapshot_keeps_the_steps_that_its_run_allows_and_says_why_it_lacks_the_rest(one_host, tmp_path):
+    arguments, path, points = one_host.arguments(zmin=25.0), tmp_path / "gas.npz", {"z": 26, "k": 0.1}
+    arguments[-1].vcb_expFitParams[..., 3] *= 1.1  # which the rate's integrand no longer gives back
+    lacks = r"lacks the term 'full'.*vcb_expFitParams do"
+    one_notice(lambda: za.save_snapshot(arguments, path, progress=False), lacks)
+    za.load_snapshot(path).save(path)
+    expected = za.power(arguments, **points, velocity_term="gas")
+    assert za.power(path, **points, velocity_term="gas") == pytest.approx(expected, rel=1e-7)
+    with pytest.raises(za.SnapshotError, match=lacks) as caught:
+        za.power(path, **points, velocity_term="full")
+    assert "Make a new one" not in str(caught.value)
+
+
+def test_a_snapshot_keeps_the_flag_of_its_cosmology(one_host, tmp_path):
+    (user, cosmo, *others), points = one_host.arguments(zmin=25.0), {"z": 26, "k": 0.04}
+    cosmo = copy.copy(cosmo)
+    cosmo.USE_ANISO_XI_ETA = False
+    za.save_snapshot((user, cosmo, *others), tmp_path / "flag.npz", progress=False)
+    stock, exact = (za.power((user, cosmo, *others), **points, xi_U=mode) for mode in ("isotropic", "exact"))
+    assert za.power(tmp_path / "flag.npz", **points) == pytest.approx(stock, rel=1e-7) != exact
+    assert za.power(tmp_path / "flag.npz", **points, xi_U="exact") == pytest.approx(exact, rel=1e-7)
+
+
+def test_a_snapshot_that_has_lost_a_whole_group_is_damaged(paper, tmp_path):
+    paper.save(tmp_path / "whole.npz")
+    with np.load(tmp_path / "whole.npz") as archive:
+        np.savez(tmp_path / "cut.npz", **{name: archive[name] for name in archive if "frozen" not in name})
+    with pytest.raises(za.SnapshotError, match="'frozen_k' is missing"):
+        za.load_snapshot(tmp_path / "cut.npz")

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import assert_agree, assert_identical, reference_error
+from support import TESTS, assert_agree, assert_identical, reference_error
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
@@ -236,9 +236,11 @@ def test_a_scan_records_the_lw_response_and_never_resumes_with_another_setting(o
             )
 
 
-def test_an_older_snapshot_says_how_to_remake_it(paper, no_zeus21, tmp_path):
-    path, remake = tmp_path / "old.npz", r"format version 2.*zeus21-aniso snapshot MODEL"
-    replace(paper, signal=replace(paper.signal, feedback=None)).save(path)
+def test_an_older_snapshot_says_how_to_remake_it(no_zeus21):
+    path, remake = (
+        TESTS / "released" / "0.2.0" / "snapshot.npz",
+        r"format version 2.*zeus21-aniso snapshot MODEL",
+    )
     with pytest.raises(za.SnapshotError, match=remake):
         za.compare_model(path, **RESPONSE)
     budget = za.budget(path)

@@ -13,6 +13,17 @@ from ..errors import UndefinedCorrelationError
 from ..locks import cached_property
 from .eta import Components
 
+NO_RESPONSE = np.array([0.0, 0, 1, 0])  # the fit (A, b, C, d) of a rate that does not depend on the speed
+FIT_FAILED = "Zeus21's fit of the Pop III rate to the speed, vcb_expFitParams, has failed"
+USE_FULL = (
+    "That happens where the threshold mass has a floor or a cap, or hardly depends on the speed, or leaves "
+    "no stars. velocity_term='full' does not need the fit, though a comparison with stock Zeus21 does."
+)
+MIXED_TERMS_LACK_FIT = (
+    f"{FIT_FAILED} in some shells. The full velocity term does not need it. The terms that mix density and "
+    "velocity do, and are left out in those shells; they are usually 0.2% of the power."
+)
+
 
 def from_above(values: Array, axis: int = 0) -> Array:
     """The sum over z' ≥ z, for every z along `axis`."""
@@ -31,6 +42,16 @@ def velocity_mixture(fit: Array) -> tuple[Array, Array]:
         mean = amplitude * (1 + 2 * rate) ** -1.5
         weight = mean / mean.sum(axis=0)
         return weight, np.where(weight == 0, 0.0, 2 * rate / (1 + 2 * rate))
+
+
+def failed_fits(fit: Array) -> np.ndarray:
+    """Return a mask of where `fit` (4, ...) is infinite, has no mean, or rises steeply with the speed.
+
+    An exponent of −1/4 leaves the rate no variance. A real rate stays far from that, so −1/8 is the limit.
+    """
+    with np.errstate(over="ignore"):
+        weight, kappa = velocity_mixture(fit)
+    return ~(np.all(np.abs(fit) < 1e300, axis=0) & np.all(np.isfinite(weight) & (kappa > -1 / 3), axis=0))
 
 
 def velocity_moments(weight: Array, kappa: Array, exponents: np.ndarray) -> Array:
@@ -94,8 +115,9 @@ class Population:
 
         The mask marks the results that depend on a value that is not finite.
         """
-        response = self.linear + self.quadratic + sum(part.sum(axis=0) for part in self.mixture)
         with np.errstate(invalid="ignore"):
+            parts = (*self.mixture, *([] if self.fit is None else [self.fit]))
+            response = self.linear + self.quadratic + sum(part.sum(axis=0) for part in parts)
             spoilt = np.isnan((0 * self.channels(0 * response)).sum(axis=-1))
         lyman, xray = (np.where(np.isfinite(part + response), part, 0.0) for part in (self.lyman, self.xray))
         emits = (lyman != 0) | (xray != 0)
@@ -111,8 +133,11 @@ class Population:
         return clean, spoilt
 
 
-def check_defined(fit: Array, xi_eta: Components, mode: str) -> None:
-    """Raise unless Kρ² < 1 for every pair of shells. `fit` is (4, z, R); `xi_eta` is (R1, R2, r)."""
+def check_defined(fit: Array, xi_eta: Components, mode: str, failure: str = "") -> None:
+    """Raise unless Kρ² < 1 for every pair of shells. `fit` is (4, z, R); `xi_eta` is (R1, R2, r).
+
+    If Zeus21's fit has failed, `failure` says so, and is then the cause that the error names.
+    """
     kappa = np.nan_to_num(velocity_mixture(fit)[1], posinf=0, neginf=0)
     if 1.5 * np.abs(kappa).max() ** 2 * np.max([(table.max(), -table.min()) for table in xi_eta]) < 1:
         return
@@ -129,5 +154,5 @@ def check_defined(fit: Array, xi_eta: Components, mode: str) -> None:
         )
         raise UndefinedCorrelationError(
             f"ξ_U has no value in mode '{mode}': 1 − Kρ² falls to {1 - largest:.3g}. "
-            f"{remedy}, or weaken the velocity feedback (A_vcb, beta_vcb)."
+            + (failure or f"{remedy}, or weaken the velocity feedback (A_vcb, beta_vcb).")
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from ..arrays import Array
 from ..errors import notify
 from ..settings import OFF, TOPHAT, Settings, chosen_term
+from ..steps import RATES
 from .eta import Components, EtaSpectra, smoothed_components, smoothed_tables, zeus21_eta_spectra
-from .population import Population, check_defined
+from .population import MIXED_TERMS_LACK_FIT, NO_RESPONSE, Population, check_defined, failed_fits
 from .series.sums import split_sums
 from .transforms import clamp, gain, smooth, to_power
 from .velocity.inputs import VelocityInputs
@@ -55,20 +57,22 @@ class Signal(VelocityInputs):
     def _table(self, power: Array) -> Array:
         return clamp(smooth(self.k, self.window, power), int(self.clamp_below), len(self.window))
 
-    def _velocities(self, mode: str) -> Components:
+    def _velocities(self, fit: Array, mode: str) -> Components:
         spectra = self.eta_spectra().on_grid(mode, self.k, self.P_eta)
         xi_eta = smoothed_components(mode, spectra, self._table(self.P_eta), self._table)
-        check_defined(self.fit, xi_eta, mode)
+        check_defined(fit, xi_eta, mode)
         return xi_eta
 
     def _sums(self, settings: Settings, tell: Callable[[str], None]) -> tuple[Term, Array]:
         """Return Zeus21's velocity term, which is zero for a step on shells, and Δ²21 (z, k) without it."""
-        xi_eta, note = smoothed_tables(self._velocities, settings.checked())
+        fit = self.fit
+        if RATES in settings.step.needs and (failed := failed_fits(fit)).any():
+            fit = np.where(failed, NO_RESPONSE[:, None, None], fit)
+            tell(MIXED_TERMS_LACK_FIT)
+        xi_eta, note = smoothed_tables(partial(self._velocities, fit), settings.checked())
         if note:
             tell(note)
-        source = Population(
-            self.lyman, self.xray, self.heating, self.linear, np.zeros_like(self.linear), self.fit
-        )
+        source = Population(self.lyman, self.xray, self.heating, self.linear, np.zeros_like(self.linear), fit)
         xi, on_spheres = self._table(self.P_density), not settings.step.on_shells
         sums = split_sums(source, source, xi, xi_eta, gain(self.r), velocity_alone=on_spheres)
         alone, mixed = (Term(self.k, power) for power in to_power(self.r, sums))

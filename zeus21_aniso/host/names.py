@@ -53,6 +53,10 @@ def is_global_signal(cls: type) -> bool:
     return cls.__name__ == "get_T21_coefficients" and "__init__" in cls.__dict__
 
 
+def is_star_formation(cls: type) -> bool:
+    return cls.__name__ == "SFRD_class" and "__init__" in cls.__dict__
+
+
 def namespace_of(cls: type) -> Namespace:
     """The globals that the methods of a Power_Spectra see. Its module may since have left `sys.modules`."""
     cls = next((base for base in reversed(cls.__mro__) if SUMS["II"] in vars(base)), cls)

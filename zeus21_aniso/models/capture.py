@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,9 +13,11 @@ from ..files.writing import PathLike, as_path, writable_folder
 from ..host.environment import versions
 from ..host.find import HostLike, missing
 from ..host.tables import export
+from ..host.tables.breakdown import without_dead
+from ..host.tables.run import RunTables
 from ..plugin.dispatch import build
-from ..progress import steps
-from ..settings import MODES, Settings
+from ..progress import silent, steps
+from ..settings import MODES, STOCK, Settings
 from ..steps import RATES, STEPS, TERMS
 from .definition import TERM
 from .limits import check_model
@@ -24,7 +25,7 @@ from .named import NamedModel, SnapshotFile, WithoutZeus21
 from .parameters import Catalogue
 from .request import ModelLike, requested
 from .snapshot import Snapshot, is_snapshot
-from .spectra import Live, Stored
+from .spectra import Live, Stored, announce
 
 _SNAPSHOT_ACCURACY = 1e-7
 
@@ -45,29 +46,36 @@ def take_snapshot(model: Live) -> Snapshot:
                 raise
     with model.guard():
         model.report("Running Zeus21's own Power_Spectra (about a minute at precisionboost 1.2)")
+        alive = without_dead(RunTables(host, inputs, model.result(STOCK)))[0].inputs
+        call = call.with_inputs(model.inputs, replace(model.inputs, t21=alive.t21))
         spectra = build(host, call, Settings(fast=False), "isotropic")
-        signal, stock = export.signal(host, inputs, spectra), spectra.Deltasq_T21
+        signal, stock = export.signal(host, alive, spectra), spectra.Deltasq_T21
     provenance = {
         "parameters": (model.function_parameters or {})
         | model.zeus21_parameters()
         | ({TERM: model.term} if model.term else {}),
         "defaults": dict(Catalogue.of(host).defaults),
         "versions": versions() | host.versions(),
-    }
+    } | ({"xi_U": model.mode} if model.mode else {})
     snapshot = Snapshot(signal, stock, provenance)
     stored = Stored(snapshot, "of this model")
     pairs = [
         (stored.power(Settings(mode)), expected) for mode, expected in (live | {"isotropic": stock}).items()
     ]
-    # If an edit or the emulation of 21cmFAST rules out a velocity term, the snapshot keeps the earlier terms.
-    with suppress(HostError, InputError):
-        for term in TERMS[1:]:
+    lacks: dict[str, str] = {}
+    for term in TERMS[1:]:
+        needs = STEPS[term].needs
+        try:
             expected = model.power(Settings(term=term))
-            needs = STEPS[term].needs
-            signal = replace(
-                signal, **vars(model.box_inputs() if RATES in needs else model.velocity_inputs(needs))
-            )
-            pairs.append((signal.spectrum(Settings(term=term)).total, expected))
+            groups = model.box_inputs() if RATES in needs else model.velocity_inputs(needs)
+        except (HostError, InputError, ModelError, UndefinedCorrelationError) as error:
+            why = f"This snapshot lacks the term {term!r} and those after it, as its run did. {error}"
+            lacks |= {
+                need.name: why for need in needs if not (getattr(signal, need.name) or need.name in lacks)
+            }
+        else:
+            signal, lacks = replace(signal, **vars(groups)), {}
+            pairs.append((signal.spectrum(Settings(term=term), silent).total, expected))
     for found, expected in pairs:
         allowed = _SNAPSHOT_ACCURACY * np.abs(expected).max(axis=1, keepdims=True)
         if not np.all(np.abs(found - expected) <= allowed):  # NaN fails too
@@ -75,7 +83,7 @@ def take_snapshot(model: Live) -> Snapshot:
                 "A snapshot would not reproduce this run, because this Zeus21 has been edited in how Pop III "
                 "enters the power spectrum. Run compare on the model itself, which keeps the edits."
             )
-    return replace(snapshot, signal=signal)
+    return replace(snapshot, signal=replace(signal, lacks=lacks))
 
 
 def save_snapshot(
@@ -89,7 +97,8 @@ def save_snapshot(
     """Run a model in Zeus21, and save the tables that let the studies repeat it without Zeus21 or CLASS.
 
     This runs stock Zeus21 once, which takes a minute at precisionboost 1.2. The file is written only if its
-    tables give that run back.
+    tables give that run back. It keeps every velocity term that the run allows, and a notice names the first
+    that it lacks.
 
     Parameters
     ----------
@@ -137,4 +146,6 @@ def save_snapshot(
         )
     source = given.spectra(True, steps(progress))
     assert isinstance(source, Live)
-    take_snapshot(source).save(path)
+    snapshot = take_snapshot(source)
+    snapshot.save(path)
+    announce([*source.notes, *list((snapshot.signal.lacks or {}).values())[:1]])

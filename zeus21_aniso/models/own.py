@@ -14,7 +14,7 @@ from ..host.adapter import argument_names
 from ..host.find import HostLike, find
 from ..host.names import FLAG
 from ..plugin.dispatch import constructor_call
-from ..plugin.patches import noting_halos
+from ..plugin.patches import running_model
 from ..progress import Progress, silent
 from ..settings import check_flag, check_term
 from .definition import TERM
@@ -105,7 +105,7 @@ class FunctionModel(Model):
     def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> Live:
         values = self.values | changes
         report(f"Calling {self.name}")
-        with noting_halos():
+        with running_model():
             arguments = self.function(**values)  # the user's errors pass, with their traceback
         if not isinstance(arguments, (tuple, list)):
             raise InputError(

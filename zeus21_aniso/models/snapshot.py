@@ -18,7 +18,7 @@ from .bundled import DATA, named
 from .definition import without_term
 
 FORMAT = "zeus21-aniso snapshot"
-VERSION = max(need.version for need in NEEDS)
+VERSION = 6
 _REMAKE = "Make a new one with: zeus21-aniso snapshot MODEL -o FILE"
 
 
@@ -28,16 +28,17 @@ def _axes(cls: Any, prefix: str = "") -> dict[str, list[str]]:
     return {prefix + item.name: get_args(item.type)[1].split() for item in arrays}
 
 
-def _groups(arrays: dict[str, Any], version: int) -> dict[Need, Any]:
-    """Return the groups of arrays that a file of this `version` must have, each with its class."""
-    hints = get_type_hints(Signal)
-    present = [
-        need
+def _groups(arrays: dict[str, Any], version: int) -> tuple[dict[Need, Any], dict[str, str]]:
+    """Return the groups of arrays that a file must have, each with its class, and `Signal.lacks`."""
+    lacks = {
+        need.name: need.lacking(f"has format version {version}, which ")
         for need in NEEDS
-        if need.version == version or any(name.startswith(need.prefix) for name in arrays)
-    ]
-    stored = [need for need in NEEDS if need.version <= version and (need in present or not need.is_optional)]
-    return {need: get_args(hints[need.name])[0] for need in stored}
+        if need.version > version
+    }
+    if version > 5:  # before that, the version alone told the groups
+        lacks |= json.loads(str(arrays["lacks"]))
+    hints = get_type_hints(Signal)
+    return {need: get_args(hints[need.name])[0] for need in NEEDS if need.name not in lacks}, lacks
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ class Snapshot:
     stock : ndarray, shape (z, k)
         Δ²21 in mK², as stock Zeus21 gave it.
     provenance : dict
-        The "parameters" that were given, Zeus21's "defaults", and the "versions" of the software.
+        The "parameters" that were given, Zeus21's "defaults", and the "versions" of the software. "xi_U" is
+        there too if the model's cosmology asked for a mode with ``USE_ANISO_XI_ETA``.
     """
 
     signal: Signal
@@ -64,15 +66,18 @@ class Snapshot:
         return self.provenance["defaults"] | without_term(self.provenance["parameters"])[0]
 
     def save(self, path: PathLike) -> None:
-        """Write the snapshot to `path`, in the newest format version for which it has all the arrays."""
-        arrays, version = {name: getattr(self.signal, name) for name in _axes(Signal)}, self.signal.version
+        """Write the snapshot to `path`."""
+        arrays, lacks = {name: getattr(self.signal, name) for name in _axes(Signal)}, {}
         for need in NEEDS:
-            if need.version <= version and (group := getattr(self.signal, need.name)):
+            if group := getattr(self.signal, need.name):
                 arrays |= {need.prefix + name: array for name, array in vars(group).items()}
+            else:
+                lacks[need.name] = (self.signal.lacks or {}).get(need.name, "")
         header = {
             "format": FORMAT,
-            "version": version,
+            "version": VERSION,
             "provenance": json.dumps(self.provenance, default=repr),
+            "lacks": json.dumps(lacks),
         }
         write_arrays(
             as_path(path, "Give the file to write as a string or a Path"),
@@ -104,7 +109,7 @@ def _check_arrays(arrays: dict[str, Any], version: int) -> None:
         raise ValueError(f"its format version is {version}")
     sizes: dict[str, int] = {"2": 2, "4": 4}
     declared = {"z": ["z"], "k": ["k"], "stock": ["z", "k"]} | _axes(Signal)
-    for need, cls in _groups(arrays, version).items():
+    for need, cls in _groups(arrays, version)[0].items():
         declared |= _axes(cls, need.prefix)
     for name, axes in declared.items():
         array = np.asarray(arrays[name])
@@ -116,16 +121,16 @@ def _check_arrays(arrays: dict[str, Any], version: int) -> None:
             raise ValueError(f"{name} has the wrong shape")
     if not 0 <= arrays["clamp_below"] < sizes["R"]:
         raise ValueError("clamp_below is not the index of a radius")
-    if version > 1 and not (
+    if "shell_radii" in declared and not (
         sizes["shell"] >= max(sizes["R"], 2) and np.all(np.diff([0, *arrays["shell_radii"]]) > 0)
     ):
         raise ValueError("shell_radii are not the rising radii of all shells")
-    if version > 2 and not (
+    if "lw_z" in declared and not (
         np.array_equal(arrays["lw_z"][: sizes["z"]], arrays["z"])
         and np.all(arrays["lw_z"] <= arrays["lw_redshift"].T)
     ):
         raise ValueError("lw_z and lw_redshift are not the redshifts of the run and of its shells")
-    if version > 3 and not all(np.all(np.diff(arrays[name]) > 0) for name in ("rate_speeds", "rate_fluxes")):
+    if not all(np.all(np.diff(arrays.get(name, ())) > 0) for name in ("rate_speeds", "rate_fluxes")):
         raise ValueError("rate_speeds or rate_fluxes do not rise")
     if not np.all(np.diff([0, *arrays.get("frozen_k", ())]) > 0):
         raise ValueError("frozen_k does not rise")
@@ -167,11 +172,11 @@ def load_snapshot(source: "PathLike" = "paper") -> Snapshot:
         if version <= VERSION:
             _check_arrays(arrays, version)
             stored = json.loads(str(arrays["provenance"]))
-            provenance = {key: dict(stored[key]) for key in ("parameters", "defaults", "versions")}
-            parts = {name: arrays[name] for name in _axes(Signal)}
-            for need, cls in _groups(arrays, version).items():
+            provenance = stored | {key: dict(stored[key]) for key in ("parameters", "defaults", "versions")}
+            parts, (groups, lacks) = {name: arrays[name] for name in _axes(Signal)}, _groups(arrays, version)
+            for need, cls in groups.items():
                 parts[need.name] = cls(*(arrays[name] for name in _axes(cls, need.prefix)))
-            signal = Signal(**parts, near=len(arrays["window"]))
+            signal = Signal(**parts, near=len(arrays["window"]), lacks=lacks)
             return Snapshot(signal, arrays["stock"], provenance)
     except (KeyError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error

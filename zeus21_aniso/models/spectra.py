@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..arrays import Array
+from ..engine.population import FIT_FAILED
 from ..engine.series.bound import NotCovered
 from ..engine.signal import Spectrum
 from ..engine.velocity.inputs import VelocityInputs
@@ -45,10 +46,10 @@ _NOT_FROZEN = (
 _NOT_FINITE = "The 21-cm power is NaN or infinite at some redshifts, because Zeus21's own terms are."
 
 
-def _remedy(user: Any) -> str:
-    """Return advice on how to make Zeus21's power finite again, given its User_Parameters."""
-    if getattr(user, "MAX_R_NONLINEAR", 0) >= 1000:
-        return "A MAX_R_NONLINEAR of 1000 Mpc or more does that: lower it."
+def _remedy(user: Any, notes: Sequence[str]) -> str:
+    """Return why Zeus21's power is not finite and what to do, from its User_Parameters and `notes`."""
+    if failures := [note for note in notes if note.startswith(f"{FIT_FAILED},")]:
+        return failures[0]
     if user.precisionboost < 1:
         return f"A coarse grid can do that: raise precisionboost from {user.precisionboost:g} to 1 or more."
     return "Try less extreme parameters, or a higher precisionboost."
@@ -149,7 +150,7 @@ class Live(Spectra):
                 if with_term and self.has_term and FROZEN in settings.step.needs:
                     self._is_frozen = self._made[key].aniso.velocity_spectrum == "frozen"
         if not np.isfinite(self._made[key].Deltasq_T21).all():
-            raise ModelError(f"{_NOT_FINITE} {_remedy(self.inputs.user)}")
+            raise ModelError(f"{_NOT_FINITE} {_remedy(self.inputs.user, self._made[key].aniso.notes)}")
         return self._made[key]
 
     def _split_result(self, settings: Settings, with_term: bool) -> Any:
@@ -242,6 +243,7 @@ class Stored(Spectra):
 
     def __init__(self, snapshot: Snapshot, name: str, bundled: bool = False, term: str | None = None) -> None:
         self.term = term or snapshot.provenance["parameters"].get(TERM)
+        self.mode = snapshot.provenance.get("xi_U")
         self.snapshot, self.name, self.bundled = snapshot, name, bundled
         self.z, self.k, self.P_density = snapshot.signal.z, snapshot.signal.k, snapshot.signal.P_density
         self.h = snapshot.resolved.get("h_fid")

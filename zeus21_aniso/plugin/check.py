@@ -29,6 +29,10 @@ _GAIN = 1e4  # as the series' `gain`, this holds the series' own error to a tent
 _passed: Cache[None] = Cache(256)
 
 
+class Edited(NotCovered):
+    """Zeus21's sum is not, or cannot be shown to be, the one that the series computes."""
+
+
 def _state(run: RunTables) -> dict[str, Any]:
     """Return a copy of all that a sum could change: the attributes of the result and of the inputs."""
     inputs = run.inputs
@@ -51,7 +55,7 @@ def _is_unchanged(old: Any, new: Any) -> bool:
 def _compare(
     run: RunTables, name: str, call: Call, xi_eta: Components | None, mode: str, sample: Sample
 ) -> None:
-    """Run the series and Zeus21's sum on one thinned `sample`, and raise `NotCovered` if they differ."""
+    """Run the series and Zeus21's sum on one thinned `sample`, and raise `Edited` if they differ."""
     thin = thinned(run, sample)
     clamped = None
     if xi_eta is not None:
@@ -71,14 +75,14 @@ def _compare(
 
     for attribute, value in theirs.items():
         if attribute not in ours and not (attribute in before and _is_unchanged(before[attribute], value)):
-            raise NotCovered(f"this Zeus21's {SUMS[name]} also sets {attribute}")
+            raise Edited(f"this Zeus21's {SUMS[name]} also sets {attribute}")
     for attribute, value in ours.items():
         other = theirs.get(attribute)
         floor = _FLOOR * np.nan_to_num(scales[attribute], posinf=0)[:, None]
         if other is None or other.shape != value.shape:
-            raise NotCovered(f"this Zeus21's {SUMS[name]} does not set {attribute} as the series does")
+            raise Edited(f"this Zeus21's {SUMS[name]} does not set {attribute} as the series does")
         if not agree(value, other, _RELATIVE, floor):
-            raise NotCovered(f"this Zeus21's {SUMS[name]} gives a different {attribute} from the series")
+            raise Edited(f"this Zeus21's {SUMS[name]} gives a different {attribute} from the series")
 
 
 def check(run: RunTables, name: str, call: Call, xi_eta: SmoothedComponents | None, mode: str) -> None:
@@ -86,18 +90,18 @@ def check(run: RunTables, name: str, call: Call, xi_eta: SmoothedComponents | No
     functions = (call.function, *([unhooked(getattr(type(run.spectra), KERNEL))] if name == "III" else []))
     known = run.host.is_tested(*functions)
     if not run.has_usual_radii:
-        raise NotCovered("this Zeus21 sums over another range of radii")
+        raise Edited("this Zeus21 sums over another range of radii")
     if any(map(has_side_effects, functions)):
-        raise NotCovered(f"this Zeus21's {SUMS[name]} writes a file or a global variable")
+        raise Edited(f"this Zeus21's {SUMS[name]} writes a file or a global variable")
 
     def compare() -> None:
         try:
             for sample in samples(run, thorough=not known):
                 _compare(run, name, call, xi_eta.whole() if xi_eta else None, mode, sample)
-        except NotCovered:
-            raise
         except Exception as error:  # edited code may fail in any way on a thin copy; the full run will tell
-            raise NotCovered(
+            if isinstance(error, NotCovered if known else Edited):
+                raise
+            raise Edited(
                 f"this Zeus21's {SUMS[name]} cannot be checked against the series ({error})"
             ) from error
 

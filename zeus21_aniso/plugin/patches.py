@@ -11,7 +11,7 @@ Nothing here imports NumPy before a Power_Spectra is made.
 import importlib.util
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from types import ModuleType
 from typing import Any
@@ -19,6 +19,7 @@ from weakref import WeakSet
 
 from ..errors import HostError, notify
 from ..host.halos import note_halos
+from ..host.iteration import COUNTED, finite_iterations
 from ..host.loaded.bytecode import Addition, is_inside, mentions, unhooked
 from ..host.names import (
     FLAG,
@@ -30,6 +31,7 @@ from ..host.names import (
     is_cosmology,
     is_global_signal,
     is_power_spectra,
+    is_star_formation,
     loaded_packages,
     package_of,
 )
@@ -41,7 +43,7 @@ from .imports import Watcher
 
 _lock = Lock()
 _accepted: WeakSet[Any] = WeakSet()  # the packages given to `accept_flag`, and their classes
-_noting: list[None] = []  # has an entry for each open `noting_halos`
+_running: list[None] = []  # has an entry for each open `running_model`
 
 
 def _is_under_construction(spectra: Any) -> bool:
@@ -123,10 +125,21 @@ def _cosmology(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
     init(self, *args, **kwargs)
 
 
+def _stoppable(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
+    """Run `init`. Within a user's model, a Lyman-Werner iteration that does not end raises `ModelError`."""
+    with ExitStack() as stack:
+
+        def given(value: Any) -> Any:
+            is_astro = _running and COUNTED in getattr(value, "__dict__", ())
+            return stack.enter_context(finite_iterations(value)) if is_astro else value
+
+        init(self, *map(given, args), **{name: given(value) for name, value in kwargs.items()})
+
+
 def _global_signal(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
     """The hook on get_T21_coefficients.__init__: also note the halo mass function, for the full term."""
     patch_pasted_classes()
-    init(self, *args, **kwargs)
+    _stoppable(init, self, *args, **kwargs)
     note_halos(self, (*args, *kwargs.values()))
 
 
@@ -190,34 +203,32 @@ def update() -> None:
     with _lock():
         is_on = state.is_on_anywhere()
         for cls in all_classes():
-            constructor = _constructor_for(cls)
+            # On zeus21_hack the iteration is in a class of its own, which a user's model may call directly.
+            constructor = _stoppable if is_star_formation(cls) else _constructor_for(cls)
             if constructor is None:
                 continue
             guarded = GUARDED.get(cls.__name__, "")
-            if is_on or cls in _accepted:
-                if not is_hooked(cls, "__init__"):
-                    hook(cls, "__init__", constructor)
-                if guarded and not hasattr(cls, guarded):
-                    setattr(cls, guarded, _Guard(guarded))
-            else:
-                if not (_noting and constructor is _global_signal):
-                    unhook(cls, "__init__")
-                elif not is_hooked(cls, "__init__"):
-                    hook(cls, "__init__", constructor)
-                if isinstance(vars(cls).get(guarded), _Guard):
-                    delattr(cls, guarded)
-        _watcher.watch(is_on or bool(_accepted) or bool(_noting))
+            is_patched = (is_on or cls in _accepted) and constructor is not _stoppable
+            if not (is_patched or (_running and constructor in (_global_signal, _stoppable))):
+                unhook(cls, "__init__")
+            elif not is_hooked(cls, "__init__"):
+                hook(cls, "__init__", constructor)
+            if is_patched and guarded and not hasattr(cls, guarded):
+                setattr(cls, guarded, _Guard(guarded))
+            elif not is_patched and isinstance(vars(cls).get(guarded), _Guard):
+                delattr(cls, guarded)
+        _watcher.watch(is_on or bool(_accepted) or bool(_running))
 
 
 @contextmanager
-def noting_halos() -> Iterator[None]:
-    """While a user's model runs, patch get_T21_coefficients alone, to see which mass function it is given."""
-    _noting.append(None)
+def running_model() -> Iterator[None]:
+    """While a user's model runs, patch the global signal, to note its mass function and to end a hang."""
+    _running.append(None)
     try:
         update()
         yield
     finally:
-        _noting.pop()
+        _running.pop()
         update()
 
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..engine.eta import smoothed_tables
-from ..engine.population import check_defined
+from ..engine.population import MIXED_TERMS_LACK_FIT, check_defined, failed_fits
 from ..engine.series.bound import NotCovered
 from ..engine.transforms import gain, to_power
 from ..engine.velocity.term import Term, velocity_term
@@ -27,15 +27,15 @@ from ..host.adapter import Host
 from ..host.call import Call, Inputs
 from ..host.loaded.bytecode import unhooked
 from ..host.names import KERNEL, SUMS, VELOCITY
-from ..host.tables import total_power
+from ..host.tables import breakdown, total_power
 from ..host.tables.eta import SmoothedComponents, component_tables, follows_spheres
 from ..host.tables.frozen import OWN_SPECTRUM
 from ..host.tables.run import CHANNELS, RunTables
 from ..host.tables.velocity import VelocityReader
 from ..settings import Settings
-from ..steps import FROZEN, GAS, SHELLS
+from ..steps import FROZEN, GAS, RATES, SHELLS
 from .added_power import AddedPower
-from .check import check
+from .check import Edited, check
 from .hook import Replacement, hooked, is_hooked
 from .loops import KernelWatch, refuse_kernel, run_with_components, too_changed
 from .series import series_sum
@@ -103,11 +103,25 @@ class Run:
         """Stand in for `method`, Zeus21's sum for the populations `name`: "II", "IIxIII" or "III"."""
         call = Call(_function(method, self.spectra), args, kwargs)
         given = self.host.inputs(call, self.inputs)
-        inputs = self.host.completed(given)
-        call, run = call.with_inputs(given, inputs), RunTables(self.host, inputs, self.spectra)
-        if name != "III" or not inputs.cosmo.USE_RELATIVE_VELOCITIES:
+        whole = run = RunTables(self.host, self.host.completed(given), self.spectra)
+        if self.fast and name != "II":
+            run, notes = breakdown.without_dead(run)
+            self.notes += [note for note in notes if note not in self.notes]
+        if name != "III" or not run.inputs.cosmo.USE_RELATIVE_VELOCITIES:
+            call = call.with_inputs(given, run.inputs)
             return _SUCCESS if self._by_series(run, name, call, None) else call(self.spectra)
-        return self._pop_iii_on_shells(run, call) if self.on_shells else self._pop_iii_on_spheres(run, call)
+        if (failure := breakdown.fit_failure(run)) and RATES in self.settings.step.needs:
+            run, failure = (
+                breakdown.without_response(run, failed_fits(run.velocity_fit)),
+                MIXED_TERMS_LACK_FIT,
+            )
+        self.notes += filter(None, [failure])
+        call = call.with_inputs(given, run.inputs)
+        return (
+            self._pop_iii_on_shells(run, call, whole.inputs)
+            if self.on_shells
+            else self._pop_iii_on_spheres(run, call)
+        )
 
     def _pop_iii_on_spheres(self, run: RunTables, call: Call) -> Any:
         """Do the Pop III sum as in the paper: with Zeus21's smoothing over spheres, and this mode's ξ_U."""
@@ -122,14 +136,15 @@ class Run:
             self.pop_iii = {name: to_power(r, result[f"_III_deltaxi_{name}"]) for name in CHANNELS}
         return returned
 
-    def _pop_iii_on_shells(self, run: RunTables, call: Call) -> Any:
+    def _pop_iii_on_shells(self, run: RunTables, call: Call, whole: Inputs) -> Any:
         """Do the Pop III sum without Zeus21's velocity term, and add the term on shells in its place.
 
         Only the channels x_α and T_X are handed to Zeus21 here. `set_velocity_term` adds the gas's response.
+        `whole` holds Zeus21's own tables, of which `run` may have left out some shells.
         """
         r, k = run.inputs.tables.rlist_CF, run.inputs.tables._klistCF
         if self.with_term:
-            inputs = VelocityReader(self.host, run.inputs).read(self.settings.step.needs)
+            inputs = VelocityReader(self.host, whole).read(self.settings.step.needs)
             self.term, self.is_frozen = velocity_term(inputs, self.settings, k), inputs.frozen is not None
             if FROZEN in self.settings.step.needs and not self.is_frozen:
                 self.notes.append(OWN_SPECTRUM)
@@ -142,8 +157,10 @@ class Run:
             self.notes.append(note)
         try:
             self._check(run, "III", call, xi_eta)
-        except NotCovered as reason:
+        except Edited as reason:
             raise _no_shells(reason) from None
+        except NotCovered:  # the sum is one that our tests cover, and only this model is beyond the series
+            pass
 
         result, names = vars(self.spectra), {channels: f"_III_deltaxi_{channels}" for channels in CHANNELS}
         on_spheres: dict[str, Any] = dict.fromkeys(CHANNELS, 0.0)
@@ -162,13 +179,13 @@ class Run:
     def _smoothed(self, run: RunTables, mode: str) -> SmoothedComponents:
         """Return the smoothed ξ_η,∥ and ξ_η,⊥ of `mode`. Raises if Kρ² reaches 1, where ξ_U has no value."""
         xi_eta = component_tables(self.host, run.inputs, mode, run.near)
-        check_defined(run.velocity_fit, xi_eta.clamped, mode)
+        check_defined(run.velocity_fit, xi_eta.clamped, mode, breakdown.fit_failure(run))
         return xi_eta
 
     def _check(self, run: RunTables, name: str, call: Call, xi_eta: SmoothedComponents | None) -> None:
         """Raise `NotCovered` unless the series gives what this Zeus21's own sum would."""
         for method in self.overridden & {SUMS[name], *([KERNEL] if xi_eta else [])}:
-            raise NotCovered(f"this object has its own {method}")
+            raise Edited(f"this object has its own {method}")
         check(run, name, call, xi_eta, self.mode)
 
     def _by_series(self, run: RunTables, name: str, call: Call, xi_eta: SmoothedComponents | None) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import TypeVar
 
-from ..errors import HostError, InputError, UndefinedCorrelationError
+from ..errors import HostError, InputError, ModelError, UndefinedCorrelationError
 from ..settings import Settings
 
 T = TypeVar("T")
@@ -33,7 +33,7 @@ def evaluated(
     for name in sorted(cases, key=lambda name: name not in required):
         try:
             values[name] = compute(cases[name].checked())
-        except (UndefinedCorrelationError, HostError, InputError) as error:
+        except (UndefinedCorrelationError, ModelError, HostError, InputError) as error:
             if name in required:
                 raise
             reasons[name] = str(error)

@@ -51,7 +51,7 @@ def test_an_exponential_rate_gives_the_closed_form_of_the_fits(paper, lam):
 def test_a_steep_rate_has_the_power_that_adaptive_quadrature_gives(paper):
     signal = with_rate(paper.signal, lambda u: -12 * np.log1p(5 * u))
     C = order_spectra(signal.velocity, "exact", K)
-    sources = rate.rate_sources(signal.rates, signal.rms, signal.feedback, 1, C)
+    sources = rate.rate_sources(signal.rates, signal.rms, signal.feedback, np.ones(1), C)
     amounts = sources.moments[:, 0, 0]
     expected = C.of(lambda Y: (1 + 5 * np.sqrt(Y / 3)) ** -12)[0]
     assert np.allclose(sources.spectra @ amounts @ amounts, expected, rtol=2e-4, atol=0)

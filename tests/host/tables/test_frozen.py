@@ -104,3 +104,23 @@ def test_every_result_records_the_spectrum(one_host, tmp_path):
     assert za.compare_model("paper", model, **quiet).summary()["velocity_spectrum"] == "own"
     za.scan({"base": "paper", **model, "grid": {"A_vcb": [1]}}, tmp_path, velocity_term="full", **quiet)
     assert np.load(tmp_path / "models" / "000000.npz")["velocity_spectrum"] == "frozen"
+
+
+NEUTRINO = {"N_ncdm": 1, "m_ncdm": 0.06, "N_ur": 2.0328}
+
+
+@pytest.mark.parametrize(
+    ("more", "runs", "peaks_at"),
+    [(NEUTRINO, 2, (0.0495, 0.088, 0.1275)), ({"k_per_decade_for_pk": 8}, 1, PEAKS)],
+)
+def test_further_parameters_of_class_are_carried_over(reference_host, tmp_path, more, runs, peaks_at):
+    """They are in both of Zeus21's runs of CLASS, or only in the first, which is for the density."""
+    fork = reference_host.copy(tmp_path)
+    path = tmp_path / "zeus21" / "cosmology.py"
+    path.write_text(path.read_text().replace("{'omega_b'", f"{{**{more}, 'omega_b'", runs))
+    reference_host.model(zmin=25.0).velocity_inputs(FULL.needs)  # whose run of CLASS must not be served here
+    with fork.active():
+        arguments = fork.arguments(kmax_CLASS=100.0)
+        info = za.Power_Spectra(*arguments, velocity_term="full").aniso
+        assert (info.velocity_spectrum, info.notes) == ("frozen", ())
+        assert peaks(arguments, "full") == pytest.approx(peaks_at, rel=0.005)

@@ -187,7 +187,8 @@ def split_sums(
         )
         sums, (error, large) = _sums([a] if same else [a, b], bands, tables, extremes.K)
         sums = np.moveaxis(sums, 2, 0)
-        if np.finfo(float).eps * large > TOLERANCE * max(1, np.max(np.abs(sums.sum(axis=0)) @ gain)):
+        size = np.max(np.abs(sums.sum(axis=0)) @ gain)  # not finite if single precision has overflowed
+        if not np.isfinite(size) or np.finfo(float).eps * large > TOLERANCE * max(1, size):
             raise NotCovered("the response to density changes too steeply with the radius")
         if error <= (1 - SPENT) * tolerance:
             spoilt = spoilt_a.T[:, None] | spoilt_b.T

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import UndefinedCorrelationError
-from ..population import velocity_mixture, velocity_moments
+from ..population import FIT_FAILED, USE_FULL, failed_fits, velocity_mixture, velocity_moments
 from ..series.bound import NotCovered
 from ..series.exponents import rounded_up
 from .feedback import Feedback
@@ -24,16 +24,18 @@ def fitted_sources(shells: Shells, feedback: Feedback | None, window: Array, C: 
     response acts on that error as on the term itself, and so damps it on large scales.
     """
     near = np.s_[..., : len(window)]
-    weight, kappa = velocity_mixture(shells.fit[near])
     emits = (shells.lyman[near] != 0) | (shells.xray[near] != 0)
     if feedback is not None:
         emits |= feedback.gain[: len(emits)] != 0
-    counts = emits & shells.fit[near].any(axis=0)  # Zeus21 writes zeros where its fit has failed
+    counts = emits & shells.fit[near].any(axis=0)  # the fit is all zeros where there are no stars
+    if failed_fits(shells.fit[near])[counts].any():
+        raise UndefinedCorrelationError(f"{FIT_FAILED} in some shells. {USE_FULL}")
+    weight, kappa = velocity_mixture(np.where(counts, shells.fit[near], 0))
     weight, kappa = np.where(counts, weight, 0), np.where(counts, kappa, 0)
 
     # The largest K and Σ|w| are rounded up, so that similar models share their few powers of κ.
-    largest = np.abs(np.nan_to_num(kappa)).max() ** 2
-    mixture = 2.0 ** np.ceil(np.log2(np.abs(np.nan_to_num(weight)).sum(axis=0).max(initial=1)) - 1e-9)
+    largest = np.abs(kappa).max() ** 2
+    mixture = 2.0 ** np.ceil(np.log2(np.abs(weight).sum(axis=0).max(initial=1)) - 1e-9)
     K, most = rounded_up(max(largest, 1e-3)), (mixture * np.abs(window).max(axis=0)) ** 2
     try:
         if K >= 1:
@@ -42,7 +44,7 @@ def fitted_sources(shells: Shells, feedback: Feedback | None, window: Array, C: 
     except NotCovered:
         raise UndefinedCorrelationError(
             f"ξ_U has no value on shells, or is too close to having none: K reaches {largest:.5g}. "
-            "Weaken the velocity feedback (A_vcb, beta_vcb)."
+            "Weaken the velocity feedback (A_vcb, beta_vcb), or use velocity_term='full'."
         ) from None
     moments = velocity_moments(weight, kappa / np.sqrt(K), exponents)
     return Sources(moments, power.T[..., None] * np.eye(len(power)))

@@ -4,11 +4,11 @@
 from a live run, and a snapshot holds one.
 """
 
-import math
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, TypeVar
 
 from ...arrays import Array
+from ...errors import SnapshotError
 from ...stats.spectrum import C_KM_S
 from ...steps import NEEDS, Need
 from .feedback import Feedback
@@ -24,7 +24,7 @@ Self = TypeVar("Self", bound="VelocityInputs")
 class VelocityInputs:
     """The arrays of one run that the velocity term needs. Each array's annotation names its axes.
 
-    The last five fields are groups of arrays, one for each `Need` of `steps.py`. A group is None if it was
+    Five fields are groups of arrays, one for each `Need` of `steps.py`. A group is None if it was
     not read, or if a snapshot lacks it.
     """
 
@@ -38,13 +38,7 @@ class VelocityInputs:
     gas: Gas | None = None
     rates: Rates | None = None
     frozen: FrozenSpectrum | None = None  # also None if the user has supplied the run's spectrum
-
-    @property
-    def version(self) -> int:
-        """The newest snapshot format whose required arrays are all here."""
-        absent = [need for need in NEEDS if getattr(self, need.name) is None]
-        limit = min((need.version for need in absent if not need.is_optional), default=math.inf)
-        return max((need.version for need in NEEDS if need not in absent and need.version < limit), default=1)
+    lacks: dict[str, str] | None = None  # for each group that a snapshot lacks, the message that says why
 
     @property
     def rms(self) -> float:
@@ -60,6 +54,6 @@ class VelocityInputs:
         """These inputs without the groups that are not in `needs`. Raises if a needed group is absent."""
         for need in needs:
             if getattr(self, need.name) is None and not need.is_optional:
-                raise need.lacking(self.version)
+                raise SnapshotError((self.lacks or {}).get(need.name) or need.lacking())
         unused: dict[str, Any] = {need.name: None for need in NEEDS if need not in needs}
         return replace(self, **unused)

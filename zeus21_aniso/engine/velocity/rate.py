@@ -30,6 +30,9 @@ from .orders import OrderSpectra, Sources
 SHAPE_TOLERANCE = 1e-5  # of the rms of the rate, at each redshift
 ORDER_TOLERANCE = 1e-5  # of the rate's own power, at each redshift and for k ≤ 1 /Mpc
 _REFUSED = 1e-3  # an error above this, even with the most orders, is refused
+# Where Pop III is dying out or the speed has little effect, the term is faint and its own error does not
+# matter. So no redshift is held to less than this share of the largest power.
+_FAINT = 1e-4
 _ORDERS = (64, 128, 256, 512, 1024, 2048, 4096)
 
 
@@ -82,7 +85,7 @@ def rate_shapes(rates: Rates, rms: float) -> tuple[Array, Array]:
 def _shape_spectra(amounts: Array, shapes: Array, C: OrderSpectra) -> Array:
     """Return the cross-spectra (k, shape, shape) of the shapes, Σ_m a_m a_m C_m/b_m in Mpc³.
 
-    Orders are added until the rate, which has these `amounts` (shape, z) of the shapes, has converged.
+    Orders are added until the light, which has these `amounts` (shape, z) of the shapes, has converged.
     """
     for orders in _ORDERS:
         b = binom(np.arange(orders) + 1.5, np.arange(orders) + 1)
@@ -90,7 +93,8 @@ def _shape_spectra(amounts: Array, shapes: Array, C: OrderSpectra) -> Array:
         # The a_m² sum to the variance, and no later order has more power than the last has at k = 0.
         squares = (a @ amounts) ** 2
         rest = (np.sum(amounts**2, axis=0) - squares.sum(axis=0)) * at_zero[-1]
-        error = np.max(rest / (at_one @ squares + np.finfo(float).tiny))
+        power = at_one @ squares
+        error = np.max(rest / (power + _FAINT * power.max() + np.finfo(float).tiny))
         if error <= ORDER_TOLERANCE:
             break
     if error > _REFUSED:
@@ -113,7 +117,11 @@ def on_shells(amounts: Array, feedback: Feedback, redshifts: int) -> Array:
     return np.reshape(found, (len(amounts), *redshift.shape))
 
 
-def rate_sources(rates: Rates, rms: float, feedback: Feedback, redshifts: int, C: OrderSpectra) -> Sources:
-    """The fluctuation of the rate, for a run with so many `redshifts`, whose speed has this `rms` in km/s."""
+def rate_sources(rates: Rates, rms: float, feedback: Feedback, share: Array, C: OrderSpectra) -> Sources:
+    """The fluctuation of the rate, for a speed that has this `rms` in km/s.
+
+    `share` (z,) is Pop III's share of the light at each redshift of the run, which weighs the series' error.
+    """
     amounts, shapes = rate_shapes(rates, rms)
-    return Sources(on_shells(amounts, feedback, redshifts), _shape_spectra(amounts[:, :redshifts], shapes, C))
+    spectra = _shape_spectra(amounts[:, : len(share)] * share, shapes, C)
+    return Sources(on_shells(amounts, feedback, len(share)), spectra)

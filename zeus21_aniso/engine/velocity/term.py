@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, fraction
 from ...settings import Settings
 from ..population import from_above
 from .feedback import response_fields
@@ -55,8 +55,12 @@ def velocity_term(inputs: VelocityInputs, settings: Settings, k: Array) -> Term:
     assert inputs.shells is not None
     window = step_window(step.window, k, inputs.shells.radii, inputs.near)
     C = order_spectra(inputs.velocity, settings.mode, k)
-    if inputs.rates and inputs.feedback:
-        sources = rate_sources(inputs.rates, inputs.rms, inputs.feedback, len(inputs.heating), C)
+    if inputs.rates and inputs.feedback and (gas := inputs.gas):
+        lyman, heat = (
+            fraction(inputs.shells.lyman.sum(axis=1), gas.x_alpha),
+            fraction(gas.heat[1], gas.heat.sum(axis=0)),
+        )
+        sources = rate_sources(inputs.rates, inputs.rms, inputs.feedback, np.maximum(lyman, heat), C)
     else:
         sources = fitted_sources(inputs.shells, inputs.feedback, window, C)
     changes = transfer(inputs, window, sources.moments)

@@ -11,8 +11,9 @@ from scipy.interpolate import RegularGridInterpolator
 from ...arrays import Array
 from ..adapter import Cosmology, Groups, Solve
 from ..call import Inputs, View
+from ..iteration import finite_iterations
 from ..speedups import TRANSFORMS, ListTransform, shared_spline, with_globals
-from .main import FiniteIterations, Main
+from .main import Main
 
 _PREPARED = {"xi": "_corrdNL", "redshift": "_zGreaterMatrix100", "radii": "_iRnonlinear"}
 
@@ -66,9 +67,8 @@ class Hack(Main):
 
     def arguments(self, c: Cosmology, groups: Groups) -> tuple[Any, ...]:
         astro = self.named("Astro_Parameters")(CosmoParams=c.cosmo, **groups["astro"])
-        t21 = self.named("get_T21_coefficients")(
-            c.user, c.cosmo, FiniteIterations(astro), c.halos, **groups["t21"]
-        )
+        with finite_iterations(astro) as twin:
+            t21 = self.named("get_T21_coefficients")(c.user, c.cosmo, twin, c.halos, **groups["t21"])
         return c.user, c.cosmo, astro, t21
 
     def window(self, inputs: Inputs, kind: str) -> Array:

@@ -11,37 +11,16 @@ from scipy.integrate import trapezoid
 
 from ...arrays import Array
 from ...engine.transforms import clamp
-from ...errors import HostError, ModelError
+from ...errors import HostError
 from ...locks import cached_property
 from ..adapter import Cosmology, Grid, Groups, Host, Solve
 from ..call import Inputs, View
+from ..iteration import finite_iterations
 from ..loaded.bytecode import mentions, unhooked
 from ..names import FLAG, FLAG_GIVEN, SUMS
 from ..speedups import TRANSFORMS, ListTransform
 
 _FAR_PAST = 100.0  # the redshift that Zeus21 gives to shells beyond the start of star formation
-_MAX_LW_ITERATIONS = 300
-
-
-class FiniteIterations(View):
-    """A view of Astro_Parameters that stops Zeus21's Lyman-Werner iteration, which never ends on NaN.
-
-    The iterations are counted by how often Zeus21 reads N_LW_III.
-    """
-
-    def __init__(self, astro: Any) -> None:
-        super().__init__(astro, iterations=0)
-
-    @property
-    def N_LW_III(self) -> float:
-        self.iterations += 1
-        if self.iterations > _MAX_LW_ITERATIONS:
-            raise ModelError(
-                "Zeus21's Lyman-Werner iteration does not converge. The Pop III star-formation rate is "
-                "probably zero or NaN at some redshift: raise its efficiency or precisionboost, or "
-                "weaken the feedback."
-            )
-        return self._viewed.N_LW_III
 
 
 class Main(Host):
@@ -152,10 +131,9 @@ class Main(Host):
 
     def arguments(self, c: Cosmology, groups: Groups) -> tuple[Any, ...]:
         astro = self.call(self.named("Astro_Parameters"), "user cosmo", vars(c), **groups["astro"])
-        pool = vars(c) | {"astro": FiniteIterations(astro)}
-        t21 = self.call(
-            self.named("get_T21_coefficients"), "user cosmo solver astro halos", pool, **groups["t21"]
-        )
+        with finite_iterations(astro) as twin:
+            pool, usual = vars(c) | {"astro": twin}, "user cosmo solver astro halos"
+            t21 = self.call(self.named("get_T21_coefficients"), usual, pool, **groups["t21"])
         return c.user, c.cosmo, astro, c.solver, c.tables, t21
 
     @property

@@ -4,11 +4,17 @@ Zeus21's main branch takes the spectrum at the drag epoch, and then we run CLASS
 takes it at z = 50 itself. A spectrum that the user has supplied or edited is never replaced.
 """
 
+import re
+from contextlib import suppress
+from functools import partial
+from itertools import takewhile
+
 import numpy as np
 
 from ...arrays import Array
 from ...engine.cache import Cache
 from ...engine.velocity.spectrum import FrozenSpectrum
+from ...errors import ModelError
 from ...stats.spectrum import VelocitySpectrum, class_spectra, from_transfer
 from ..adapter import Host
 from ..agreement import agree, largest
@@ -16,12 +22,13 @@ from ..call import Inputs
 
 REDSHIFT = 50.0
 OWN_SPECTRUM = (
-    "This run's P_vcb is not the one that CLASS gives for its cosmology, so it is taken to be yours, and the "
-    "full term keeps it. If it is of the drag epoch, the acoustic peaks lie 7% too high in k: supply it at z "
-    "= 50."
+    "CLASS does not give this run's P_vcb back, at the drag epoch and for the parameters in ClassCosmo.pars. "
+    "So the spectrum is taken to be yours, and the full term keeps it. If it is of the drag epoch, the "
+    "acoustic peaks lie 7% too high in k: supply it at z = 50."
 )
 
-_COSMOLOGY = ("omega_b", "omega_cdm", "h", "A_s", "n_s", "tau_reio")  # what Zeus21 gives to CLASS
+_COSMOLOGY = ("omega_b", "omega_cdm", "h", "A_s", "n_s", "tau_reio")  # what an unedited Zeus21 gives to CLASS
+_OUTPUTS = r"output|gauge|lensing|non.linear|z_(max_)?pk|P_k_max_.*|l_max_scalars"  # what a run is asked for
 _K_MAX = 5.0  # 1/Mpc: CLASS takes three times as long up to 50, and 0.05% of the variance lies beyond
 _FROZEN_RMS = 10.0  # km/s for A_s = 2.1e-9: the rms is 29 at the drag epoch, and falls below this at z = 320
 
@@ -47,14 +54,17 @@ def frozen_spectrum(host: Host, inputs: Inputs) -> FrozenSpectrum | None:
     if unedited.sigma_vcb < _FROZEN_RMS * np.sqrt(cosmology["A_s"] / 2.1e-9):
         return FrozenSpectrum(k, P_v)
 
-    drag, late = _runs.get(
-        tuple(cosmology.values()), lambda: class_spectra(cosmology, _K_MAX, [None, REDSHIFT])
-    )
-    count = min(len(k), len(drag.k))
-    if not (
-        agree(drag.k[:count], k[:count], 1e-9) and _same_variance(k[:count], drag.P_v[:count], P_v[:count])
-    ):
-        return None
-    # On smaller scales the baryons' oscillations are damped at both epochs, and the two shapes are the same.
-    tail = P_v[count:] * late.P_v[count - 1] / P_v[count - 1]
-    return FrozenSpectrum(k, np.append(late.P_v[:count], tail))
+    # Zeus21 stores its own tables in `pars` too, after the parameters that it has given to CLASS.
+    given = takewhile(lambda name: name not in ("Flag_emulate_21cmfast", "sigma_vcb"), pars)
+    whole = {name: pars[name] for name in given if not re.fullmatch(_OUTPUTS, name)} | cosmology
+    # A fork may have given its further parameters to the run for the density alone.
+    for parameters in (whole, cosmology):
+        with suppress(ModelError):
+            drag, late = _runs.get(
+                repr(sorted(parameters.items())), partial(class_spectra, parameters, _K_MAX, [None, REDSHIFT])
+            )
+            n = min(len(k), len(drag.k))
+            if agree(drag.k[:n], k[:n], 1e-9) and _same_variance(k[:n], drag.P_v[:n], P_v[:n]):
+                # On smaller scales the baryons' oscillations are damped at both epochs, so the shapes agree.
+                return FrozenSpectrum(k, np.append(late.P_v[:n], P_v[n:] * late.P_v[n - 1] / P_v[n - 1]))
+    return None

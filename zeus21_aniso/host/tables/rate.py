@@ -18,15 +18,17 @@ from ..adapter import Host
 from ..agreement import agree
 from ..call import Inputs
 from ..halos import is_halos, noted_halos
+from .breakdown import DEAD, pop_iii_shares
 
-_STEPS = 1e-3, 0.15  # steps in ln J: one for the derivative, and one to check it over a large fluctuation
+_STEP, _WIDE_STEP = 1e-3, 0.15  # in ln J: for the derivative, and to check it over a large fluctuation
+_NEGLIGIBLE = 1e-8  # no guard looks at a redshift where Pop III gives less than this share of the light
 _SPEED_COUNTS = (33, 65, 129, 257)
 # The allowed error of a spline through every second speed; a spline through all the speeds is 16 times more
 # accurate.
 _RESOLVED = 2e-3
-_FITTED_SPEEDS = np.array([0.2, 0.7]) * np.sqrt(
-    8 / (3 * np.pi)
-)  # over the rms: Zeus21's fit is exact at these
+# Zeus21 fits the rate at these multiples of the mean speed, relative to the rate at the mean speed. Both
+# exponentials together pass through the first two points, and the second alone passes through the last two.
+_FITTED_SPEEDS = np.array([0.2, 0.7, 1.25, 2.0])
 _FITTED_RADIUS = 100.0  # Mpc: a region this large has the haloes of the whole universe
 _KEEP_EDITS = (
     "We call Zeus21's functions and the mass function again for the power spectrum, so leave any edit to "
@@ -88,14 +90,25 @@ class PopIIIRate:
         rate = self.host.pop_iii_rate(self.inputs, self.halos, z, flux, speed)
         return np.log(np.maximum(rate, np.finfo(float).tiny))
 
+    def share(self, z: Array) -> Array:
+        """Return the share (z,) of all Lyman-α light or heat that comes from nearby Pop III stars."""
+        t21, is_near = self.inputs.t21, self.inputs.cosmo._Rtabsmoo < _FITTED_RADIUS
+        return np.interp(z, t21.zintegral, pop_iii_shares(t21)[:, is_near].sum(axis=1))
+
     def sensitivity(self, z: Array) -> Array:
-        """∂ ln SFRD_III / ∂ ln J (z,), at the mean speed."""
-        fine, coarse = ((self.log(z, step) - self.log(z, -step)) / (2 * step) for step in _STEPS)
-        if not np.allclose(fine, coarse, rtol=0.1, atol=0.01):
+        """∂ ln SFRD_III / ∂ ln J (z,), at the mean speed. It is 0 where Pop III has died out."""
+        steps = np.add.outer([-_WIDE_STEP, 0, _WIDE_STEP], [-_STEP, _STEP])
+        logs, share = np.array([[self.log(z, step) for step in pair] for pair in steps]), self.share(z)
+        slopes, across = (logs[:, 1] - logs[:, 0]) / (2 * _STEP), (logs[2, 0] - logs[0, 0]) / (2 * _WIDE_STEP)
+        # Across a curve, or the kink of a floor or a cap, the mean slope lies among the local slopes. Across
+        # a step it does not.
+        nearest = np.clip(across, slopes.min(axis=0), slopes.max(axis=0))
+        if not np.isclose(nearest, across, rtol=0.1, atol=0.01)[share > _NEGLIGIBLE].all():
             raise FEEDBACK.refused(
-                "its Pop III rate changes with the LW flux in steps, and so has no derivative"
+                "its Pop III rate changes with the LW flux in steps, and so has no derivative",
+                "Smooth those steps",
             )
-        return fine
+        return np.where(share < DEAD, 0, slopes[1])
 
     def against_speed(self, z: Array, speeds: Array, step: float = 0.0) -> Array:
         """ln SFRD_III (speed, z) at `speeds` in km/s."""
@@ -109,11 +122,11 @@ class PopIIIRate:
 
         Strong feedback needs more speeds, because the rate then shows the steps of Zeus21's grid of masses.
         """
-        rms = self.host.velocity_spectrum(self.inputs)[2]
+        rms, share = self.host.velocity_spectrum(self.inputs)[2], self.share(z)
         for count in _SPEED_COUNTS:
             u = 5 * np.linspace(0, 1, count) ** 2  # in units of the rms
             table = self.against_speed(z, rms * u)
-            rate = table - table.max(axis=0)
+            rate = (table - table.max(axis=0))[:, share > _NEGLIGIBLE]
             weight = u**2.5 * np.exp(-1.5 * u**2)  # the Maxwellian, times the spacing
             with np.errstate(over="ignore"):
                 missed = np.abs(np.exp(CubicSpline(u[::2], rate[::2])(u)) - np.exp(rate))
@@ -121,7 +134,7 @@ class PopIIIRate:
                 return rms * u, table
         raise RATES.refused(
             f"it is not a smooth function of the speed, even on a grid of {count} speeds",
-            "Smooth any step that you have put in; or weaken the velocity feedback, or raise precisionboost",
+            "Smooth any step that you have put in",
         )
 
     def check_fit(self, feedback: Feedback) -> None:
@@ -132,15 +145,15 @@ class PopIIIRate:
         t21, rms = self.inputs.t21, self.host.velocity_spectrum(self.inputs)[2]
         shell = np.abs(self.inputs.cosmo._Rtabsmoo - _FITTED_RADIUS).argmin()
         A, b, C, d = np.asarray(t21.vcb_expFitParams)[:, shell].T
-        Y = 3 * _FITTED_SPEEDS[:, None] ** 2
+        z, speeds = feedback.redshift[: len(A), shell], self.host.mean_speed(self.inputs) * _FITTED_SPEEDS
+        ours, Y = self.against_speed(z, speeds) - self.log(z), 3 * (speeds[:, None] / rms) ** 2
         with np.errstate(all="ignore"):
-            theirs = -np.diff(np.log(A * np.exp(-b * Y) + C * np.exp(-d * Y)), axis=0)[0]
-        ours = -np.diff(self.against_speed(feedback.redshift[: len(A), shell], rms * _FITTED_SPEEDS), axis=0)[
-            0
-        ]
-        # Zeus21 writes zeros where its fit fails, and (0, 0, 1, 0) where the speed has no effect.
-        has_fit = np.isfinite(theirs) & ((A != 0) | ((C == 1) & (d == 0)))
-        if not agree(ours[has_fit], theirs[has_fit], 0.01, 1e-6):
+            theirs = np.log(C) - d * Y
+            theirs[:2] = np.logaddexp(theirs[:2], np.log(A) - b * Y[:2])
+            excess = (ours - theirs) / (0.01 * np.abs(theirs) + 1e-6)  # in units of the tolerance
+        # Zeus21 writes A = 0 if the rate at either slow speed is not above the second exponential.
+        excess[:2] = np.where(A == 0, np.maximum(excess[:2].min(axis=0), 0), excess[:2])
+        if np.any((np.abs(excess) > 1) & np.isfinite(theirs) & (self.share(z) > _NEGLIGIBLE)):
             raise RATES.refused(
                 "its integrand does not depend on the speed as this run's vcb_expFitParams do",
                 f"{_KEEP_EDITS} {RERUN} Otherwise make your edit in that integrand",

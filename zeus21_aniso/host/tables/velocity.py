@@ -19,6 +19,7 @@ from ...locks import cached_property
 from ...steps import FEEDBACK, Need
 from ..adapter import Host
 from ..call import Inputs
+from .breakdown import DEAD, pop_iii_shares
 from .eta import velocity_spectra
 from .feedback import lw_feedback
 from .frozen import frozen_spectrum
@@ -61,7 +62,9 @@ class VelocityReader:
             radii=self.inputs.cosmo._Rtabsmoo[: t21.coeff2XzpRR_III.shape[1]],
             lyman=(t21.coeff1LyAzp * t21.coeff_Ja_xa)[:, None] * t21.coeff2LyAzpRR_III,
             xray=t21.coeff1Xzp[:, None] * t21.coeff2XzpRR_III,
-            fit=np.moveaxis(t21.vcb_expFitParams, -1, 0),
+            fit=np.where(
+                pop_iii_shares(t21) < DEAD, 0, np.moveaxis(np.nan_to_num(t21.vcb_expFitParams), -1, 0)
+            ),
         )
 
     @cached_property
@@ -89,7 +92,8 @@ class VelocityReader:
         speeds, in_mean_flux = rate.resolved(feedback.z)
         rate.check_fit(feedback)
         table = [rate.against_speed(feedback.z, speeds, step) if step else in_mean_flux for step in fluxes]
-        return Rates(speeds, fluxes, (np.array(table) - rate.log(feedback.z)).T.astype(np.float32), light)
+        log_rate = np.where(rate.share(feedback.z) < DEAD, 0, np.array(table) - rate.log(feedback.z))
+        return Rates(speeds, fluxes, log_rate.T.astype(np.float32), light)
 
     @cached_property
     def frozen(self) -> FrozenSpectrum | None:
