@@ -17,17 +17,23 @@ import zeus21_aniso as za
 arguments = cosmology(precisionboost=float(sys.argv[1]) if sys.argv[1:] else 1.2)  # CLASS runs once, here
 
 
-def model(m_wdm=20.0, fstar_III=10**-2.5):
-    """The arguments of Power_Spectra, for a thermal relic of mass `m_wdm` in keV."""
+def warm(cold, m_wdm):
+    """A copy of Zeus21's mass function `cold`, for a thermal relic of mass `m_wdm` in keV."""
     half_mode = 3e8 * (m_wdm / 3.3) ** -3.33  # solar masses
 
-    def warm(cold):
-        halos = copy.copy(cold)
-        # Zeus21 asks logHMFint for the logarithm of the mass function at the points (ln M, z).
-        halos.logHMFint = lambda at: cold.logHMFint(at) - 1.16 * np.log1p(half_mode / np.exp(at[0]))
-        return halos
+    def logHMFint(at):
+        # Zeus21 gives the points (ln M, z) as a tuple of two arrays, or as one array with a row for each.
+        log_mass = at[0] if isinstance(at, tuple) else np.asarray(at)[..., 0]
+        return cold.logHMFint(at) - 1.16 * np.log1p(half_mode / np.exp(log_mass))
 
-    return arguments(fstar_III, edit_halos=warm)
+    halos = copy.copy(cold)
+    halos.logHMFint = logHMFint
+    return halos
+
+
+def model(m_wdm=20.0, fstar_III=10**-2.5):
+    """The arguments of Power_Spectra."""
+    return arguments(fstar_III, edit_halos=lambda cold: warm(cold, m_wdm))
 
 
 k = np.array([0.03, 0.05, 0.07, 0.09])  # 1/Mpc: your own, not Zeus21's grid

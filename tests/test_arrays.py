@@ -82,3 +82,15 @@ def test_a_wrong_unit_or_a_mask_is_refused(no_zeus21, points, message):
 def test_a_mask_that_hides_nothing_and_a_scaled_number_are_taken():
     assert finite("x", np.ma.array([1.0, 2.0])).tolist() == [1, 2]
     assert za.mean_U(50 * u.percent) == za.mean_U(0.5)
+
+
+def test_an_enabled_equivalency_is_not_taken_for_a_factor(no_zeus21):
+    with u.add_enabled_equivalencies(u.spectral()):
+        for values, unit in (
+            ([10, 20] * u.Mpc, "1/Mpc"),
+            (2 / u.Mpc, "Mpc"),
+            ([10 * u.Mpc * littleh], "1/Mpc"),
+        ):
+            with pytest.raises(za.InputError, match="not convertible"):
+                finite("k", values, unit, H)
+        assert finite("k", [10, 20] / u.Gpc, "1/Mpc") == pytest.approx([0.01, 0.02])

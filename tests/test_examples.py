@@ -1,5 +1,7 @@
 """Every example, at a small size."""
 
+import ast
+import copy
 import os
 import re
 import sys
@@ -103,6 +105,18 @@ def test_warm_dark_matter_lowers_the_power_and_its_mass_gets_an_error(one_host, 
     lighter, heavier = (np.array(row.split(), float) for row in re.findall(r"is \[(.*?)\] mK", output))
     assert np.all((lighter > 0) & (lighter < heavier))  # fewer haloes, and so a later signal
     assert 0 < float(re.search(r"m_wdm = 20 \+- (\S+) keV", output)[1]) < 20
+
+
+def test_warm_dark_matter_gives_the_same_haloes_to_the_luminosity_functions(host):
+    """Those call HMF_int, which hands the points over in another form than the star-formation rate does."""
+    source, names = ast.parse((EXAMPLES / "warm_dark_matter.py").read_text()), {"np": np, "copy": copy}
+    exec(ast.unparse(next(node for node in source.body if getattr(node, "name", "") == "warm")), names)
+    cold = host.pipeline.cosmology(host.parameters(**host.small)).halos
+    warm = names["warm"](cold, 3.3)  # whose half-mode mass is 3e8
+    for masses in (1e8, np.array([1e8]), np.array([1e8, 1e9]), np.geomspace(1e7, 1e11, 5)):
+        expected = cold.HMF_int(masses, 8.0) * (1 + 3e8 / masses) ** -1.16
+        assert np.allclose(warm.HMF_int(masses, 8.0), expected, rtol=1e-12, atol=0)
+        assert np.allclose(np.exp(warm.logHMFint((np.log(masses), 8.0))), expected, rtol=1e-12, atol=0)
 
 
 def test_figure3_prints_the_peak_and_saves_a_pdf(no_zeus21, tmp_path):

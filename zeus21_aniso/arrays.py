@@ -26,7 +26,10 @@ def has_little_h(values: Any) -> bool:
 
 
 def _factor(given: Any, unit: str, h: float | None) -> float:
-    """Return the factor that converts a number in the astropy unit `given` to `unit`."""
+    """Return the factor that converts a number in the astropy unit `given` to `unit`.
+
+    Any equivalencies that the user has enabled are turned off: one such as ``spectral`` is not a factor.
+    """
     if hasattr(given, "physical_unit"):
         raise ValueError(f"its unit, {given}, is logarithmic")
     for base, power in zip(getattr(given, "bases", ()), getattr(given, "powers", ()), strict=True):
@@ -35,8 +38,8 @@ def _factor(given: Any, unit: str, h: float | None) -> float:
                 raise ValueError(
                     f"its unit is {given}, and h is not known here: put in the value of h yourself"
                 )
-            return float(h**power * (given / base**power).to(unit))
-    return float(given.to(unit))
+            return float(h**power * (given / base**power).to(unit, equivalencies=None))
+    return float(given.to(unit, equivalencies=None))
 
 
 def numbers(

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -178,11 +179,23 @@ def test_doctor_gives_the_engine_and_why(standin, tmp_path):
     assert str(tmp_path) in report and "Engine: host" in report and "different _III_deltaxi_xa" in report
 
 
-def test_doctor_knows_the_version_and_the_snapshot_command_keeps_the_live_peak(one_host, tmp_path):
-    assert (
-        "a tested version" in one_host.command("doctor", "--quick").stdout
-        or "digest" in one_host.pipeline.host.version()
-    )
+def test_doctor_prints_the_digest_of_each_sum_and_tells_an_edited_one(host, tmp_path):
+    def digests(tree):
+        return re.findall(
+            r"  (get_\w+): (a tested|edited).*\((\w+)\)", tree.command("doctor", "--quick").stdout
+        )
+
+    adapter = host.pipeline.host
+    if "digest" in adapter.version():
+        pytest.skip("this Zeus21 is not one of the tested versions")
+    before, after = digests(host), digests(host.edited(tmp_path, "get_all_corrs_III", "self.mine = 1"))
+    assert len({digest for *_, digest in before} & adapter.tested) == 4
+    assert {state for _, state, _ in before} == {"a tested"}
+    ((name, state, digest),) = set(after) - set(before)
+    assert (name, state) == ("get_all_corrs_III", "edited") and digest not in adapter.tested
+
+
+def test_the_snapshot_command_keeps_the_live_peak(one_host, tmp_path):
     small = ["--set", "precisionboost=0,6", "--set", "zmin=20"]
     assert one_host.command("snapshot", "paper", *small, "-o", tmp_path / "small.npz").returncode == 0
     stored, live = za.compare_model(tmp_path / "small.npz"), za.compare(*one_host.arguments(zmin=20.0))

@@ -11,6 +11,7 @@ from zeus21_aniso.cli import main
 from zeus21_aniso.models.definition import load_model
 from zeus21_aniso.models.limits import check_model
 from zeus21_aniso.models.parameters import Catalogue, common_name
+from zeus21_aniso.models.units import unit_of
 from zeus21_aniso.settings import Settings
 from zeus21_aniso.study.scans.spec import load_scan
 
@@ -53,20 +54,32 @@ def test_an_impossible_value_is_refused_before_class_starts(host, monkeypatch, c
 
 @pytest.mark.parametrize("changes", UNUSUAL, ids=str)
 @pytest.mark.filterwarnings("ignore:.*a fraction is above 1")
-def test_unusual_models_are_accepted_and_the_grid_of_other_radii_is_predicted(host, changes):
-    adapter, parameters = host.pipeline.host, host.parameters(**changes)
-    check_model(adapter, parameters, "")
-    if "MAX_R_NONLINEAR" in changes:
-        model = host.model(**changes, zmin=25.0)
-        defaults = {
-            name: value for group in adapter.parameter_groups.values() for name, value in group.items()
-        }
-        grid = adapter.grid(
-            {common_name(name): value for name, value in (defaults | model.parameters).items()}
-        )
-        cosmo = model.inputs.cosmo
-        assert grid[:4] == (len(model.z), cosmo.NRs, cosmo.indexminNL, cosmo.indexmaxNL)
-        assert model.power(Settings()).shape == (grid.redshifts, grid.radii)
+def test_unusual_models_are_accepted_as_they_are_given(host, changes):
+    parameters = {common_name(name): value for name, value in host.parameters(**changes).items()}
+    check_model(host.pipeline.host, host.parameters(**changes), "")
+    assert changes.items() <= parameters.items()
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"MIN_R_NONLINEAR": 0.5, "MAX_R_NONLINEAR": 500},
+        {"MIN_R_NONLINEAR": 7, "MAX_R_NONLINEAR": 30},
+        {"precisionboost": 1.2},
+    ],
+    ids=str,
+)
+def test_the_predicted_grid_is_the_runs(host, changes):
+    adapter, model = host.pipeline.host, host.model(**changes, zmin=25.0)
+    given = Catalogue.of(adapter).defaults | model.parameters
+    grid, cosmo = (
+        adapter.grid({common_name(name): value for name, value in given.items()}),
+        model.inputs.cosmo,
+    )
+    masses = len(host.pipeline.cosmology(model.parameters).halos.Mhtab)
+    assert grid[:5] == (len(model.z), cosmo.NRs, cosmo.indexminNL, cosmo.indexmaxNL, masses)
+    assert grid.span == pytest.approx(cosmo._Rtabsmoo[[0, -1]])
+    assert model.power(Settings()).shape == (grid.redshifts, grid.radii)
 
 
 def test_shells_from_before_any_stars_are_left_out_where_zeus21_gives_nan(reference_host):
@@ -142,3 +155,29 @@ def test_a_redshift_outside_the_result_is_refused(no_zeus21, z):
     assert [result.peak(z=inside).z for inside in (10, 12, 35)] == [10, 10, 35]
     with pytest.raises(za.InputError, match="outside the model, which covers 10 ≤ z ≤ 35"):
         result.peak(z=z)
+
+
+# The unit of every parameter of the four Zeus21 versions that has one, from their documentation and use.
+UNITS = {
+    "Msun": "Mc Mc_III Mc_III_ACH Mturn_fixed Mup_III Mup3TEMP _Mhmin _Mhmax",
+    "Mpc": "MIN_R_NONLINEAR MAX_R_NONLINEAR Rs_min Rs_max Rbub_min R_linear_sigma_fit_input",
+    "Myr": "min_t_formation_Myr tauPSD _tcut_LUV_short",
+    "eV": "E0_xray Emax_xray_norm",
+    "mag": "sigmaUV C0dust C1dust",
+    "1/Mpc": "kmax_CLASS",
+    "1e40 erg/s/SFR": "L40_xray L40_xray_III",
+}
+
+
+def test_a_table_may_give_each_parameter_its_own_unit_and_no_other(host, tmp_path):
+    catalogue, path = Catalogue.of(host.pipeline.host), tmp_path / "points.csv"
+    units = {name: unit for unit, names in UNITS.items() for name in names.split()}
+    assert {name: unit_of(name) for name in catalogue.defaults} == {
+        name: units.get(name, "") for name in catalogue.defaults
+    }
+    for name in units.keys() & catalogue.defaults.keys():
+        path.write_text(f"{name} [{units[name]}],A_vcb\n200,1\n")
+        assert load_scan({"points": path}, catalogue).points == [(200, 1)]
+        path.write_text(f"{name} [kpc],A_vcb\n200,1\n")
+        with pytest.raises(za.InputError, match=f"'kpc' for {name}, which must be in"):
+            load_scan({"points": path}, catalogue)

@@ -12,13 +12,34 @@ def test_the_plot_holds_the_computed_points(no_zeus21):
     result = za.compare_model("tutorial", {"A_vcb": 1})  # the default, so still the snapshot's model
     # The peak was computed apart from this package.
     assert result.peak() == pytest.approx((-0.008061, 17.228, 0.04016), rel=1e-4)
-    assert result.z[result.shown] == pytest.approx([10, 12, 15, 17, 18.7, 21], abs=0.11)
+    assert result.z[result.shown] == pytest.approx([10, 12, 15, 17, 17.228, 18.7, 21], abs=0.11)
     _, top, lower_left, lower_right = result.plot().axes
     row, ks = result.shown[0], result.in_range
-    assert [line.get_linestyle() for line in top.lines] == ["-", "--"] * 6
+    assert [line.get_linestyle() for line in top.lines] == ["-", "--"] * 7
     assert np.array_equal(top.lines[1].get_ydata(), result.power["exact"][row, ks])
     assert np.array_equal(lower_left.lines[0].get_ydata(), 100 * result.change("clipped")[row, ks])
     assert lower_left.get_ylim()[1] > 30 * lower_right.get_ylim()[1] > 0
+
+
+def test_the_figure_and_the_table_show_the_redshift_of_each_largest_change():
+    z, flat = np.geomspace(10, 35, 50), np.ones((50, 2))
+    power = {
+        "isotropic": flat,
+        "exact": flat + (z == z[33])[:, None],
+        "clipped": flat + (z == z[45])[:, None],
+    }
+    result = za.Comparison(z, np.array([0.1, 0.2]), power, {}, {})
+    labels = [text.get_text() for text in result.plot().legends[0].get_texts()]
+    for peak in z[[33, 45]]:
+        assert f"$z$ = {peak:.1f}" in labels and f"\n{peak:.3f} " in result.table()
+
+
+def test_every_figure_of_a_comparison_names_its_term(no_zeus21):
+    notes = [
+        line for line in za.compare_model(velocity_term="full").table().splitlines() if " at z = " in line
+    ]
+    assert notes[0].startswith("exact + full, over all 77 redshifts: -75.97%")
+    assert "against isotropic + full" in notes[-1]
 
 
 def test_a_band_whose_bins_differ_in_z_is_drawn_whole(no_zeus21, tmp_path):

@@ -218,15 +218,22 @@ def test_without_a_class_run_isotropic_works_and_exact_is_refused(any_host):
         za.Power_Spectra(*arguments)
 
 
-def test_a_velocity_table_scaled_to_zero_gives_the_forks_own_result(any_host, tmp_path):
-    arguments = any_host.arguments(zmin=20.0)
+def test_a_scaled_velocity_table_is_followed_in_both_of_its_components(any_host, tmp_path):
+    """ξ_U depends on κ1·κ2·ρ² alone, so a quarter of the table is the same as half of every κ."""
+    arguments, halved = any_host.arguments(zmin=20.0), any_host.arguments(zmin=20.0)
+    fit = halved[-1].vcb_expFitParams
+    amplitude, old = fit[..., 0::2], fit[..., 1::2].copy()
+    fit[..., 1::2] = new = old / (2 + 2 * old)
+    amplitude *= (
+        (1 + 2 * new) / (1 + 2 * old)
+    ) ** 1.5  # so that each exponential keeps its share of the mean
+    expected, isotropic = (za.Power_Spectra(*halved, xi_U=mode) for mode in ("exact", "isotropic"))
     with any_host.edited(
-        tmp_path, "get_all_corrs_III", with_table(any_host, "0 * holder.xiEta_RR_CF / 2"), True
-    ).active() as fork:
-        assert_agree(
-            one_notice(lambda: za.Power_Spectra(*arguments), "host engine"),
-            fork.zeus21.Power_Spectra(*arguments),
-        )
+        tmp_path, "get_all_corrs_III", with_table(any_host, "0.5 * holder.xiEta_RR_CF / 2"), True
+    ).active():
+        found = one_notice(lambda: za.Power_Spectra(*arguments), "host engine")
+    assert_agree(found, expected)
+    assert change(found, isotropic) > 1e-6
 
 
 @pytest.mark.filterwarnings("ignore:.*(Using Zeus21's own|kernel is this fork's)")

@@ -9,7 +9,8 @@ from support import assert_agree, assert_identical, one_notice, reference_error
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
-from zeus21_aniso.settings import chosen_term
+from zeus21_aniso.engine.velocity.gas import Gas
+from zeus21_aniso.settings import STOCK, chosen_term
 from zeus21_aniso.steps import GAS
 
 FULL = {"velocity_term": "full"}
@@ -235,3 +236,28 @@ def test_turning_the_correction_off_under_an_enabled_term_says_how_to_get_stock(
         assert cls(user, flagged, *others, velocity_term=term).aniso.velocity_term == term
     za.enable("isotropic", velocity_term="shell")
     assert_identical(cls(user, cosmo, *others), expected)
+
+
+def test_zeus21s_betas_rebuild_the_power_but_for_the_response_of_the_gas(host, monkeypatch):
+    arguments = host.arguments()
+    T21 = arguments[-1].T21avg
+
+    def gap(term):
+        ps = za.Power_Spectra(*arguments, velocity_term=term)
+        rebuilt = np.einsum("az,bz,abzk->zk", T21 * ps._allbetas, T21 * ps._allbetas, ps._allcorrs)
+        return np.abs(rebuilt / ps.Deltasq_T21 - 1)[:, (ps.klist_PS > 0.01) & (ps.klist_PS < 1)].max(), ps
+
+    assert gap("lw_response")[0] < 1e-9 and gap("full")[0] > 0.05
+    betas = T21 * gap("full")[1]._allbetas[1:3]
+    monkeypatch.setattr(Gas, "derivatives", lambda self: np.array([*betas, 0 * T21]))
+    assert gap("full")[0] < 1e-9
+
+
+def test_a_runs_response_is_the_slope_of_T21_by_the_coupling_and_by_the_temperature(host):
+    model = host.model()
+    t21 = model.inputs.t21
+    by_coupling, by_temperature = model.response(STOCK)
+    # T21 is in proportion to x_α/(1 + x_α), and to 1 − T_CMB/T_c with T_c in proportion to T_k.
+    cold = t21.T_CMB * t21.invTcol_avg
+    assert np.allclose(by_coupling, t21.T21avg / (t21.xa_avg * (1 + t21.xa_avg)), rtol=1e-9)
+    assert np.allclose(by_temperature, t21.T21avg * cold / (1 - cold) / t21.Tk_avg, rtol=1e-9)

@@ -32,6 +32,17 @@ def test_the_rate_and_the_coupling_fit_better_than_spheres_and_agree_once_matche
     assert sizes("full", MATCHES)[name].max() < AIM < sizes("spheres", MATCHES)[name].min()
 
 
+@pytest.mark.parametrize(
+    ("term", "worst", "median"),
+    [("full", (-0.11, -0.14, -0.27, -0.21), 0.12), ("spheres", (0.21, 0.41, -0.15, 0.30), 0.06)],
+)
+def test_the_unmatched_errors_are_the_measured_ones(term, worst, median):
+    """These pin what we measure, and the manual quotes: the worst of each field, and the median of T21's."""
+    errors = bias_errors(term).reshape(len(FIELDS), -1)
+    assert [row[np.abs(row).argmax()] for row in errors] == pytest.approx(worst, abs=0.005)
+    assert np.median(np.abs(errors[FIELDS.index("T21")])) == pytest.approx(median, abs=0.005)
+
+
 def test_the_heating_agrees_once_the_codes_are_matched():
     assert sizes("full", MATCHES)["T_k"].max() < AIM < sizes("spheres", MATCHES)["T_k"].min()
 

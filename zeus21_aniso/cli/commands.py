@@ -182,8 +182,8 @@ def scan(options: Namespace) -> int:
     model = ", ".join(
         f"{n} = {value}" for n, value in row.items() if n not in (*folder.RESULTS, *folder.CHANGE)
     )
-    where = f"at z = {z:.3f}, k = {k:.5f} /Mpc"
-    print(f"Largest change against {against}: {percent(change)} {where}, for {model}{row['status'][2:]}")
+    what = f"Largest change of exact + {folder.term_of(options.output)} against {against}"
+    print(f"{what}: {percent(change)} at z = {z:.3f}, k = {k:.5f} /Mpc, for {model}{row['status'][2:]}")
     return 0
 
 

@@ -9,9 +9,10 @@ from pathlib import Path
 from fasteners import InterProcessLock
 
 from ..errors import notify
+from ..locks import Lock
 
 # The operating system's lock excludes only other processes, so the threads of this process need their own.
-_threads: defaultdict[Path, threading.Lock] = defaultdict(threading.Lock)
+_threads: defaultdict[Path, Lock] = defaultdict(Lock)
 
 
 @contextmanager
@@ -22,7 +23,7 @@ def locked(path: Path, waiting: str) -> Iterator[None]:
     """
     with ExitStack() as held:
         try:
-            for lock in (_threads[path.resolve()], InterProcessLock(path)):
+            for lock in (_threads[path.resolve()](), InterProcessLock(path)):
                 if not lock.acquire(blocking=False):
                     notify(waiting)
                     lock.acquire()

@@ -7,11 +7,11 @@ from .parameters import MASSES
 _UNITS = {
     MASSES: "Msun",
     r"E0_xray|Emax_xray_norm": "eV",
-    r"M(IN|AX)_R_NONLINEAR|Rs_m(in|ax)|Rbub_min": "Mpc",
+    r"M(IN|AX)_R_NONLINEAR|Rs_m(in|ax)|Rbub_min|R_linear_\w+": "Mpc",
     r"kmax_CLASS": "1/Mpc",
-    r"min_t_formation_Myr": "Myr",
+    r"min_t_formation_Myr|tauPSD|_tcut_\w+": "Myr",
     r"L40\w*": "1e40 erg/s/SFR",
-    r"sigmaUV": "mag",
+    r"sigmaUV|C[01]dust": "mag",
 }
 
 

@@ -5,17 +5,17 @@ from typing import Any
 
 from ..arrays import Array, fraction
 from .maps import change_bar, change_map
-from .style import COLOURS, K_LABEL, POWER_LABEL, given_axes, line_kinds, new_figure, styled, zero_line
+from .style import COLOURS, GREY, K_LABEL, POWER_LABEL, given_axes, line_kinds, new_figure, styled, zero_line
 
 _TITLES = {
     "clipped": r"clipped: negative $P_{\eta,\parallel}$ masked",
     "exact": "exact",
 }
-_MARKERS = "os^vDP"
+_MARKERS = "os^vDPX*"
 
 
 def _styles(z: Array, rows: Any) -> Iterator[tuple[int, dict[str, Any]]]:
-    for row, colour, marker in zip(rows, COLOURS, _MARKERS, strict=False):
+    for row, colour, marker in zip(rows, (*COLOURS, "black", GREY), _MARKERS, strict=False):
         label = f"$z$ = {z[row]:.1f}"
         yield row, {"color": colour, "marker": marker, "markersize": 2.8, "linewidth": 1, "label": label}
 
@@ -76,5 +76,5 @@ def power_figure(
     if figure is None:
         panels[0].legend(handles=handles, ncols=2)
         return ax
-    figure.legend(handles=handles, loc="outside upper center", ncols=8)
+    figure.legend(handles=handles, loc="outside upper center", ncols=len(handles) if len(handles) < 9 else 5)
     return figure

@@ -84,8 +84,9 @@ class Comparison(Report):
 
     @property
     def shown(self) -> np.ndarray:
-        """The indices of the redshifts nearest to the paper's."""
-        return np.unique([np.abs(self.z - z).argmin() for z in REDSHIFTS])
+        """The indices of the redshifts nearest to the paper's, and of that of each mode's largest change."""
+        largest = [self._largest(self._shown_change(mode)).z for mode in self._corrected]
+        return np.unique([np.abs(self.z - z).argmin() for z in (*REDSHIFTS, *largest)])
 
     @property
     def velocity_term(self) -> str:
@@ -107,6 +108,10 @@ class Comparison(Report):
         """The end of a title: the velocity term if it goes beyond the paper's, and otherwise nothing."""
         step = STEPS[self.velocity_term]
         return f", {step.title}" if step.on_shells else ""
+
+    def _name(self, mode: str) -> str:
+        """How a table names `mode`: with its velocity term, if that goes beyond the paper's."""
+        return f"{mode} + {self.velocity_term}" if self._variant else mode
 
     @property
     def _corrected(self) -> list[str]:
@@ -246,25 +251,23 @@ class Comparison(Report):
         notes = []
         for mode in self._corrected:
             peak = self._largest(self._shown_change(mode))
-            notes.append(f"{mode}, over all {len(self.z)} redshifts: {where(peak)}")
+            notes.append(f"{self._name(mode)}, over all {len(self.z)} redshifts: {where(peak)}")
             if away := self._away(mode):
                 notes.append(f"  The power is near zero there. Away from such crossings: {where(away)}")
         if self._variant and self.stock is not None:
-            notes.append(
-                f"The exact xi_U alone, against isotropic: {where(self._largest(-self.difference()))}"
-            )
+            alone = where(self._largest(-self.difference()))
+            notes.append(f"The exact xi_U alone, against {self._name('isotropic')}: {alone}")
         # "clipped" has no meaning on shells, so needs no note.
         left_out = "clipped" if self._variant else None
         return [*notes, *absent({mode: why for mode, why in self.undefined.items() if mode != left_out})]
 
     def _sections(self) -> list[Section]:
-        """Return the table, with a row for each of the paper's redshifts."""
+        """Return the table, with a row for each redshift in `shown`."""
         changes, rows = [self._shown_change(mode) for mode in self._corrected], []
         for z in self.z[self.shown]:
             peaks = (self._largest(change, z) for change in changes)
             rows.append([f"{z:.3f}", *(cell for p in peaks for cell in (percent(p.value), f"{p.k:.5f}"))])
-        term = f" + {self.velocity_term}" if self._variant else ""
-        header = ["z", *(cell for mode in self._corrected for cell in (mode + term, "at k"))]
+        header = ["z", *(cell for mode in self._corrected for cell in (self._name(mode), "at k"))]
         caption = "Largest change against {} for {:g} <= k <= {:g} /Mpc".format(self._baseline[0], *K_RANGE)
         return [Section(caption + self._variant, header, rows, self._notes())]
 
@@ -314,6 +317,7 @@ class Comparison(Report):
     def plot(self, ax: Any = None) -> Any:
         """Draw the spectra above their change against stock Zeus21, as in the paper's Fig. 3.
 
+        It shows the paper's redshifts, and that of the largest change.
         "clipped" stands beside "exact". Where it has no value, a map in z and k of the change does.
 
         Parameters

@@ -3,6 +3,7 @@
 Nothing is expanded: each cell has its own Pop III rate, Lyman-Werner (LW) flux, x_e, T_k and T21. The rate
 and the X-ray flux, as fractions of their means, change slowly with z. So they are solved at a few of Zeus21's
 redshifts, the nodes, and are linear in z between them. The gas takes every step. docs/box.md has the details.
+The physics is that of Muñoz (arXiv:2302.08506) and Cruz, Muñoz, Sabti & Kamionkowski (arXiv:2407.18294).
 """
 
 from collections.abc import Callable, Iterable, Sequence

@@ -4,7 +4,9 @@ To first order in the fluctuation of that light, a fractional change M of the Po
 
     D(k, z) = Σ_R g(z, R) W(k, R) [M(z, R) + D(k, z'(z, R))],
 
-where z' is the redshift of the shell of radius R and W is its window. docs/velocity-term.md has the details.
+where z' is the redshift of the shell of radius R and W is its window. The feedback itself is that of Zeus21's
+Pop III model (Cruz, Muñoz, Sabti & Kamionkowski, arXiv:2407.18294). docs/velocity-term.md derives its
+response, in the same symbols.
 """
 
 from dataclasses import dataclass
@@ -32,28 +34,35 @@ def shell_shares(rate: Array, radii: Array, horizon: Array) -> Array:
     return light / np.where(total > 0, total, 1)
 
 
-def response_fields(feedback: Feedback, window: Array, moments: Array, emission: Array) -> Array:
-    """Return the emission (channel, term, z, k) that the response adds: Σ_R emission · W · D(k, z').
+def _onto_grid(z: Array, shell_z: Array) -> Array:
+    """Return the weights (z, R) that interpolate linearly from `z` to each shell. They are 0 above `z`."""
+    place = np.interp(shell_z, z, np.arange(len(z)), right=np.inf)
+    return np.maximum(1 - np.abs(np.arange(len(z))[:, None] - place), 0)
 
-    `window` is W (R, k), `moments` is M (term, z, R) and `emission` is (channel, z, R). Above the run's grid
-    M keeps its last value. D is linear in z between the points of `feedback`, and zero above them. Light
-    comes from earlier times, so each z needs only those above it.
+
+def response_fields(feedback: Feedback, W: Array, M: Array, emission: Array) -> Array:
+    """Return the light (channel, field, z, k) that the response adds: Σ_R emission · W · D(k, z').
+
+    `W` is (R, k), `M` is (field, z, R) and `emission` is (channel, z, R). Above the run's grid M keeps its
+    last value. D is linear in z between the points of `feedback`, so the equation for D becomes
+
+        D(k, z) = Σ_R g W M + Σ_{z' ≥ z} G(k, z, z') D(k, z'),
+
+    where G is Σ_R g W with each shell shared between its two nearest z'. Light comes from earlier times, so
+    we solve from the highest z downwards. The nearest shells put D(k, z) itself on the right-hand side.
     """
-    z, radii, rows = feedback.z, np.arange(len(window)), moments.shape[1]
-    moments, emission = (part[:, np.minimum(np.arange(len(z)), rows - 1)] for part in (moments, emission))
-    place = np.interp(feedback.redshift, z, np.arange(len(z)))
-    below = place.astype(int)
-    weights = np.array([feedback.gain, *emission]) * (feedback.redshift <= z[-1])
-
-    response = np.ascontiguousarray((feedback.gain * moments @ window).T)  # (k, z, term); so far, of M alone
-    added = np.empty((len(z), window.shape[1], len(emission), len(moments)))
-    for row in reversed(range(len(z))):
-        hats = np.zeros((len(z) + 1, len(radii)))  # (z', R): the weights of the interpolation
-        hats[below[row] + 1, radii] = place[row] - below[row]
-        hats[below[row], radii] = 1 - (place[row] - below[row])
-        shells = (weights[:, row, None] * hats[row:-1]).reshape(-1, len(radii))
-        seen = (window.T @ shells.T).reshape(window.shape[1], len(weights), -1)  # (k, 1 + channel, z' ≥ z)
-        earlier, now = seen[..., 1:] @ response[:, row + 1 :], seen[..., :1]
-        response[:, row] = (response[:, row] + earlier[:, 0]) / (1 - now[:, 0])
-        added[row] = earlier[:, 1:] + now[:, 1:] * response[:, row, None]
-    return added[:rows].transpose(2, 3, 0, 1)
+    z, g, redshifts = feedback.z, feedback.gain, M.shape[1]
+    held = np.minimum(np.arange(len(z)), redshifts - 1)
+    from_M = (g * M[:, held] @ W).T  # (k, z, field)
+    D = np.empty(from_M.shape)
+    added = np.empty((redshifts, W.shape[1], len(emission), len(M)))  # (z, k, channel, field)
+    for now in reversed(range(len(z))):
+        onto_grid = _onto_grid(z[now:], feedback.redshift[now])
+        G = W.T @ (g[now] * onto_grid).T  # (k, z' ≥ z)
+        from_earlier = np.matmul(G[:, None, 1:], D[:, now + 1 :])[:, 0]  # (k, field)
+        D[:, now] = (from_M[:, now] + from_earlier) / (1 - G[:, :1])
+        if now < redshifts:
+            # The light sums D over the shells as G does, with the emission in place of g: (k, channel, z').
+            seen = np.stack([W.T @ (light[now] * onto_grid).T for light in emission], axis=1)
+            added[now] = seen @ D[:, now:]
+    return added.transpose(2, 3, 0, 1)

@@ -1,6 +1,7 @@
 """The rate as Zeus21 fits it for each shell: two exponentials in Y = v²/v̄², with moments M_m = Σ w κ^m.
 
 The velocity terms "shell", "lw_response" and "gas" use this fit. "full" uses the rate itself (`rate.py`).
+The fit is that of Cruz, Muñoz, Sabti & Kamionkowski (arXiv:2407.18294).
 """
 
 import numpy as np

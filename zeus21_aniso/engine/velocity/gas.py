@@ -1,12 +1,13 @@
 """The gas: its ionised fraction x_e, its temperature T_k and its T21, and their change to first order.
 
-For a fractional change x of Pop III's X-rays, and a change δx_α of the Lyman-α coupling,
+For a fractional change X of Pop III's X-rays, and a change δx_α of the Lyman-α coupling,
 
-    δx_e = Σ_{z' ≥ z} Γ_III x
-    δT_k = (1 + z)² Σ_{z' ≥ z} x_e^p [H_III x + (H_II + H_III) p δx_e / x_e]
+    δx_e = Σ_{z' ≥ z} Γ_III X
+    δT_k = (1 + z)² Σ_{z' ≥ z} x_e^p [H_III X + (H_II + H_III) p δx_e / x_e]
     δT21 = (∂T21/∂x_α) δx_α + (∂T21/∂T_k) δT_k + (∂T21/∂x_e) δx_e
 
-docs/velocity-term.md has the details.
+The mean gas is Zeus21's (Muñoz, arXiv:2302.08506), with S_α and the colour temperature of Hirata (2006).
+docs/velocity-term.md derives the change, in the same symbols.
 """
 
 from dataclasses import dataclass

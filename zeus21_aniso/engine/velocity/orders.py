@@ -2,7 +2,8 @@
 
 C_m is the Fourier transform of c_m, from the unsmoothed ρ∥ and ρ⊥. It depends on the cosmology alone.
 
-The exact ξ_U enters the term on shells here, through `next_coefficient` of `stats/laguerre.py`.
+The exact ξ_U enters the term on shells here, through `next_coefficient` of `stats/laguerre.py`. It is that
+of Zhang & Kamionkowski (arXiv:2605.15287), Section IV.
 """
 
 from typing import NamedTuple

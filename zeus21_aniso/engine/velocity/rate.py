@@ -1,12 +1,18 @@
 """The Pop III star-formation rate over all haloes, as a function f of the relative speed.
 
-With Y = v²/v̄² and the orthonormal Laguerre polynomials L_m(Y/2) of order ½,
+With Y = v²/v̄², the rate is a series in the orthonormal Laguerre polynomials ℓ_m(Y/2) of order ½,
 
-    f/⟨f⟩ − 1 = Σ_{m≥1} a_m L_m,    a_m = M_m √b_m,    b_m = binom(m + ½, m),
+    f/⟨f⟩ − 1 = Σ_{m≥1} M_m √b_m ℓ_m,    b_m = binom(m + ½, m),
 
-and L_m is a random field whose spectrum is C_m/b_m. The rate depends on √Y, so the series converges slowly,
-and may need thousands of orders. But f has almost the same shape at every redshift. So we write it as a sum
-of a few fixed *shapes* in the speed, and only those go through the shells and the responses.
+and ℓ_m is a random field whose spectrum is C_m/b_m. The rate depends on √Y, so the series converges slowly,
+and may need thousands of orders. But f has almost the same form at every redshift. So we write
+
+    f(v, z)/⟨f⟩ − 1 = Σ_j A_j(z) φ_j(v),
+
+with a few fixed *shapes* φ_j and their *amounts* A_j, and only those go through the shells and the responses.
+
+f is Zeus21's own rate (Cruz, Muñoz, Sabti & Kamionkowski, arXiv:2407.18294). The series follows from the ξ_U
+of Zhang & Kamionkowski (arXiv:2605.15287): see docs/functions.md and docs/velocity-term.md.
 """
 
 from dataclasses import dataclass
@@ -28,7 +34,7 @@ from .orders import OrderSpectra, Sources
 # power of the rate itself, on which the two errors are estimated. So both tolerances are a hundred times
 # finer.
 SHAPE_TOLERANCE = 1e-5  # of the rms of the rate, at each redshift
-ORDER_TOLERANCE = 1e-5  # of the rate's own power, at each redshift and for k ≤ 1 /Mpc
+ORDER_TOLERANCE = 1e-5  # of the light's own power, at each redshift and for k ≤ 1 /Mpc
 _REFUSED = 1e-3  # an error above this, even with the most orders, is refused
 # Where Pop III is dying out or the speed has little effect, the term is faint and its own error does not
 # matter. So no redshift is held to less than this share of the largest power.
@@ -60,38 +66,48 @@ def maxwellian() -> tuple[Array, Array]:
 
 @lru_cache(maxsize=len(_ORDERS))
 def _projections(orders: int) -> Array:
-    """Return the matrix (m, node) that takes a function at the nodes of `maxwellian` to its a_m."""
+    """Return the matrix (m, node) that takes a function at the nodes of `maxwellian` to its M_m √b_m."""
     speed, probability = maxwellian()
     return np.array(list(islice(polynomials(3 * speed**2), orders))) * probability
 
 
-def rate_shapes(rates: Rates, rms: float) -> tuple[Array, Array]:
-    """Amounts (shape, z_lw) and orthonormal shapes (shape, node) whose products sum to f/⟨f⟩ − 1.
-
-    `rms` is that of the speed, in km/s. The shapes are the principal components of the rate over redshift.
-    """
+def _contrast(rates: Rates, rms: float) -> Array:
+    """Return f/⟨f⟩ − 1 (z_lw, node) in the mean Lyman-Werner flux, at the speeds of `maxwellian`."""
     speed, probability = maxwellian()
-    log_rate = CubicSpline(rates.speeds, rates.log_rate[..., len(rates.fluxes) // 2], axis=1)(rms * speed)
-    rate = np.exp(log_rate - log_rate.max(axis=1, keepdims=True))
-    contrast = rate / (rate @ probability)[:, None] - 1
-    size = np.sqrt(contrast**2 @ probability)
-    unit = contrast / np.where(size > 1e-9, size, np.inf)[:, None]  # without feedback, only rounding is left
-    variances, directions = np.linalg.eigh(unit * probability @ unit.T)  # the least important come first
-    is_needed = np.cumsum(variances * directions**2, axis=1).max(axis=0) > SHAPE_TOLERANCE**2
-    directions, weights = directions[:, is_needed].T, np.sqrt(variances[is_needed])[:, None]
-    return weights * directions * size, directions @ unit / weights
+    log_f = CubicSpline(rates.speeds, rates.log_rate[..., len(rates.fluxes) // 2], axis=1)(rms * speed)
+    f = np.exp(log_f - log_f.max(axis=1, keepdims=True))
+    return f / (f @ probability)[:, None] - 1
+
+
+def rate_shapes(rates: Rates, rms: float) -> tuple[Array, Array]:
+    """Return the amounts A (j, z_lw) and the shapes φ (j, node), for a speed with this `rms` in km/s.
+
+    The shapes are the principal components of the contrast f/⟨f⟩ − 1 over redshift, and ⟨φ_i φ_j⟩ = δ_ij.
+    """
+    contrast, probability = _contrast(rates, rms), maxwellian()[1]
+    # Each redshift is scaled to an rms of 1, so that all count alike. Without feedback only rounding is left.
+    size = np.sqrt(contrast**2 @ probability)  # (z_lw,)
+    u = contrast / np.where(size > 1e-9, size, np.inf)[:, None]
+
+    # The eigenvectors e_j(z) of ⟨u(z) u(z')⟩, with eigenvalues λ_j, give u(z, v) = Σ_j √λ_j e_j(z) φ_j(v).
+    lam, e = np.linalg.eigh(u * probability @ u.T)  # the least important j come first
+    lost = np.cumsum(lam * e**2, axis=1)  # (z_lw, j): the variance of u in all shapes up to j
+    kept = lost.max(axis=0) > SHAPE_TOLERANCE**2
+    root_lam, e = np.sqrt(lam[kept])[:, None], e[:, kept].T
+    return root_lam * e * size, e @ u / root_lam
 
 
 def _shape_spectra(amounts: Array, shapes: Array, C: OrderSpectra) -> Array:
-    """Return the cross-spectra (k, shape, shape) of the shapes, Σ_m a_m a_m C_m/b_m in Mpc³.
+    """Return the cross-spectra (k, shape, shape) of the shapes, Σ_m M_m[φ_i] M_m[φ_j] C_m in Mpc³.
 
     Orders are added until the light, which has these `amounts` (shape, z) of the shapes, has converged.
     """
     for orders in _ORDERS:
         b = binom(np.arange(orders) + 1.5, np.arange(orders) + 1)
-        a, (at_zero, at_one) = _projections(orders) @ shapes.T, C.probes(orders).T / b
-        # The a_m² sum to the variance, and no later order has more power than the last has at k = 0.
-        squares = (a @ amounts) ** 2
+        on_orders = _projections(orders) @ shapes.T  # (m, shape): M_m √b_m
+        at_zero, at_one = C.probes(orders).T / b
+        # The M_m² b_m sum to the variance, and no later order has more power than the last has at k = 0.
+        squares = (on_orders @ amounts) ** 2
         rest = (np.sum(amounts**2, axis=0) - squares.sum(axis=0)) * at_zero[-1]
         power = at_one @ squares
         error = np.max(rest / (power + _FAINT * power.max() + np.finfo(float).tiny))
@@ -103,7 +119,7 @@ def _shape_spectra(amounts: Array, shapes: Array, C: OrderSpectra) -> Array:
             f"error of {error:.1%}. Weaken the velocity feedback (A_vcb, beta_vcb), or use "
             "velocity_term='gas'."
         )
-    pairs = (a[:, :, None] * a[:, None]).reshape(orders, len(shapes) ** 2) / b[:, None]
+    pairs = (on_orders[:, :, None] * on_orders[:, None]).reshape(orders, len(shapes) ** 2) / b[:, None]
     return (C.first(orders).T @ pairs).reshape(len(C.k), len(shapes), len(shapes))
 
 

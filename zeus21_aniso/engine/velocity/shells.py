@@ -1,4 +1,10 @@
-"""A point receives Lyman-α and X-rays from spherical shells of sources, and sees each through a window."""
+"""A point receives Lyman-α and X-rays from spherical shells of sources, and sees each through a window.
+
+    W(k, R) = [Si(kR₊) − Si(kR₋)] / k(R₊ − R₋),    R± = R exp(±Δln R / 2)
+
+This is the window sinc(kR) of Zeus21's linear density term (Muñoz, arXiv:2302.08506), averaged over a shell's
+thickness. 21cmFAST has a shell filter too (Davies, Mesinger & Murray, arXiv:2504.17254).
+"""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -15,8 +21,8 @@ class Shells:
     """The mean Pop III emission of every shell around a point at each redshift."""
 
     radii: Annotated[Array, "shell"]  # Mpc, log-spaced
-    lyman: Annotated[Array, "z shell"]  # each shell's part of the Lyman-α coupling x_α
-    xray: Annotated[Array, "z shell"]  # each shell's X-ray heating in one step of z
+    lyman: Annotated[Array, "z shell"]  # e_α: each shell's part of the Lyman-α coupling x_α
+    xray: Annotated[Array, "z shell"]  # each shell's X-ray heating in one step of z; s_X is its share
     fit: Annotated[Array, "4 z shell"]  # A, b, C, d of Zeus21's fit of the rate, A·exp(−bY) + C·exp(−dY)
 
 

@@ -1,4 +1,8 @@
-"""The spectrum P_v of the relative velocity, between the points of its table."""
+"""The spectrum P_v of the relative velocity, between the points of its table.
+
+P_v is from CLASS, as in Zeus21 (Cruz, Muñoz, Sabti & Kamionkowski, arXiv:2407.18294). Its acoustic peaks are
+a standard ruler (Muñoz, arXiv:1904.07868), which is why the epoch at which it is taken matters.
+"""
 
 from dataclasses import dataclass
 from typing import Annotated

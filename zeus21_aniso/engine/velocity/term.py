@@ -5,7 +5,8 @@
 The Pop III rate is a series of independent fields, whose spectra are C_m (`orders.py`), and whose amounts are
 its moments M_m (`rate.py`, or `fitted_rate.py` for the earlier steps). δT21_m is the change of T21 for a
 fractional change M_m of the rate. The light arrives from shells (`shells.py`), and the Lyman-Werner feedback
-(`feedback.py`) and the gas (`gas.py`) respond. docs/velocity-term.md derives each part.
+(`feedback.py`) and the gas (`gas.py`) respond. docs/velocity-term.md derives each part, from the ξ_U of
+Zhang & Kamionkowski (arXiv:2605.15287).
 
 A *step* is a row of the table in `steps.py`. The physics that a step includes is chosen by which groups of
 arrays it keeps in the inputs: "full" keeps them all.

@@ -118,7 +118,8 @@ def _keep(
     finally:
         store.write_table()
     against, changes = zip(*map(shown_change, store.rows), strict=True)
-    figure = scan_figure(store.spec.columns, store.rows, [change.value for change in changes], against[0])
+    label = f"{against[0]} (exact + {store.physics['velocity_term']})"
+    figure = scan_figure(store.spec.columns, store.rows, [change.value for change in changes], label)
     save_figure(figure, store.path / "scan.png")
 
 

@@ -34,6 +34,11 @@ def _began_with(manifest: dict[str, Any]) -> str:
     return scan["velocity_term"] if manifest["format_version"] >= 4 else recorded_term(scan)
 
 
+def term_of(folder: Path) -> str:
+    """Return today's name of the velocity term of the scan in `folder`."""
+    return _began_with(json.loads((folder / "scan.json").read_bytes()))
+
+
 def term_to_resume(folder: Path, term: str) -> str:
     """Return `term`; or "gas", with a notice, if release 0.4.0 began this folder under the name "full"."""
     with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):  # `ScanFolder` reports these
