@@ -3,6 +3,9 @@
     python validation/compare.py [FOLDER]
 
 Takes seconds, and needs neither 21cmFAST nor Zeus21.
+
+To remake `data/`, run `run_21cmfast.py boxes/` (20 minutes) and `measure.py boxes/` with 21cmFAST, and then
+`run_zeus21.py` with Zeus21's main branch.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""How far the velocity terms are from the box: the table and the figure of docs/box.md.
+"""How far the velocity terms are from the box: the figure of docs/box.md, and a table of its ranges.
 
     python validation/trust.py FOLDER
 

@@ -9,8 +9,9 @@ used.
 
 To read the code, start with the docstring of `plugin/`, which follows one call from Zeus21 to the numbers.
 `host/` reads Zeus21, `engine/` and `stats/` hold the maths, `models/` turns parameters into runs, and
-`study/` holds the comparisons, forecasts and scans. "The paper" is that of Zhang & Kamionkowski, and "stock"
-means Zeus21 without the plugin.
+`study/` holds the comparisons, forecasts and scans. The full velocity term is all in `engine/velocity/`,
+and every form of a model enters through `models/request.py`. "The paper" is that of Zhang & Kamionkowski, and
+"stock" means Zeus21 without the plugin.
 """
 
 import importlib

@@ -6,7 +6,9 @@ arrays that a step reads from Zeus21. A step has no code of its own: its needs a
 `engine/velocity/term.py` computes.
 
 `enable`, the command line, the budget, the forecast, the snapshot and the plots all read the table `STEPS`.
-docs/development.md says what a new row needs.
+A new step needs a row here, and its physics in `engine/velocity/`. New arrays also need a `Need` here, a
+field of `VelocityInputs`, and a property of `VelocityReader` in `host/tables/velocity.py`. The rest follows,
+as `tests/test_steps.py` shows.
 """
 
 from collections.abc import Iterable

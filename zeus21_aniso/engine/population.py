@@ -78,6 +78,7 @@ class Population:
     linear: Array  # (z, R)
     quadratic: Array  # (z, R)
     fit: Array | None = None  # (4, z, R): A, b, C, d of the response to Y = v²/v̄²
+    faint: Array | float = 0.0  # (channel, z): errors are measured against at least this much emission
 
     @cached_property
     def mixture(self) -> tuple[Array, Array]:
@@ -107,8 +108,8 @@ class Population:
 
     @cached_property
     def mean(self) -> Array:
-        """The mean emission (channel, z): the sum of `magnitude` over the shells."""
-        return self.magnitude.sum(axis=-1).T
+        """The mean emission (channel, z): the sum of `magnitude` over the shells, or `faint` if more."""
+        return np.maximum(self.magnitude.sum(axis=-1).T, self.faint)
 
     def finite_part(self) -> tuple["Population", np.ndarray]:
         """Return a copy with zeros for what is not finite or emits nothing, and a mask (z, channel).
@@ -129,6 +130,7 @@ class Population:
             np.where(emits, self.linear, 0.0),
             np.where(emits, self.quadratic, 0.0),
             None if self.fit is None else np.where(emits, self.fit, no_response),
+            self.faint,
         )
         return clean, spoilt
 

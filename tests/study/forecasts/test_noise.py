@@ -1,14 +1,17 @@
 """The errors that users bring: tables, arrays and 21cmSense's HDF5 files."""
 
+import inspect
 import json
 import re
 import shutil
+import textwrap
+from pathlib import Path
 
 import mcfit
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, one_notice
+from support import one_notice
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
@@ -93,9 +96,11 @@ def test_the_manuals_example_stacks_one_file_for_each_redshift(tmp_path, monkeyp
     monkeypatch.chdir(tmp_path)
     for z, sigma in zip(Z, SIGMA, strict=True):
         np.savetxt(f"errors_z{z}.txt", np.c_[K, sigma])
-    section = (ROOT / "docs" / "forecast.md").read_text("utf-8").partition("# One file for each redshift")[2]
-    names = {}
-    exec(re.search(r"```python\n(.*?)```", section, re.S)[1], names)
+    names = {"np": np, "za": za, "Path": Path}
+    exec(
+        textwrap.dedent(re.search(r"stack the files::\n(.*?)Examples", inspect.getdoc(za.forecast), re.S)[1]),
+        names,
+    )
     assert np.array_equal(columns(names["result"]), BINS)
     assert np.array_equal(Tabulated("errors.txt").columns, BINS)
 

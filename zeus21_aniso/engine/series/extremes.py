@@ -55,7 +55,7 @@ class Extremes(NamedTuple):
     a: Largest
     b: Largest
     K: float  # the largest |κ1·κ2|; 0 without velocities
-    low: float  # the least κ1·κ2, as a fraction of K: −1, 0, 1/2, 2/3, 3/4 or 4/5
+    low: float  # the least κ1·κ2 but 0, as a fraction of K: −1, 0, 1/2, 2/3, 3/4 or 4/5
 
     @classmethod
     def of(cls, a: Population, b: Population, bands: Bands) -> "Extremes":
@@ -65,7 +65,8 @@ class Extremes(NamedTuple):
             raise NotCovered(f"the velocity series does not converge (|Kρ²| may reach {q:.4f})")
         K, low = 0.0, 0.0
         if q:
-            K, least = rounded_up(max(q, 1e-3)) / rho2, (kappa[0].min(), kappa[1].min())
+            # A κ of 0 adds nothing to any power, so the powers need not be fitted down to it.
+            K, least = rounded_up(max(q, 1e-3)) / rho2, [end[end != 0].min() for end in kappa]
             low = -1 if min(least) < 0 else 1 - 1 / math.floor(1 / max(1 - math.prod(least) / K, 0.2))
         first = Largest.of(a, bands)
         return cls(first, first if b is a else Largest.of(b, bands), K, low)

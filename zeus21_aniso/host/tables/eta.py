@@ -25,8 +25,8 @@ from ..call import Inputs
 _REMEDY = "Undo that change, or use xi_U='isotropic'."
 
 
-class VelocitySpectrumTable(NamedTuple):
-    """The arguments of `zeus21_eta_spectra`."""
+class EtaQuadrature(NamedTuple):
+    """What Zeus21 has integrated to get P_η, and on which k: the arguments of `zeus21_eta_spectra`."""
 
     k_v: Array
     P_v: Array
@@ -39,12 +39,10 @@ def same_table(ours: Array, theirs: Array) -> bool:
     return bool(np.isfinite(theirs).all()) and agree(ours, theirs, absolute=1e-7 * largest(theirs))
 
 
-_spectra: Cache[tuple[VelocitySpectrumTable, EtaSpectra]] = Cache(8)
+_spectra: Cache[tuple[EtaQuadrature, EtaSpectra]] = Cache(8)
 
 
-def split_spectra(
-    host: Host, inputs: Inputs, theirs: dict[str, Array]
-) -> tuple[VelocitySpectrumTable, EtaSpectra]:
+def split_spectra(host: Host, inputs: Inputs, theirs: dict[str, Array]) -> tuple[EtaQuadrature, EtaSpectra]:
     """Return the run's velocity spectrum, and the signed P_η,∥ and P_η,⊥ that follow from it.
 
     `theirs` holds the run's own spectra, under "mean", "para" or "perp". Raises `HostError` unless our
@@ -53,9 +51,9 @@ def split_spectra(
     k_v, P_v, sigma = host.velocity_spectrum(inputs)
     k = inputs.tables._klistCF
 
-    def compute() -> tuple[VelocitySpectrumTable, EtaSpectra]:
+    def compute() -> tuple[EtaQuadrature, EtaSpectra]:
         for grid in host.quadrature_grids(inputs):
-            table = VelocitySpectrumTable(np.array(k_v), np.array(P_v), (sigma / C_KM_S) ** 2, grid)
+            table = EtaQuadrature(np.array(k_v), np.array(P_v), (sigma / C_KM_S) ** 2, grid)
             spectra = zeus21_eta_spectra(*table)
             ours = {name: spectra.positive_part(getattr(spectra.signed, name), k) for name in theirs}
             if all(same_table(k**1.5 * ours[name], k**1.5 * theirs[name]) for name in theirs):
@@ -68,7 +66,7 @@ def split_spectra(
     return _spectra.get(digest(k_v, P_v, sigma, k, *theirs.values()), compute)
 
 
-def velocity_spectra(host: Host, inputs: Inputs) -> tuple[VelocitySpectrumTable, EtaSpectra]:
+def velocity_spectra(host: Host, inputs: Inputs) -> tuple[EtaQuadrature, EtaSpectra]:
     """The run's velocity spectrum, and the signed P_η,∥ and P_η,⊥ whose mean is the run's P_η."""
     return split_spectra(host, inputs, {"mean": inputs.tables._PkEtaCF})
 

@@ -15,6 +15,9 @@ from ..call import Inputs, viewed
 from ..names import SUMS
 
 CHANNELS = {"xa": (0, 0), "Tx": (1, 1), "xaTx": (0, 1)}  # Zeus21's names for pairs of x_α (0) and T_X (1)
+# A dying Pop III is ragged from shell to shell. Holding the series to its own tiny emission there would cost
+# time for nothing, so its error is measured against at least this share of Pop II's.
+_FAINT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,7 @@ class RunTables:
             heating=np.asarray(getattr(t21, f"coeff_Gammah_Tx_{name}"), dtype=float),
             linear=linear,
             quadratic=np.zeros_like(linear),
+            faint=_FAINT * np.nan_to_num(self.population("II").mean, posinf=0) if name == "III" else 0.0,
         )
 
     @property

@@ -36,19 +36,8 @@ def _held_fixed(source: Spectra, bins: Bins, required: tuple[str, ...]) -> Forec
     about = source.about()
     noise = {key: value for key, value in bins.about.items() if key != "notes"}
     about |= {"noise": noise, "notes": [*about["notes"], *bins.about["notes"]]}
-    return Forecast(
-        bins.z,
-        bins.k,
-        bins.sigma,
-        stock,
-        dict(difference),
-        about,
-        difference.reasons,
-        None,
-        velocity,
-        oscillations,
-        bins,
-    )
+    result = Forecast(bins.z, bins.k, bins.sigma, stock, dict(difference), about, difference.reasons)
+    return replace(result, velocity=velocity, oscillations=oscillations, _bins=bins)
 
 
 def forecast(
@@ -130,6 +119,17 @@ def forecast(
     -----
     AnisoWarning
         If a derivative is inaccurate, or the slopes on the two sides of a parameter's value disagree.
+
+    Notes
+    -----
+    To use one file of k and sigma for each redshift, stack the files::
+
+        rows = []
+        for path in sorted(Path().glob("errors_z*.txt")):
+            z = float(path.stem.removeprefix("errors_z"))
+            rows += [(z, k, sigma) for k, sigma in np.loadtxt(path)]  # if k is in h/Mpc, write k * h
+        result = za.forecast(noise=tuple(np.transpose(rows)))
+        np.savetxt("errors.txt", rows, header="z k sigma")  # for --noise
 
     Examples
     --------

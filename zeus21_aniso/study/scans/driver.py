@@ -118,7 +118,7 @@ def _keep(
     finally:
         store.write_table()
     against, changes = zip(*map(shown_change, store.rows), strict=True)
-    label = f"{against[0]} (exact + {store.physics['velocity_term']})"
+    label = f"{against[0]}, of exact + {store.physics['velocity_term']}"
     figure = scan_figure(store.spec.columns, store.rows, [change.value for change in changes], label)
     save_figure(figure, store.path / "scan.png")
 
