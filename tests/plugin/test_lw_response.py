@@ -139,10 +139,17 @@ def stepwise(original, *args):
     return original(*first, lambda z: np.exp(np.round(np.log(flux(z) + 1e-99), 1)), z, speed)
 
 
-def test_a_stepwise_feedback_is_refused(host, monkeypatch):
+def one_step(original, *args):
+    """A threshold mass that doubles where the flux passes 0.1 J21."""
+    flux, z = args[-3:-1]
+    return original(*args) * (1 + (flux(z) > 0.1))
+
+
+@pytest.mark.parametrize("edit", [stepwise, one_step])
+def test_a_stepwise_feedback_is_refused(host, monkeypatch, edit):
     model = host.model(zmin=20.0)
     measured = rate.PopIIIRate(model.host, model.inputs)
-    patch_function(host, monkeypatch, ("Mmol", "Mmol"), stepwise)  # on which Zeus21's iteration would not end
+    patch_function(host, monkeypatch, ("Mmol", "Mmol"), edit)  # on which Zeus21's iteration would not end
     with pytest.raises(za.HostError, match="in steps"):
         measured.sensitivity(model.z)
 

@@ -241,6 +241,25 @@ def test_density_series_against_the_direct_sum(seed):
     assert np.all(error <= 1e-11 * np.abs(expected).max(axis=-1, keepdims=True))
 
 
+def test_an_infinite_exponent_gives_nan_as_in_zeus21():
+    a, _, xi, xi_eta = random_case(3, "velocity", (4, 3, 3))
+    a.fit[2:, 1, 2] = 0, np.inf
+    assert np.isnan(pair_sums(a, a, xi, xi_eta, np.ones(3))[0, 0]).all(axis=1).tolist() == [
+        False,
+        True,
+        False,
+        False,
+    ]
+
+
+def test_a_sum_that_overflows_is_not_passed_on(monkeypatch):
+    a, _, xi, xi_eta = random_case(3, "velocity", (4, 3, 3))
+    summed = series._sums
+    monkeypatch.setattr(series, "_sums", lambda *given: (summed(*given)[0] * np.nan, summed(*given)[1]))
+    with pytest.raises(NotCovered, match="too steeply"):
+        pair_sums(a, a, xi, xi_eta, np.ones(3))
+
+
 def test_a_fit_of_no_feedback_adds_nothing_and_a_failed_fit_gives_nan_where_it_acts():
     a, _, xi, xi_eta = random_case(3, "velocity", (4, 3, 3))
     fit = np.zeros_like(a.fit)

@@ -78,6 +78,15 @@ def test_a_wide_prior_gives_a_sensible_power_or_an_error_that_a_sampler_rejects(
     assert kept >= 17
 
 
+def test_a_sum_that_blows_up_in_shells_that_still_shine_is_refused(pull44):
+    """This version's radii start at 0.05 Mpc, where stock Zeus21 gives over 1e9 mK² for this model."""
+    model, points = {"A_vcb": 4.4, "beta_vcb": 1.7, "A_LW": 8.3, "precisionboost": 1.0}, {"z": 10, "k": 0.5}
+    for term in ("tophat", "full"):
+        with pytest.raises(za.ModelError, match=r"blows up.*Raise Rs_min to 0.5"):
+            za.power(pull44.arguments(**model, zmin=10.0, Rs_min=0.05), **points, velocity_term=term)
+    assert 0 < za.power(pull44.arguments(**model, zmin=10.0, Rs_min=0.5), **points) < 1e3
+
+
 def test_a_model_beyond_the_series_is_no_edit_of_a_tested_zeus21(one_host, monkeypatch):
     def beyond(*given):
         raise NotCovered("the density series does not converge")

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...arrays import Array, fraction
 from ...engine.population import FIT_FAILED, NO_RESPONSE, USE_FULL, failed_fits, from_above
+from ...errors import ModelError
 from ..call import viewed
 from .run import RunTables
 
@@ -22,6 +23,11 @@ _BLOWN_UP = (
     "Zeus21's own sum over Pop III blows up or is NaN in shells where Pop III has died out, or where the "
     "speed has no effect. Their nonlinear terms cannot matter and are left out, so this result departs from "
     "stock Zeus21's. fast=False (--engine host) keeps them."
+)
+_MINOR = 1e-3  # a shell with less than this share of the light cannot really make most of the fluctuation
+_TOO_STEEP = (
+    "Zeus21's sum over Pop III blows up, because its smallest shells can hardly hold a halo of the threshold "
+    "mass. Raise Rs_min to 0.5 Mpc if it is lower, or weaken the feedback. fast=False gives it anyway."
 )
 
 
@@ -43,24 +49,29 @@ def without_response(run: RunTables, shells: np.ndarray, **tables: Array) -> Run
 
 
 def without_dead(run: RunTables) -> tuple[RunTables, list[str]]:
-    """Return `run` with no fluctuation where Pop III has died out, and a notice if stock Zeus21 differs."""
+    """Return `run` with no fluctuation where Pop III has died out, and a notice if stock Zeus21 differs.
+
+    Raises `ModelError` if the sum blows up in a shell that gives too much light to be left out.
+    """
     t21, (A, _, _, d) = run.inputs.t21, run.velocity_fit
     share = pop_iii_shares(t21)[:, : run.near]
     dead, failed = (
         share < DEAD,
         failed_fits(run.velocity_fit) & bool(run.inputs.cosmo.USE_RELATIVE_VELOCITIES),
     )
+    gamma = np.array(t21.gamma_III_index2D)
+    exponent = (gamma[:, : run.near] * run.growth) ** 2 * run.xi.diagonal().max(axis=0)
+    with np.errstate(all="ignore"):
+        # In stock Zeus21, a shell adds up to share² exp(γ²σ²) to the variance of the fractional fluctuation.
+        variance = np.exp(2 * np.log(share) + exponent)
+    if np.any(~dead & (share < _MINOR) & (variance > 1)):
+        raise ModelError(_TOO_STEEP)
     # If the speed has no effect beyond rounding, Zeus21 has fitted that rounding.
     is_idle = np.abs(d).max() < 1e-12 and A[np.isfinite(A)].max(initial=0) < 1e-9
     if not (still := dead | (failed & is_idle)).any():
         return run, []
-    gamma = np.array(t21.gamma_III_index2D)
-    exponent = (gamma[:, : run.near] * run.growth) ** 2 * run.xi.diagonal().max(axis=0)
     gamma[:, : run.near][dead] = 0
-    with np.errstate(all="ignore"):
-        # In stock Zeus21, a shell adds up to share² exp(γ²σ²) to the variance of the fractional fluctuation.
-        is_tame = np.sum((share * np.exp(exponent / 2))[dead] ** 2) < 1e-9
-    notes = [] if is_tame and not failed[still].any() else [_BLOWN_UP]
+    notes = [] if variance[dead].sum() < 1e-9 and not failed[still].any() else [_BLOWN_UP]
     return without_response(run, still, gamma_III_index2D=gamma), notes
 
 
