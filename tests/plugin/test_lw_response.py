@@ -140,9 +140,9 @@ def stepwise(original, *args):
 
 
 def one_step(original, *args):
-    """A threshold mass that doubles where the flux passes 0.1 J21."""
+    """A threshold mass that doubles where the flux passes 1 J21."""
     flux, z = args[-3:-1]
-    return original(*args) * (1 + (flux(z) > 0.1))
+    return original(*args) * (1 + (flux(z) > 1))
 
 
 @pytest.mark.parametrize("edit", [stepwise, one_step])

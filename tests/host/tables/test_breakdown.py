@@ -1,6 +1,5 @@
 """Models for which Zeus21's tables break down: Pop III dies out, the fit fails, or the iteration hangs."""
 
-import pickle
 import re
 import warnings
 
@@ -11,6 +10,7 @@ from wide_prior import draws
 
 import zeus21_aniso as za
 from zeus21_aniso.engine.series.bound import NotCovered
+from zeus21_aniso.host.iteration import finite_iterations
 from zeus21_aniso.host.pipeline import _grouped
 from zeus21_aniso.plugin import check
 
@@ -220,7 +220,22 @@ def test_an_iteration_that_never_ends_is_a_model_error_for_any_model(host, chang
 def test_the_limit_on_the_iteration_leaves_a_functions_objects_as_they_are(host):
     model, kept = by_hand(host), []
     za.power(lambda: kept.append(model()) or kept[0], z=20, k=0.1)
-    (*_, t21), astro = kept[0], kept[0][2]
+    astro, t21 = kept[0][2], kept[0][-1]
     assert np.array_equal(t21.T21avg, model()[-1].T21avg)
-    for held in (value for value in vars(t21).values() if isinstance(value, type(astro))):
-        assert type(held) is type(astro) and vars(held) is vars(astro) and pickle.dumps(held)
+    with finite_iterations(astro) as twin:  # which a fork may write to, and keep
+        twin.written = 1
+    assert astro.written == 1 and type(twin) is type(astro)
+    assert {twin.N_LW_III for _ in range(1000)} == {astro.N_LW_III}
+
+
+@pytest.mark.filterwarnings("ignore:Zeus21's own sum")
+def test_no_guard_refuses_a_rate_that_is_ragged_only_where_pop_iii_has_died_out(host, monkeypatch):
+    def ragged(own, *given):
+        flux, z, speed = given[-3:]
+        steps = np.floor(10 * np.log(flux(z) + 1e-99)) % 2 + np.floor(10 * speed / mean) % 2
+        return own(*given) * (1 + 0.1 * steps * (z < 11))
+
+    model = host.model(**DIED_OUT)
+    mean, expected = model.host.mean_speed(model.inputs), za.Power_Spectra(*model.call.args, **FULL)
+    with_threshold(host, monkeypatch, ragged)
+    assert change(za.Power_Spectra(*model.call.args, **FULL), expected) < 1e-12
