@@ -17,7 +17,7 @@ NO_RESPONSE = np.array([0.0, 0, 1, 0])  # the fit (A, b, C, d) of a rate that do
 FIT_FAILED = "Zeus21's fit of the Pop III rate to the speed, vcb_expFitParams, has failed"
 USE_FULL = (
     "That happens where the threshold mass has a floor or a cap, or hardly depends on the speed, or leaves "
-    "no stars. velocity_term='full' does not need the fit, though a comparison with stock Zeus21 does."
+    "no stars. velocity_term='full' does not need the fit, but forecasts, comparisons and snapshots do."
 )
 MIXED_TERMS_LACK_FIT = (
     f"{FIT_FAILED} in some shells. The full velocity term does not need it. The terms that mix density and "

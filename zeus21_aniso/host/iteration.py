@@ -12,8 +12,8 @@ _MOST_ITERATIONS = 300
 _NO_STARS = "Pop III's efficiency is zero: raise it, or turn USE_POPIII off."
 _UNSETTLED = (
     "Under feedback this strong, the Pop III rate swings from one iteration to the next, or falls to zero: "
-    "lower beta_LW or A_LW, or lower Pop III's efficiency. A model of your own that leaves no Pop III haloes "
-    "at some redshift below 50 stops here too, and needs a small floor on their number."
+    "lower beta_LW or A_LW, or lower Pop III's efficiency; if those are modest, lower A_vcb or beta_vcb. A "
+    "mass function with no haloes for Pop III at some redshift below 50 stops here too, and needs a floor."
 )
 
 

@@ -70,9 +70,7 @@ def take_snapshot(model: Live) -> Snapshot:
             groups = model.box_inputs() if RATES in needs else model.velocity_inputs(needs)
         except (HostError, InputError, ModelError, UndefinedCorrelationError) as error:
             why = f"This snapshot lacks the term {term!r} and those after it, as its run did. {error}"
-            lacks |= {
-                need.name: why for need in needs if not (getattr(signal, need.name) or need.name in lacks)
-            }
+            lacks = {need.name: why for need in needs if not getattr(signal, need.name)} | lacks
         else:
             signal, lacks = replace(signal, **vars(groups)), {}
             pairs.append((signal.spectrum(Settings(term=term), silent).total, expected))
@@ -98,7 +96,7 @@ def save_snapshot(
 
     This runs stock Zeus21 once, which takes a minute at precisionboost 1.2. The file is written only if its
     tables give that run back. It keeps every velocity term that the run allows, and a notice names the first
-    that it lacks.
+    that it lacks. A model for which stock Zeus21 has no value cannot be saved.
 
     Parameters
     ----------

@@ -67,7 +67,7 @@ def as_changes(given: Mapping[str, Any] | None) -> dict[str, Any]:
         return {} if given is None else dict(**dict(given))  # the keys must be strings
     except (TypeError, ValueError):
         raise InputError(
-            f"changes is a dictionary such as {{'A_vcb': 2}}, not {type(given).__name__}. "
+            f"changes is a dictionary such as {{'A_vcb': 2}}, not this {type(given).__name__}. "
             "Give other options by name."
         ) from None
 

@@ -18,7 +18,7 @@ class Varied(NamedTuple):
     name: str  # its name in the model
     value: float
     scale: float  # the steps of its derivative are a fraction of this
-    usual: float  # the scale to take if `value` turns out to be a rounding residue of zero
+    larger: tuple[float, ...]  # the scales to try next, if `value` is near zero and a step has little effect
     is_cosmological: bool = False  # whether it is known to need a new run of CLASS
 
 

@@ -128,7 +128,9 @@ class FunctionModel(Model):
                     f"{VARYING}: {name} is {value!r} in this model. Set it to a plain number first."
                 )
             # We cannot tell an index from an amplitude here, so a step is a share of the value itself.
-            scales = step_scales(one_number(name, value), self.defaults.get(name), may_be_negative=False)
+            scales = step_scales(
+                one_number(name, value), self.defaults.get(name), may_be_negative=False, tries=7
+            )
             found.append(Varied(name, name, float(value), *scales))
         return found
 

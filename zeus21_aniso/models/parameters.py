@@ -93,15 +93,17 @@ def in_range(name: str, value: float) -> bool:
     return _range(name).holds(value)
 
 
-def step_scales(value: float, default: object, may_be_negative: bool) -> tuple[float, float]:
-    """Return `Varied.scale` and `Varied.usual`, the sizes of which a derivative's steps are a fraction.
+def step_scales(value: float, default: object, may_be_negative: bool, tries: int = 1) -> tuple[float, Any]:
+    """Return `Varied.scale` and `Varied.larger`, the sizes of which a derivative's steps are a fraction.
 
     A parameter that `may_be_negative`, such as a power-law index, can be near zero by chance, so its scale is
-    at least that of its `default`. An amplitude's scale is its own value.
+    at least that of its `default`. An amplitude's scale is its own value. A value near zero says nothing of
+    the parameter's unit, and gets up to so many `tries` of larger scales, each 100 times the last.
     """
     usual = (abs(default) if isinstance(default, (int, float)) else 0) or 1
     scale = float(max(abs(value), usual) if may_be_negative else abs(value) or usual)
-    return scale, next((size for size in (usual, 1) if scale < _RESIDUE * size), scale)
+    first = next((size for size in (usual, 1) if abs(value) < _RESIDUE * size), 0)
+    return scale, tuple(size for n in range(tries) if (size := first * 100.0**n) > scale)
 
 
 def _in_any_case(word: str, known: Iterable[str]) -> list[str]:

@@ -111,17 +111,13 @@ class Run:
             call = call.with_inputs(given, run.inputs)
             return _SUCCESS if self._by_series(run, name, call, None) else call(self.spectra)
         if (failure := breakdown.fit_failure(run)) and RATES in self.settings.step.needs:
-            run, failure = (
-                breakdown.without_response(run, failed_fits(run.velocity_fit)),
-                MIXED_TERMS_LACK_FIT,
-            )
+            run = breakdown.without_response(run, failed_fits(run.velocity_fit))
+            failure = MIXED_TERMS_LACK_FIT
         self.notes += filter(None, [failure])
         call = call.with_inputs(given, run.inputs)
-        return (
-            self._pop_iii_on_shells(run, call, whole.inputs)
-            if self.on_shells
-            else self._pop_iii_on_spheres(run, call)
-        )
+        if self.on_shells:
+            return self._pop_iii_on_shells(run, call, whole.inputs)
+        return self._pop_iii_on_spheres(run, call)
 
     def _pop_iii_on_spheres(self, run: RunTables, call: Call) -> Any:
         """Do the Pop III sum as in the paper: with Zeus21's smoothing over spheres, and this mode's ξ_U."""

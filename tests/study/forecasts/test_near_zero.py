@@ -1,10 +1,14 @@
 """Derivatives by a parameter that is at zero, beside zero, on a kink, or of no effect."""
 
+import copy
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import one_notice
 
 import zeus21_aniso as za
+from zeus21_aniso.host.pipeline import _grouped
 
 NOISE = (np.repeat([12.0, 15.0, 18.0], 3), np.tile([0.05, 0.1, 0.2], 3), np.ones(9))
 pytestmark = pytest.mark.filterwarnings("error::zeus21_aniso.AnisoWarning")
@@ -87,3 +91,30 @@ def test_a_residue_in_a_named_model_has_the_error_of_zero(one_host, residue):
         for value in (0.0, residue)
     )
     assert beside == pytest.approx(at_zero, rel=0.01)
+
+
+@pytest.mark.parametrize("unit", [1e4, 1e7, 1e12])
+def test_a_parameter_at_zero_may_have_any_unit(fitted, error, unit):
+    assert fitted(lambda f: f / unit, 0.0)[0].error["f"] == pytest.approx(unit * error, rel=2e-3)
+
+
+def test_a_half_mode_mass_of_zero_in_solar_masses_is_fitted_with_the_full_term(one_host):
+    parameters = one_host.parameters(**one_host.small)
+    adapter, cold = one_host.pipeline.host, one_host.pipeline.cosmology(parameters)
+
+    def model(M_hm=0.0):
+        halos = copy.copy(cold.halos)
+        halos.logHMFint = lambda at: cold.halos.logHMFint(at) - 1.16 * np.log1p(M_hm / np.exp(at[0]))
+        arguments = adapter.arguments(replace(cold, halos=halos), _grouped(adapter, parameters))
+        arguments[-1].halos = halos
+        return arguments
+
+    noise = ([15.0, 18.0, 24.0], [0.1] * 3, [1.0] * 3)
+    result = za.forecast(model, noise=noise, vary="M_hm", fit_with="full", progress=False)
+    more, none = (result.predict(model, {"M_hm": mass}, velocity_term="full") for mass in (3e3, 0.0))
+    assert result.error["M_hm"] == pytest.approx(3e3 / np.linalg.norm(more - none), rel=0.01)
+
+
+def test_a_parameter_whose_effect_starts_inside_the_first_step_has_none_at_its_value(fitted):
+    result, _ = one_notice(lambda: fitted(lambda f: max(f - 1.03, 0), 1.0, priors={"f": 0.1}), "is its prior")
+    assert result.error["f"] == pytest.approx(0.1)

@@ -9,7 +9,8 @@ and may need thousands of orders. But f has almost the same form at every redshi
 
     f(v, z)/⟨f⟩ − 1 = Σ_j A_j(z) φ_j(v),
 
-with a few fixed *shapes* φ_j and their *amounts* A_j, and only those go through the shells and the responses.
+with six to nine fixed *shapes* φ_j and their *amounts* A_j. Only those go through the shells and the
+responses.
 
 f is Zeus21's own rate (Cruz, Muñoz, Sabti & Kamionkowski, arXiv:2407.18294). The series follows from the ξ_U
 of Zhang & Kamionkowski (arXiv:2605.15287): see docs/functions.md and docs/velocity-term.md.

@@ -55,10 +55,8 @@ def without_dead(run: RunTables) -> tuple[RunTables, list[str]]:
     """
     t21, (A, _, _, d) = run.inputs.t21, run.velocity_fit
     share = pop_iii_shares(t21)[:, : run.near]
-    dead, failed = (
-        share < DEAD,
-        failed_fits(run.velocity_fit) & bool(run.inputs.cosmo.USE_RELATIVE_VELOCITIES),
-    )
+    dead = share < DEAD
+    failed = failed_fits(run.velocity_fit) & bool(run.inputs.cosmo.USE_RELATIVE_VELOCITIES)
     gamma = np.array(t21.gamma_III_index2D)
     exponent = (gamma[:, : run.near] * run.growth) ** 2 * run.xi.diagonal().max(axis=0)
     with np.errstate(all="ignore"):
@@ -79,10 +77,7 @@ def fit_failure(run: RunTables) -> str:
     """Return where Zeus21's fit has failed in the shells of its sums and what to do, or "" if it has not."""
     if not (failed := failed_fits(run.velocity_fit)).any():
         return ""
-    z = run.inputs.t21.zintegral
-    rows, top = (
-        z[failed.any(axis=1)],
-        run.host.shell_redshifts(run.inputs, run.spectra)[:, : run.near][failed].max(),
-    )
+    z, shell_z = run.inputs.t21.zintegral, run.host.shell_redshifts(run.inputs, run.spectra)
+    rows, top = z[failed.any(axis=1)], shell_z[:, : run.near][failed].max()
     higher = f" A zmin above {top + 0.1:.1f} avoids those redshifts." if top < z[-1] - 5 else ""
     return f"{FIT_FAILED}, for z = {rows[0]:.1f} to {rows[-1]:.1f}. {USE_FULL}{higher}"

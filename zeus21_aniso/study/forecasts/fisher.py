@@ -19,7 +19,7 @@ _HALVINGS = 9
 _GOOD, USABLE = 2e-3, 2e-2  # change in the derivative when the step is halved
 # A step that changes the model by less than the first share of it has no effect. One that changes it by less
 # than the second is spoilt by the tables that are kept in single precision.
-ROUNDING, FAINT = 1e-10, 1e-6
+ROUNDING, FAINT = 1e-10, 1e-5
 
 
 class Derivative(NamedTuple):
@@ -48,7 +48,7 @@ def derivative(
 
     While `may_halve()` is true, the steps are halved until the result changes little. The steps are one-sided
     if `allows` rejects the value on one side. If `step` changes the model by less than the share
-    `least_effect`, the derivative is zero.
+    `least_effect`, or a smaller step changes nothing, the derivative is zero.
     """
     model = cache(model)
     sides = [side for side in (1, -1) if allows(x + side * step)]
@@ -56,9 +56,10 @@ def derivative(
         raise InputError(
             f"{name} cannot be varied around {x:g}: a step of {step:g} to either side is out of range."
         )
-    effect = max(np.linalg.norm(model(x + side * step) - model(x)) for side in sides)
-    if effect <= least_effect * np.linalg.norm(model(x)):
-        return Derivative(0 * model(x), 0 * model(x), sides[0] * step)
+
+    def is_idle(h: float, least: float) -> bool:
+        effect = max(np.linalg.norm(model(x + side * h) - model(x)) for side in sides)
+        return bool(effect <= least * np.linalg.norm(model(x)))
 
     def one_sided(h: float) -> Array:
         return (4 * (model(x + h / 2) - model(x)) - (model(x + h) - model(x))) / h
@@ -68,6 +69,8 @@ def derivative(
 
     tries: list[Derivative] = []
     for h in (step / 2.0 ** np.arange(_HALVINGS)).tolist():
+        if is_idle(h, least_effect if h == step else 0) or is_idle(h / 2, 0):
+            return Derivative(0 * model(x), 0 * model(x), sides[0] * h / 2)
         coarse, fine = estimate(h), estimate(h / 2)
         if not fine.any():
             raise ModelError(
@@ -88,8 +91,8 @@ def derivative(
     if best.accuracy > USABLE:
         raise ModelError(
             f"The derivative by {name} does not converge at {x:g}: halving the step changes it by "
-            f"{best.accuracy:.1%} at best. The power may have a kink there: move the parameter, leave "
-            "it out, or choose its step with steps=."
+            f"{best.accuracy:.1%} at best. The power may have a kink or no slope there: move the parameter, "
+            "leave it out, or choose its step with steps=."
         )
     return best
 

@@ -145,8 +145,9 @@ def fitted(
 
         name, prior = item.written, plan.priors.get(item.written)
         # A value such as 1e-16 may be a rounding residue of zero, or a small number in the parameter's own
-        # unit. Only a step of its own size can tell. If that has no effect, a step of the usual size follows.
-        sizes = [item.scale, *(size for size in (item.usual, prior) if size and size > 10 * item.scale)]
+        # unit. Only a step of its own size can tell. While a step has little effect, a larger one follows.
+        sizes = [item.scale, *(size for size in item.larger if size < (prior or np.inf))]
+        sizes += [prior] if prior and prior > 10 * item.scale else []
         steps = [plan.steps[name]] if name in plan.steps else [FIRST_STEP * size for size in sizes]
         for step in steps:
             allows, least = partial(model.allows, item.name), ROUNDING if step == steps[-1] else FAINT
