@@ -16,10 +16,17 @@ def test_compare_leads_with_the_change_against_stock(no_zeus21, tmp_path, capsys
     assert main(["compare", "--velocity-window", "shell", "--lw-response", "-o", str(tmp_path)]) == 0
     output = capsys.readouterr().out
     # -70.9% was computed apart from this package. The 0.95%, here and below, is its own output.
-    assert "redshifts: -70.9" in output and "alone, against isotropic: +0.95%" in output
+    assert "exact + lw_response, over all 77 redshifts: -70.9" in output
+    assert "alone, against isotropic + lw_response: +0.95%" in output
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["velocity_term"], round(summary["change"]["exact"]["value"], 2)) == ("lw_response", -0.71)
     assert summary["peak"]["exact"]["value"] == pytest.approx(-0.0095, abs=1e-4)
+
+
+def test_a_scan_names_the_term_of_its_largest_change(supported, tmp_path, capsys):
+    (tmp_path / "scan.toml").write_text('velocity_term = "shell"\n[grid]\nA_vcb = [1]')
+    assert main(["scan", str(tmp_path / "scan.toml"), "-o", str(tmp_path / "out")]) == 0
+    assert "Largest change of exact + shell against stock: " in capsys.readouterr().out
 
 
 def test_the_full_term_has_the_reference_change_and_fills_its_figure(no_zeus21):
