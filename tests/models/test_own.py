@@ -59,10 +59,8 @@ def test_a_result_records_the_functions_parameters(model, tmp_path):
     result = za.compare_model(model, {"log_A": np.array(0.3), "label": print})
     assert result.about["parameters"] == {"log_A": 0.3, "label": repr(print)}
     assert pickle.loads(pickle.dumps(result.about)) == result.about
-    assert (
-        json.loads((result.save(tmp_path) / "summary.json").read_text())["zeus21_parameters"]["A_vcb"]
-        == 10**0.3
-    )
+    saved = json.loads((result.save(tmp_path) / "summary.json").read_text())
+    assert saved["zeus21_parameters"]["A_vcb"] == 10 ** np.array(0.3)
 
 
 def test_a_fit_varies_the_functions_own_parameter(supported, model):
