@@ -14,6 +14,7 @@ import zeus21_aniso as za
 from zeus21_aniso.engine.velocity.orders import order_spectra
 from zeus21_aniso.engine.velocity.rate import maxwellian, rate_shapes
 from zeus21_aniso.engine.velocity.term import transfer
+from zeus21_aniso.host.tables.rate import PopIIIRate
 from zeus21_aniso.models.request import requested
 from zeus21_aniso.settings import Settings
 from zeus21_aniso.study.peaks import in_range, largest
@@ -42,7 +43,11 @@ def report(what, model, changed):
 
 def density_term(model):
     """Zeus21's linear density term, given the response of x_e and T21's true derivatives."""
-    spectra, gas, t21 = model.result(FULL), model.velocity_inputs(FULL.step.needs).gas, model.inputs.t21
+    spectra, gas, t21 = (
+        model.spectrum(FULL).spectra,
+        model.velocity_inputs(FULL.step.needs).gas,
+        model.inputs.t21,
+    )
     growth, T21 = spectra._lingrowthd[:, None], t21.T21avg[:, None]
     adiabatic = (spectra._betaTad_ / spectra._betaT)[:, None] * growth  # in K
     before = T21 * spectra._betad[:, None] * growth
@@ -74,7 +79,11 @@ def mean_velocity(name, **changes):
             return integrand(*arguments)
         return np.tensordot(WEIGHTS, rates(model, integrand, arguments[:-1]), 1)
 
-    with mock.patch.object(zeus21.sfrd, "SFRD_III_integrand", averaged):
+    # This integrand differs on purpose from Zeus21's fits to it, which the full term would refuse.
+    with (
+        mock.patch.object(zeus21.sfrd, "SFRD_III_integrand", averaged),
+        mock.patch.object(PopIIIRate, "check_fit"),
+    ):
         other = PAPER.spectra(**changes)
         power = best(other)
     report(f"The mean over velocities, {name}", model, power)
@@ -90,7 +99,7 @@ def pop_iii_bubbles(model):
         PAPER.spectra(fstar_III=efficiency * (1 + step)).inputs.t21.T21avg for step in (0.01, -0.01)
     )
     excess = (transfer(inputs, *uniform)[2, 0, :, 0] / ((more - less) / 0.02)) ** 2 - 1
-    share = (model.velocity(FULL) / best(model))[:, in_range(model.k)].max(axis=1)
+    share = (model.spectrum(FULL).velocity / best(model))[:, in_range(model.k)].max(axis=1)
     for z in (10, 11, 12):
         high, part = (np.interp(z, model.z, values) for values in (excess, share))
         print(f"Bubbles, z = {z}: the term is {high:+.0%} off, and at most {part:.2%} of the power")

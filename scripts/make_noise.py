@@ -3,12 +3,14 @@
 python scripts/make_noise.py [hera|ska]...
 """
 
+import json
 import sys
 
 import py21cmsense
 from astropy import units
 
-from zeus21_aniso.study.forecasts.noise import FOREGROUNDS, TELESCOPES, bundled_path, save_bands
+from zeus21_aniso.files.writing import write_arrays
+from zeus21_aniso.study.forecasts.noise import FOREGROUNDS, TELESCOPES, bundled_path
 from zeus21_aniso.study.forecasts.sense import FREQUENCIES, run_bands, settings_of
 
 LAYOUTS = {"hera": ("HERA", "hera(11, split_core=True)"), "ska": ("SKA core", "profile SKA-LOW1-core")}
@@ -36,9 +38,10 @@ if __name__ == "__main__":
         for foregrounds in FOREGROUNDS:
             configured, path = spectrum(telescope, foregrounds), bundled_path(telescope, foregrounds)
             settings = dict(zip(("telescope", "layout"), LAYOUTS[telescope], strict=True))
-            save_bands(
-                path,
-                run_bands(configured, FREQUENCIES, True),
-                settings | settings_of(configured, FREQUENCIES),
-            )
+            settings |= settings_of(configured, FREQUENCIES)
+            bands = run_bands(configured, FREQUENCIES, True)
+            arrays = {
+                f"{name}_{i}": array for i, band in enumerate(bands) for name, array in vars(band).items()
+            }
+            write_arrays(path, {"settings": json.dumps(settings), "bands": len(bands), **arrays})
             print(f"Wrote {path} ({path.stat().st_size / 1000:.0f} kB)")

@@ -112,7 +112,10 @@ def standin():
 @pytest.fixture
 def supported(standin, monkeypatch):
     """The stand-in, checked once in each process as a supported Zeus21 is, and not on every call."""
-    known = {fingerprint(getattr(standin.zeus21.Power_Spectra, name)) for name in (*SUMS.values(), KERNEL)}
+    known = {
+        fingerprint(getattr(standin.zeus21.Power_Spectra, name))
+        for name in ("__init__", *SUMS.values(), KERNEL)
+    }
     monkeypatch.setattr(Main, "tested", Main.tested | known)
     monkeypatch.setenv("STANDIN_TESTED", " ".join(known))
     return standin

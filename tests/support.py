@@ -20,12 +20,13 @@ from scipy.special import spherical_jn
 
 import zeus21_aniso
 from zeus21_aniso.engine.cache import Cache
+from zeus21_aniso.engine.computed import Computed
 from zeus21_aniso.host.find import find
 from zeus21_aniso.host.names import VELOCITY
 from zeus21_aniso.host.pipeline import Pipeline
 from zeus21_aniso.models.definition import load_model
 from zeus21_aniso.models.parameters import Catalogue
-from zeus21_aniso.models.spectra import LiveModel
+from zeus21_aniso.models.sources import NamedSource
 from zeus21_aniso.plugin import patches
 from zeus21_aniso.study.compare import comparison_of
 
@@ -48,7 +49,7 @@ class TreePipeline(Pipeline):
     """Keeps all of a tree's cosmologies from test to test, and always has the Zeus21 that is loaded now."""
 
     def __init__(self):
-        self.solvers, self.cosmologies = Cache(20), Cache(20)
+        self.solvers, self.cosmologies, self.signals = Cache(20), Cache(20), Cache(20)
         self.job = "tests"
 
     host = property(lambda self: find())
@@ -66,6 +67,7 @@ class Tree:
         zeus21_aniso.disable()
         Pipeline.solvers.clear()
         Pipeline.cosmologies.clear()
+        Pipeline.signals.clear()
         others = _take_modules()
         sys.modules.update(self._modules)
         sys.path.insert(0, str(self.folder))
@@ -119,14 +121,14 @@ class Tree:
         """Ask CLASS for the usual grids here, where its run is kept, so that no child has to run it."""
         for changes in (self.small, {"precisionboost": 1.2}):
             self.pipeline.cosmology(self.parameters(**changes))
-        self.arguments()
+        self.model().background()
 
     def model(self, **changes):
         """A small version of `paper`, as the studies take it."""
-        return LiveModel(self.pipeline, self.parameters(**self.small | changes))
+        return NamedSource(self.pipeline, self.parameters(**self.small | changes))
 
     def compare(self, parameters, term="tophat"):
-        return comparison_of(LiveModel(self.pipeline, parameters), term)
+        return comparison_of(NamedSource(self.pipeline, parameters), term)
 
     def arguments(self, **changes):
         """The positional arguments of Power_Spectra for a small version of `paper`."""
@@ -300,3 +302,20 @@ def without_import_frames(text):
     """`text`, less the frames of our import hook in a traceback, which Python 3.10 cannot hide."""
     frames = r'  File "(<frozen importlib.*|.*imports\.py", line.*\n    .*)\n'
     return re.sub(frames, "", text) if sys.version_info < (3, 11) else text
+
+
+class FlatSource:
+    """A source of spectra with the given Δ²21 (z, k) at μ = 0, and the terms `in_mu` or none."""
+
+    has_term = False
+
+    def __init__(self, z, k, power, in_mu=None):
+        self.z, self.k = z, k
+        in_mu = np.zeros((2, *power.shape)) if in_mu is None else np.array(in_mu)
+        self.computed = Computed(power, 0 * power, mu=0.0, in_mu=in_mu)
+
+    def spectrum(self, settings, with_term=True):
+        return self.computed
+
+    def check_angles(self, settings):
+        pass

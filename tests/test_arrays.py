@@ -94,3 +94,12 @@ def test_an_enabled_equivalency_is_not_taken_for_a_factor(no_zeus21):
             with pytest.raises(za.InputError, match="not convertible"):
                 finite("k", values, unit, H)
         assert finite("k", [10, 20] / u.Gpc, "1/Mpc") == pytest.approx([0.01, 0.02])
+
+
+def test_a_redshift_may_have_astropys_unit(no_zeus21):
+    from astropy.cosmology.units import redshift
+
+    assert za.power(z=[15] * redshift, k=0.1) == za.power(z=[15], k=0.1)
+    assert za.forecast(noise=([15] * redshift, [0.1], [1])).z == 15
+    with pytest.raises(za.InputError, match="k must be"):
+        za.power(z=15, k=0.1 * redshift)

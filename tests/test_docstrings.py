@@ -58,7 +58,9 @@ def test_every_argument_and_attribute_is_explained(name):
         signature = inspect.signature(function)
         public = {name for name in signature.parameters if name != "self" and name[0] != "_"}
         assert public <= set(re.findall(r"\w+", " ".join(entries))), function
-        assert len(str(signature)) < 400, function
+        assert all(len(str(item)) < 70 for item in signature.parameters.values()), (
+            function
+        )  # no expanded types
 
 
 def test_help_is_short_and_lists_the_modes():

@@ -119,7 +119,7 @@ def test_an_install_has_its_data_and_runs_compare_and_forecast_without_zeus21(in
     }
     output = run_installed(no_zeus21, installed, tmp_path, "compare", "forecast")
     # The peak was computed apart from this package. The signal to noise is its own output.
-    assert "+0.96% at z = 18.708" in output and "signal to noise 25.1 " in output
+    assert "+0.96% at z = 18.708" in output and "signal to noise 41.4 " in output
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ from support import ROOT
 ROW = (
     'Step("dummy", "dummy", "nothing", "with a dummy step", (SHELLS, FEEDBACK, GAS, RATES, FROZEN, DUMMY)),\n'
 )
-NEED = 'DUMMY = Need("dummy", "dummy_", 6, "a dummy table", "No dummy")\n\n\n'
+NEED = 'DUMMY = Need("dummy", "dummy_", 8, "a dummy table", "No dummy")\n\n\n'
 FIELD = "    dummy: FrozenSpectrum | None = None\n"
 CHECKS = """
 from dataclasses import replace
@@ -20,7 +20,7 @@ assert "dummy" in TERMS
 paper = za.load_snapshot("paper")
 assert "lacks a dummy table" in za.budget(progress=False).undefined["dummy"]
 replace(paper, signal=replace(paper.signal, dummy=paper.signal.frozen)).save("new.npz")
-assert np.load("new.npz")["version"] == 6
+assert np.load("new.npz")["version"] == 8
 assert np.array_equal(za.load_snapshot("new.npz").signal.dummy.P, paper.signal.frozen.P)
 
 budget, forecast = za.budget("new.npz", progress=False), za.forecast("new.npz", progress=False)

@@ -155,7 +155,7 @@ def matched_shells(tables: dict[str, np.ndarray], matches: tuple[str, ...]) -> t
 
 def zeus21_inputs(**groups: object) -> VelocityInputs:
     """With the velocity spectrum of the drag epoch, from which 21cmFAST draws its field too."""
-    stored = {name: zeus21_tables()[name] for name in ("k_v", "P_v", "variance", "heating")}
+    stored = {name: zeus21_tables()[name] for name in ("z", "k_v", "P_v", "variance", "heating")}
     return VelocityInputs(**stored, near=int(zeus21_tables()["near"]), **groups)
 
 

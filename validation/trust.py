@@ -37,13 +37,13 @@ def ratios(changes: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
     model, box = requested("paper", changes).spectra(), Box(CELLS, SIDE, EDGES)
 
     def binned(settings: Settings) -> np.ndarray:
-        term = interpolate(model.z, model.k, model.velocity(settings), model.z[ROWS, None], box.k)
+        term = interpolate(model.z, model.k, model.spectrum(settings).velocity, model.z[ROWS, None], box.k)
         return np.array([box.average(row) for row in term])
 
     # Stock smooths the correlation, which no field can do: this takes spheres to stock.
     smoothing = binned(STOCK) / binned(Settings(term="unsmoothed"))
     inputs, steps = model.box_inputs(), ("unsmoothed", *TERMS[1:])
-    found = [powers(inputs, model.response(STOCK), box, seed, ROWS, steps) for seed in SEEDS]
+    found = [powers(inputs, model.spectrum(STOCK).response, box, seed, ROWS, steps) for seed in SEEDS]
     ratio = np.array([[power[step] / power["box"] for step in steps] for power in found])
     ratio[:, 0] *= smoothing
     return model.z[ROWS], ratio

@@ -44,9 +44,10 @@ if TYPE_CHECKING:
     from .stats.spectrum import relative_velocity_spectrum
     from .study.budget import Budget, budget
     from .study.compare import Comparison, compare, compare_model
-    from .study.forecasts.driver import forecast
+    from .study.forecasts.driver import forecast, load_forecast
     from .study.forecasts.result import Forecast
     from .study.function_power import Deltasq_f
+    from .study.global_signal import global_signal
     from .study.power import power
     from .study.scans.driver import scan
     from .study.simulate import Simulation, simulate
@@ -64,8 +65,9 @@ _HOMES = {
     ".stats.spectrum": ("relative_velocity_spectrum",),
     ".study.budget": ("Budget", "budget"),
     ".study.compare": ("Comparison", "compare", "compare_model"),
-    ".study.forecasts.driver": ("forecast",),
+    ".study.forecasts.driver": ("forecast", "load_forecast"),
     ".study.forecasts.result": ("Forecast",),
+    ".study.global_signal": ("global_signal",),
     ".study.power": ("power",),
     ".study.function_power": ("Deltasq_f",),
     ".study.scans.driver": ("scan",),
@@ -97,9 +99,11 @@ __all__ = [
     "disable",
     "enable",
     "forecast",
+    "global_signal",
     "is_enabled",
     "joint_pdf",
     "joint_pdf_isotropic",
+    "load_forecast",
     "load_snapshot",
     "mean_U",
     "power",

@@ -32,6 +32,8 @@ def _factor(given: Any, unit: str, h: float | None) -> float:
     """
     if hasattr(given, "physical_unit"):
         raise ValueError(f"its unit, {given}, is logarithmic")
+    if str(given) == "redshift" and not unit:  # astropy's own unit for a redshift
+        return 1.0
     for base, power in zip(getattr(given, "bases", ()), getattr(given, "powers", ()), strict=True):
         if str(base) == "littleh" and power == {"1/Mpc": 1, "Mpc": -1}.get(unit):
             if h is None:
@@ -84,11 +86,14 @@ def one_number(name: str, value: Any, unit: str = "", h: float | None = None) ->
     return float(array)
 
 
-def band_numbers(z: Array) -> np.ndarray:
+def band_numbers(z: Array, telescope: np.ndarray | None = None) -> np.ndarray:
     """Return the index (bin,) of the frequency band of each bin, from the bins' redshifts `z`.
 
     Bins of the same z share a band. In a user's table each bin may have its own z, and then close ones do.
+    Bins of different `telescope` (bin,) never do.
     """
+    if telescope is not None:
+        return band_numbers(z) + len(z) * np.unique(telescope, return_inverse=True)[1]
     values, place = np.unique(z, return_inverse=True)
     if 2 * len(values) <= len(z):
         return place

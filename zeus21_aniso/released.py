@@ -22,11 +22,11 @@ _MOVED = {
     "study.limits": ("models.limits",),
     "study.models": ("models.definition",),
     "study.parameters": ("models.parameters",),
-    "study.runs": ("study.compare", "models.capture", "models.spectra"),
+    "study.runs": ("study.compare", "models.capture", "models.sources"),
     "study.simulation": ("study.simulate",),
     "study.snapshot": ("models.snapshot",),
     "study.snapshots": ("models.capture",),
-    "study.sources": ("models.spectra", "models.request"),
+    "study.sources": ("models.sources", "models.request"),
 }
 
 

@@ -51,6 +51,8 @@ RATES = Need(
     "rates", "rate_", 4, "the rate over all haloes", "This Zeus21's Pop III rate cannot be used", "gas"
 )
 FROZEN = Need("frozen", "frozen_", 5, "the frozen velocity", "", is_optional=True)
+# No step needs this last group, which a snapshot keeps beside the others.
+ANGLES = Need("angles", "angle_", 7, "the angles, the geometry and the global signal", "", is_optional=True)
 
 
 class Step(NamedTuple):
@@ -105,6 +107,7 @@ STEPS = {step.name: step for step in _ROWS}
 FULL = STEPS["full"]
 TERMS = tuple(step.name for step in _ROWS if step.title)  # the steps that a user may choose
 NEEDS = tuple(dict.fromkeys(need for step in _ROWS for need in step.needs))
+GROUPS = (*NEEDS, ANGLES)  # all that a snapshot may hold or lack
 
 
 def in_released_order(names: Iterable[str]) -> list[str]:

@@ -6,6 +6,7 @@ import pytest
 from support import one_notice
 
 from zeus21_aniso import InputError
+from zeus21_aniso.files.table import read_table
 from zeus21_aniso.models.parameters import Catalogue
 from zeus21_aniso.study.forecasts.tabulated import Tabulated
 from zeus21_aniso.study.scans.spec import load_scan
@@ -348,3 +349,18 @@ def test_an_ambiguous_table_is_refused_with_its_line(points, tmp_path, content, 
     (tmp_path / "points.csv").write_text(content)
     with pytest.raises(InputError, match=f"points.csv, {message}"):
         points(tmp_path / "points.csv")
+
+
+@pytest.mark.parametrize(
+    ("unit", "wanted"), [("MYR", "Myr"), ("MSUN", "Msun"), ("1/MPC", "1/Mpc"), ("EV", "eV")]
+)
+def test_a_unit_may_be_in_capitals(tmp_path, unit, wanted):
+    def read(text):
+        (tmp_path / "table.txt").write_text(text)
+        return read_table(tmp_path / "table.txt", {"x", "y"}.__contains__, {"x": wanted, "y": ""}.get, 9)
+
+    for header in (f"x [{unit}], y", f"x, y\n{unit}, -"):
+        table = read(f"{header}\n2, 3")
+        assert table.names == ["x", "y"] and table.rows[0][1] == [2, 3]
+    with pytest.raises(InputError, match="GYR"):
+        read("x [GYR], y\n2, 3")

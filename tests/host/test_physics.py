@@ -10,7 +10,7 @@ from support import MODES, assert_agree, assert_identical, change, reference_err
 import zeus21_aniso as za
 from zeus21_aniso.host.names import KERNEL, SUMS
 from zeus21_aniso.models.capture import take_snapshot
-from zeus21_aniso.models.spectra import LiveModel
+from zeus21_aniso.models.sources import NamedSource
 
 # The peaks of exact and clipped on Zeus21 9f2d210, computed apart from this package.
 PEAKS = {"paper": (-0.009590, -0.652495), "tutorial": (-0.008061, -0.601273)}
@@ -172,7 +172,7 @@ def test_a_model_on_which_zeus21_would_never_return_is_an_error(host):
 
 def test_a_snapshot_repeats_the_live_run(host, tmp_path):
     parameters = host.parameters(**host.small, FLAG_DO_DENS_NL=True, RSD_MODE=2)
-    take_snapshot(LiveModel(host.pipeline, parameters)).save(tmp_path / "model.npz")
+    take_snapshot(NamedSource(host.pipeline, parameters)).save(tmp_path / "model.npz")
     for window, modes in (("tophat", MODES), ("shell", MODES[:2])):
         stored = za.compare_model(tmp_path / "model.npz", velocity_window=window)
         live = host.compare(parameters, window)
@@ -191,7 +191,7 @@ def test_a_snapshot_that_would_lose_an_edit_is_refused(one_host, monkeypatch):
 
     monkeypatch.setattr(one_host.zeus21.Power_Spectra, "__init__", quartered)
     with pytest.raises(za.ModelError, match="would not reproduce"):
-        take_snapshot(LiveModel(one_host.pipeline, parameters))
+        take_snapshot(NamedSource(one_host.pipeline, parameters))
 
 
 def test_relative_velocity_spectrum_gives_zeus21s_own_spectrum(host):

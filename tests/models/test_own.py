@@ -196,3 +196,17 @@ def test_an_edit_to_the_speeds_effect_is_followed_in_place_and_refused_once_undo
     assert edited / za.power(plain.call.args, **options) == pytest.approx(slope**2, rel=0.15)
     with pytest.raises(za.HostError, match=r"vcb_expFitParams do.*leave any edit to them in place"):
         za.power(arguments, **options)
+
+
+@pytest.mark.parametrize("value", [float("nan"), np.float32("nan"), np.array([1, np.nan]), [1, np.nan]])
+def test_a_nan_for_a_function_is_an_input_error(value):
+    with pytest.raises(za.InputError, match="A_vcb is masked or NaN"):
+        za.power(lambda A_vcb=1.0: (), {"A_vcb": value}, z=15, k=0.1)
+
+
+def test_a_message_calls_a_function_a_function():
+    def model(A_vcb=1.0):
+        return ()
+
+    with pytest.raises(za.InputError, match="the function 'model' has no parameter 'B'"):
+        za.power(model, {"B": 1}, z=15, k=0.1)

@@ -13,7 +13,7 @@ from zeus21_aniso.models.parameters import Catalogue
 @pytest.mark.parametrize("name", NAMED)
 def test_bundled_snapshots_are_small_and_of_their_models(name):
     snapshot = za.load_snapshot(name)
-    assert (DATA / f"{name}.npz").stat().st_size < 700_000
+    assert (DATA / f"{name}.npz").stat().st_size < 760_000
     assert snapshot.provenance["parameters"] == load_model(
         name, {}, Catalogue(snapshot.provenance["defaults"])
     )
@@ -47,7 +47,10 @@ def test_a_snapshot_with_a_flipped_bit_is_refused(tmp_path):
     ("changes", "message"),
     [
         ({"format": None}, "not a zeus21-aniso snapshot"),
-        ({"version": 7, "rest": None}, "newer format version 7.*Update"),
+        ({"version": 8, "rest": None}, "newer format version 8.*Update"),
+        ({"angle_mu": 2.0}, "angle_mu is no cosine"),
+        ({"angle_background": np.ones((3, 32))}, "not that of a cosmology"),
+        ({"notes": None}, "'notes' is missing"),
         ({"rest": None}, "'rest' is missing"),
         ({"heating": np.ones(3)}, "heating has the wrong shape"),
         ({"variance": np.nan}, "variance does not hold finite"),

@@ -5,7 +5,9 @@ import pytest
 
 import zeus21_aniso as za
 from zeus21_aniso.plots.ellipses import ellipse_figure
+from zeus21_aniso.plots.forecast import SKY_STYLES
 from zeus21_aniso.plots.scan import scan_figure
+from zeus21_aniso.study.forecasts.fit import FITTED
 
 
 def test_the_plot_holds_the_computed_points(no_zeus21):
@@ -88,3 +90,8 @@ def test_the_ellipses_fill_their_panels_and_no_tick_labels_overlap(count):
             x, y = axes.patches[0].get_xy().T
             assert x.max() == pytest.approx(1.515) and y[x.argmax()] == pytest.approx(0.7 * 1.515)
     assert boxes and all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_each_sky_has_its_own_colour():
+    colours = [SKY_STYLES[sky][0] for sky in FITTED]
+    assert len(set(colours)) == len(colours)

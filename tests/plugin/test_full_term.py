@@ -11,7 +11,7 @@ import zeus21_aniso as za
 from zeus21_aniso.cli import main
 from zeus21_aniso.engine.velocity.gas import Gas
 from zeus21_aniso.settings import STOCK, chosen_term
-from zeus21_aniso.steps import GAS
+from zeus21_aniso.steps import GAS, TERMS
 
 FULL = {"velocity_term": "full"}
 
@@ -256,8 +256,25 @@ def test_zeus21s_betas_rebuild_the_power_but_for_the_response_of_the_gas(host, m
 def test_a_runs_response_is_the_slope_of_T21_by_the_coupling_and_by_the_temperature(host):
     model = host.model()
     t21 = model.inputs.t21
-    by_coupling, by_temperature = model.response(STOCK)
+    by_coupling, by_temperature = model.spectrum(STOCK).response
     # T21 is in proportion to x_α/(1 + x_α), and to 1 − T_CMB/T_c with T_c in proportion to T_k.
     cold = t21.T_CMB * t21.invTcol_avg
     assert np.allclose(by_coupling, t21.T21avg / (t21.xa_avg * (1 + t21.xa_avg)), rtol=1e-9)
     assert np.allclose(by_temperature, t21.T21avg * cold / (1 - cold) / t21.Tk_avg, rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["A_vcb", "beta_vcb", "alphastar_III", "fstar_III", "A_LW", "L40_xray"])
+def test_every_term_has_the_same_slope_at_scipys_default_step(host, name):
+    start = {"A_vcb": 1, "beta_vcb": 1.8, "alphastar_III": 0, "fstar_III": 3e-3, "A_LW": 2, "L40_xray": 3}[
+        name
+    ]
+
+    def spectra(step):
+        arguments = host.arguments(**{name: start + step * (start or 1)})
+        return np.array(
+            [za.power(arguments, z=[15, 20], k=[0.05, 0.2], velocity_term=t).ravel() for t in TERMS]
+        )
+
+    centre = spectra(0)
+    fine, coarse = ((spectra(step) / centre - 1) / step for step in (1.5e-8, 1e-4))
+    assert np.all(np.linalg.norm(fine - coarse, axis=1) < 0.01 * np.linalg.norm(coarse, axis=1))

@@ -15,7 +15,7 @@ from zeus21_aniso.engine.cache import Cache
 from zeus21_aniso.host.tables import feedback as caches
 from zeus21_aniso.host.tables import rate
 from zeus21_aniso.host.tables.feedback import _horizon
-from zeus21_aniso.models.spectra import LiveModel
+from zeus21_aniso.models.sources import NamedSource
 from zeus21_aniso.settings import Settings
 from zeus21_aniso.steps import FEEDBACK
 
@@ -263,7 +263,7 @@ def test_an_older_snapshot_says_how_to_remake_it(no_zeus21):
 def test_two_cosmologies_alive_keep_their_own_responses(host, monkeypatch):
     """Their mass functions differ by a few per cent, and their horizons by 0.2%."""
     parameters = [host.parameters(name, **host.small | {"zmin": 20.0}) for name in ("paper", "tutorial")]
-    models = [LiveModel(host.pipeline, given) for given in parameters]
+    models = [NamedSource(host.pipeline, given) for given in parameters]
     together = [model.power(Settings(term="full")) for model in models]
     for model, given, power in zip(models, parameters, together, strict=True):
         chi, z = model.inputs.cosmo.chiofzint, model.z
@@ -271,7 +271,7 @@ def test_two_cosmologies_alive_keep_their_own_responses(host, monkeypatch):
         with monkeypatch.context() as alone:
             alone.setattr(caches, "_horizons", Cache(1))
             alone.setattr(rate, "_candidates", lambda *_, given=given: [host.pipeline.cosmology(given).halos])
-            assert np.array_equal(LiveModel(host.pipeline, given).power(Settings(term="full")), power)
+            assert np.array_equal(NamedSource(host.pipeline, given).power(Settings(term="full")), power)
 
 
 def test_a_mass_function_that_is_nearly_the_runs_is_passed_over(host, monkeypatch):

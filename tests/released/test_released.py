@@ -17,11 +17,12 @@ from support import one_notice, read_csv
 import zeus21_aniso as za
 from zeus21_aniso.cli.arguments import parser
 from zeus21_aniso.engine.interpolation import interpolate
+from zeus21_aniso.models.bundled import DATA
 
-FROZEN, SECOND, THIRD, FOURTH, FIFTH = (Path(__file__).with_name(f"0.{minor}.0") for minor in range(1, 6))
+FROZEN, SECOND, THIRD, FOURTH, FIFTH, SIXTH = (Path(__file__).with_name(f"0.{n}.0") for n in range(1, 7))
 TERMS = {SECOND: {"velocity_window": "shell"}, THIRD: {"velocity_window": "shell", "lw_response": True}}
 TERMS[FOURTH] = {"velocity_term": "gas"}  # which that release called "full"
-TERMS[FIFTH] = {"velocity_term": "full"}
+TERMS[FIFTH] = TERMS[SIXTH] = {"velocity_term": "full"}
 later = pytest.mark.parametrize("release", TERMS, ids=lambda folder: folder.name)
 SUMMARY = json.loads((FROZEN / "summary.json").read_text())
 pytestmark = pytest.mark.filterwarnings("ignore:Versions have changed", "ignore:This snapshot has no frozen")
@@ -179,13 +180,13 @@ def test_a_later_snapshot_gives_all_that_it_gave(no_zeus21, release):
     for step, power in budget.power.items():  # from a live run, which a snapshot repeats to 1e-7
         assert np.allclose(again.power[renamed(step, release)], power, rtol=1e-7, atol=0)
     if release >= FOURTH:  # the first that took the mean over each bin of its telescope
-        with pytest.warns(za.AnisoWarning, match="bands at"):
+        with pytest.warns(za.AnisoWarning, match=r"bands at.*only μ = 0.6.*zeus21-aniso snapshot"):
             found = za.forecast(path, foregrounds="optimistic")
     else:
         found = za.forecast(path, noise=(forecast.z, forecast.k, forecast.sigma))
     bins = found._bins
     for sky, significance in forecast.significance.items():
-        if sky in ("exact", "clipped"):
+        if sky in ("exact", "clipped") or release >= SIXTH:
             assert found.significance[sky] == pytest.approx(significance)
             continue
         # These releases splined a term on shells from Zeus21's grid, where it is now computed at each k.
@@ -195,9 +196,74 @@ def test_a_later_snapshot_gives_all_that_it_gave(no_zeus21, release):
 
 
 @later
-def test_an_earlier_forecast_says_to_make_it_again_before_it_predicts(release):
-    with pytest.raises(za.InputError, match=r"earlier release.*Make it again"):
-        unpickled("forecast", release).predict()
+def test_an_earlier_forecast_json_opens_whole_and_says_why_it_cannot_predict(release, tmp_path):
+    loaded, old = za.load_forecast(release), unpickled("forecast", release)
+    for result in (loaded, za.load_forecast(loaded.save(tmp_path))):
+        assert_holds(result.summary(), json.loads((release / "forecast.json").read_text()))
+        assert result.table() == old.table() and "before release 0.7.0" in result.table()
+    for call in (loaded.predict, loaded.evaluate, *([old.predict, old.evaluate] if release < SIXTH else [])):
+        with pytest.raises(za.InputError, match=r"earlier release.*Make it again"):
+            call()
+
+
+def test_the_sixth_releases_forecast_predicts_as_it_did(reference_host):
+    old, model = unpickled("forecast", SIXTH), {"precisionboost": 0.6, "zmin": 20.0}
+    found = one_notice(lambda: old.predict("paper", model, velocity_term="full"), r"mu = 0.6.*make it again")
+    assert np.allclose(found, old.stock + old.difference["full"], rtol=1e-7, atol=0)
+    with pytest.raises(za.InputError, match="did not keep its model"):
+        old.evaluate()
+    options = {"foregrounds": "optimistic", "vary": list(old.error), "progress": False}
+    again = one_notice(
+        lambda: za.forecast("paper", model, mu=0.6, alcock_paczynski=False, **options), "bands at"
+    )
+    assert np.allclose([again.sigma, again.stock], [old.sigma, old.stock], rtol=1e-9, atol=0)
+    assert again.error == pytest.approx(old.error) and again.significance == pytest.approx(old.significance)
+
+
+@pytest.mark.parametrize("release", [FROZEN, SIXTH], ids=lambda folder: folder.name)
+def test_an_earlier_snapshot_refuses_another_angle_and_the_global_signal(no_zeus21, release):
+    path, point = release / "snapshot.npz", {"z": 25, "k": 0.1}
+    assert za.power(path, **point, mu=0.6) == za.power(path, **point)
+    for call in (
+        lambda: za.power(path, **point, mu=1),
+        lambda: za.global_signal(path, z=25),
+        lambda: za.forecast(path, mu=1),
+        lambda: za.forecast(noise=(25, 0.1, 1)).predict(path),
+    ):
+        with pytest.raises(za.SnapshotError, match=r"lacks the angles.*zeus21-aniso snapshot MODEL"):
+            call()
+    one_notice(lambda: za.forecast(path, noise=(25, 0.1, 1)), r"μ = 0.6.*zeus21-aniso snapshot MODEL")
+
+
+@pytest.fixture(scope="module")
+def fresh():
+    """What today's calls return, by the names of the pickles, as far as they need no Zeus21."""
+    paper = DATA / "paper.npz"
+    comparison = za.compare_model(paper)
+    return {
+        "comparison": comparison,
+        "budget": za.budget(paper),
+        "forecast": za.forecast(paper),
+        "snapshot": (za.load_snapshot(paper), comparison.peak()),
+        "simulation": za.simulate(paper, cells=48, side=384.0, z=34, progress=False),
+    }
+
+
+@pytest.mark.parametrize(("name", "paths"), offered("attributes"))
+def test_a_released_attribute_is_still_there(request, fresh, name, paths):
+    release = FROZEN.with_name(request.node.callspec.id.partition("-")[0])
+    for path in paths:
+        for result in (unpickled(name, release), fresh.get(name)):
+            for word in path.split(".")[1:]:
+                result = (
+                    None if result is None else result[int(word)] if word.isdigit() else getattr(result, word)
+                )
+    assert paths
+
+
+def test_a_snapshots_signal_tells_its_version(paper):
+    versions = [za.load_snapshot(release / "snapshot.npz").signal.version for release in (FROZEN, *TERMS)]
+    assert [*versions, paper.signal.version] == [1, 2, 3, 4, 5, 5, 7]  # version 6 added no arrays
 
 
 @later
@@ -223,10 +289,8 @@ def test_later_pickled_results_still_print_save_and_plot(tmp_path, release, name
 def test_later_pickled_infos_snapshots_and_velocities_keep_their_values(tmp_path, release):
     info, (snapshot, peak), velocities = (unpickled(n, release) for n in ("info", "snapshot", "velocities"))
     assert (info.xi_U, info.velocity_window, info.lw_response) == ("exact", "shell", release != SECOND)
-    assert (
-        info.velocity_term == {SECOND: "shell", THIRD: "lw_response", FOURTH: "gas", FIFTH: "full"}[release]
-    )
-    assert repr(info) and info.velocity_spectrum == ("frozen" if release == FIFTH else "own")
+    assert info.velocity_term == {SECOND: "shell", THIRD: "lw_response", FOURTH: "gas"}.get(release, "full")
+    assert repr(info) and info.velocity_spectrum == ("frozen" if release >= FIFTH else "own")
     snapshot.save(tmp_path / "again.npz")
     assert za.compare_model(tmp_path / "again.npz", **TERMS[release]).peak() == pytest.approx(peak, rel=1e-6)
     assert 20 < velocities.sigma_vcb < 40 and velocities.k.shape == velocities.P_v.shape

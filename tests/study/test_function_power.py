@@ -11,7 +11,7 @@ from support import ROOT, one_notice
 
 from zeus21_aniso import Deltasq_f, InputError, xi_f
 from zeus21_aniso.engine.velocity.orders import OrderSpectra
-from zeus21_aniso.engine.velocity.spectrum import SpectrumTable
+from zeus21_aniso.engine.velocity.spectrum import VelocityTable
 from zeus21_aniso.stats.field import Box
 from zeus21_aniso.stats.spectrum import VelocitySpectrum
 
@@ -56,7 +56,7 @@ def test_a_gaussian_spectrum_gives_the_closed_form_of_P_eta(k_v, scale):
 
 def test_the_error_estimate_holds_until_the_power_is_lost():
     k, k_v = np.linspace(5, 10, 3000) / 3000, np.geomspace(1e-3, 28, 2**14) / 3000
-    power, _, noise = OrderSpectra(SpectrumTable(k_v, gaussian(k_v, 3000)), "exact", k).of(eta)
+    power, _, noise = OrderSpectra(VelocityTable(k_v, gaussian(k_v, 3000)), "exact", k).of(eta)
     kept = noise < 1e-3 * power
     assert kept[0] and power[kept] == pytest.approx(P_eta(k[kept], 3000), rel=1e-3, abs=0)
 
@@ -64,7 +64,7 @@ def test_the_error_estimate_holds_until_the_power_is_lost():
 def test_an_exponential_is_the_sum_of_the_engines_terms():
     k, k_v = np.geomspace(1e-3, 1, 20), np.geomspace(1e-4, 4, 2**14)
     power = (2 / 3) ** (2 * np.arange(1, 65)) @ OrderSpectra(
-        SpectrumTable(k_v, gaussian(k_v)), "exact", k
+        VelocityTable(k_v, gaussian(k_v)), "exact", k
     ).first(64)
     found = Deltasq_f(lambda Y: np.exp(-Y), k, TABLE)
     assert found == pytest.approx(k**3 * power / (2 * np.pi**2), rel=1e-6, abs=0)

@@ -48,14 +48,12 @@ def _output(command: argparse.ArgumentParser, default: str) -> None:
     )
 
 
+def _repeated(command: argparse.ArgumentParser, flag: str, metavar: str, what: str) -> None:
+    command.add_argument(flag, action="append", default=[], metavar=metavar, help=f"{what}; may be repeated")
+
+
 def _changes(command: argparse.ArgumentParser) -> None:
-    command.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="change a Zeus21 parameter; may be repeated",
-    )
+    _repeated(command, "--set", "NAME=VALUE", "change a Zeus21 parameter")
 
 
 def _model(command: argparse.ArgumentParser) -> None:
@@ -114,9 +112,9 @@ def parser() -> argparse.ArgumentParser:
     _model(forecast)
     forecast.add_argument(
         "--telescope",
-        action=_Once,
+        action="append",
         metavar="NAME|FILE",
-        help="hera (default), ska, a profile of 21cmSense such as MWA-PhaseII, or its YAML file",
+        help="hera (default), ska, 21cmSense's profile such as MWA-PhaseII, or its YAML; may be repeated",
     )
     forecast.add_argument(
         "--foregrounds",
@@ -132,27 +130,27 @@ def parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="in place of a telescope, a table of z,k,sigma or 21cmSense's *.h5 files; may be repeated",
     )
+    for flag, what in (
+        ("--days", "the days of observing; default: the telescope's own"),
+        ("--mu", "one cosine to the line of sight for all modes; default: each mode's own"),
+    ):
+        forecast.add_argument(flag, action=_Once, type=float, help=what)
     forecast.add_argument(
-        "--vary", action="append", default=[], metavar="NAME", help="a parameter of the fit; may be repeated"
+        "--no-alcock-paczynski",
+        action="store_false",
+        dest="alcock_paczynski",
+        help="do not move the modes when a varied parameter changes the cosmology",
     )
+    _repeated(forecast, "--vary", "NAME", "a parameter of the fit")
     forecast.add_argument(
         "--fit-with",
-        default="stock",
-        type=str.lower,
+        default=Default("stock"),
+        type=_lower,
         metavar="SKY",
         help="the fitted spectrum: stock (default), exact, full, ...",
     )
-    for flag, what in (
-        ("--prior", "the width of a Gaussian prior on"),
-        ("--step", "the step of the derivative by"),
-    ):
-        forecast.add_argument(
-            flag,
-            action="append",
-            default=[],
-            metavar="NAME=WIDTH" if flag == "--prior" else "NAME=SIZE",
-            help=f"{what} a varied parameter; may be repeated",
-        )
+    _repeated(forecast, "--prior", "NAME=WIDTH", "the width of a Gaussian prior on a varied parameter")
+    _repeated(forecast, "--step", "NAME=SIZE", "the step of the derivative by a varied parameter")
     _output(forecast, "aniso-forecast")
 
     simulate = add(commands.simulate)

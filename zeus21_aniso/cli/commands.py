@@ -93,7 +93,7 @@ def forecast(options: Namespace) -> None:
     """Tell whether a telescope would see the corrections, and how far they would move a fit."""
     from ..files.writing import check_writable
     from ..study.forecasts.driver import forecast as make_forecast
-    from ..study.forecasts.telescopes import TABLE_ALONE
+    from ..study.forecasts.survey import TABLE_ALONE
 
     changes = _assignments(options.set)
     check_writable(options.output)
@@ -102,7 +102,10 @@ def forecast(options: Namespace) -> None:
     }
     if chosen and options.noise:
         raise InputError(TABLE_ALONE)
-    chosen |= {name: getattr(options, name) for name in ("noise", "vary", "fit_with", "host")}
+    chosen |= {
+        name: getattr(options, name)
+        for name in ("noise", "days", "mu", "alcock_paczynski", "vary", "fit_with", "host")
+    }
     result = make_forecast(
         options.model,
         changes,

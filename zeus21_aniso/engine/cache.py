@@ -48,6 +48,10 @@ class Cache(Generic[T]):
         held = sum(nbytes for _, nbytes in self._entries.values())
         return len(self._entries) > self._size or (self._capacity is not None and held > self._capacity)
 
+    def peek(self, key: Hashable) -> T | None:
+        """The entry for `key`, or None if there is none."""
+        return self._entries.get(key, (None,))[0]
+
     def get(self, key: Hashable, compute: Callable[[], T], holds: Callable[[T], bool] | None = None) -> T:
         """The entry for `key`. It is computed if there is none, or if `holds` rejects the kept entry."""
         with self._lock():

@@ -43,7 +43,7 @@ def _without_ringing(spline: Array, neighbours: list[Array]) -> Array:
 
     A spline overshoots beside a sharp change, such as the end of the signal with reionisation.
     """
-    lowest, highest = np.min(neighbours, axis=0), np.max(neighbours, axis=0)
+    lowest, highest = np.minimum(*neighbours), np.maximum(*neighbours)
     return np.where((lowest >= 0) & ((spline < 0) | (highest == 0)), 0.0, spline)
 
 
@@ -54,10 +54,20 @@ def along(grid: Array, values: Array, points: Array, axis: int) -> Array:
 
 
 def interpolate(z: Array, k: Array, power: Array, at_z: Array, at_k: Array) -> Array:
-    """`power` (z, k) at points `within` the grid, which broadcast, by a cubic spline in ln z and ln k."""
+    """`power` (..., z, k) at points that broadcast, by a cubic spline in ln z and ln k.
+
+    Beyond the ends of `k` the spline goes on along its tangent.
+    """
     at_z, at_k = np.broadcast_arrays(at_z, at_k)
-    redshifts, row = np.unique(at_z.ravel(), return_inverse=True)  # a telescope has many cells at each z
-    rows, (below, above) = along(z, power, redshifts, axis=0), _neighbours(k, at_k.ravel())
-    cubics = CubicSpline(np.log(k), rows, axis=1).c[:, below, row]
-    spline = np.polyval(cubics, np.log(at_k.ravel() / k[below]))
-    return _without_ringing(spline, [rows[row, below], rows[row, above]]).reshape(at_z.shape)
+    redshifts = np.unique(at_z)  # a telescope has many cells at each z
+    rows, (below, _) = along(z, power, redshifts, axis=-2), _neighbours(k, at_k)
+    cell, inside = np.searchsorted(redshifts, at_z) * (len(k) - 1) + below, np.clip(at_k, k[0], k[-1])
+    cubics = np.moveaxis(CubicSpline(np.log(k), rows, axis=-1).c, 1, -1)  # (power of x, ..., z, interval)
+    a, b, c, d, after = (
+        part.reshape(*power.shape[:-2], -1).take(cell, axis=-1) for part in (*cubics, rows[..., 1:])
+    )
+    x = np.log(inside / k[below])
+    spline = ((a * x + b) * x + c) * x + d
+    if np.any(inside != at_k):
+        spline += ((3 * a * x + 2 * b) * x + c) * np.log(at_k / inside)
+    return _without_ringing(spline, [d, after])

@@ -13,13 +13,14 @@ from ..errors import UndefinedCorrelationError
 from ..locks import cached_property
 from .eta import Components
 
-NO_RESPONSE = np.array([0.0, 0, 1, 0])  # the fit (A, b, C, d) of a rate that does not depend on the speed
+_NO_RESPONSE = np.array([0.0, 0, 1, 0])  # the fit (A, b, C, d) of a rate that does not depend on the speed
 FIT_FAILED = "Zeus21's fit of the Pop III rate to the speed, vcb_expFitParams, has failed"
-USE_FULL = (
+_USE_FULL = (
     "That happens where the threshold mass has a floor or a cap, or hardly depends on the speed, or leaves "
-    "no stars. velocity_term='full' does not need the fit, but forecasts, comparisons and snapshots do."
+    "no stars. Stock Zeus21 needs the fit, and so do comparisons, budgets and snapshots. The full term does "
+    "not: call power(..., velocity_term='full'), or forecast(..., fit_with='full')."
 )
-MIXED_TERMS_LACK_FIT = (
+_MIXED_TERMS_LACK_FIT = (
     f"{FIT_FAILED} in some shells. The full velocity term does not need it. The terms that mix density and "
     "velocity do, and are left out in those shells; they are usually 0.2% of the power."
 )
@@ -52,6 +53,23 @@ def failed_fits(fit: Array) -> np.ndarray:
     with np.errstate(over="ignore"):
         weight, kappa = velocity_mixture(fit)
     return ~(np.all(np.abs(fit) < 1e300, axis=0) & np.all(np.isfinite(weight) & (kappa > -1 / 3), axis=0))
+
+
+def fit_failure(z: Array, failed: np.ndarray) -> str:
+    """Return the message for a fit that has `failed` (z, R), with its redshifts and what to do."""
+    rows = z[failed.any(axis=1)]
+    return f"{FIT_FAILED}, for z = {rows[0]:.1f} to {rows[-1]:.1f}. {_USE_FULL}"
+
+
+def without_response(fit: Array, shells: np.ndarray) -> Array:
+    """Return `fit` (4, z, R) with a rate that ignores the speed in `shells` (z, R)."""
+    return np.where(shells, _NO_RESPONSE[:, None, None], fit)
+
+
+def for_full_term(fit: Array) -> tuple[Array, list[str]]:
+    """Return the fit (4, z, R) that the mixed terms take beside the full term, and any notice."""
+    failed = failed_fits(fit)
+    return (without_response(fit, failed), [_MIXED_TERMS_LACK_FIT]) if failed.any() else (fit, [])
 
 
 def velocity_moments(weight: Array, kappa: Array, exponents: np.ndarray) -> Array:
@@ -122,14 +140,13 @@ class Population:
             spoilt = np.isnan((0 * self.channels(0 * response)).sum(axis=-1))
         lyman, xray = (np.where(np.isfinite(part + response), part, 0.0) for part in (self.lyman, self.xray))
         emits = (lyman != 0) | (xray != 0)
-        no_response = np.array([1.0, 0, 0, 0])[:, None, None]
         clean = Population(
             lyman,
             xray,
             np.where(np.isfinite(self.heating), self.heating, 0.0),
             np.where(emits, self.linear, 0.0),
             np.where(emits, self.quadratic, 0.0),
-            None if self.fit is None else np.where(emits, self.fit, no_response),
+            None if self.fit is None else without_response(self.fit, ~emits),
             self.faint,
         )
         return clean, spoilt

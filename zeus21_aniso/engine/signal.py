@@ -10,16 +10,18 @@ import numpy as np
 from ..arrays import Array
 from ..errors import notify
 from ..settings import OFF, TOPHAT, Settings, chosen_term
-from ..steps import RATES
+from ..steps import FROZEN, GROUPS, RATES
+from .computed import Computed, negative_power
 from .eta import Components, EtaSpectra, smoothed_components, smoothed_tables, zeus21_eta_spectra
-from .population import MIXED_TERMS_LACK_FIT, NO_RESPONSE, Population, check_defined, failed_fits
+from .geometry import Angles
+from .population import Population, check_defined, for_full_term
 from .series.sums import split_sums
 from .transforms import clamp, gain, smooth, to_power
 from .velocity.inputs import VelocityInputs
 from .velocity.term import Term, velocity_term
 
 
-class Spectrum(NamedTuple):
+class PowerAndTerm(NamedTuple):
     """The 21-cm power and its velocity term."""
 
     total: Array  # (z, k) Δ²21 in mK²
@@ -33,7 +35,6 @@ class Signal(VelocityInputs):
     Each array declares its axes. There are as many separations r as wavenumbers k.
     """
 
-    z: Annotated[Array, "z"]
     k: Annotated[Array, "k"]  # 1/Mpc
     r: Annotated[Array, "k"]  # Mpc
     window: Annotated[Array, "R k"]
@@ -47,9 +48,20 @@ class Signal(VelocityInputs):
     fit: Annotated[Array, "4 z R"]
     response: Annotated[Array, "2 z"]  # ∂T21/∂x_α in mK, and ∂T21/∂T_X in mK/K
     rest: Annotated[Array, "z k"]  # mK², Δ²21 without the nonlinear Pop III term
+    angles: Angles | None = None
+    notes: tuple[str, ...] = ()  # the run's own notices, which every spectrum repeats
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, near=len(state["window"]))  # before release 0.5.0, `near` was not stored
+
+    @property
+    def version(self) -> int:
+        """The newest snapshot format whose own arrays, and all earlier ones that are required, are here."""
+        absent = [need for need in GROUPS if getattr(self, need.name) is None]
+        limit = min((need.version for need in absent if not need.is_optional), default=np.inf)
+        return max(
+            (need.version for need in GROUPS if need not in absent and need.version < limit), default=1
+        )
 
     def eta_spectra(self) -> EtaSpectra:
         return zeus21_eta_spectra(self.k_v, self.P_v, float(self.variance), self.k_quadrature)
@@ -63,31 +75,33 @@ class Signal(VelocityInputs):
         check_defined(fit, xi_eta, mode)
         return xi_eta
 
-    def _sums(self, settings: Settings, tell: Callable[[str], None]) -> tuple[Term, Array]:
-        """Return Zeus21's velocity term, which is zero for a step on shells, and Δ²21 (z, k) without it."""
-        fit = self.fit
-        if RATES in settings.step.needs and (failed := failed_fits(fit)).any():
-            fit = np.where(failed, NO_RESPONSE[:, None, None], fit)
-            tell(MIXED_TERMS_LACK_FIT)
-        xi_eta, note = smoothed_tables(partial(self._velocities, fit), settings.checked())
-        if note:
-            tell(note)
+    def computed(self, settings: Settings, with_term: bool = True) -> Computed:
+        """Δ²21 on the grid. Without `with_term`, the caller will leave the grid and add a term on shells."""
+        step, is_frozen = settings.checked().step, None
+        term = velocity_term(self, settings, self.k) if step.on_shells and with_term else None
+        fit, notes = for_full_term(self.fit) if RATES in step.needs else (self.fit, [])
+        xi_eta, note = smoothed_tables(partial(self._velocities, fit), settings)
         source = Population(self.lyman, self.xray, self.heating, self.linear, np.zeros_like(self.linear), fit)
-        xi, on_spheres = self._table(self.P_density), not settings.step.on_shells
-        sums = split_sums(source, source, xi, xi_eta, gain(self.r), velocity_alone=on_spheres)
-        alone, mixed = (Term(self.k, power) for power in to_power(self.r, sums))
-        return alone, self.rest + mixed.by_response(self.response)
+        xi = self._table(self.P_density)
+        sums = split_sums(source, source, xi, xi_eta, gain(self.r), velocity_alone=not step.on_shells)
+        on_spheres, mixed = (Term(self.k, power) for power in to_power(self.r, sums))
+        velocity = (term or on_spheres).Deltasq(self.response)
+        total = self.rest + mixed.by_response(self.response) + velocity
+        if term and FROZEN in step.needs:
+            is_frozen = self.frozen is not None
+        notes += [note, *self.notes, *(negative_power(total, self.z[:, None], self.k) if with_term else ())]
+        return Computed(total, velocity, tuple(filter(None, notes)), is_frozen, response=self.response)
+
+    def spectrum(self, settings: Settings, tell: Callable[[str], None] = notify) -> PowerAndTerm:
+        """Δ²21 and its velocity term. `tell` is called with any notice."""
+        computed = self.computed(settings)
+        if computed.notes:
+            tell(" ".join(computed.notes))
+        return PowerAndTerm(computed.total, computed.velocity)
 
     def without_term(self, settings: Settings, tell: Callable[[str], None] = notify) -> Array:
         """Δ²21 (z, k) in mK², less its velocity term. `tell` is called with any notice."""
-        return self._sums(settings, tell)[1]
-
-    def spectrum(self, settings: Settings, tell: Callable[[str], None] = notify) -> Spectrum:
-        """Δ²21 and its velocity term. `tell` is called with any notice."""
-        on_shells = velocity_term(self, settings, self.k) if settings.step.on_shells else None
-        on_spheres, rest = self._sums(settings, tell)
-        velocity = (on_shells or on_spheres).Deltasq(self.response)
-        return Spectrum(rest + velocity, velocity)
+        return np.subtract(*self.spectrum(settings, tell))
 
     def power(
         self,
@@ -98,13 +112,11 @@ class Signal(VelocityInputs):
         velocity_term: str | None = None,
     ) -> Array:
         """Δ²21 (z, k) in mK², for the `xi_U` and the velocity term of `enable`."""
-        term = chosen_term(velocity_term, velocity_window, lw_response)
-        return self.spectrum(Settings(mode, term=term)).total
+        return self.after(chosen_term(velocity_term, velocity_window, lw_response), mode)
 
     def after(
         self, step: str, mode: str, tell: Callable[[str], None] = notify, lw_response: bool = False
     ) -> Array:
         """Return Δ²21 (z, k) in mK² for any step of `steps.py`, even one that `enable` does not offer."""
-        return self.spectrum(
-            Settings(mode, term=chosen_term(None, None, lw_response or None, step)), tell
-        ).total
+        term = chosen_term(None, None, lw_response or None, step)
+        return self.spectrum(Settings(mode, term=term), tell).total

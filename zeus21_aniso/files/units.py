@@ -18,7 +18,10 @@ _SPELLINGS = {
     "Msun": r"M_?([Ss]un|sol|odot|☉|⊙)|solMass",
 }
 _UNSTATED = re.compile(r"-*|[Nn]/?[Aa]")
-_A_UNIT = re.compile(r"pc|eV|erg|Hz|M_?\\?([Ss]un|sol|odot|☉|⊙)|solMass|mag|dex|yr|%|(?<![A-Za-z])[muµμ]?K")
+_A_UNIT = re.compile(
+    r"pc|eV|erg|Hz|M_?\\?([Ss]un|sol|odot|☉|⊙)|solMass|mag|dex|yr|%|(?<![A-Za-z])[muµμ]?K"
+    r"|PC|EV|ERG|HZ|MSUN|MSOL|MAG|DEX|YR|(?<![A-Za-z])[MU]K"
+)
 _A_TYPE = re.compile(r"\d*[NS]|d(ouble)?|r(eal)?|f(loat\d*)?|i(nt\d*|nteger)?|l(ong)?|c(har)?|str\d*|bool")
 _IN_BRACKETS = re.compile(r"\b([A-Za-z_]\w*) *(\[[^\]]*\]|\([^)]*\))")
 _IN_ECSV = re.compile(r"name: (\w+), unit: ([^,}]+)")
@@ -34,14 +37,15 @@ def bare(unit: str) -> str:
 
 def check_unit(where: str, name: str, unit: str, wanted: str) -> None:
     said = bare(unit)
-    if said == bare(wanted) or _UNSTATED.fullmatch(said) or re.fullmatch(_SPELLINGS.get(wanted, ""), said):
+    spellings = f"{re.escape(bare(wanted))}|{_SPELLINGS.get(wanted, '')}"
+    if _UNSTATED.fullmatch(said) or re.fullmatch(spellings, said, re.IGNORECASE):
         return
     if not wanted:
         raise InputError(
             f"{where}: this gives '{unit}' for {name}, which is read as a plain number. Convert the column "
             "if need be, and remove the unit."
         )
-    how = " (multiply h/Mpc by h)" if wanted == "1/Mpc" and "h" in said else ""
+    how = " (multiply h/Mpc by h)" if wanted == "1/Mpc" and "h" in said.lower() else ""
     raise InputError(
         f"{where}: this gives '{unit}' for {name}, which must be in {wanted}. Convert the column{how}, and "
         "correct this line."

@@ -8,6 +8,8 @@ import os
 import reprlib
 import tempfile
 import uuid
+import zipfile
+import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -109,3 +111,14 @@ def write_columns(path: Path, columns: Mapping[str, ArrayLike]) -> None:
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
     with atomic(path) as stream:
         np.savez_compressed(stream, **arrays)
+
+
+def read_arrays(path: Path) -> dict[str, Any]:
+    """Return what `write_arrays` wrote, without running any code. A damaged file raises `ValueError`."""
+    try:
+        with path.open("rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:
+            return dict(archive)
+    except FileNotFoundError:
+        raise
+    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        raise ValueError(str(error)) from None

@@ -208,6 +208,11 @@ class Host(Package, ABC):
 
     # The same for every adapter.
 
+    @property
+    def defaults(self) -> dict[str, Any]:
+        """Every parameter that this Zeus21 takes, with its default."""
+        return {name: value for group in self.parameter_groups.values() for name, value in group.items()}
+
     @classmethod
     def roles_taken(cls, function: Any) -> set[str]:
         return {cls.roles[name] for name in argument_names(function) if name in cls.roles}

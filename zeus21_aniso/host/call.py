@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from ..arrays import Array
+
 
 class View:
     """A proxy that reads as the object `base`, except for the attributes given.
@@ -40,6 +42,21 @@ class Inputs:
     t21: Any
     tables: Any  # holds the correlation tables; on some branches this is the cosmology
     solver: Any  # CLASS, or None
+
+    @property
+    def k(self) -> Array:
+        """The wavenumbers (k,) of the run's spectra, in 1/Mpc."""
+        return self.tables._klistCF
+
+    @property
+    def r(self) -> Array:
+        """The separations (k,) of its correlation functions, in Mpc."""
+        return self.tables.rlist_CF
+
+    @property
+    def P_density(self) -> Array:
+        """The linear density spectrum (k,) at z = 0, in Mpc³."""
+        return self.tables._PklinCF
 
 
 @dataclass(frozen=True)

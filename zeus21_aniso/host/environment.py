@@ -4,6 +4,7 @@ import importlib.metadata
 import importlib.util
 import platform
 from collections.abc import Iterator
+from functools import cache
 
 from ..version import __version__
 from .adapter import Host
@@ -18,13 +19,16 @@ _EXTRAS = {
 
 def versions() -> dict[str, str]:
     """Return the versions of this package, of Python, and of the libraries that the numbers depend on."""
-    found = {"zeus21-aniso": __version__, "python": platform.python_version()}
-    for name in ("numpy", "scipy", "mcfit", "classy"):
-        try:
-            found[name] = importlib.metadata.version(name)
-        except importlib.metadata.PackageNotFoundError:
-            continue
-    return found
+    libraries = {name: _installed(name) for name in ("numpy", "scipy", "mcfit", "classy") if _installed(name)}
+    return {"zeus21-aniso": __version__, "python": platform.python_version(), **libraries}
+
+
+@cache  # every step of a chain asks, and reading the metadata is slow
+def _installed(name: str) -> str:
+    try:
+        return importlib.metadata.version(name)
+    except importlib.metadata.PackageNotFoundError:
+        return ""
 
 
 def describe_environment() -> Iterator[str]:

@@ -24,7 +24,8 @@ def note_halos(t21: Any, arguments: Iterable[Any]) -> None:
 
 
 def noted_halos(t21: Any) -> list[Any]:
-    """Return a list of the mass function that was noted for `t21`. It is empty if none was noted."""
+    """Return the mass function that was noted for `t21`, and any that the user has stored on it."""
+    stored = list(filter(is_halos, getattr(t21, "__dict__", {}).values()))
     with suppress(TypeError):
-        return _noted.get(t21, [])
-    return []
+        return _noted.get(t21, []) + stored
+    return stored

@@ -85,3 +85,8 @@ def loaded_packages() -> list[str]:
 
     packages = {package_of(cls) for cls in all_classes() if is_power_spectra(cls) and is_imported(cls)}
     return sorted(packages & sys.modules.keys())  # an import that failed late leaves modules, but no package
+
+
+def sum_attribute(name: str, channels: str) -> str:
+    """Return the attribute in which the sum `name` leaves its ξ of `channels`, such as "xa"."""
+    return f"_{name}_deltaxi_{channels}"

@@ -7,14 +7,18 @@ from uuid import uuid4
 
 import numpy as np
 
+from ..arrays import Array
 from ..engine.cache import Cache, digest
 from ..errors import AnisoError, ModelError
 from ..progress import Progress, silent
 from .adapter import Cosmology, Groups, Host
 from .halos import note_halos
+from .tables.breakdown import impossible_ionisation
 
 Parameters = Mapping[str, Any]
+GlobalSignal = tuple[Array, Array, list[str]]  # z, T21 (z,) in mK, and any notices
 _KEPT = 3  # how many cosmologies are cached: a model's own, and one on each side for a derivative
+_SIGNAL = ("cosmo", "user", "astro", "t21")  # the groups of parameters on which the global signal depends
 
 
 def _grouped(host: Host, parameters: Parameters) -> Groups:
@@ -52,6 +56,10 @@ def _state(cosmology: Cosmology) -> bytes:
     return digest(*(value for value in numbers.values() if np.asarray(value).dtype.kind in "bif"))
 
 
+def global_signal_of(t21: Any) -> GlobalSignal:
+    return np.array(t21.zintegral), np.array(t21.T21avg), impossible_ionisation(t21)
+
+
 class Pipeline:
     """Builds runs of one Zeus21. All pipelines of a process share its last few cosmologies.
 
@@ -61,6 +69,7 @@ class Pipeline:
 
     solvers: Cache[Any] = Cache(_KEPT)
     cosmologies: Cache[tuple[Cosmology, bytes]] = Cache(_KEPT)
+    signals: Cache[GlobalSignal] = Cache(64)  # a few for each thread of a chain
 
     def __init__(self, host: Host, job: str | None = None) -> None:
         host.check_numpy()
@@ -76,28 +85,31 @@ class Pipeline:
             "model as a function that makes its cosmology once: see help(zeus21_aniso.power)."
         ]
 
-    def cosmology(self, parameters: Parameters, progress: Progress = silent) -> Cosmology:
-        host = self.host
-        groups, defaults = _grouped(host, parameters), host.parameter_groups
+    def _key(self, parameters: Parameters, *steps: str) -> tuple[Any, ...]:
+        """Return a key that changes with Zeus21's code, and with any parameter of these `steps`."""
+        host, groups = self.host, _grouped(self.host, parameters)
         builders = (host.named(name) for name in host.builders if hasattr(host.module, name))
-        code = host.identity, self.job if host.replaced else None, *builders
-        cosmo, user = (repr(defaults[group] | groups[group]) for group in ("cosmo", "user"))
+        values = (repr(host.parameter_groups[step] | groups[step]) for step in steps)
+        return host.identity, self.job if host.replaced else None, *builders, *values
+
+    def cosmology(self, parameters: Parameters, progress: Progress = silent) -> Cosmology:
 
         def solve(run_class: Callable[[], Any]) -> Any:
             def run() -> Any:
                 progress("Running CLASS")
                 return run_class()
 
-            solver = self.solvers.get((code, cosmo), run)
+            solver = self.solvers.get(self._key(parameters, "cosmo"), run)
             progress("Tabulating correlations and the halo mass function")
             return solver
 
         def make() -> tuple[Cosmology, bytes]:
-            cosmology = host.cosmology(groups, solve)
+            cosmology = self.host.cosmology(_grouped(self.host, parameters), solve)
             return cosmology, _state(cosmology)
 
         with as_model_errors("the cosmology"):
-            return self.cosmologies.get((code, cosmo, user), make, lambda kept: _state(kept[0]) == kept[1])[0]
+            key = self._key(parameters, "cosmo", "user")
+            return self.cosmologies.get(key, make, lambda kept: _state(kept[0]) == kept[1])[0]
 
     def arguments(
         self, parameters: Parameters, progress: Progress = silent
@@ -108,4 +120,10 @@ class Pipeline:
         with as_model_errors("the global signal"):
             args = self.host.arguments(cosmology, groups)
         note_halos(args[-1], [cosmology.halos])
+        self.signals.get(self._key(parameters, *_SIGNAL), lambda: global_signal_of(args[-1]), lambda _: False)
         return args, groups["spectra"]
+
+    def global_signal(self, parameters: Parameters, progress: Progress = silent) -> GlobalSignal:
+        """The global signal of these parameters, from a recent run if there is one."""
+        kept = self.signals.peek(self._key(parameters, *_SIGNAL))
+        return kept or global_signal_of(self.arguments(parameters, progress)[0][-1])

@@ -8,32 +8,46 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.geometry import Angles
+from ..engine.signal import Signal
 from ..errors import HostError, InputError, ModelError, UndefinedCorrelationError
 from ..files.writing import PathLike, as_path, writable_folder
 from ..host.environment import versions
 from ..host.find import HostLike, missing
 from ..host.tables import export
-from ..host.tables.breakdown import without_dead
+from ..host.tables.breakdown import impossible_ionisation, mended
 from ..host.tables.run import RunTables
 from ..plugin.dispatch import build
-from ..progress import silent, steps
+from ..progress import steps
 from ..settings import MODES, STOCK, Settings
-from ..steps import RATES, STEPS, TERMS
+from ..steps import ANGLES, FULL, RATES, STEPS, TERMS
 from .definition import TERM
 from .limits import check_model
 from .named import NamedModel, SnapshotFile, WithoutZeus21
-from .parameters import Catalogue
 from .request import ModelLike, requested
 from .snapshot import Snapshot, is_snapshot
-from .spectra import Live, Stored, announce
+from .sources import LiveSource, StoredSource, announce
 
 _SNAPSHOT_ACCURACY = 1e-7
 
 
-def take_snapshot(model: Live) -> Snapshot:
+def _with_angles(model: LiveSource, signal: Signal) -> Signal:
+    """Return `signal` with the run's `Angles`, or with the reason why it has none."""
+    try:
+        model.check_angles(STOCK)
+        stock, background = model.spectrum(STOCK, with_term=False), model.background()
+    except HostError as error:
+        why = f"This snapshot lacks {ANGLES.what}, as its run did. {error}"
+        return replace(signal, lacks=(signal.lacks or {}) | {ANGLES.name: why})
+    assert stock.in_mu is not None
+    _, T21, _ = model.global_signal()
+    return replace(signal, angles=Angles(np.array(stock.mu), stock.in_mu, background, T21))
+
+
+def take_snapshot(model: LiveSource) -> Snapshot:
     """Run stock Zeus21, keep its tables, and prove that they give Δ²21 back in each mode."""
-    host, call, inputs = model.host, model.call, model.host.completed(model.inputs)
-    if not (inputs.astro.USE_POPIII and inputs.cosmo.USE_RELATIVE_VELOCITIES):
+    host, inputs = model.host, model.host.completed(model.inputs)
+    if not model.has_term:
         raise InputError(
             "A snapshot needs USE_POPIII and USE_RELATIVE_VELOCITIES: turn both on in the model."
         )
@@ -46,19 +60,20 @@ def take_snapshot(model: Live) -> Snapshot:
                 raise
     with model.guard():
         model.report("Running Zeus21's own Power_Spectra (about a minute at precisionboost 1.2)")
-        alive = without_dead(RunTables(host, inputs, model.result(STOCK)))[0].inputs
-        call = call.with_inputs(model.inputs, replace(model.inputs, t21=alive.t21))
-        spectra = build(host, call, Settings(fast=False), "isotropic")
-        signal, stock = export.signal(host, alive, spectra), spectra.Deltasq_T21
+        run = RunTables(host, inputs, model.spectrum(STOCK).spectra)
+        tables, notes = mended(run)
+        spectra = build(host, model.call, Settings(fast=False), "isotropic", mend=True)
+        signal, stock = export.signal(host, run.with_tables(**tables).inputs, spectra), spectra.Deltasq_T21
+    signal = replace(signal, notes=(*notes, *impossible_ionisation(inputs.t21), *model.grid_notes))
     provenance = {
-        "parameters": (model.function_parameters or {})
+        "parameters": (model.keywords or {})
         | model.zeus21_parameters()
         | ({TERM: model.term} if model.term else {}),
-        "defaults": dict(Catalogue.of(host).defaults),
+        "defaults": host.defaults,
         "versions": versions() | host.versions(),
     } | ({"xi_U": model.mode} if model.mode else {})
     snapshot = Snapshot(signal, stock, provenance)
-    stored = Stored(snapshot, "of this model")
+    stored = StoredSource(snapshot, "of this model")
     pairs = [
         (stored.power(Settings(mode)), expected) for mode, expected in (live | {"isotropic": stock}).items()
     ]
@@ -73,7 +88,7 @@ def take_snapshot(model: Live) -> Snapshot:
             lacks = {need.name: why for need in needs if not getattr(signal, need.name)} | lacks
         else:
             signal, lacks = replace(signal, **vars(groups)), {}
-            pairs.append((signal.spectrum(Settings(term=term), silent).total, expected))
+            pairs.append((signal.computed(Settings(term=term)).total, expected))
     for found, expected in pairs:
         allowed = _SNAPSHOT_ACCURACY * np.abs(expected).max(axis=1, keepdims=True)
         if not np.all(np.abs(found - expected) <= allowed):  # NaN fails too
@@ -81,7 +96,7 @@ def take_snapshot(model: Live) -> Snapshot:
                 "A snapshot would not reproduce this run, because this Zeus21 has been edited in how Pop III "
                 "enters the power spectrum. Run compare on the model itself, which keeps the edits."
             )
-    return replace(snapshot, signal=replace(signal, lacks=lacks))
+    return replace(snapshot, signal=_with_angles(model, replace(signal, lacks=lacks)))
 
 
 def save_snapshot(
@@ -143,7 +158,10 @@ def save_snapshot(
             f"{path} exists and is not a snapshot. Give the name of a new file, such as model.npz."
         )
     source = given.spectra(True, steps(progress))
-    assert isinstance(source, Live)
+    assert isinstance(source, LiveSource)
     snapshot = take_snapshot(source)
     snapshot.save(path)
-    announce([*source.notes, *list((snapshot.signal.lacks or {}).values())[:1]])
+    lacks = dict(snapshot.signal.lacks or {})
+    notes = [lacks.pop(ANGLES.name, ""), *list(lacks.values())[:1]]
+    used = [STOCK, *([Settings(term=FULL.name)] if snapshot.signal.rates else [])]
+    announce([*source.notes(*map(source.spectrum, used)), *notes])

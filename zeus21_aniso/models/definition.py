@@ -76,11 +76,13 @@ def overrides(changes: Mapping[str, Any], catalogue: Catalogue) -> dict[str, Val
     return _checked(Document(dict(changes), "In the parameters that were set"), catalogue)
 
 
-def load_model(model: PathLike, changes: Mapping[str, Any], catalogue: Catalogue) -> dict[str, Value]:
-    """The parameters of a named model or a TOML file, with `changes` on top."""
+def load_model(
+    model: PathLike | Document, changes: Mapping[str, Any], catalogue: Catalogue
+) -> dict[str, Value]:
+    """The parameters of a named model, a TOML file or a document like one, with `changes` on top."""
     if isinstance(model, str) and catalogue.knows(model.partition("=")[0]) and not Path(model).is_file():
         raise InputError(f"'{model}' is a parameter, not a model. Repeat --set or --vary before each one.")
-    document = read_toml(model_path(model))
+    document = model if isinstance(model, Document) else read_toml(model_path(model))
     if document.data.keys() & {"grid", "sample", "points"}:
         raise InputError(
             f"{model} describes a scan, not one model. Run it with: zeus21-aniso scan {model} -o DIR"

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..host.adapter import Grid, Host
-from .memory import available, check_fits
+from .memory import check_fits
 from .parameters import MASSES, common_name
 
 # In each row, the first parameter must be below the second. With True, the two may also be equal.
@@ -30,67 +30,46 @@ def memory_needed(grid: Grid, fast: bool) -> float:
     return _PROGRAM + 8 * (kept + max(astrophysics, sums))
 
 
-class ModelCheck:
-    """Checks a model's parameters when called. It reads Zeus21's defaults once, so it suits many models."""
-
-    def __init__(self, host: Host, fast: bool = True) -> None:
-        self.host, self.fast, self.memory = host, fast, available()
-        self.defaults = {
-            name: value for group in host.parameter_groups.values() for name, value in group.items()
-        }
-        self.masses = [name for name in self.defaults if re.fullmatch(MASSES, name)]
-
-    def __call__(self, parameters: Mapping[str, Any], where: str) -> None:
-        given = {common_name(name): value for name, value in parameters.items()}
-        model = {common_name(name): value for name, value in self.defaults.items()} | given
-        for name in self.masses:
-            if isinstance(given.get(name), (int, float)) and 0 < given[name] < _SMALLEST_MASS:
-                raise InputError(
-                    f"{where}: {name} must be {_SMALLEST_MASS:g} solar masses or more, not {given[name]:g}. "
-                    "Give the value, not its logarithm."
-                )
-        pairs = list(_ORDERED)
-        if "zmin_CLASS" in given:  # otherwise zmin_CLASS is lowered to zmin as needed
-            pairs.append(("zmin_CLASS", "zmin", True))
-        for low, high, may_equal in pairs:
-            if (
-                low in model
-                and high in model
-                and (model[low] > model[high] or (model[low] == model[high] and not may_equal))
-            ):
-                raise InputError(
-                    f"{where}: {low} ({model[low]:g}) must be {'at most' if may_equal else 'below'} "
-                    f"{high} ({model[high]:g}). Change one of them."
-                )
-        if math.isfinite(self.host.zmax) and model.get("zmax_CLASS", math.inf) < self.host.zmax:
-            raise InputError(
-                f"{where}: zmax_CLASS must be {self.host.zmax:g} or more, where Zeus21's integrals start."
-            )
-        self._check_grid(model, where)
-
-    def _check_grid(self, model: Mapping[str, Any], where: str) -> None:
-        grid = self.host.grid(model)
-        if grid is None:
-            return
-        for name, fits in (
-            ("MIN_R_NONLINEAR", grid.clamped >= 0),
-            ("MAX_R_NONLINEAR", 0 < grid.near <= grid.radii),
-        ):
-            if not fits:
-                raise InputError(
-                    f"{where}: {name} must lie within Zeus21's radii, from {grid.span[0]:g} to "
-                    f"{grid.span[1]:g} Mpc, not at {model[name]:g}."
-                )
-        knobs = [
-            name for name in ("precisionboost", "MAX_R_NONLINEAR", "dlogzint_target", "zmin") if name in model
-        ]
-        check_fits(
-            memory_needed(grid, self.fast),
-            f"{where}: a run with {', '.join(f'{name} = {model[name]:g}' for name in knobs)}",
-            f"Lower precisionboost or MAX_R_NONLINEAR{'' if self.fast else ', or use the series engine'}.",
-            self.memory,
-        )
-
-
 def check_model(host: Host, parameters: Mapping[str, Any], where: str, fast: bool = True) -> None:
-    ModelCheck(host, fast)(parameters, where)
+    """Raise an `InputError` that starts with `where` if these `parameters` cannot run in this Zeus21."""
+    given = {common_name(name): value for name, value in parameters.items()}
+    model = {common_name(name): value for name, value in host.defaults.items()} | given
+    for name, value in given.items():
+        if re.fullmatch(MASSES, name) and isinstance(value, (int, float)) and 0 < value < _SMALLEST_MASS:
+            raise InputError(
+                f"{where}: {name} must be {_SMALLEST_MASS:g} solar masses or more, not {value:g}. "
+                "Give the value, not its logarithm."
+            )
+    pairs = list(_ORDERED)
+    if "zmin_CLASS" in given:  # otherwise zmin_CLASS is lowered to zmin as needed
+        pairs.append(("zmin_CLASS", "zmin", True))
+    for low, high, may_equal in (pair for pair in pairs if pair[0] in model and pair[1] in model):
+        if model[low] > model[high] or (model[low] == model[high] and not may_equal):
+            raise InputError(
+                f"{where}: {low} ({model[low]:g}) must be {'at most' if may_equal else 'below'} "
+                f"{high} ({model[high]:g}). Change one of them."
+            )
+    if math.isfinite(host.zmax) and model.get("zmax_CLASS", math.inf) < host.zmax:
+        raise InputError(
+            f"{where}: zmax_CLASS must be {host.zmax:g} or more, where Zeus21's integrals start."
+        )
+    if (grid := host.grid(model)) is not None:
+        _check_grid(grid, model, where, fast)
+
+
+def _check_grid(grid: Grid, model: Mapping[str, Any], where: str, fast: bool) -> None:
+    fitting = {"MIN_R_NONLINEAR": grid.clamped >= 0, "MAX_R_NONLINEAR": 0 < grid.near <= grid.radii}
+    for name, fits in fitting.items():
+        if not fits:
+            raise InputError(
+                f"{where}: {name} must lie within Zeus21's radii, from {grid.span[0]:g} to "
+                f"{grid.span[1]:g} Mpc, not at {model[name]:g}."
+            )
+    knobs = [
+        name for name in ("precisionboost", "MAX_R_NONLINEAR", "dlogzint_target", "zmin") if name in model
+    ]
+    check_fits(
+        memory_needed(grid, fast),
+        f"{where}: a run with {', '.join(f'{name} = {model[name]:g}' for name in knobs)}",
+        f"Lower precisionboost or MAX_R_NONLINEAR{'' if fast else ', or use the series engine'}.",
+    )

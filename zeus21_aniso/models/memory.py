@@ -26,9 +26,8 @@ def available() -> float:
     return min(limit for limit in limits if limit > 0)
 
 
-def check_fits(need: float, what: str, fix: str, limit: float | None = None) -> None:
-    limit = available() if limit is None else limit
-    if need > limit:
+def check_fits(need: float, what: str, fix: str) -> None:
+    if need > (limit := available()):
         raise InputError(
             f"{what} needs about {need / 1e9:.3g} GB, and {limit / 1e9:.3g} GB can be had here. {fix}"
         )

@@ -1,12 +1,13 @@
 """What the studies may ask of a model, in whichever form the user has given it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ..errors import InputError
+from ..host.pipeline import GlobalSignal
 from ..progress import Progress, silent
-from .spectra import Spectra
+from .sources import Source
 
 VARYING = "In the parameters to vary"  # starts an error message about the parameters of a fit
 
@@ -25,9 +26,17 @@ class Varied(NamedTuple):
 class Model(ABC):
     """A model that has been read and checked, but not yet run. `request.requested` makes one."""
 
+    kind = "fixed"  # or "parameters" for a set of Zeus21's, or "function"
+    name = "the arguments of Power_Spectra"
+    changes: Mapping[str, Any] = {}  # those that the user has given, under the model's own names
+
     @abstractmethod
-    def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> Spectra:
+    def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> Source:
         """Run the model, with any `changes` to parameters that `varied` or `refined` has named."""
+
+    def global_signal(self, report: Progress) -> GlobalSignal:
+        """Return the model's redshifts, its T21 in mK, and any notices."""
+        return self.spectra(True, report).global_signal()
 
     def varied(self, names: Iterable[str]) -> list[Varied]:
         """The parameters `names`, after a check that a fit can vary each."""
@@ -39,6 +48,10 @@ class Model(ABC):
     def allows(self, name: str, value: float) -> bool:
         """Whether a parameter that `varied` has named may take `value`."""
         return True
+
+    def is_possible(self, name: str, value: float) -> bool:
+        """Whether a best fit could lie at `value`. That may be so where no step of a derivative may go."""
+        return self.allows(name, value)
 
     def refined(self, precisionboost: float | None) -> dict[str, Any]:
         """Return the changes that refine the model's grids to `precisionboost`, by default 5/3 of its own."""

@@ -5,33 +5,45 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import HostMissingError, InputError
+from ..files.tomlfile import Document
 from ..files.writing import PathLike
 from ..host.adapter import Host
 from ..host.find import ZEUS21_URL
-from ..host.pipeline import Parameters, Pipeline
+from ..host.pipeline import GlobalSignal, Parameters, Pipeline
 from ..progress import Progress, silent
-from .bundled import NAMED
+from .bundled import NAMED, named
 from .definition import load_model, overrides, without_term
 from .limits import check_model
 from .model import VARYING, Model, Varied
 from .parameters import Catalogue, in_range, step_scales
 from .snapshot import load_snapshot
-from .spectra import LiveModel, Stored
+from .sources import NamedSource, StoredSource
 
 _FINER = 5 / 3
+
+
+def _name(model: PathLike | Document) -> str:
+    return model.origin if isinstance(model, Document) else named(model) or str(model)
 
 
 class NamedModel(Model):
     """A set of Zeus21's parameters, which runs in the Zeus21 `host`."""
 
-    def __init__(self, model: PathLike, changes: Parameters, host: Host) -> None:
-        self.where, self.host, self.catalogue = f"In the model {model}", host, Catalogue.of(host)
-        self.parameters = load_model(model, changes, self.catalogue)
-        self.pipeline = Pipeline(host)
+    kind = "parameters"
 
-    def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> LiveModel:
+    def __init__(self, model: PathLike | Document, changes: Parameters, host: Host) -> None:
+        self.name, self.host, self.catalogue = _name(model), host, Catalogue.of(host)
+        self.parameters = load_model(model, changes, self.catalogue)
+        self.changes, self.pipeline = overrides(changes, self.catalogue), Pipeline(host)
+        self.where = f"In the model '{self.name}'"
+
+    def global_signal(self, report: Progress) -> GlobalSignal:
+        check_model(self.host, self.parameters, self.where)
+        return self.pipeline.global_signal(self.parameters, report)
+
+    def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> NamedSource:
         check_model(self.host, self.parameters | changes, self.where, fast)
-        return LiveModel(self.pipeline, self.parameters | changes, fast, report)
+        return NamedSource(self.pipeline, self.parameters | changes, fast, report)
 
     def varied(self, names: Iterable[str]) -> list[Varied]:
         written, found, cosmological = list(names), [], self.host.parameter_groups["cosmo"]
@@ -75,39 +87,41 @@ class SnapshotFile(Model):
     """A model that is a snapshot file, whose parameters cannot be changed."""
 
     def __init__(self, path: Path, changes: Parameters) -> None:
-        self.path, self.changes = path, changes
+        self.path, self.name, self.given = path, str(path), changes
 
-    def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> Stored:
+    def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> StoredSource:
         if not fast:
             raise InputError(
                 f"The host engine needs Zeus21 ({ZEUS21_URL}) and a model that is not a snapshot."
             )
         return self._stored()
 
-    def _stored(self) -> Stored:
+    def _stored(self) -> StoredSource:
         snapshot = load_snapshot(self.path)
-        changed, term = without_term(overrides(self.changes, Catalogue(snapshot.provenance["defaults"])))
+        changed, term = without_term(overrides(self.given, Catalogue(snapshot.provenance["defaults"])))
         if snapshot.resolved | changed != snapshot.resolved:
             raise InputError(
                 f"{self.path} is a snapshot, so its parameters are fixed. To change them, run a model in "
                 "Zeus21."
             )
-        return Stored(snapshot, self.path.name, term=term)
+        return StoredSource(snapshot, self.path.name, term=term)
 
 
 class WithoutZeus21(SnapshotFile):
     """A set of Zeus21's parameters where there is no Zeus21. They must be those of a bundled snapshot."""
 
-    def __init__(self, model: PathLike, changes: Parameters) -> None:
-        self.model, self.changes = model, changes
+    kind = "parameters"
 
-    def _stored(self) -> Stored:
+    def __init__(self, model: PathLike | Document, changes: Parameters) -> None:
+        self.model, self.name, self.changes = model, _name(model), changes
+
+    def _stored(self) -> StoredSource:
         snapshots = {name: load_snapshot(name) for name in NAMED}
         defaults = snapshots["paper"].provenance["defaults"]
         wanted, term = without_term(defaults | load_model(self.model, self.changes, Catalogue(defaults)))
         for name, snapshot in snapshots.items():
             if snapshot.resolved == wanted:
-                return Stored(snapshot, name, bundled=True, term=term)
+                return StoredSource(snapshot, name, bundled=True, term=term)
         raise HostMissingError(
             f"These parameters need Zeus21, which is not installed: only {' and '.join(NAMED)} come as "
             f"snapshots. Get it from {ZEUS21_URL} and follow its README (it is not on PyPI)."

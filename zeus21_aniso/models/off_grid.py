@@ -1,43 +1,89 @@
-"""A model's spectra away from its grid. `power`, forecasts and boxes all leave Zeus21's grid here."""
+"""A model's spectra away from its grid. `power`, forecasts and boxes all leave Zeus21's grid here.
 
-from contextlib import suppress
+This is also where each mode gets its angle to the line of sight, and the geometry of its cosmology.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..engine.computed import Computed, negative_power
+from ..engine.geometry import RSD_MU, true_modes
 from ..engine.interpolation import LARGER_K, along, check_redshifts, check_within, interpolate
-from ..errors import HostError
+from ..errors import HostError, ModelError
 from ..settings import Settings
-from .spectra import Spectra
+from .sources import Source
 
 # For more wavenumbers than the first number, a term on shells is computed on a fixed lattice, and splined.
 # The lattice has the second number of points for each unit of ln k, which leaves 2e-5 of the term's peak.
 _MOST_WAVENUMBERS, _PER_E_FOLD = 800, 64
+_REACH = 1.5  # another geometry may push a mode past the model's k by this factor, along the tangent
 
 
-def _term_on_shells(source: Spectra, settings: Settings, z: Array, k: Array) -> Array:
+class Points(NamedTuple):
+    """The modes at which a spectrum is wanted. The arrays broadcast together."""
+
+    z: Array
+    k: Array  # 1/Mpc
+    mu: Array | None = None  # k∥/k; None keeps the run's own
+    alpha: Array | None = None  # (2, ...): α∥ and α⊥, if the modes are labelled in another cosmology
+
+
+def _term_on_shells(source: Source, settings: Settings, z: Array, k: Array) -> Computed:
     """The velocity term in mK² at the points `z`, `k`. Zeus21's grid of k would miss the term's peaks."""
-    nodes, column = np.unique(k, return_inverse=True)
-    if len(nodes) > _MOST_WAVENUMBERS:
+    if len(nodes := np.unique(k)) > _MOST_WAVENUMBERS:
         low, high = (_PER_E_FOLD * np.log(nodes[[0, -1]])).astype(int)
         nodes = np.exp(np.arange(low - 4, high + 5) / _PER_E_FOLD)
-        return interpolate(source.z, nodes, source.term_at(settings, nodes), z, k)
-    redshifts, row = np.unique(z, return_inverse=True)
-    term = along(source.z, source.term_at(settings, nodes), redshifts, axis=0)
-    return term[row.reshape(z.shape), column.reshape(k.shape)]
+        term = source.term_at(settings, nodes)
+        return term._replace(velocity=interpolate(source.z, nodes, term.velocity, z, k))
+    term, redshifts = source.term_at(settings, nodes), np.unique(z)
+    rows = along(source.z, term.velocity, redshifts, axis=0)
+    return term._replace(velocity=rows[np.searchsorted(redshifts, z), np.searchsorted(nodes, k)])
 
 
-def power_at(source: Spectra, settings: Settings, z: Array, k: Array, alone: bool = False) -> Array:
-    """Return Δ²21 in mK², or its velocity term `alone`, at the points `z` and `k` (1/Mpc), which broadcast.
+def _at_angles(source: Source, grid: Computed, z: Array, k: Array, mu: Array) -> Array:
+    """`grid.total` at any points: splined at Zeus21's three angles, and the quadratic in μ² between."""
+    nodes = list(RSD_MU.values())
+    splined = interpolate(source.z, source.k, np.array([grid.total + grid.to_angle(n) for n in nodes]), z, k)
+    weights = (np.prod([(mu**2 - m**2) / (n**2 - m**2) for m in nodes if m != n], axis=0) for n in nodes)
+    return np.asarray(sum(weight * values for weight, values in zip(weights, splined, strict=True)))
+
+
+def power_at(source: Source, settings: Settings, points: Points, alone: bool = False) -> Computed:
+    """Return the spectrum at `points`. With `alone`, its `total` is the velocity term alone.
 
     All is splined in ln z. All is splined in ln k too, except a velocity term on shells.
     """
+    z, k, mu, alpha = points
     check_redshifts(source.z, z)
     larger = f" {LARGER_K}" if np.any(k > source.k[-1]) else ""
     check_within("k", source.k, k, f"Ask for a k in that range, in 1/Mpc.{larger}")
-    if settings.step.on_shells and source.has_term and k.size:
-        # If an edit to Zeus21 hides the velocity term, the total is splined. Other HostErrors recur below.
-        with suppress(HostError):
-            rest = 0 if alone else interpolate(source.z, source.k, source.without_term(settings), z, k)
-            return rest + _term_on_shells(source, settings, z, k)
-    return interpolate(source.z, source.k, (source.velocity if alone else source.power)(settings), z, k)
+    grid, scale = source.spectrum(settings, with_term=False), np.ones(())
+    if alone and grid.hidden:
+        raise HostError(f"{grid.hidden} Undo that edit to get the velocity term alone.")
+    on_shells = settings.step.on_shells and source.has_term and k.size > 0
+    if on_shells and grid.hidden:  # the term cannot be computed apart, so the whole spectrum is splined
+        grid, on_shells = source.spectrum(settings), False
+    if alpha is not None:
+        k, mu, scale = true_modes(k, grid.mu if mu is None else mu, alpha)
+        if k.min() * _REACH < source.k[0] or k.max() > _REACH * source.k[-1]:
+            raise ModelError(
+                f"This cosmology moves the modes to {k.min():.3g} ≤ k ≤ {k.max():.3g} /Mpc, far outside the "
+                "model's. Narrow the prior, or make the forecast with a cosmology nearer to this one."
+            )
+    if on_shells:
+        term = _term_on_shells(source, settings, z, k)
+    else:
+        velocity = np.nan if grid.hidden else interpolate(source.z, source.k, grid.velocity, z, k)
+        term = grid._replace(velocity=np.asarray(velocity))
+    if alone:
+        total = term.velocity
+    elif mu is None or np.all(np.abs(mu) == grid.mu):
+        total = interpolate(source.z, source.k, grid.total, z, k)
+    else:
+        source.check_angles(settings)
+        total = _at_angles(source, grid, z, k, mu)
+    total = scale * (total + term.velocity if on_shells and not alone else total)
+    notes = grid.notes + (() if alone else negative_power(total, z, points.k))
+    return grid._replace(total=total, velocity=scale * term.velocity, notes=notes, is_frozen=term.is_frozen)

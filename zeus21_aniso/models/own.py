@@ -2,6 +2,7 @@
 
 import difflib
 import inspect
+import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
@@ -20,7 +21,9 @@ from ..settings import check_flag, check_term
 from .definition import TERM
 from .model import VARYING, Model, Varied
 from .parameters import in_range, step_scales
-from .spectra import Live
+from .sources import LiveSource
+
+_SIGNED = re.compile("alpha|beta|d?l(og|n|g)", re.IGNORECASE)  # an index or a logarithm may have either sign
 
 
 class ArgumentsModel(Model):
@@ -37,37 +40,42 @@ class ArgumentsModel(Model):
             )
         self.args, self.keywords, self.host = tuple(args), keywords, host
 
-    def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> Live:
+    def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> LiveSource:
+        return self.source(fast, report)
+
+    def source(self, fast: bool, report: Progress, record: dict[str, Any] | None = None) -> LiveSource:
+        """Return the run. `record` holds the parameters of any function that has made the arguments."""
         host = find(self.host, (*self.args, *self.keywords.values()))
         host.check_numpy()
         call = constructor_call(host, self.args, self.keywords)
         try:
-            source = Live(host, call, fast, report)
+            flag = host.flag(host.inputs(call).cosmo)
+            mode = None if flag is None or check_flag(FLAG, flag) else "isotropic"
+            return LiveSource(host, call, fast, report, self.term, mode, record)
         except (TypeError, AttributeError) as error:
             raise InputError(
                 f"These are not the arguments of this Zeus21's Power_Spectra ({error}). It takes, in this "
                 f"order: {', '.join(argument_names(call.function))}."
             ) from error
-        source.term, flag = self.term, host.flag(source.inputs.cosmo)
-        source.mode = None if flag is None or check_flag(FLAG, flag) else "isotropic"
-        return source
 
 
 class FunctionModel(Model):
     """A model that is a function, whose keywords are the parameters. It is called afresh for every run."""
 
+    kind = "function"
+
     def __init__(
         self, function: Callable[..., Any], keywords: dict[str, Any], changes: dict[str, Any], host: HostLike
     ) -> None:
         self.function, self.keywords, self.host = function, keywords, host
-        self.name = getattr(function, "__name__", type(function).__name__)
+        self.name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
         try:
             signature = inspect.signature(function)
             taken = signature.parameters.values()
             signature.replace(parameters=[item for item in taken if item.kind is item.POSITIONAL_ONLY]).bind()
         except (TypeError, ValueError) as error:
             raise InputError(
-                f"The model {self.name} must take its parameters as keywords ({error}). Wrap it in a "
+                f"The function '{self.name}' must take its parameters as keywords ({error}). Wrap it in a "
                 "function that does."
             ) from None
         named = [item for item in taken if item.kind in (item.POSITIONAL_OR_KEYWORD, item.KEYWORD_ONLY)]
@@ -77,20 +85,22 @@ class FunctionModel(Model):
         self.term = {TERM: changes.pop(TERM)} if TERM in changes.keys() - self.defaults else {}
         if not self.takes_any:
             self._check_names(changes, self.defaults, "In the parameters that were set")
-        if masked := [name for name, value in changes.items() if np.ma.is_masked(value)]:
-            raise InputError(f"The value of {masked[0]} is masked. Give a number.")
+        for name, value in changes.items():
+            if np.ma.is_masked(value) or _is_nan(value):
+                raise InputError(f"The value of {name} is masked or NaN. Give a number.")
         self.values = self.defaults | changes
+        self.changes = {name: _for_the_record(value) for name, value in changes.items()}
         if unset := [name for name, value in self.values.items() if value is inspect.Parameter.empty]:
             raise InputError(
-                f"The model {self.name} has no value for {', '.join(unset)}. Give the function a default, or "
-                f"pass the value, as in {{'{unset[0]}': 1.0}}."
+                f"The function '{self.name}' has no value for {', '.join(unset)}. Give the function a "
+                f"default, or pass the value, as in {{'{unset[0]}': 1.0}}."
             )
 
     def _check_names(self, names: Iterable[str], known: Mapping[str, Any], where: str) -> None:
         for name in names:
             if name not in known and self.takes_any:
                 raise InputError(
-                    f"{where}: {name} has no value in the model {self.name}. Pass one, as in "
+                    f"{where}: {name} has no value in the function '{self.name}'. Pass one, as in "
                     f"{{'{name}': 1.0}}."
                 )
             if name not in known:
@@ -100,21 +110,22 @@ class FunctionModel(Model):
                     if nearest
                     else "Make it a keyword of the function."
                 )
-                raise InputError(f"{where}: the model {self.name} has no parameter '{name}'. {hint}")
+                raise InputError(f"{where}: the function '{self.name}' has no parameter '{name}'. {hint}")
 
-    def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> Live:
+    def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> LiveSource:
         values = self.values | changes
         report(f"Calling {self.name}")
         with running_model():
             arguments = self.function(**values)  # the user's errors pass, with their traceback
         if not isinstance(arguments, (tuple, list)):
             raise InputError(
-                f"The model {self.name} must return the arguments of Power_Spectra as a tuple, not a "
+                f"The function '{self.name}' must return the arguments of Power_Spectra as a tuple, not a "
                 f"{type(arguments).__name__}."
             )
-        source = ArgumentsModel(arguments, self.keywords, dict(self.term), self.host).spectra(fast, report)
-        source.function_parameters = {name: _for_the_record(value) for name, value in values.items()}
-        return source
+        record = {name: _for_the_record(value) for name, value in values.items()}
+        return ArgumentsModel(arguments, self.keywords, dict(self.term), self.host).source(
+            fast, report, record
+        )
 
     def varied(self, names: Iterable[str]) -> list[Varied]:
         names, found = list(names), []
@@ -143,6 +154,17 @@ class FunctionModel(Model):
         own = float(self.values[name])
         side = -1 if own < -1e-6 * abs(value) else 1
         return side * value > 0 and (in_range(name, value) or not in_range(name, own))
+
+    def is_possible(self, name: str, value: float) -> bool:
+        return self.allows(name, value) or bool(_SIGNED.match(name))
+
+
+def _is_nan(value: Any) -> bool:
+    """Whether `value` is a number, or an array or a list of numbers, that holds a NaN."""
+    if isinstance(value, (list, tuple)):
+        return any(map(_is_nan, value))
+    is_float = isinstance(value, (float, np.floating, np.ndarray)) and np.asarray(value).dtype.kind == "f"
+    return is_float and bool(np.isnan(value).any())
 
 
 def _for_the_record(value: Any) -> Any:

@@ -122,10 +122,7 @@ class Catalogue:
 
     @classmethod
     def of(cls, host: Host) -> "Catalogue":
-        defaults = {
-            name: default for group in host.parameter_groups.values() for name, default in group.items()
-        }
-        return cls(defaults, host.words, host.zmax)
+        return cls(host.defaults, host.words, host.zmax)
 
     def _meanings(self, name: object) -> list[str]:
         """The parameters that `name` can stand for, in any letter case and under any branch's name."""

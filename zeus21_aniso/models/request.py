@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from ..files.tomlfile import Document
 from ..files.writing import PathLike, as_path
 from ..host.find import HostLike, find_if_present
 from ..plugin.state import settled_term
@@ -13,13 +14,17 @@ from .model import Model
 from .named import NamedModel, SnapshotFile, WithoutZeus21
 from .own import ArgumentsModel, FunctionModel
 from .snapshot import is_snapshot
-from .spectra import Live, Spectra
+from .sources import LiveSource, Source
 
 ModelLike = PathLike | Sequence[Any] | Callable[..., Sequence[Any]]
 
 
 def requested(
-    model: ModelLike, changes: Mapping[str, Any] | None = None, host: HostLike = None, /, **keywords: Any
+    model: ModelLike | Document,
+    changes: Mapping[str, Any] | None = None,
+    host: HostLike = None,
+    /,
+    **keywords: Any,
 ) -> Model:
     """Read and check `model`, so that a study can check its own options too before CLASS runs.
 
@@ -30,18 +35,21 @@ def requested(
         return ArgumentsModel(model, keywords, changes, host)
     if callable(model):
         return FunctionModel(model, keywords, changes, host)
-    path = as_path(
-        model, f"{WHAT_A_MODEL_IS}, the arguments of Power_Spectra, or a function that returns them"
-    )
-    if not named(model) and is_snapshot(path):
-        return SnapshotFile(path, changes)
-    name = model if isinstance(model, str) else path
+    if not isinstance(model, Document):
+        path = as_path(
+            model, f"{WHAT_A_MODEL_IS}, the arguments of Power_Spectra, or a function that returns them"
+        )
+        if not named(model) and is_snapshot(path):
+            return SnapshotFile(path, changes)
+        model = model if isinstance(model, str) else path
     found = find_if_present(host)
-    return WithoutZeus21(name, changes) if found is None else NamedModel(name, changes, found)
+    return WithoutZeus21(model, changes) if found is None else NamedModel(model, changes, found)
 
 
-def settled(settings: Settings, source: Spectra) -> Settings:
+def settled(settings: Settings, source: Source) -> Settings:
     """`settings`, with the model's own mode and velocity term where they leave those out."""
     if source.mode is not None and isinstance(settings.mode, Default):
         settings = settings._replace(mode=source.mode)
-    return settled_term(settings, source.term, source.host.package if isinstance(source, Live) else None)
+    return settled_term(
+        settings, source.term, source.host.package if isinstance(source, LiveSource) else None
+    )

@@ -1,8 +1,6 @@
 """The snapshot file: the tables of one Zeus21 run, as plain arrays in an .npz. See docs/formats.md."""
 
 import json
-import zipfile
-import zlib
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
@@ -10,15 +8,16 @@ from typing import Annotated, Any, get_args, get_origin, get_type_hints
 import numpy as np
 
 from ..arrays import Array
+from ..engine.geometry import REDSHIFTS
 from ..engine.signal import Signal
 from ..errors import SnapshotError
-from ..files.writing import PathLike, as_path, write_arrays
-from ..steps import NEEDS, Need
+from ..files.writing import PathLike, as_path, read_arrays, write_arrays
+from ..steps import GROUPS, Need
 from .bundled import DATA, named
 from .definition import without_term
 
 FORMAT = "zeus21-aniso snapshot"
-VERSION = 6
+VERSION = max(need.version for need in GROUPS)
 _REMAKE = "Make a new one with: zeus21-aniso snapshot MODEL -o FILE"
 
 
@@ -32,13 +31,13 @@ def _groups(arrays: dict[str, Any], version: int) -> tuple[dict[Need, Any], dict
     """Return the groups of arrays that a file must have, each with its class, and `Signal.lacks`."""
     lacks = {
         need.name: need.lacking(f"has format version {version}, which ")
-        for need in NEEDS
+        for need in GROUPS
         if need.version > version
     }
     if version > 5:  # before that, the version alone told the groups
         lacks |= json.loads(str(arrays["lacks"]))
     hints = get_type_hints(Signal)
-    return {need: get_args(hints[need.name])[0] for need in NEEDS if need.name not in lacks}, lacks
+    return {need: get_args(hints[need.name])[0] for need in GROUPS if need.name not in lacks}, lacks
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,8 @@ class Snapshot:
     signal : Signal
         The tables. Its method ``power`` computes Δ²21 from them.
     stock : ndarray, shape (z, k)
-        Δ²21 in mK², as stock Zeus21 gave it.
+        Δ²21 in mK², from Zeus21's own loops. It is stock Zeus21's, unless `notes` say that shells were left
+        out in which those loops blow up.
     provenance : dict
         The "parameters" that were given, Zeus21's "defaults", and the "versions" of the software. "xi_U" is
         there too if the model's cosmology asked for a mode with ``USE_ANISO_XI_ETA``.
@@ -65,10 +65,15 @@ class Snapshot:
         """Every parameter of the run, given or not."""
         return self.provenance["defaults"] | without_term(self.provenance["parameters"])[0]
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The run's notices, which every use of the snapshot repeats. Releases before 0.7.0 kept none."""
+        return self.signal.notes
+
     def save(self, path: PathLike) -> None:
         """Write the snapshot to `path`."""
         arrays, lacks = {name: getattr(self.signal, name) for name in _axes(Signal)}, {}
-        for need in NEEDS:
+        for need in GROUPS:
             if group := getattr(self.signal, need.name):
                 arrays |= {need.prefix + name: array for name, array in vars(group).items()}
             else:
@@ -78,6 +83,7 @@ class Snapshot:
             "version": VERSION,
             "provenance": json.dumps(self.provenance, default=repr),
             "lacks": json.dumps(lacks),
+            "notes": json.dumps(self.signal.notes),
         }
         write_arrays(
             as_path(path, "Give the file to write as a string or a Path"),
@@ -93,21 +99,11 @@ def is_snapshot(path: Path) -> bool:
         return stream.read(4) == b"PK\x03\x04"
 
 
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:
-            return dict(archive)
-    except FileNotFoundError:
-        raise SnapshotError(f"There is no snapshot at {path}. Check the path.") from None
-    except (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
-        raise SnapshotError(f"{path} is truncated, damaged or not a snapshot ({error}). {_REMAKE}") from None
-
-
 def _check_arrays(arrays: dict[str, Any], version: int) -> None:
     """Raise ValueError or KeyError unless the arrays are finite numbers on consistent axes."""
     if version < 1:
         raise ValueError(f"its format version is {version}")
-    sizes: dict[str, int] = {"2": 2, "4": 4}
+    sizes: dict[str, int] = {"2": 2, "3": 3, "4": 4}
     declared = {"z": ["z"], "k": ["k"], "stock": ["z", "k"]} | _axes(Signal)
     for need, cls in _groups(arrays, version)[0].items():
         declared |= _axes(cls, need.prefix)
@@ -134,6 +130,12 @@ def _check_arrays(arrays: dict[str, Any], version: int) -> None:
         raise ValueError("rate_speeds or rate_fluxes do not rise")
     if not np.all(np.diff([0, *arrays.get("frozen_k", ())]) > 0):
         raise ValueError("frozen_k does not rise")
+    if "angle_mu" in declared and not (
+        0 <= arrays["angle_mu"] <= 1
+        and np.array_equal(np.round(arrays["angle_background"][0], 9), np.round(REDSHIFTS, 9))
+        and np.all(arrays["angle_background"] > 0)
+    ):
+        raise ValueError("angle_mu is no cosine, or angle_background is not that of a cosmology")
 
 
 def load_snapshot(source: "PathLike" = "paper") -> Snapshot:
@@ -164,7 +166,12 @@ def load_snapshot(source: "PathLike" = "paper") -> Snapshot:
     path = (
         DATA / f"{named(source)}.npz" if named(source) else as_path(source, "A snapshot is a name or a path")
     )
-    arrays = _read(path)
+    try:
+        arrays = read_arrays(path)
+    except FileNotFoundError:
+        raise SnapshotError(f"There is no snapshot at {path}. Check the path.") from None
+    except ValueError as error:
+        raise SnapshotError(f"{path} is truncated, damaged or not a snapshot ({error}). {_REMAKE}") from None
     if str(arrays.get("format")) != FORMAT:
         raise SnapshotError(f"{path} is not a zeus21-aniso snapshot. {_REMAKE}")
     try:
@@ -176,7 +183,8 @@ def load_snapshot(source: "PathLike" = "paper") -> Snapshot:
             parts, (groups, lacks) = {name: arrays[name] for name in _axes(Signal)}, _groups(arrays, version)
             for need, cls in groups.items():
                 parts[need.name] = cls(*(arrays[name] for name in _axes(cls, need.prefix)))
-            signal = Signal(**parts, near=len(arrays["window"]), lacks=lacks)
+            notes = tuple(map(str, json.loads(str(arrays["notes"])))) if version > 6 else ()
+            signal = Signal(**parts, near=len(arrays["window"]), lacks=lacks, notes=notes)
             return Snapshot(signal, arrays["stock"], provenance)
     except (KeyError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error

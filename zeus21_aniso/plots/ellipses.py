@@ -3,7 +3,7 @@
 A *sky* is a spectrum that is taken as the truth.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -35,15 +35,20 @@ def _panel(axes: Any, correlation: float | None, points: Mapping[str, Any]) -> N
 
 @styled
 def ellipse_figure(
-    values: Mapping[str, float], covariance: Array, bias: Mapping[str, Mapping[str, float]], fit_with: str
+    values: Mapping[str, float],
+    covariance: Array,
+    bias: Mapping[str, Mapping[str, float]],
+    fit_with: str,
+    unusable: Collection[str] = (),
 ) -> Any:
     """Draw a triangle of error ellipses, with the best fit to each sky marked.
 
-    `values` are the true parameters, and `bias[sky]` their shifts, in the order of `covariance`.
+    `values` are the true parameters, and `bias[sky]` their shifts, in the order of `covariance`. The skies
+    whose shifts are `unusable` are named as such, and not marked.
     """
     error = np.sqrt(np.diag(covariance))
     correlation = covariance / np.outer(error, error)
-    shifts = {sky: np.array(list(row.values())) / error for sky, row in bias.items()}
+    shifts = {sky: np.array(list(row.values())) / error for sky, row in bias.items() if sky not in unusable}
     reach = np.max([np.full(len(error), 3.2), *(1.2 * np.abs(shift) for shift in shifts.values())], axis=0)
     labels = [
         f"{name}\n{value:.3g} ± {size:.2g}" for (name, value), size in zip(values.items(), error, strict=True)
@@ -76,6 +81,9 @@ def ellipse_figure(
         colour, marker = SKY_STYLES[sky]
         handles.append(Line2D([], [], color=colour, marker=marker, linestyle="", label=f"best fit to {sky}"))
     title = f"A fit with {fit_with}. Axes: (value − truth) / error"
+    title += "".join(
+        f"\nThe shifts for {sky} are out of range: not to be used" for sky in bias if sky in unusable
+    )
     figure.legend(
         handles=handles, title=title, loc="outside upper center", ncols=3, columnspacing=1, handletextpad=0.3
     )

@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.computed import negative_power
 from ..errors import notify
 from ..host.adapter import Host
 from ..host.call import Call, Inputs
 from ..host.find import HostLike, find
 from ..host.names import FLAG, KERNEL, VELOCITY
+from ..host.tables.breakdown import impossible_ionisation
 from ..host.tables.eta import component_spectra
 from ..settings import EXACT, OFF, TOPHAT, Default, Settings, check_flag, chosen_term
 from .info import FORK, AnisoInfo
@@ -51,18 +53,25 @@ def _requested(host: Host, inputs: Inputs, settings: Settings, xi_U: str | None)
 
 
 def construct(
-    host: Host, spectra: Any, call: Call, settings: Settings, xi_U: str | None, with_term: bool = True
+    host: Host,
+    spectra: Any,
+    call: Call,
+    settings: Settings,
+    xi_U: str | None,
+    with_term: bool = True,
+    mend: bool = False,
 ) -> None:
     """Run Zeus21's constructor `call` on `spectra`, and record what ran in its attribute `aniso`.
 
-    `xi_U` is the call's own keyword, if it has one. `Run` explains `with_term`.
+    `xi_U` is the call's own keyword, if it has one. `Run` explains `with_term` and `mend`.
     """
     inputs = host.inputs(call)
     requested, notes = _requested(host, inputs, settings, xi_U)
     settings = settings._replace(mode=requested).checked()
     switches = {"USE_POPIII": inputs.astro, "USE_RELATIVE_VELOCITIES": inputs.cosmo}
     off = [name for name, owner in switches.items() if not getattr(owner, name)]
-    run = Run(host, spectra, inputs, Settings("isotropic", settings.fast) if off else settings, with_term)
+    chosen = Settings("isotropic", settings.fast) if off else settings
+    run = Run(host, spectra, inputs, chosen, with_term, mend)
     components = component_spectra(host, host.completed(inputs), run.mode)
     vars(spectra)["aniso"] = None  # tells any inner hook that this object is already being built
     try:
@@ -89,19 +98,22 @@ def construct(
         notes.append(_FORKS_KERNEL)
     if run.reasons:
         notes.append(
-            f"Using Zeus21's own, slower loops (the host engine) in mode '{label}'. "
-            f"{'; '.join(run.reasons)}. With fast=False (--engine host) they run without this notice."
+            f"Using Zeus21's own, slower loops (the host engine). {'; '.join(run.reasons)}. With fast=False "
+            "(--engine host) they run without this notice."
         )
         if hidden:
             notes.append(f"{VELOCITY} is NaN: see aniso.no_velocity_term.")
+    notes += [*run.notes, *impossible_ionisation(inputs.t21)]
+    if with_term and hasattr(spectra, "Deltasq_T21"):  # otherwise the caller looks at its own points
+        notes += negative_power(spectra.Deltasq_T21, inputs.t21.zintegral[:, None], inputs.k)
     engine = "series" if set(run.engines.values()) == {"series"} else "host"
     spectra.aniso = AnisoInfo(
         label,
         engine,
-        np.array(inputs.tables._klistCF),
+        np.array(inputs.k),
         *components,
         requested,
-        (*notes, *run.notes),
+        tuple(notes),
         **run.settings.step.record,
         no_velocity_term=hidden and f"{VELOCITY} is NaN, because {hidden}.",
         velocity_spectrum="frozen" if run.is_frozen else "own",
@@ -135,10 +147,10 @@ def constructor_call(host: Host, args: tuple[Any, ...], kwargs: dict[str, Any]) 
     return Call(host.method("__init__"), args, kwargs)
 
 
-def build(host: Host, call: Call, settings: Settings, xi_U: str | None, with_term: bool = True) -> Any:
+def build(host: Host, call: Call, settings: Settings, xi_U: str | None, **options: bool) -> Any:
     """Return a new Power_Spectra, made by `construct`. Its notes are recorded, but no warning is given."""
     spectra = object.__new__(host.spectra_class)
-    construct(host, spectra, call, settings, xi_U, with_term)
+    construct(host, spectra, call, settings, xi_U, **options)
     return spectra
 
 
@@ -178,7 +190,9 @@ def Power_Spectra(
     zeus21.Power_Spectra
         Zeus21's own class with all its attributes, such as ``Deltasq_T21`` of shape (z, k) in mK². It also
         has ``Deltasq_T21_velocity``, the part of that with no density in it, and ``aniso``, an `AnisoInfo`
-        that says what ran.
+        that says what ran. Where Pop III gives under 1e-6 of the light, ``Deltasq_*_III`` are not accurate
+        relative to themselves: their error is bounded by 1e-9 times the square of 1e-6 of Pop II's mean
+        emission, and below 1e-11 of the light their nonlinear part is left out.
 
     Raises
     ------

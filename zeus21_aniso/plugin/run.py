@@ -17,8 +17,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..engine.cache import digest
 from ..engine.eta import smoothed_tables
-from ..engine.population import MIXED_TERMS_LACK_FIT, check_defined, failed_fits
+from ..engine.population import check_defined, for_full_term
 from ..engine.series.bound import NotCovered
 from ..engine.transforms import gain, to_power
 from ..engine.velocity.term import Term, velocity_term
@@ -26,7 +27,7 @@ from ..errors import HostError, UndefinedCorrelationError
 from ..host.adapter import Host
 from ..host.call import Call, Inputs
 from ..host.loaded.bytecode import unhooked
-from ..host.names import KERNEL, SUMS, VELOCITY
+from ..host.names import KERNEL, SUMS, VELOCITY, sum_attribute
 from ..host.tables import breakdown, total_power
 from ..host.tables.eta import SmoothedComponents, component_tables, follows_spheres
 from ..host.tables.frozen import OWN_SPECTRUM
@@ -59,13 +60,17 @@ class Run:
     """Stands in for the three sums of the Power_Spectra `spectra` while Zeus21's constructor runs.
 
     Call `construct`, and then `set_velocity_term`. Without `with_term`, a term on shells is left at zero, for
-    a caller that computes it at other wavenumbers.
+    a caller that computes it at other wavenumbers. With `mend`, Zeus21's own loops get the tables that the
+    series would get where Zeus21's break down.
     """
 
-    def __init__(self, host: Host, spectra: Any, inputs: Inputs, settings: Settings, with_term: bool) -> None:
+    def __init__(
+        self, host: Host, spectra: Any, inputs: Inputs, settings: Settings, with_term: bool, mend: bool
+    ) -> None:
         self.host, self.spectra, self.inputs, self.with_term = host, spectra, inputs, with_term
         self.settings, self.mode, self.fast = settings, settings.mode, settings.fast
-        self.on_shells = settings.step.on_shells
+        self.on_shells, self.mend = settings.step.on_shells, mend or settings.fast
+        self.mended: dict[bytes, dict[str, Array]] = {}  # by a digest of the tables that they replace
         # The user may have put methods on this one object, which the series would pass over.
         self.overridden = {name for name in (*SUMS.values(), KERNEL) if name in vars(spectra)}
         self.kernel = KernelWatch()
@@ -104,16 +109,18 @@ class Run:
         call = Call(_function(method, self.spectra), args, kwargs)
         given = self.host.inputs(call, self.inputs)
         whole = run = RunTables(self.host, self.host.completed(given), self.spectra)
-        if self.fast and name != "II":
-            run, notes = breakdown.without_dead(run)
-            self.notes += [note for note in notes if note not in self.notes]
+        if self.mend and name != "II":
+            if (key := digest(run.gamma, run.velocity_fit)) not in self.mended:
+                self.mended[key], notes = breakdown.mended(run)
+                self.notes += notes
+            run = run.with_tables(**self.mended[key])
         if name != "III" or not run.inputs.cosmo.USE_RELATIVE_VELOCITIES:
             call = call.with_inputs(given, run.inputs)
             return _SUCCESS if self._by_series(run, name, call, None) else call(self.spectra)
-        if (failure := breakdown.fit_failure(run)) and RATES in self.settings.step.needs:
-            run = breakdown.without_response(run, failed_fits(run.velocity_fit))
-            failure = MIXED_TERMS_LACK_FIT
-        self.notes += filter(None, [failure])
+        if RATES in self.settings.step.needs:
+            fit, notes = for_full_term(run.velocity_fit)
+            run, self.notes = run.with_tables(fit) if notes else run, self.notes + notes
+        self.notes += filter(None, [breakdown.fit_failure(run)])
         call = call.with_inputs(given, run.inputs)
         if self.on_shells:
             return self._pop_iii_on_shells(run, call, whole.inputs)
@@ -128,8 +135,8 @@ class Run:
             self._term_by_series(run, call)
             returned = self._by_loops(run, call, self.mode)
         if self.term is not None:
-            r, result = run.inputs.tables.rlist_CF, vars(self.spectra)
-            self.pop_iii = {name: to_power(r, result[f"_III_deltaxi_{name}"]) for name in CHANNELS}
+            r, result = run.inputs.r, vars(self.spectra)
+            self.pop_iii = {name: to_power(r, result[sum_attribute("III", name)]) for name in CHANNELS}
         return returned
 
     def _pop_iii_on_shells(self, run: RunTables, call: Call, whole: Inputs) -> Any:
@@ -138,7 +145,7 @@ class Run:
         Only the channels x_α and T_X are handed to Zeus21 here. `set_velocity_term` adds the gas's response.
         `whole` holds Zeus21's own tables, of which `run` may have left out some shells.
         """
-        r, k = run.inputs.tables.rlist_CF, run.inputs.tables._klistCF
+        r, k = run.inputs.r, run.inputs.k
         if self.with_term:
             inputs = VelocityReader(self.host, whole).read(self.settings.step.needs)
             self.term, self.is_frozen = velocity_term(inputs, self.settings, k), inputs.frozen is not None
@@ -158,7 +165,10 @@ class Run:
         except NotCovered:  # the sum is one that our tests cover, and only this model is beyond the series
             pass
 
-        result, names = vars(self.spectra), {channels: f"_III_deltaxi_{channels}" for channels in CHANNELS}
+        result, names = (
+            vars(self.spectra),
+            {channels: sum_attribute("III", channels) for channels in CHANNELS},
+        )
         on_spheres: dict[str, Any] = dict.fromkeys(CHANNELS, 0.0)
         if not self._by_series(run, "III", call, xi_eta):
             # Zeus21's loops cannot leave their own velocity term out, so it is computed alone and subtracted.
@@ -186,7 +196,7 @@ class Run:
 
     def _by_series(self, run: RunTables, name: str, call: Call, xi_eta: SmoothedComponents | None) -> bool:
         """Do the sum `name` with the series, if `fast` is set and `_check` passes. Returns whether it did."""
-        on_shells, r = name == "III" and self.on_shells, run.inputs.tables.rlist_CF
+        on_shells, r = name == "III" and self.on_shells, run.inputs.r
         if self.fast:
             try:
                 if not on_shells:  # `_pop_iii_on_shells` has already checked, as it must for either engine
@@ -200,7 +210,7 @@ class Run:
                 vars(self.spectra).update(found)
                 self.engines.setdefault(name, "series")
                 if xi_eta and not on_shells:
-                    self.term = Term(run.inputs.tables._klistCF, to_power(r, alone))
+                    self.term = Term(run.inputs.k, to_power(r, alone))
                 return True
         self.engines[name] = "host"
         return False
@@ -218,7 +228,7 @@ class Run:
 
         If the series cannot reproduce this Zeus21's sum, record the reason in `why_no_term` instead.
         """
-        r, k = run.inputs.tables.rlist_CF, run.inputs.tables._klistCF
+        r, k = run.inputs.r, run.inputs.k
         try:
             xi_eta = self._smoothed(run, self.mode)
             self._check(run, "III", call, xi_eta)
@@ -233,7 +243,7 @@ class Run:
         If an edit to Zeus21 hides the velocity term, the attribute is NaN and the reason is returned.
         Otherwise the result is "". `has_term` is False if Pop III stars or relative velocities are off.
         """
-        t21, k = self.inputs.t21, self.inputs.tables._klistCF
+        t21, k = self.inputs.t21, self.inputs.k
         vars(self.spectra)[VELOCITY] = np.full((len(t21.zintegral), len(k)), np.nan if has_term else 0.0)
         if self.term is None:
             return self.why_no_term if has_term else ""

@@ -6,6 +6,7 @@ from ..arrays import Array
 from ..engine.eta import Components
 from ..engine.series.density import density_sums
 from ..engine.series.sums import split_sums
+from ..host.names import sum_attribute
 from ..host.tables.run import CHANNELS, RunTables
 
 
@@ -29,7 +30,7 @@ def series_sum(
         if name == "II":
             linear = tables.growth[:, :1] ** 2 * tables.xi[0, 0]
             found["d"] = np.expm1(linear) - linear
-    return {f"_{name}_deltaxi_{term}": values for term, values in found.items()}, alone
+    return {sum_attribute(name, term): values for term, values in found.items()}, alone
 
 
 def mean_products(tables: RunTables, name: str) -> dict[str, Array]:
@@ -37,4 +38,4 @@ def mean_products(tables: RunTables, name: str) -> dict[str, Array]:
     (xa_a, heat_a), (xa_b, heat_b) = (source.mean for source in tables.sources(name))
     means = {"xa": xa_a * xa_b, "Tx": heat_a * heat_b, "xaTx": xa_a * heat_b + heat_a * xa_b}
     means |= {"dxa": xa_a, "dTx": heat_a, "d": np.ones_like(xa_a)}
-    return {f"_{name}_deltaxi_{term}": values for term, values in means.items()}
+    return {sum_attribute(name, term): values for term, values in means.items()}

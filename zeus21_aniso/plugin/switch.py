@@ -48,11 +48,14 @@ def enable(
     xi_U : {"exact", "isotropic", "clipped"}
         The correlation of the Pop III star-formation rate that the relative velocity causes. "exact" is the
         one of Zhang & Kamionkowski, which differs along and across the separation. "isotropic" is stock
-        Zeus21's. "clipped" is "exact" with the negative part of P_η,∥ dropped, as in the first author's
-        public code; use it only to reproduce that code.
+        Zeus21's, and gives its numbers but for the exceptions under `fast`. "clipped" is "exact" with the
+        negative part of P_η,∥ dropped, as in the first author's public code; use it only to reproduce that
+        code.
     fast : bool
         True sums the nonlinear terms as a series. False uses Zeus21's own loops, which give the same numbers
-        hundreds of times more slowly.
+        hundreds of times more slowly, with two exceptions. The series leaves out shells in which the loops
+        blow up, with a notice. And where Pop III is faint, its ``Deltasq_*_III`` are accurate only against
+        Pop II's emission: see `Power_Spectra`.
     velocity_term : {"tophat", "full", "gas", "shell", "lw_response"}, optional
         The part of Δ²21 that the relative velocity alone causes. "tophat", the default, averages it over
         filled spheres out to 100 Mpc, as Zeus21 and the paper do. "full" is the most complete physics of

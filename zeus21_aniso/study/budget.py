@@ -17,7 +17,7 @@ from ..engine.interpolation import interpolate, within
 from ..errors import InputError, SnapshotError
 from ..host.find import HostLike
 from ..models.request import ModelLike, requested
-from ..models.spectra import Live, Spectra, announce
+from ..models.sources import LiveSource, Source, announce
 from ..progress import steps
 from ..settings import STOCK, Settings
 from ..steps import STEPS, in_released_order
@@ -279,7 +279,7 @@ class Budget(Report):
         return budget_figure(self.z, self.k[ks], row, power, effects, changes, ax)
 
 
-def _grid_error(model: Live, other: Spectra, second: float) -> GridError:
+def _grid_error(model: LiveSource, other: Source, second: float) -> GridError:
     """Return the grid's error in `model`, from `other`, the same model at the precisionboost `second`."""
     first, stock = model.inputs.user.precisionboost, model.power(STOCK)
     z, k = model.z[:, None], model.k
@@ -290,10 +290,10 @@ def _grid_error(model: Live, other: Spectra, second: float) -> GridError:
     return GridError((first, second), error, float(np.nanmedian(np.abs(has_signal))))
 
 
-def budget_of(source: Spectra) -> Budget:
-    power = evaluated(source.power, COLUMNS, required=("stock", "exact", "all_shells"))
-    about = source.about() | {f"no_{name}": why for name, why in power.reasons.items()}
-    return Budget(source.z, source.k, power, about)
+def budget_of(source: Source) -> Budget:
+    found = evaluated(source.spectrum, COLUMNS, required=("stock", "exact", "all_shells"))
+    about = source.about(*found.values()) | {f"no_{name}": why for name, why in found.reasons.items()}
+    return Budget(source.z, source.k, found.mapped(lambda item: item.total), about)
 
 
 def budget(
@@ -352,7 +352,7 @@ def budget(
         finer = given.refined(None if grid_error is True else one_number("grid_error", grid_error))
     source = given.spectra(True, report)
     result = budget_of(source)
-    if finer and isinstance(source, Live):
+    if finer and isinstance(source, LiveSource):
         report(f"Running again at precisionboost {finer['precisionboost']:g}, for the grid's own error")
         result = replace(result, grid=_grid_error(source, given.spectra(**finer), finer["precisionboost"]))
     announce(result.about["notes"])

@@ -15,7 +15,7 @@ from ..errors import InputError, UndefinedCorrelationError
 from ..host.find import HostLike
 from ..models.model import Model
 from ..models.request import ModelLike, requested, settled
-from ..models.spectra import Live, Spectra, announce
+from ..models.sources import Source, announce
 from ..progress import steps
 from ..settings import MODES, OFF, STOCK, TOPHAT, Settings, check_mode, chosen_term, recorded_term
 from ..steps import STEPS
@@ -338,14 +338,14 @@ class Comparison(Report):
         return power_figure(self.z, self.k[ks], self.shown, (name, baseline[:, ks]), power, self._variant, ax)
 
 
-def comparison_of(source: Spectra, term: str = "tophat") -> Comparison:
+def comparison_of(source: Source, term: str = "tophat") -> Comparison:
     """Compare the three modes of `source`. "clipped" may have no value; the other two must have one."""
     cases = {mode: Settings(mode, term=term) for mode in ("exact", "isotropic", "clipped")}
-    power = evaluated(source.power, cases, required=("exact", "isotropic"))
-    spectra = {mode: source.result(cases[mode]) for mode in power} if isinstance(source, Live) else {}
-    stock = source.power(STOCK)
-    about = source.about() | STEPS[term].record
-    return Comparison(source.z, source.k, dict(power), power.reasons, about, spectra, stock)
+    found = evaluated(source.spectrum, cases, required=("exact", "isotropic"))
+    spectra = {mode: item.spectra for mode, item in found.items() if item.spectra is not None}
+    power, stock = {mode: item.total for mode, item in found.items()}, source.spectrum(STOCK)
+    about = source.about(*found.values(), stock) | STEPS[term].record
+    return Comparison(source.z, source.k, power, found.reasons, about, spectra, stock.total)
 
 
 def _compared(model: Model, term: str, fast: bool, progress: bool) -> Comparison:

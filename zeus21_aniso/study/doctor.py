@@ -7,7 +7,7 @@ from ..host.find import HostLike, find_if_present, missing
 from ..host.pipeline import Pipeline
 from ..models.definition import load_model
 from ..models.parameters import Catalogue
-from ..models.spectra import LiveModel
+from ..models.sources import NamedSource
 from ..progress import steps
 from .compare import comparison_of
 
@@ -28,6 +28,6 @@ def diagnose(trial: bool = True, name: HostLike = None) -> Iterator[str]:
         yield "Engine: series for each sum that passes the host check when it runs, and otherwise host."
         return
     parameters = load_model("paper", _TRIAL, Catalogue.of(host))
-    about = comparison_of(LiveModel(pipeline, parameters, report=steps(True))).about
+    about = comparison_of(NamedSource(pipeline, parameters, report=steps(True))).about
     reason = " ".join(about["notes"]) or "In a small trial run, the series matched Zeus21's own three sums."
     yield f"Engine: {about['engine']}. {reason}"

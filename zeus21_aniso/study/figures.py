@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..files.writing import PathLike, writable_folder, write_columns
 from ..models.snapshot import load_snapshot
-from ..models.spectra import Stored
+from ..models.sources import StoredSource
 from ..plots.statistics import correlation_figure, xi_U_figure
 from ..plots.style import save_figure
 from ..stats.correlations import velocity_correlations
@@ -38,7 +38,7 @@ def write_figures(folder: PathLike, source: PathLike = "paper") -> list[Path]:
     rho = {"r": _R, "rho_para": para, "rho_perp": perp, "rho_v": (para + 2 * perp) / 3}
     rho["rho_rms"] = np.sqrt((para**2 + 2 * perp**2) / 3)
     xi = _xi_U_table(para, perp)
-    comparison = comparison_of(Stored(snapshot, Path(source).name))
+    comparison = comparison_of(StoredSource(snapshot, Path(source).name))
     figures = {
         "fig1": (correlation_figure(rho), rho),
         "fig2": (xi_U_figure(xi, COUPLINGS), xi),

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, finite, has_little_h
 from ..engine.velocity.orders import OrderSpectra
-from ..engine.velocity.spectrum import SpectrumTable
+from ..engine.velocity.spectrum import VelocityTable
 from ..errors import InputError
 from ..models.snapshot import load_snapshot
 from ..stats.correlations import checked_spectrum, resampled
@@ -86,7 +86,7 @@ def Deltasq_f(f: Function, k: ArrayLike, spectrum: Sequence[ArrayLike] | None = 
             f"or, to reach {_K_MAX:g} at most, give a spectrum that extends to twice the largest k."
         )
     # A spline, as in velocity_correlations: CLASS's points are too far apart to be joined by lines.
-    power, truncation, noise = OrderSpectra(SpectrumTable(*resampled(k_v, P_v)), "exact", k.ravel()).of(f)
+    power, truncation, noise = OrderSpectra(VelocityTable(*resampled(k_v, P_v)), "exact", k.ravel()).of(f)
     if (lost := truncation + noise > _TOLERANCE * power).any():
         first = np.where(lost, k.ravel(), np.inf).argmin()
         cause = (

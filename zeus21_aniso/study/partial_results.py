@@ -7,6 +7,7 @@ from ..errors import HostError, InputError, ModelError, UndefinedCorrelationErro
 from ..settings import Settings
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 class Explained(dict[str, T]):
@@ -18,6 +19,10 @@ class Explained(dict[str, T]):
 
     def __missing__(self, name: str) -> T:
         raise KeyError(f"{name} has no value. {self.reasons[name]}" if name in self.reasons else name)
+
+    def mapped(self, function: Callable[[T], U]) -> "Explained[U]":
+        """Return `function` of each value, with the same reasons."""
+        return Explained({name: function(value) for name, value in self.items()}, self.reasons)
 
 
 def evaluated(

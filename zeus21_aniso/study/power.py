@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, finite
+from ..engine.computed import Computed
+from ..engine.geometry import check_mu
+from ..errors import InputError
 from ..host.find import HostLike
-from ..models.off_grid import power_at
+from ..models.model import Model
+from ..models.off_grid import Points, power_at
 from ..models.request import ModelLike, requested, settled
-from ..models.spectra import announce
+from ..models.sources import Source, announce
 from ..progress import steps
 from ..settings import EXACT, Settings, check_flag, chosen_term
 
@@ -22,6 +27,7 @@ def power(
     *,
     z: ArrayLike,
     k: ArrayLike,
+    mu: ArrayLike | None = None,
     xi_U: str = EXACT,
     velocity_term: str | None = None,
     velocity_only: bool = False,
@@ -33,7 +39,7 @@ def power(
     The call is the same for every version of Zeus21, and does not need `enable`, so it suits a likelihood
     that runs in a pool's workers. For a named model, CLASS runs once for a cosmology in each process. The two
     bundled models need no Zeus21. A telescope measures means over bins, and not values at points: to fit
-    its data, use `Forecast.predict`.
+    its data, use `Forecast.evaluate`, or apply its own window to this function.
 
     Parameters
     ----------
@@ -48,6 +54,9 @@ def power(
         Redshifts, and wavenumbers in 1/Mpc, in any order. An astropy unit is converted, h/Mpc with the
         model's h. Between the points of Zeus21's grid the result is a
         cubic spline in ln z and ln k, but a velocity term on shells is computed at each k itself.
+    mu : array_like, optional
+        The cosine k∥/k of each mode's angle to the line of sight, which broadcasts with `k`. By default it is
+        that of the model's RSD_MODE, which is 0.6, Zeus21's spherical average, unless you have changed it.
     xi_U : {"exact", "isotropic", "clipped"}
         The velocity correlation, as in `enable`. Stock Zeus21 is "isotropic" with the term "tophat".
         If this is left out, a cosmology of your own with ``USE_ANISO_XI_ETA=False`` gets "isotropic".
@@ -65,7 +74,8 @@ def power(
     Returns
     -------
     ndarray, shape (z, k)
-        Δ²21 in mK², at every pair of a redshift and a wavenumber. A single number gives no axis.
+        Δ²21 in mK², at every pair of a redshift and a wavenumber. A single number gives no axis. With `mu`,
+        the axes of k are those of `k` and `mu` broadcast together.
 
     Raises
     ------
@@ -78,17 +88,53 @@ def power(
     UndefinedCorrelationError
         If ξ_U has no value for these parameters. A sampler rejects the point.
 
+    Warns
+    -----
+    AnisoWarning
+        If the power is negative at one of the points, or Zeus21's neutral fraction is below 0 or above 1.
+
+    Notes
+    -----
+    For "paper", even on a grid half as fine, the spline's median error is 0.01% in z (at most 0.8%) and 0.4%
+    in k (at most 7%). A spline of the velocity term can miss its oscillations by 3% of the total power. A
+    higher precisionboost reduces these errors. Where the spline would dip below zero between two points of
+    the grid that are not negative, the result is zero.
+
     Examples
     --------
     >>> import zeus21_aniso as za
     >>> za.power("paper", z=[15, 18], k=[0.1, 0.2, 0.3], velocity_term="full").shape
     (2, 3)
+    >>> za.power("paper", z=15, k=0.1, mu=[0, 0.6, 1], xi_U="isotropic").round(1)
+    array([17.3, 13. ,  7.8])
     """
-    settings = Settings(xi_U, term=chosen_term(velocity_term, None, None)).checked()
-    z, alone = finite("z", z), check_flag("velocity_only", velocity_only)
-    finite("k", k, "1/Mpc", h=1.0)  # checks k before the model runs; the model's h is not yet known
-    source = requested(model, changes, host).spectra(True, steps(progress))
-    k = finite("k", k, "1/Mpc", source.h)
-    values = power_at(source, settled(settings, source), z.reshape(z.shape + (1,) * k.ndim), k, alone)
-    announce(source.notes)
-    return values[()]
+    z, cosines = finite("z", z), None if mu is None else check_mu(mu)
+    shape = finite("k", k, "1/Mpc", h=1.0).shape  # checks k before the model runs; its h is not yet known
+    angles = () if cosines is None else cosines.shape
+    try:
+        shape = np.broadcast_shapes(shape, angles)
+    except ValueError:
+        raise InputError(
+            f"mu has the shape {angles}, which does not fit k's, {shape}. Give one mu, or one for each "
+            "k. For every pair of a k and a mu, give k[:, None]."
+        ) from None
+
+    def points(source: Source) -> Points:
+        at_k = np.broadcast_to(finite("k", k, "1/Mpc", source.h), shape)
+        return Points(z.reshape(z.shape + (1,) * len(shape)), at_k, cosines)
+
+    options = xi_U, velocity_term, velocity_only, progress
+    source, _, found = spectrum_at(requested(model, changes, host), points, *options)
+    announce(source.notes(found))
+    return found.total[()]
+
+
+def spectrum_at(
+    model: Model, points: Callable[[Source], Points], xi_U: str, term: str | None, alone: bool, progress: bool
+) -> tuple[Source, Settings, Computed]:
+    """Run `model` with the options of `power`. Returns the run, its settings and its spectrum at `points`."""
+    settings = Settings(xi_U, term=chosen_term(term, None, None)).checked()
+    alone = check_flag("velocity_only", alone)
+    source = model.spectra(True, steps(progress))
+    settings = settled(settings, source)
+    return source, settings, power_at(source, settings, points(source), alone)

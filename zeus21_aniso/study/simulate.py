@@ -17,16 +17,17 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from ..arrays import Array, finite, fraction, has_little_h, one_number, python_number
+from ..engine.computed import Computed
 from ..engine.interpolation import check_redshifts, within
 from ..engine.velocity.box import draw_speed, evolve
 from ..engine.velocity.inputs import VelocityInputs
 from ..errors import InputError, notify
 from ..host.find import HostLike
 from ..models.memory import check_fits
-from ..models.off_grid import power_at
+from ..models.off_grid import Points, power_at
 from ..models.request import requested
 from ..models.snapshot import load_snapshot
-from ..models.spectra import announce
+from ..models.sources import announce
 from ..progress import steps
 from ..settings import STOCK_AND_FULL, Settings
 from ..stats.field import Box
@@ -304,14 +305,18 @@ def simulate(
 
     k, modes = np.unique(box.k, return_inverse=True)
 
-    def in_bins(settings: Settings) -> Array:
-        term = power_at(source, settings, source.z[rows, None], k.clip(*source.k[[0, -1]]), alone=True)
-        return np.array([box.average(row[modes]) for row in np.where(within(source.k, k), term, np.nan)])
+    def in_bins(settings: Settings) -> Computed:
+        term = power_at(
+            source, settings, Points(source.z[rows, None], k.clip(*source.k[[0, -1]])), alone=True
+        )
+        inside = np.where(within(source.k, k), term.total, np.nan)
+        return term._replace(total=np.array([box.average(row[modes]) for row in inside]))
 
-    terms = evaluated(in_bins, STOCK_AND_FULL, ())
-    about = source.about() | {"cells": cells, "side": side, "seed": seed}
+    found = evaluated(in_bins, STOCK_AND_FULL, ())
+    terms, own = found.mapped(lambda term: term.total), Computed(power, power, is_frozen=bool(inputs.frozen))
+    about = source.about(own, *found.values()) | {"cells": cells, "side": side, "seed": seed}
     about |= {"z_heating": z_heating, "variance_held": held}
-    announce(source.notes)
+    announce(source.notes(own, *found.values()))
     error = power * relative_error(inputs, box)
     return Simulation(
         source.z[rows], speed, T21, box.average(box.k), power, error, terms, terms.reasons, about

@@ -112,7 +112,13 @@ def _on_shells(seeds: Iterable[np.random.SeedSequence], rng: np.random.Generator
     ones = np.ones((1, len(SHELL_RADII)))
     shells = Shells(SHELL_RADII, ones, ones, np.array([ones, SHELL_LAMBDAS * ones, 0 * ones, 0 * ones]))
     inputs = VelocityInputs(
-        k_v=k_v, P_v=P_v(k_v), variance=np.ones(()), heating=np.ones(1), near=len(SHELL_RADII), shells=shells
+        z=ones[:, 0],
+        k_v=k_v,
+        P_v=P_v(k_v),
+        variance=np.ones(()),
+        heating=np.ones(1),
+        near=ones.size,
+        shells=shells,
     )
     predicted = {}
     for name, step in (("shells", "shell"), ("spheres", "unsmoothed")):

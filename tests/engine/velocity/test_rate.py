@@ -9,7 +9,7 @@ from support import reference_error
 import zeus21_aniso as za
 from zeus21_aniso.engine.velocity import rate
 from zeus21_aniso.engine.velocity.orders import order_spectra
-from zeus21_aniso.engine.velocity.spectrum import SpectrumTable
+from zeus21_aniso.engine.velocity.spectrum import VelocityTable
 from zeus21_aniso.engine.velocity.term import velocity_term
 from zeus21_aniso.settings import Settings
 from zeus21_aniso.steps import FULL
@@ -88,6 +88,6 @@ def test_a_rate_too_steep_for_any_number_of_orders_is_refused(paper):
 def test_one_table_is_never_served_the_orders_of_its_other_interpolation(paper):
     smooth = paper.signal.frozen
     spline, lines = (
-        order_spectra(table, "exact", K).first(1) for table in (smooth, SpectrumTable(smooth.k, smooth.P))
+        order_spectra(table, "exact", K).first(1) for table in (smooth, VelocityTable(smooth.k, smooth.P))
     )
     assert np.abs(lines / spline - 1).max() > 0.02

@@ -58,7 +58,7 @@ def test_T21_itself_needs_the_gass_response(host, changes):
     t21 = model.inputs.t21
     assert changes["zmin"] > 5 or abs(t21.T21avg[0]) < 1e-3  # reionisation has ended
     _, T_X, full = uniform_change(model, "gas")
-    lw_response = np.sum(model.response(STOCK) * uniform_change(model, "lw_response"), axis=0)
+    lw_response = np.sum(model.spectrum(STOCK).response * uniform_change(model, "lw_response"), axis=0)
 
     def error(found, name):
         true = (getattr(more.inputs.t21, name) - getattr(less.inputs.t21, name)) / (2 * STEP)

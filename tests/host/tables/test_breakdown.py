@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from functools import partial
 
 import numpy as np
 import pytest
@@ -50,7 +51,12 @@ def test_a_model_whose_pop_iii_dies_out_has_a_snapshot_and_a_box(one_host, tmp_p
         za.save_snapshot("paper", tmp_path / "dead.npz", model, progress=False)
         expected = za.power("paper", model, **points, **FULL)
         box = za.simulate("paper", model, cells=32, side=256.0, z=13, progress=False)
-    assert za.power(tmp_path / "dead.npz", **points, **FULL) == pytest.approx(expected, rel=1e-7)
+    found = one_notice(lambda: za.power(tmp_path / "dead.npz", **points, **FULL), "departs from stock")
+    assert (
+        found == pytest.approx(expected, rel=1e-7)
+        and "departs" in za.load_snapshot(tmp_path / "dead.npz").notes[0]
+    )
+    one_notice(lambda: za.compare_model(tmp_path / "dead.npz"), "departs from stock")
     assert box.T21.std() < 1e-3
 
 
@@ -78,13 +84,38 @@ def test_a_wide_prior_gives_a_sensible_power_or_an_error_that_a_sampler_rejects(
     assert kept >= 17
 
 
-def test_a_sum_that_blows_up_in_shells_that_still_shine_is_refused(pull44):
+@pytest.mark.parametrize("term", ["tophat", "full"])
+def test_shells_that_can_hardly_hold_a_halo_give_the_power_of_the_model_without_them(pull44, term):
     """This version's radii start at 0.05 Mpc, where stock Zeus21 gives over 1e9 mK² for this model."""
-    model, points = {"A_vcb": 4.4, "beta_vcb": 1.7, "A_LW": 8.3, "precisionboost": 1.0}, {"z": 10, "k": 0.5}
-    for term in ("tophat", "full"):
-        with pytest.raises(za.ModelError, match=r"blows up.*Raise Rs_min to 0.5"):
-            za.power(pull44.arguments(**model, zmin=10.0, Rs_min=0.05), **points, velocity_term=term)
-    assert 0 < za.power(pull44.arguments(**model, zmin=10.0, Rs_min=0.5), **points) < 1e3
+    model = {"A_vcb": 4.4, "beta_vcb": 1.7, "A_LW": 8.3, "precisionboost": 1.0, "zmin": 10.0}
+    points = {"z": [10, 12, 15, 20], "k": [0.05, 0.2, 0.5], "velocity_term": term}
+    small, usual = (pull44.arguments(**model, Rs_min=radius) for radius in (0.05, 0.5))
+    found = one_notice(lambda: za.power(small, **points), r"below 0.5 Mpc.*departs from stock")
+    off = np.abs(found / za.power(usual, **points) - 1)
+    assert np.median(off) < 0.2 and off.max() < 0.6  # Rs_min alone changes `paper` by as much
+
+
+def test_a_global_signal_that_small_shells_make_nan_names_rs_min(pull44):
+    model = list(draws(90))[-1] | {"precisionboost": 1.2, "dlogzint_target": 0.02, "zmin": 10.0}
+    with pytest.raises(za.ModelError, match=r"NaN.*raise Rs_min to 0.5"):
+        za.power(pull44.arguments(**model, Rs_min=0.05), z=15, k=0.1)
+    assert za.power(pull44.arguments(**model, Rs_min=0.5), z=15, k=0.1) > 0
+
+
+def test_a_sum_that_blows_up_in_larger_shells_that_still_shine_is_refused(one_host):
+    arguments = one_host.arguments(zmin=25.0)
+    arguments[-1].gamma_III_index2D[:, 0] *= 30
+    arguments[-1].coeff2LyAzpRR_III[:, 0] *= 1e-2
+    arguments[-1].coeff2XzpRR_III[:, 0] *= 1e-2
+    with pytest.raises(za.ModelError, match=r"blows up.*Weaken the feedback"):
+        za.Power_Spectra(*arguments)
+
+
+@pytest.mark.filterwarnings("ignore::zeus21_aniso.AnisoWarning")
+def test_small_shells_reject_no_more_of_a_prior(pull44):
+    for model in draws(10, beta_LW=(0, 0.8)):  # the Lyman-Werner iteration settles for all of these
+        arguments = pull44.arguments(**model, precisionboost=1.0, zmin=10.0, Rs_min=0.05)
+        assert 0 <= za.power(arguments, z=np.arange(10, 30), k=0.2, velocity_term="full").max() < 1e4
 
 
 def test_a_model_beyond_the_series_is_no_edit_of_a_tested_zeus21(one_host, monkeypatch):
@@ -128,7 +159,7 @@ def test_the_full_term_of_a_threshold_with_a_floor_or_a_cap(reference_host, monk
         lambda: za.power(arguments, **points, **FULL, velocity_only=True), "terms that mix density"
     )
     assert term == pytest.approx(expected, rel=0.02)
-    for other in ("tophat", "gas"):
+    for other in ("shell", "gas", "tophat"):
         with pytest.raises(
             (za.ModelError, za.UndefinedCorrelationError), match=r"vcb_expFitParams.* z = .*'full'"
         ) as caught:
@@ -137,6 +168,42 @@ def test_the_full_term_of_a_threshold_with_a_floor_or_a_cap(reference_host, monk
     zmin = float(re.search(r"zmin above ([\d.]+) ", str(caught.value))[1])
     higher = reference_host.arguments(precisionboost=1.2, zmin=zmin, fesc7_III=1e-9)
     assert za.Power_Spectra(*higher).aniso.notes == ()
+
+
+@pytest.mark.filterwarnings("ignore:Zeus21's fit")
+def test_a_floor_is_forecast_with_the_full_term_alone(reference_host, monkeypatch, tmp_path):
+    def model(A_vcb=1.0):
+        return reference_host.arguments(zmin=10.0, A_vcb=A_vcb)
+
+    with_threshold(reference_host, monkeypatch, floor)
+    survey = za.forecast(model, foregrounds="optimistic", vary="A_vcb", fit_with="full", progress=False)
+    assert survey.stock is None and all("vcb_exp" in survey.undefined[sky] for sky in ("stock", "exact"))
+    assert np.array_equal(survey.evaluate(), survey.fitted) and survey.signal_to_noise > 50
+    slope = np.subtract(*(survey.evaluate({"A_vcb": value}) for value in (1.01, 0.99))) / 0.02
+    assert survey.error["A_vcb"] == pytest.approx(1 / np.linalg.norm(slope / survey.sigma), rel=0.01)
+    with pytest.raises(KeyError, match="measured from stock"):
+        survey.significance["full"]
+    assert "stock has no value" in za.load_forecast(survey.save(tmp_path)).table()
+    for call in (
+        za.forecast,
+        za.budget,
+        partial(za.compare_model, **FULL),
+        partial(za.save_snapshot, path=tmp_path / "a"),
+    ):
+        with pytest.raises(
+            (za.ModelError, za.UndefinedCorrelationError), match=r"forecast\(\.\.\., fit_with='full'"
+        ):
+            call(model, progress=False)
+
+
+def test_a_negative_power_is_zeus21s_own_and_gets_a_notice(reference_host, monkeypatch):
+    with_threshold(reference_host, monkeypatch, lambda own, *given: np.minimum(own(*given), 2e5))
+    arguments, points = reference_host.arguments(precisionboost=1.2, zmin=10.0), {"z": 17.4, "k": [0.1, 1]}
+    notice = r"negative at some points with 17.4 ≤ z ≤ 17.4 and 1 ≤ k ≤ 1 /Mpc. Zeus21's"
+    assert one_notice(lambda: za.power(arguments, **points, **FULL), notice)[1] < -5
+    assert za.power(arguments, **points, **FULL, velocity_only=True).min() >= 0
+    one_notice(lambda: za.Power_Spectra(*arguments, **FULL), "power is negative")
+    one_notice(lambda: za.forecast(arguments, noise=(17.4, 1, 1), fit_with="full"), "power is negative")
 
 
 @pytest.mark.parametrize("limit", [np.maximum, np.minimum])
@@ -154,7 +221,9 @@ def test_a_fit_that_fails_only_in_far_shells_refuses_only_the_terms_that_use_the
     arguments = one_host.arguments(zmin=25.0)
     expected = za.Power_Spectra(*arguments, **FULL)
     arguments[-1].vcb_expFitParams[2, arguments[1].indexmaxNL + 1, 1] = np.inf
-    with pytest.raises(za.UndefinedCorrelationError, match=r"vcb_expFitParams, has failed.*'full'"):
+    with pytest.raises(
+        za.UndefinedCorrelationError, match=r"vcb_expFitParams, has failed, for z = 26.*'full'"
+    ):
         za.Power_Spectra(*arguments, velocity_term="gas")
     assert_identical(za.Power_Spectra(*arguments, **FULL), expected)
 
@@ -217,6 +286,15 @@ def test_an_iteration_that_never_ends_is_a_model_error_for_any_model(host, chang
     assert attributes(host.zeus21) == before
 
 
+@pytest.mark.parametrize("name", ["epsstar", "fstar_III", "L40_xray"])
+def test_a_negative_efficiency_is_named(one_host, name):
+    def model():
+        return one_host.pipeline.arguments(one_host.parameters(**one_host.small) | {name: -0.01})[0]
+
+    with pytest.raises(za.ModelError, match=f"{name} is -0.*cannot be negative"):
+        za.power(model, z=20, k=0.1)
+
+
 def test_the_limit_on_the_iteration_leaves_a_functions_objects_as_they_are(host):
     model, kept = by_hand(host), []
     za.power(lambda: kept.append(model()) or kept[0], z=20, k=0.1)
@@ -239,3 +317,16 @@ def test_no_guard_refuses_a_rate_that_is_ragged_only_where_pop_iii_has_died_out(
     mean, expected = model.host.mean_speed(model.inputs), za.Power_Spectra(*model.call.args, **FULL)
     with_threshold(host, monkeypatch, ragged)
     assert change(za.Power_Spectra(*model.call.args, **FULL), expected) < 1e-12
+
+
+@pytest.mark.filterwarnings("ignore:Zeus21's own sum")
+def test_a_table_that_a_fork_changes_between_two_sums_is_mended_again(reference_host, tmp_path):
+    arguments = reference_host.arguments(**DIED_OUT)
+    arguments[-1].gamma_III_index2D *= 0.9
+    expected = za.Power_Spectra(*arguments)._III_deltaxi_xa
+    fork = reference_host.copy(tmp_path)
+    path = tmp_path / "zeus21" / "correlations.py"
+    edit = r"\1T21_coefficients.gamma_III_index2D *= 0.9\n\g<0>"
+    path.write_text(re.sub(r"(?m)^( +)self\.get_all_corrs_III\(", edit, path.read_text("utf-8")), "utf-8")
+    with fork.active():
+        assert np.array_equal(za.Power_Spectra(*fork.arguments(**DIED_OUT))._III_deltaxi_xa, expected)

@@ -9,7 +9,7 @@ import zeus21_aniso as za
 from zeus21_aniso.engine.cache import Cache
 from zeus21_aniso.host.call import viewed
 from zeus21_aniso.host.tables import frozen
-from zeus21_aniso.models.spectra import LiveModel
+from zeus21_aniso.models.sources import NamedSource
 from zeus21_aniso.settings import Settings
 from zeus21_aniso.steps import FULL
 
@@ -52,7 +52,7 @@ def test_class_runs_once_for_each_cosmology_of_the_drag_epoch(host, monkeypatch)
     parameters = [
         host.parameters(name, **host.small | {"zmin": 25.0}) for name in ("paper", "tutorial", "paper")
     ]
-    found = [LiveModel(host.pipeline, given).velocity_inputs(FULL.needs).frozen for given in parameters]
+    found = [NamedSource(host.pipeline, given).velocity_inputs(FULL.needs).frozen for given in parameters]
     assert len(runs) == (0 if host.is_hack else 2)
     assert np.array_equal(found[0].P, found[2].P) and not np.allclose(
         found[0].P[:99], found[1].P[:99], atol=0

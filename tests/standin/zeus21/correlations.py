@@ -79,6 +79,9 @@ class Power_Spectra:
             for term, factor in factors.items()
         )
         self.Deltasq_T21 = power * self.klist_PS**3 / (2 * np.pi**2) + self.klist_PS
+        self.Deltasq_d, T21 = growth(None, t21.zintegral[:, None]) ** 2 * self.klist_PS, t21.T21avg[:, None]
+        self.Deltasq_dT21 = (0.36, 0.72, 1.36)[RSD_MODE] * T21 * self.Deltasq_d
+        self.Deltasq_T21 = self.Deltasq_T21 + self.Deltasq_dT21**2 / self.Deltasq_d
 
     def get_list_PS(self, xi, z):
         return mcfit.xi2P(self._rs_input_mcfit, lowring=True)(xi, extrap=False)[1]

@@ -1,5 +1,5 @@
 import os
-from types import SimpleNamespace
+from dataclasses import dataclass
 
 import numpy as np
 from threadpoolctl import threadpool_info
@@ -26,13 +26,26 @@ class Cosmo_Parameters_Input:
         vars(self).update(omegac=omegac, USE_RELATIVE_VELOCITIES=USE_RELATIVE_VELOCITIES)
 
 
+@dataclass
+class Solver:
+    """A universe of matter alone."""
+
+    pars: dict
+    H0: float
+
+    def Hubble(self, z):
+        return self.H0 * (1 + z) ** 1.5
+
+    def angular_distance(self, z):
+        return 2 / self.H0 * (1 - (1 + z) ** -0.5) / (1 + z)
+
+
 def runclass(given):
     threads = max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
     log("class", given.omegac, threads)
     sigma = 299792.458 * np.sqrt(TABLES.variance)
-    return SimpleNamespace(
-        pars={"k_vcb": TABLES.k_v, "P_vcb": TABLES.P_v, "sigma_vcb": sigma, "k_eta": TABLES.eta_spectra().k}
-    )
+    pars = {"k_vcb": TABLES.k_v, "P_vcb": TABLES.P_v, "sigma_vcb": sigma, "k_eta": TABLES.eta_spectra().k}
+    return Solver(pars, 1.26e-4 * (given.omegac / 0.12) ** 0.5)
 
 
 class Cosmo_Parameters:

@@ -33,6 +33,7 @@ class get_T21_coefficients:
         self.zintegral, self.Rtabsmoo = z, cosmo._Rtabsmoo
         self.zGreaterMatrix = z[:, None] + np.linspace(0, 0.5, radii)
         self.coeff1LyAzp = self.coeff_Ja_xa = self.coeff1Xzp = np.ones_like(z)
+        self.T21avg = -0.1 * astro.A_vcb * np.log(z)
         self.response = TABLES.response[:, rows]
         self.vcb_expFitParams = np.moveaxis(TABLES.fit[:, rows], 0, -1) * [1, astro.A_vcb, 1, astro.A_vcb]
         slope = TABLES.linear[rows] / growth(cosmo, self.zGreaterMatrix)

@@ -22,14 +22,14 @@ from zeus21_aniso.study.forecasts.fit import FITTED
 def test_derivatives_against_a_closed_form(x, allows):
     rates, seen = np.array([1.0, -8, 30]), []
     found = derivative(
-        lambda at: seen.append(at) or np.exp(rates * (at - x)), "x", x, 0.04, allows, lambda: True
+        lambda at: seen.append(at) or np.exp(rates * (at - x)), "x", x, allows, lambda: True, 0.04
     )
     assert np.allclose(found.value, rates, rtol=1e-4) and all(map(allows, seen))
 
 
 def test_unconverged_zero_and_degenerate_derivatives_are_refused():
     def by(model):
-        return derivative(model, "x", 0.0, 0.04, lambda x: True, lambda: True)
+        return derivative(model, "x", 0.0, lambda x: True, lambda: True, 0.04)
 
     with pytest.raises(za.ModelError, match="by x does not converge"):
         by(lambda x: np.array([np.sign(x)]))

@@ -50,7 +50,7 @@ def test_significances_against_the_reference_tables(no_zeus21, tmp_path, capsys)
 def test_the_bundled_telescopes_are_within_15_per_cent_of_a_separate_run_on_a_finer_grid(
     no_zeus21, telescope, foregrounds
 ):
-    result = za.forecast(telescope=telescope, foregrounds=foregrounds)
+    result = za.forecast(telescope=telescope, foregrounds=foregrounds, mu=0.6)  # as that run had
     points = za.forecast(noise=(result.z, result.k, result.sigma))  # at each bin's centre
     found = points.signal_to_noise, *(points.significance[sky] for sky in ("exact", "clipped", "shell"))
     # That run's smallest numbers have one digit.
@@ -59,8 +59,8 @@ def test_the_bundled_telescopes_are_within_15_per_cent_of_a_separate_run_on_a_fi
 
 
 def test_heras_significances_are_those_of_a_separate_sum_over_the_bundled_cells(no_zeus21):
-    """The two bin means were summed apart from this package."""
-    result = za.forecast(foregrounds="optimistic")
+    """The two bin means were summed apart from this package, at Zeus21's spherical average."""
+    result = za.forecast(foregrounds="optimistic", mu=0.6)
     expected = {"exact": 0.182, "clipped": 8.078}
     assert {sky: round(result.significance[sky], 3) for sky in expected} == expected
     # These two pin what we measure. With the term splined from Zeus21's grid, they would be 4.672 and 7.88.
@@ -78,8 +78,8 @@ def test_the_oscillations_are_what_a_cubic_leaves_in_each_band():
     )
     smooth = np.outer(z[[1, 3]], 40 + x + 3 * x**3)
     wiggle = np.linalg.qr(np.vander(x, 8, increasing=True))[0][:, -1]  # of unit norm, and has no cubic in it
-    assert bins.beyond_smooth(smooth.ravel()) < 1e-9
-    assert bins.beyond_smooth((smooth + wiggle).ravel()) == pytest.approx(np.sqrt(2) / 0.5)
+    assert bins.beyond_smooth(smooth.ravel(), at_z) < 1e-9
+    assert bins.beyond_smooth((smooth + wiggle).ravel(), at_z) == pytest.approx(np.sqrt(2) / 0.5)
 
 
 def test_a_telescopes_oscillations_are_a_small_part_of_the_velocity_terms_detection(no_zeus21):
@@ -91,7 +91,7 @@ def test_a_telescopes_oscillations_are_a_small_part_of_the_velocity_terms_detect
 def test_a_bin_holds_the_weighted_mean_of_its_modes(no_zeus21, paper):
     result, signal = za.forecast(telescope="ska", foregrounds="optimistic"), paper.signal
     band = load_bands(bundled_path("ska", "optimistic"))[0][3]
-    spectra = [paper.stock, signal.power("clipped")]
+    spectra = [paper.stock, signal.power("clipped"), *signal.angles.in_mu]
     at = CubicSpline(np.log(signal.k), CubicSpline(np.log(signal.z), spectra, axis=1)(np.log(band.z)), axis=1)
     modes = np.hypot(band.k_perp[:, None], band.k_para)
     cells = np.argwhere(band.clean & (modes >= band.k[0]) & (modes < 1.1))
@@ -101,7 +101,9 @@ def test_a_bin_holds_the_weighted_mean_of_its_modes(no_zeus21, paper):
     sums = np.zeros((len(band.k), 4))
     for (i, j), term in zip(cells, terms, strict=True):
         k = modes[i, j]
-        values = at(np.log(k))
+        *values, by_square, by_fourth = at(np.log(k))
+        mu = band.k_para[j] / k
+        values = np.array(values) + (mu**2 - 0.6**2) * by_square + (mu**4 - 0.6**4) * by_fourth
         weight = (band.thermal[i] * k**3 + band.sample[i] * values[0]) ** -2
         sums[np.abs(band.k - k).argmin()] += weight * np.array([1, *values, term])
     bins = result.z == band.z
@@ -144,7 +146,6 @@ def test_the_fisher_matrix_uses_the_same_bin_means_as_the_signal(supported):
         ({"changes": {1: 2}}, "changes is a dictionary"),
         ({"vary": ["precisionboost"]}, "no fit measures"),
         ({"vary": "USE_POPIII"}, "no fit measures"),
-        ({"fit_with": "full"}, "nothing to fit"),
         ({"vary": "A_vcb", "fit_with": "best"}, "Unknown fit_with"),
         ({"vary": "A_vcb", "priors": {"epsstar": 1}}, "priors names epsstar, which is not varied"),
         ({"vary": "A_vcb", "priors": [0.3]}, "priors is a dictionary"),
@@ -160,9 +161,9 @@ def test_bad_options_are_refused_before_class(standin, tmp_path, monkeypatch, op
 
 
 def test_options_that_would_be_dropped_are_refused(no_zeus21, capsys):
-    for option in ("--foregrounds", "--telescope"):
+    for option, value in (("--foregrounds", "moderate"), ("--days", "90"), ("--mu", "1")):
         with pytest.raises(SystemExit):
-            main(["forecast", option, "moderate", option, "optimistic"])
+            main(["forecast", option, value, option, value])
         assert f"{option} is given twice" in capsys.readouterr().err
     assert main(["forecast", "--telescope", "hera", "--noise", "noise.csv"]) == 1
     assert "whole error" in capsys.readouterr().err

@@ -118,3 +118,31 @@ def test_a_half_mode_mass_of_zero_in_solar_masses_is_fitted_with_the_full_term(o
 def test_a_parameter_whose_effect_starts_inside_the_first_step_has_none_at_its_value(fitted):
     result, _ = one_notice(lambda: fitted(lambda f: max(f - 1.03, 0), 1.0, priors={"f": 0.1}), "is its prior")
     assert result.error["f"] == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize(("near", "far"), [(0, 1e-3), (1e-7, 1e-6)])
+def test_a_step_that_grows_past_a_flat_stretch_finds_no_slope(fitted, near, far):
+    with pytest.raises(za.InputError, match=r"f has no effect on the power at 0.*steps="):
+        fitted(lambda f: near * f + far * max(f - 1, 0), 0.0)
+
+
+def test_a_step_does_not_grow_until_the_model_fails(one_host):
+    seen = []
+
+    def model(beta_LW=0.0):
+        seen.append(beta_LW)
+        return one_host.arguments(zmin=22.0, A_LW=0.0, beta_LW=beta_LW)
+
+    with pytest.raises(za.InputError, match=r"beta_LW has no effect on the power at 0.*steps="):
+        za.forecast(model, noise=(24, 0.1, 1.0), vary="beta_LW", progress=False)
+    assert max(seen) < 1
+
+
+def test_a_failure_far_from_a_parameter_of_no_effect_is_not_blamed(fitted):
+    def effect(f):
+        if f > 100:
+            raise za.ModelError("The iteration does not converge.")
+        return 1e-13 * f
+
+    with pytest.raises(za.InputError, match=r"f has no effect on the power at 0.*steps="):
+        fitted(effect, 0.0)

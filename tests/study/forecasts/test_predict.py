@@ -23,13 +23,14 @@ def test_predict_gives_the_forecasts_own_skies(no_zeus21):
     assert np.array_equal(survey.predict(**FULL, velocity_only=True), survey.velocity["full"])
     assert np.array_equal(survey.predict(DATA / "tutorial.npz"), survey.predict("tutorial"))
     at_centres = za.forecast(noise=(survey.z, survey.k, survey.sigma)).stock
-    assert np.linalg.norm((at_centres - survey.stock) / survey.sigma) == pytest.approx(18.8, abs=0.05)
+    assert np.linalg.norm((at_centres - survey.stock) / survey.sigma) == pytest.approx(49.9, abs=0.05)
 
 
 @pytest.mark.parametrize("options", [{}, FULL, FULL | {"velocity_only": True}], ids=str)
 def test_at_a_tables_points_predict_is_power(no_zeus21, options):
     expected = [za.power("tutorial", z=z, k=k, **options) for z, k in zip(*POINTS[:2], strict=True)]
-    assert np.allclose(za.forecast(noise=POINTS).predict("tutorial", **options), expected, rtol=1e-9, atol=0)
+    survey = za.forecast(noise=POINTS, alcock_paczynski=False)  # tutorial has another cosmology than paper
+    assert np.allclose(survey.predict("tutorial", **options), expected, rtol=1e-9, atol=0)
 
 
 def test_predict_takes_every_form_of_model(supported, tmp_path):
@@ -71,7 +72,7 @@ def test_a_fit_of_the_forecasts_own_sky_gives_the_truth_and_the_fisher_errors(ho
 
     def misfit(shift):  # in units of the Fisher errors
         changes = dict(zip(truth, list(truth.values()) + shift * errors, strict=True))
-        return (survey.predict("paper", model | changes, **FULL) - sky) / survey.sigma
+        return (survey.evaluate(changes) - sky) / survey.sigma
 
     def slopes(shift):
         return (

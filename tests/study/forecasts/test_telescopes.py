@@ -2,21 +2,28 @@
 
 import importlib.util
 import runpy
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from astropy import units
 from scipy.integrate import quad
-from support import ROOT, TESTS, one_notice
+from support import ROOT, TESTS, FlatSource, one_notice
 
 import zeus21_aniso as za
 from zeus21_aniso.models.request import requested
 from zeus21_aniso.study.forecasts import sense
 from zeus21_aniso.study.forecasts.noise import FOREGROUNDS, bundled_path, load_bands
-from zeus21_aniso.study.forecasts.telescopes import open_noise
+from zeus21_aniso.study.forecasts.telescopes import Sampled, _in_band, open_telescope
 
 needs_sense = pytest.mark.skipif(not importlib.util.find_spec("py21cmsense"), reason="no 21cmSense")
 pytestmark = pytest.mark.usefixtures("no_zeus21")
+
+
+def errors(band, power):
+    """The centres and errors of the bins of `band`, for a model's Δ²(k)."""
+    z, k = band.z * np.array([0.9, 1, 1.1]), np.geomspace(0.005, 2, 3000)
+    bins = _in_band(band, Sampled(FlatSource(z, k, np.tile(power(k), (3, 1)))), 1.0)[0]
+    return bins.k, bins.sigma
 
 
 def radiometer(z, k):
@@ -46,15 +53,15 @@ def radiometer(z, k):
 def test_the_noise_of_hera_against_the_radiometer_equation(foregrounds):
     bands, _ = load_bands(bundled_path("hera", foregrounds))
     for band in bands:
-        clear = (band.k > 0.4) & (band.k < 1)  # the formula ignores the wedge and k⊥, which matter below
-        ratio = band.errors(np.zeros_like)[clear] / radiometer(float(band.z), band.k[clear])
+        k, sigma = errors(band, np.zeros_like)
+        clear = k > 0.4  # the formula ignores the wedge and k⊥, which matter below
+        ratio = sigma[clear] / radiometer(float(band.z), k[clear])
         assert clear.sum() > 10 and np.allclose(ratio, 1, atol=0.03)
 
 
 @needs_sense
 def test_a_bundled_band_against_live_21cmsense(paper):
     """The model is given to 21cmSense as its theory, so that 21cmSense adds the sample variance itself."""
-    from astropy import units
     from py21cmsense.theory import TheoryModel
 
     def power(k):
@@ -70,8 +77,8 @@ def test_a_bundled_band_against_live_21cmsense(paper):
         total, thermal = (live.calculate_sensitivity_1d(sample=on).value for on in (True, False))
     band = load_bands(bundled_path("hera", "optimistic"))[0][3]
     assert np.allclose(band.k, live.k1d.value * live.cosmo.h, rtol=1e-9) and total[0] > 1.2 * thermal[0]
-    assert np.allclose(band.errors(power), total, rtol=1e-3)
-    assert np.allclose(band.errors(np.zeros_like), thermal, rtol=1e-3)
+    assert np.allclose(errors(band, power)[1], total[band.k < 1], rtol=1e-3)
+    assert np.allclose(errors(band, np.zeros_like)[1], thermal[band.k < 1], rtol=1e-3)
 
 
 def quantity(value, unit):
@@ -94,7 +101,7 @@ def configuration(folder, observation="", beam="", array="antpos: !hera {hex_num
 
 
 def bins(path):
-    return open_noise(path, None, None, False).bins(requested("paper", None).spectra())
+    return open_telescope(path, None, False).bins(Sampled(requested("paper", None).spectra()))
 
 
 @needs_sense
@@ -118,11 +125,9 @@ def test_a_files_frequency_bandwidth_and_foregrounds_are_used(tmp_path, capsys):
 @needs_sense
 def test_a_file_with_no_frequency_gets_the_standard_bands(tmp_path):
     """This holds even if the model reaches 150 MHz, which is 21cmSense's default frequency."""
-    model = SimpleNamespace(
-        z=np.geomspace(8, 14, 9), k=np.geomspace(0.01, 2, 9), power=lambda _: np.ones((9, 9))
-    )
+    model = Sampled(FlatSource(np.geomspace(8, 14, 9), np.geomspace(0.01, 2, 9), np.ones((9, 9))))
     for frequency, expected in (("", [102, 110, 118, 126]), (mhz(150), [150])):
-        found = open_noise(configuration(tmp_path, frequency), None, None, False).bins(model)
+        found = open_telescope(configuration(tmp_path, frequency), None, False).bins(model)
         assert found.about["bands_MHz"] == expected and not found.about["notes"]
 
 
@@ -180,9 +185,35 @@ def test_every_profile_of_21cmsense_is_found_by_name():
         za.forecast(telescope="lofar")
     for name in get_builtin_profiles():
         assert name in str(refusal.value)
-        observatory = open_noise(name.upper(), None, None, False).spectrum.observation.observatory
+        observatory = open_telescope(name.upper(), None, False).spectrum.observation.observatory
         assert observatory == Observatory.from_profile(name)
     one_band = TESTS / "released" / "0.1.0" / "snapshot.npz"  # it starts at z = 22
-    result = za.forecast(one_band, telescope="HERA-H1C-IDR3", progress=False)
+    result = za.forecast(one_band, telescope="HERA-H1C-IDR3", mu=0.6, alcock_paczynski=False, progress=False)
     assert result.about["noise"]["name"] == "HERA-H1C-IDR3, moderate foregrounds"
     assert set(result.z.round(1)) == {25.3} and not result.about["notes"]  # 1420.406 / 54 MHz - 1
+
+
+@needs_sense
+def test_days_against_21cmsense_run_for_that_many(tmp_path):
+    """The first is a bundled band with no 21cmSense, and the second is a file's."""
+    with sense.quiet_and_offline():
+        spectrum = runpy.run_path(str(ROOT / "scripts" / "make_noise.py"))["spectrum"]("hera", "optimistic")
+        longer = spectrum.clone(observation=spectrum.observation.clone(n_days=360))
+    theirs = _in_band(sense.run_bands(longer, [78], False)[0], Sampled(requested("paper").spectra()), 1.0)[0]
+    usual, ours = (za.forecast(foregrounds="optimistic", days=days) for days in (None, 360 * units.day))
+    band = np.isclose(ours.z, theirs.z[0])
+    assert np.allclose(ours.sigma[band], theirs.sigma, rtol=1e-3) and "360 days" in ours.table()
+    assert (ours.sigma / usual.sigma)[band][[0, -1]] == pytest.approx([0.71, 0.5], abs=0.01)  # as measured
+
+    found = za.forecast(telescope=configuration(tmp_path, f"{mhz(78)}\nn_days: 100"), days=30, progress=False)
+    assert np.allclose(found.sigma, bins(configuration(tmp_path, f"{mhz(78)}\nn_days: 30")).sigma, rtol=1e-9)
+
+
+@needs_sense
+def test_a_horizon_buffer_may_be_in_inverse_mpc(tmp_path):
+    path = configuration(tmp_path, mhz(78))
+    path.write_text("observation: observation.yml")  # the default buffer is 0.1 h/Mpc
+    expected = bins(path)
+    buffer = quantity(0.1 * expected.about["settings"]["h"], "1/Mpc")
+    path.write_text(f"observation: observation.yml\nhorizon_buffer: {buffer}")
+    assert np.array_equal(bins(path).sigma, expected.sigma)

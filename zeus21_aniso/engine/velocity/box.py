@@ -18,6 +18,7 @@ from ...arrays import Array
 from ...errors import ModelError
 from ...stats.field import Box
 from ...steps import FULL
+from .feedback import onto_grid
 from .gas import MOST_IONISED
 from .inputs import VelocityInputs
 from .shells import shell_window
@@ -79,8 +80,7 @@ class _Cells:
         redshift.
         """
         z = self.feedback.z[self.nodes]
-        place = np.interp(-self.feedback.redshift[row], -z, np.arange(len(z)))
-        hats = np.maximum(1 - np.abs(np.arange(len(z))[:, None] - place), 0)
+        hats = onto_grid(-z, -np.minimum(self.feedback.redshift[row], z[0]))  # the nodes descend
         return (hats * weight @ self.window).astype(np.float32)
 
     def seen(self, kernel: np.ndarray) -> np.ndarray:

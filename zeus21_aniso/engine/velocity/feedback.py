@@ -34,7 +34,7 @@ def shell_shares(rate: Array, radii: Array, horizon: Array) -> Array:
     return light / np.where(total > 0, total, 1)
 
 
-def _onto_grid(z: Array, shell_z: Array) -> Array:
+def onto_grid(z: Array, shell_z: Array) -> Array:
     """Return the weights (z, R) that interpolate linearly from `z` to each shell. They are 0 above `z`."""
     place = np.interp(shell_z, z, np.arange(len(z)), right=np.inf)
     return np.maximum(1 - np.abs(np.arange(len(z))[:, None] - place), 0)
@@ -53,16 +53,16 @@ def response_fields(feedback: Feedback, W: Array, M: Array, emission: Array) -> 
     """
     z, g, redshifts = feedback.z, feedback.gain, M.shape[1]
     held = np.minimum(np.arange(len(z)), redshifts - 1)
-    from_M = (g * M[:, held] @ W).T  # (k, z, field)
-    D = np.empty(from_M.shape)
-    added = np.empty((redshifts, W.shape[1], len(emission), len(M)))  # (z, k, channel, field)
+    D = (g * M[:, held] @ W).swapaxes(0, 1).copy()  # (z, field, k): at first, only the part from M
+    added = np.empty((len(emission), len(M), redshifts, W.shape[1]))
     for now in reversed(range(len(z))):
-        onto_grid = _onto_grid(z[now:], feedback.redshift[now])
-        G = W.T @ (g[now] * onto_grid).T  # (k, z' ≥ z)
-        from_earlier = np.matmul(G[:, None, 1:], D[:, now + 1 :])[:, 0]  # (k, field)
-        D[:, now] = (from_M[:, now] + from_earlier) / (1 - G[:, :1])
+        hats = onto_grid(z[now:], feedback.redshift[now])
+        reached = np.append(0, 1 + np.flatnonzero(hats[1:].any(axis=1)))  # most z' have no shell near them
+        hats, D_earlier = hats[reached], D[now + reached[1:]]
+        G = g[now] * hats @ W  # (z' ≥ z, k)
+        D[now] = (D[now] + np.einsum("jk,jfk->fk", G[1:], D_earlier)) / (1 - G[0])
         if now < redshifts:
-            # The light sums D over the shells as G does, with the emission in place of g: (k, channel, z').
-            seen = np.stack([W.T @ (light[now] * onto_grid).T for light in emission], axis=1)
-            added[now] = seen @ D[:, now:]
-    return added.transpose(2, 3, 0, 1)
+            # The light sums D over the shells as G does, with the emission in place of g: (channel, z', k).
+            seen = emission[:, now, None] * hats @ W
+            added[:, :, now] = seen[:, :1] * D[now] + np.einsum("cjk,jfk->cfk", seen[:, 1:], D_earlier)
+    return added

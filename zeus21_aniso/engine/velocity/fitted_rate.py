@@ -8,29 +8,29 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import UndefinedCorrelationError
-from ..population import FIT_FAILED, USE_FULL, failed_fits, velocity_mixture, velocity_moments
+from ...steps import SHELLS
+from ..population import failed_fits, fit_failure, velocity_mixture, velocity_moments
 from ..series.bound import NotCovered
 from ..series.exponents import rounded_up
-from .feedback import Feedback
+from .inputs import VelocityInputs
 from .orders import OrderSpectra, Sources
-from .shells import Shells
 
 TOLERANCE = 1e-9
 
 
-def fitted_sources(shells: Shells, feedback: Feedback | None, window: Array, C: OrderSpectra) -> Sources:
+def fitted_sources(inputs: VelocityInputs, window: Array, C: OrderSpectra) -> Sources:
     """The fluctuation of the fitted rate, for the shells that `window` (R, k) covers.
 
     Cutting the series short changes Δ² by at most `TOLERANCE` times the two mean emissions. The Lyman-Werner
     response acts on that error as on the term itself, and so damps it on large scales.
     """
-    near = np.s_[..., : len(window)]
+    shells, feedback, near = inputs.table(SHELLS), inputs.feedback, np.s_[..., : len(window)]
     emits = (shells.lyman[near] != 0) | (shells.xray[near] != 0)
     if feedback is not None:
         emits |= feedback.gain[: len(emits)] != 0
     counts = emits & shells.fit[near].any(axis=0)  # the fit is all zeros where there are no stars
-    if failed_fits(shells.fit[near])[counts].any():
-        raise UndefinedCorrelationError(f"{FIT_FAILED} in some shells. {USE_FULL}")
+    if (failed := failed_fits(shells.fit[near]) & counts).any():
+        raise UndefinedCorrelationError(fit_failure(inputs.z, failed))
     weight, kappa = velocity_mixture(np.where(counts, shells.fit[near], 0))
     weight, kappa = np.where(counts, weight, 0), np.where(counts, kappa, 0)
 

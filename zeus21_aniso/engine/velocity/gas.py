@@ -20,7 +20,7 @@ from ..population import from_above
 
 MOST_IONISED = 1 - 1e-9  # Zeus21 holds x_e below this
 _COLOUR = 0.405535  # K, Hirata (2006), eq. 42
-_STEP = 1e-5  # the relative step of a finite difference
+_STEP = 1e-30  # an imaginary step gives a derivative with no subtraction, and so with no rounding error
 
 
 def _hirata(flux: Any, T_k: Any, depth: Any, T_cmb: Any) -> tuple[Any, Any]:
@@ -29,7 +29,7 @@ def _hirata(flux: Any, T_k: Any, depth: Any, T_cmb: Any) -> tuple[Any, Any]:
     Both are linear in u = 1/T_s, so the T_s to which Zeus21 iterates is the root of a quadratic.
     """
     y = 1 / T_k
-    xi = np.cbrt(1e-7 * depth * y * y)
+    xi = (1e-7 * depth * y * y) ** (1 / 3)
     flux = flux / (1 + xi * (2.98394 + xi * (1.53583 + xi * 3.8528)))
     x0, x1 = flux * (1 + y * (0.116 * y - 0.0632)), flux * y * (0.336 * y - 0.401)  # x_α = x0 + x1 u
     c1 = _COLOUR * y
@@ -76,16 +76,15 @@ class Gas:
         if self.iterated:
             coupling, inverse = _hirata(flux, T_k, depth, T_cmb)
         else:
-            coupling, inverse = flux * np.exp(-0.803 / np.cbrt(1e-6 * depth * T_k**2)), 1 / T_k
+            coupling, inverse = flux * np.exp(-0.803 / (1e-6 * depth * T_k**2) ** (1 / 3)), 1 / T_k
         neutral = self.amplitude[row] * (1 - self.counts_x_e * x_e)
         return neutral * coupling / (1 + coupling) * (1 - T_cmb * inverse)
 
     def derivatives(self) -> Array:
         """Return ∂T21/∂x_α, ∂T21/∂T_k and ∂T21/∂x_e (3, z) at the mean, with T21 in mK and T_k in K."""
         mean = np.array([self.x_alpha, self.T_k, self.x_e])
-        steps = _STEP * np.array([mean[0] + 1e-6, mean[1], np.minimum(mean[2], 1 - mean[2])])
-        shifts = np.eye(3)[..., None] * steps  # (variable, variable that moves, z)
-        return (self.T21(*(mean[:, None] + shifts)) - self.T21(*(mean[:, None] - shifts))) / (2 * steps)
+        shifts = 1j * _STEP * np.eye(3)[..., None]  # (variable, variable that moves, z)
+        return self.T21(*(mean[:, None] + shifts)).imag / _STEP
 
     def changes(self, x_alpha: Array, xray: Array) -> tuple[Array, Array]:
         """Return δT_k in K and δT21 in mK, from δx_α and the fractional change of Pop III's X-rays.

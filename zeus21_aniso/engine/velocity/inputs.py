@@ -15,7 +15,7 @@ from .feedback import Feedback
 from .gas import Gas
 from .rate import Rates
 from .shells import Shells
-from .spectrum import FrozenSpectrum, SpectrumTable
+from .spectrum import FrozenSpectrum, VelocityTable
 
 Self = TypeVar("Self", bound="VelocityInputs")
 
@@ -28,6 +28,7 @@ class VelocityInputs:
     not read, or if a snapshot lacks it.
     """
 
+    z: Annotated[Array, "z"]
     k_v: Annotated[Array, "k_v"]  # 1/Mpc
     P_v: Annotated[Array, "k_v"]  # Mpc³: the run's own spectrum of v/c
     variance: Annotated[Array, ""]  # ⟨v²⟩/c²
@@ -46,14 +47,18 @@ class VelocityInputs:
         return C_KM_S * float(self.variance) ** 0.5
 
     @property
-    def velocity(self) -> SpectrumTable:
+    def velocity(self) -> VelocityTable:
         """The velocity spectrum to use: the frozen one of z = 50 if present, or else the run's own."""
-        return self.frozen or SpectrumTable(self.k_v, self.P_v)
+        return self.frozen or VelocityTable(self.k_v, self.P_v)
+
+    def table(self, need: Need) -> Any:
+        """The group of arrays `need`. Raises if it is absent."""
+        if (group := getattr(self, need.name)) is None:
+            raise SnapshotError((self.lacks or {}).get(need.name) or need.lacking())
+        return group
 
     def only(self: Self, needs: tuple[Need, ...]) -> Self:
         """These inputs without the groups that are not in `needs`. Raises if a needed group is absent."""
-        for need in needs:
-            if getattr(self, need.name) is None and not need.is_optional:
-                raise SnapshotError((self.lacks or {}).get(need.name) or need.lacking())
-        unused: dict[str, Any] = {need.name: None for need in NEEDS if need not in needs}
-        return replace(self, **unused)
+        groups = {need.name: self.table(need) for need in needs if not need.is_optional}
+        groups |= {need.name: None for need in NEEDS if need not in needs}
+        return replace(self, **groups)

@@ -19,7 +19,7 @@ from ...stats.laguerre import Function, next_coefficient, series
 from ..cache import Cache, digest
 from ..series.bound import velocity_terms
 from ..series.exponents import few_exponents
-from .spectrum import SpectrumTable
+from .spectrum import VelocityTable
 
 _R = np.geomspace(1e-4, 1e5, 4096)  # Mpc
 _ORDERS_AT_ONCE = 32
@@ -47,7 +47,7 @@ def _transform(r: Array, xi: Array, at: Array) -> Array:
 class OrderSpectra:
     """C_m(k) of one velocity spectrum. Each order is computed when it is first asked for, and then kept."""
 
-    def __init__(self, velocity: SpectrumTable, mode: str, k: Array) -> None:
+    def __init__(self, velocity: VelocityTable, mode: str, k: Array) -> None:
         fine = np.geomspace(velocity.k[0], velocity.k[-1], 2**14)
         squares = np.square(correlations(*sorted_spectrum(fine, velocity.at(fine)), _R))
         if mode == "isotropic":
@@ -125,7 +125,7 @@ class OrderSpectra:
 _kept: Cache[OrderSpectra] = Cache(8)
 
 
-def order_spectra(velocity: SpectrumTable, mode: str, k: Array) -> OrderSpectra:
+def order_spectra(velocity: VelocityTable, mode: str, k: Array) -> OrderSpectra:
     """The `OrderSpectra` at `k` in 1/Mpc, shared by all models that have this velocity spectrum."""
     key = type(velocity).__name__, mode, digest(velocity.k, velocity.P, k)
     return _kept.get(key, lambda: OrderSpectra(velocity, mode, np.array(k)))

@@ -14,7 +14,7 @@ from ...arrays import Array
 
 
 @dataclass(frozen=True)
-class SpectrumTable:
+class VelocityTable:
     """A run's own P_v, which is linear in ln k between its points, as Zeus21 takes it."""
 
     k: Annotated[Array, "k_v"]  # 1/Mpc, ascending
@@ -26,7 +26,7 @@ class SpectrumTable:
 
 
 @dataclass(frozen=True)
-class FrozenSpectrum(SpectrumTable):
+class FrozenSpectrum(VelocityTable):
     """P_v at z = 50, long after the photons have let go of the baryons and its shape has frozen.
 
     The rate depends on the speed over its rms, so only this shape matters, and not the amplitude.

@@ -63,7 +63,7 @@ def velocity_term(inputs: VelocityInputs, settings: Settings, k: Array) -> Term:
         )
         sources = rate_sources(inputs.rates, inputs.rms, inputs.feedback, np.maximum(lyman, heat), C)
     else:
-        sources = fitted_sources(inputs.shells, inputs.feedback, window, C)
+        sources = fitted_sources(inputs, window, C)
     changes = transfer(inputs, window, sources.moments)
     mixed = (sources.spectra @ changes.transpose(0, 3, 1, 2)).transpose(0, 2, 3, 1)
     return Term(k, np.einsum("ajzk,bjzk->abzk", changes, mixed))

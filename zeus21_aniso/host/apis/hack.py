@@ -36,6 +36,7 @@ class Hack(Main):
     }
     tested = frozenset(
         {
+            "845c473ebc0d9a40",  # __init__
             "8bf0c11750b1b779",  # get_Pk_from_xi
             "d2deec47222dd2d0",  # get_all_corrs_II
             "c3f64cfe53d4da55",  # get_all_corrs_III
@@ -73,7 +74,7 @@ class Hack(Main):
 
     def window(self, inputs: Inputs, kind: str) -> Array:
         utilities = self.namespace.get("z21_utilities") or self.submodule("z21_utilities")
-        return utilities.Window(inputs.tables._klistCF[None, :], inputs.cosmo._Rtabsmoo[:, None], kind)
+        return utilities.Window(inputs.k[None, :], inputs.cosmo._Rtabsmoo[:, None], kind)
 
     def smoothed(self, inputs: Inputs, power: Array) -> Array:
         cosmo = copy(underlying(inputs.tables))

@@ -64,6 +64,8 @@ class Main(Host):
     }
     tested = frozenset(
         {
+            "77c8edda7be76d7d",  # __init__ of 8e8bfad
+            "305f4790b63230d7",  # __init__ of 9f2d210
             "5e2fffea9a118a82",  # get_Pk_from_xi
             "afe679458f562cce",  # get_all_corrs_II of 8e8bfad
             "9f05f1b22339d3d6",  # get_all_corrs_II of 9f2d210

@@ -25,6 +25,7 @@ class Pull44(Hack):
     eta_grids = ("k_eta", "k_eta_perp")
     tested = frozenset(
         {
+            "0e432924ab994634",  # __init__
             "5e2fffea9a118a82",  # get_Pk_from_xi
             "2c1a30095977c51d",  # get_all_corrs_II
             "80ba766617c42c22",  # get_all_corrs_III

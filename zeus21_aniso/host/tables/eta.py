@@ -49,7 +49,7 @@ def split_spectra(host: Host, inputs: Inputs, theirs: dict[str, Array]) -> tuple
     spectra match those once their negative points are dropped, as Zeus21 drops them.
     """
     k_v, P_v, sigma = host.velocity_spectrum(inputs)
-    k = inputs.tables._klistCF
+    k = inputs.k
 
     def compute() -> tuple[EtaQuadrature, EtaSpectra]:
         for grid in host.quadrature_grids(inputs):
@@ -76,13 +76,13 @@ def component_spectra(host: Host, inputs: Inputs, mode: str) -> Components:
     P_eta = inputs.tables._PkEtaCF
     if mode == "isotropic":
         return Components(P_eta.copy(), P_eta.copy())
-    return velocity_spectra(host, inputs)[1].on_grid(mode, inputs.tables._klistCF, P_eta)
+    return velocity_spectra(host, inputs)[1].on_grid(mode, inputs.k, P_eta)
 
 
 def _smoothers(host: Host, inputs: Inputs, radii: int) -> Iterator[Callable[[Array], Array]]:
     """Ways in which the run's table may have been made: each of Zeus21's windows, then its own routine."""
     for kind in host.windows:
-        yield partial(smooth, inputs.tables._klistCF, host.window(inputs, kind)[:radii])
+        yield partial(smooth, inputs.k, host.window(inputs, kind)[:radii])
     yield lambda power: host.smoothed(inputs, power)[:radii, :radii]
 
 
@@ -91,7 +91,7 @@ _windowed: Cache[bool] = Cache(8)
 
 def follows_spheres(inputs: Inputs) -> bool:
     """Whether the run's ξ_η is P_η seen through filled spheres, and nothing else."""
-    radii, k, P_eta = int(inputs.cosmo.indexmaxNL), inputs.tables._klistCF, inputs.tables._PkEtaCF
+    radii, k, P_eta = int(inputs.cosmo.indexmaxNL), inputs.k, inputs.tables._PkEtaCF
     xi_eta = inputs.tables.xiEta_RR_CF[:radii, :radii]
 
     def compute() -> bool:

@@ -1,20 +1,22 @@
 """Reading plain numbers out of a Zeus21 run, for comparisons and snapshots."""
 
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from ...engine.signal import Signal
-from ..adapter import Host
-from ..call import Inputs
+from ..adapter import Host, argument_names
+from ..call import Call, Inputs
 from .eta import velocity_spectra
 from .run import RunTables
 from .velocity import VelocityReader
 
 
-def parameters(host: Host, inputs: Inputs, spectra: Any) -> dict[str, Any]:
-    """The parameters that Zeus21's objects still hold under the names that they were given."""
-    owners = vars(inputs) | {"spectra": spectra}
+def parameters(host: Host, inputs: Inputs, call: Call) -> dict[str, Any]:
+    """The parameters that Zeus21's objects still hold under their names, and those of `call`."""
+    given = dict(zip(argument_names(call.function), call.args, strict=False)) | call.kwargs
+    owners = vars(inputs) | {"spectra": SimpleNamespace(**host.parameter_groups["spectra"] | given)}
     found = {
         name: getattr(owners[step], name, None)
         for step, names in host.parameter_groups.items()
@@ -39,12 +41,11 @@ def signal(host: Host, inputs: Inputs, stock: Any) -> Signal:
     pop3 = np.einsum("az,bz,abzk->zk", response, response, nonlinear) * stock._k3over2pi2
     return Signal(
         **vars(VelocityReader(host, inputs).read(())),
-        z=inputs.t21.zintegral,
-        k=inputs.tables._klistCF,
-        r=inputs.tables.rlist_CF,
+        k=inputs.k,
+        r=inputs.r,
         window=host.window(inputs, host.windows[0])[: inputs.cosmo.indexmaxNL],
         clamp_below=np.array(inputs.cosmo.indexminNL),
-        P_density=inputs.tables._PklinCF,
+        P_density=inputs.P_density,
         P_eta=inputs.tables._PkEtaCF,
         k_quadrature=velocity.k,
         lyman=source.lyman,

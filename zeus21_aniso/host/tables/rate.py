@@ -67,7 +67,7 @@ class PopIIIRate:
     def __init__(self, host: Host, inputs: Inputs) -> None:
         self.host, self.inputs = host, inputs
         t21, flux = inputs.t21, inputs.t21.J21LW_interp_conv_avg
-        last = _last_halos.get((host.identity, digest(inputs.tables._PklinCF)), list)
+        last = _last_halos.get((host.identity, digest(inputs.P_density)), list)
         for halos in filter(is_halos, _candidates(host, inputs, last)):
             mean, expected = host.pop_iii_rate(inputs, halos, flux.x, flux), t21.SFRD_III_avg
             if agree(CubicSpline(flux.x, mean)(t21.zintegral), expected, 1e-6, 1e-12 * expected.max()):

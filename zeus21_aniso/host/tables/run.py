@@ -88,14 +88,30 @@ class RunTables:
         )
 
     @property
+    def gamma(self) -> Array:
+        """γ (z, R), the response of the logarithm of the Pop III rate to the density."""
+        return self._shells("gamma_III_index2D")
+
+    @property
     def velocity_fit(self) -> Array:
         """A, b, C and d (4, z, R) of Zeus21's fit of the Pop III rate, A·exp(−bY) + C·exp(−dY)."""
         return np.moveaxis(self._shells("vcb_expFitParams"), -1, 0)
 
+    def with_tables(self, fit: Array | None = None, gamma: Array | None = None) -> "RunTables":
+        """Return this run with another `velocity_fit`, or another γ (z, R) of Pop III, in its near shells."""
+        tables = {}
+        for name, near in (
+            ("vcb_expFitParams", None if fit is None else np.moveaxis(fit, 0, -1)),
+            ("gamma_III_index2D", gamma),
+        ):
+            if near is not None:
+                tables[name] = np.array(getattr(self.inputs.t21, name))
+                tables[name][:, : self.near] = near
+        return replace(self, inputs=viewed(self.inputs, t21=tables)) if tables else self
+
     def without_density(self) -> "RunTables":
         """Return this run with a Pop III that ignores the density, so that only the velocity term is left."""
-        still = {"gamma_III_index2D": np.zeros_like(self.inputs.t21.gamma_III_index2D)}
-        return replace(self, inputs=viewed(self.inputs, t21=still))
+        return self.with_tables(gamma=np.zeros_like(self.gamma))
 
     def sources(self, name: str) -> tuple[Population, Population]:
         """Return the two populations that the sum `name` correlates."""

@@ -20,6 +20,11 @@ def _is_sum(parts: Array, total: Array) -> bool:
     return agree(parts[:, rows].sum(axis=0), total[rows], absolute=1e-8 * scale)
 
 
+def own_response(spectra: Any, t21: Any) -> Array:
+    """Return Zeus21's ∂T21/∂x_α in mK and ∂T21/∂T_X in mK/K, (channel, z), with no check."""
+    return t21.T21avg * spectra._allbetas[_FIELDS]
+
+
 def response(spectra: Any, t21: Any, pop_iii: dict[str, Array]) -> Array:
     """Return Zeus21's ∂T21/∂x_α and ∂T21/∂T_X, (channel, z), which carry the Pop III sum into Δ²21.
 
@@ -38,7 +43,7 @@ def response(spectra: Any, t21: Any, pop_iii: dict[str, Array]) -> Array:
             raise NotCovered("this Zeus21's Deltasq_T21 is not the usual sum over its fields")
     except (AttributeError, ValueError, IndexError, TypeError) as error:
         raise NotCovered(f"this Zeus21 does not keep the parts of its Deltasq_T21 ({error})") from None
-    return betas[_FIELDS]
+    return own_response(spectra, t21)
 
 
 def add_to_total(spectra: Any, t21: Any, response: Array, change: Array) -> list[str]:

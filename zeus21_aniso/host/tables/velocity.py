@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
+from ...engine.population import failed_fits
 from ...engine.velocity.feedback import Feedback
 from ...engine.velocity.gas import Gas
 from ...engine.velocity.inputs import VelocityInputs
@@ -19,7 +20,7 @@ from ...locks import cached_property
 from ...steps import FEEDBACK, Need
 from ..adapter import Host
 from ..call import Inputs
-from .breakdown import DEAD, pop_iii_shares
+from .breakdown import DEAD, is_small, pop_iii_shares
 from .eta import velocity_spectra
 from .feedback import lw_feedback
 from .frozen import frozen_spectrum
@@ -42,6 +43,7 @@ class VelocityReader:
         groups = {need.name: getattr(self, need.name) for need in needs}
         own = velocity_spectra(self.host, self.inputs)[0]
         return VelocityInputs(
+            z=self.inputs.t21.zintegral,
             k_v=own.k_v,
             P_v=own.P_v,
             variance=np.array(own.variance),
@@ -58,13 +60,13 @@ class VelocityReader:
                 "With Flag_emulate_21cmfast, Zeus21 uses filled spheres on purpose, as 21cmFAST did, so "
                 "shells would no longer emulate it. Turn the flag off, or use velocity_term='tophat'."
             )
+        fit = np.moveaxis(t21.vcb_expFitParams, -1, 0)
+        is_still = (pop_iii_shares(t21) < DEAD) | (failed_fits(fit) & is_small(self.inputs)[: fit.shape[2]])
         return Shells(
             radii=self.inputs.cosmo._Rtabsmoo[: t21.coeff2XzpRR_III.shape[1]],
             lyman=(t21.coeff1LyAzp * t21.coeff_Ja_xa)[:, None] * t21.coeff2LyAzpRR_III,
             xray=t21.coeff1Xzp[:, None] * t21.coeff2XzpRR_III,
-            fit=np.where(
-                pop_iii_shares(t21) < DEAD, 0, np.moveaxis(np.nan_to_num(t21.vcb_expFitParams), -1, 0)
-            ),
+            fit=np.where(is_still, 0, np.nan_to_num(fit)),
         )
 
     @cached_property
@@ -93,7 +95,10 @@ class VelocityReader:
         rate.check_fit(feedback)
         table = [rate.against_speed(feedback.z, speeds, step) if step else in_mean_flux for step in fluxes]
         log_rate = np.where(rate.share(feedback.z) < DEAD, 0, np.array(table) - rate.log(feedback.z))
-        return Rates(speeds, fluxes, log_rate.T.astype(np.float32), light)
+        # The mean flux needs double precision for a smooth term. The box works in single precision, and the
+        # other fluxes are rounded to that so that they compress in a snapshot.
+        log_rate[fluxes != 0] = log_rate[fluxes != 0].astype(np.float32)
+        return Rates(speeds, fluxes, log_rate.T, light)
 
     @cached_property
     def frozen(self) -> FrozenSpectrum | None:

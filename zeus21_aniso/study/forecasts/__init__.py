@@ -2,5 +2,6 @@
 
 A *sky* is a corrected spectrum that is taken as the truth, and compared with stock Zeus21 in a telescope's
 bins of z and k. A *band* is here a range of frequency, and so one redshift. `telescopes.py` opens the noise,
-`noise.py` bins it, `fit.py` and `fisher.py` make the Fisher forecast, and `result.py` holds the answer.
+`noise.py` bins it, and `fit.py` and `fisher.py` make the Fisher forecast. `result.py` holds the answer,
+`printed.py` prints it, `saved.py` writes and reads it, and `remembered.py` keeps its model.
 """

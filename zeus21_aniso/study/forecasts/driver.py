@@ -5,50 +5,79 @@ A *sky* is a corrected spectrum that is taken as the truth.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ... import progress as printing
+from ...arrays import Array, band_numbers
 from ...errors import InputError
-from ...files.writing import PathLike
+from ...files.writing import PathLike, as_path
 from ...host.find import HostLike
+from ...models.definition import as_changes
+from ...models.off_grid import power_at
 from ...models.request import ModelLike, requested
-from ...models.spectra import Spectra, announce
-from ...settings import STOCK, STOCK_AND_FULL, Default
-from ..partial_results import Explained, evaluated
-from .fit import SKIES, fitted, planned
-from .noise import FOREGROUNDS, Bins
+from ...models.sources import Source, announce
+from ...settings import STOCK, STOCK_AND_FULL, Default, Settings, host_name
+from ..partial_results import evaluated
+from .fit import FITTED, fitted, planned
+from .remembered import Remembered, record
 from .result import Forecast
-from .telescopes import open_noise
+from .saved import ARRAYS, JSON, read_forecast
+from .survey import Survey
 
-_MODERATE = Default("moderate")
+_MODERATE, _STOCK = Default("moderate"), Default("stock")
+_STRETCH = 1e-5  # the step in α∥ of the ruler's derivative
 
 
-def _held_fixed(source: Spectra, bins: Bins, required: tuple[str, ...]) -> Forecast:
-    """The forecast with no parameter free. A sky that is not `required` may have no value."""
-    stock = bins.mean(bins.at_cells(source, STOCK))
-    difference = evaluated(lambda sky: bins.mean(bins.at_cells(source, sky)) - stock, SKIES, required)
-    terms = evaluated(partial(bins.at_cells, source, alone=True), STOCK_AND_FULL, ())
-    velocity = Explained({name: bins.mean(term) for name, term in terms.items()}, terms.reasons)
-    oscillations = Explained({name: bins.beyond_smooth(term) for name, term in terms.items()}, terms.reasons)
-    about = source.about()
-    noise = {key: value for key, value in bins.about.items() if key != "notes"}
-    about |= {"noise": noise, "notes": [*about["notes"], *bins.about["notes"]]}
-    result = Forecast(bins.z, bins.k, bins.sigma, stock, dict(difference), about, difference.reasons)
-    return replace(result, velocity=velocity, oscillations=oscillations, _bins=bins)
+def _held_fixed(source: Source, survey: Survey, fit_with: str) -> Forecast:
+    """The forecast with no parameter free. It stands on stock Zeus21, or else on the spectrum `fit_with`."""
+    has_stock = evaluated(partial(source.spectrum, with_term=False), {"stock": STOCK}, [fit_with])
+    bins, telescope, angles = survey.bins(source, STOCK if has_stock else FITTED[fit_with])
+    cells, bands = bins.points(), band_numbers(bins.z, telescope)
+    required = ("stock", "exact") if fit_with == "stock" else (fit_with,)
+    spectra = evaluated(lambda sky: power_at(source, sky, cells), FITTED, required)
+    power = spectra.mapped(lambda spectrum: bins.mean(spectrum.total))
+    stock = power.get("stock")
+    difference = {} if stock is None else {sky: power[sky] - stock for sky in power if sky != "stock"}
+
+    def term_and_slope(settings: Settings) -> tuple[Array, Array]:
+        """The velocity term (cell,) in mK², and its derivative by α∥."""
+        stretched = cells._replace(alpha=np.array([1 + _STRETCH, 1]))
+        term, moved = (power_at(source, settings, at, alone=True).total for at in (cells, stretched))
+        return term, (moved - term) / _STRETCH
+
+    terms = evaluated(term_and_slope, STOCK_AND_FULL, ())
+    about, noise = source.about(*spectra.values()), dict(bins.about)
+    about |= {"notes": about["notes"] + noise.pop("notes"), "noise": noise, "fit_with": fit_with, **angles}
+    return Forecast(
+        *(bins.z, bins.k, bins.sigma, stock, difference, about, spectra.reasons),
+        velocity=terms.mapped(lambda term: bins.mean(term[0])),
+        oscillations=terms.mapped(lambda term: bins.beyond_smooth(term[0], bands)),
+        ruler=terms.mapped(
+            lambda term: 1 / ratio if (ratio := bins.beyond_smooth(term[1], bands)) else np.inf
+        ),
+        fitted=power[fit_with],
+        telescope=telescope,
+        _bins=bins,
+    )
 
 
 def forecast(
     model: ModelLike = "paper",
     changes: Mapping[str, Any] | None = None,
     *,
-    telescope: PathLike = "hera",
+    telescope: PathLike | Sequence[PathLike] = "hera",
     foregrounds: str = _MODERATE,
+    days: float | None = None,
     noise: Any = None,
+    mu: float | None = None,
+    alcock_paczynski: bool = True,
     vary: Iterable[str] = (),
-    fit_with: str = "stock",
+    fit_with: str = _STOCK,
     priors: Mapping[str, float] | None = None,
     steps: Mapping[str, float] | None = None,
     progress: bool = True,
@@ -68,22 +97,35 @@ def forecast(
         in `power`: the arguments of your ``Power_Spectra`` as a tuple, or a function that returns them.
     changes : dict, optional
         Parameters to change, such as ``{"A_vcb": 2}``: Zeus21's, or your function's. This needs Zeus21.
-    telescope : str or path
+    telescope : str or path, or a list of them
         ``"hera"`` or ``"ska"``, which are bundled. With 21cmSense installed, also one of its profiles, such
         as ``"MWA-PhaseII"``, or its YAML file for a sensitivity, an observation or an observatory.
+        Several are fitted together, as independent measurements.
     foregrounds : {"moderate", "optimistic"}
         Whether the wedge is lost up to the horizon plus 0.1 h/Mpc, or up to the primary beam. If this is
         not given, a telescope file's own choice holds.
+    days : float, optional
+        The days of observing, in place of the telescope's own, which are 180 for the bundled ones. The
+        thermal error is inversely proportional to them, and the sample variance stays as it is.
     noise : path, list of paths, tuple of arrays or table, optional
         The whole error of each bin, in place of a telescope. A file is a table with the columns z, k and
         sigma, or an HDF5 file of 21cmSense's. Arrays are ``(z, k, sigma)``, or a dictionary or table with
         those names: k in 1/Mpc and sigma in mK², unless they have astropy units. Their shapes are all
         (bin,), or (z,), (k,) and (z, k). Bins of infinite error or outside the model are left out.
+        A table or dictionary may also have ``mu``, or have ``kperp`` and ``kpar`` in place of k. On a grid,
+        sigma then has the axes (z, k, mu) or (z, kperp, kpar).
+    mu : float, optional
+        One cosine k∥/k for all modes; 0.6 is Zeus21's spherical average. By default each mode has its own. If
+        `noise` gives no angle, that is the one of the model's RSD_MODE.
+    alcock_paczynski : bool
+        Whether the modes move with a model's H(z) and distances, where those differ from this model's: in the
+        derivatives, and in ``evaluate`` and ``predict``.
     vary : list of str
         The free parameters of a fit. Each gets its error, and the shift that each sky would cause. This needs
         Zeus21, and four runs or more for each; a parameter that changes the cosmology takes four at most.
     fit_with : str
-        The spectrum that is fitted: ``"stock"``, or a sky such as ``"full"``.
+        The spectrum that is fitted: ``"stock"``, or a sky such as ``"full"``. If stock has no value for this
+        model, the forecast stands on this spectrum alone.
     priors : dict, optional
         The widths of Gaussian priors on varied parameters, about their true values and in their own units.
         A parameter that has no effect gets its prior back.
@@ -100,8 +142,8 @@ def forecast(
     -------
     Forecast
         The significance of each sky, the signal to noise of the velocity term, and the bins. With `vary`,
-        also the errors, the shifts, and the residual that the best fit leaves. Its method ``predict`` gives
-        any model in the same bins, for a likelihood.
+        also the errors, the shifts, and the residual that the best fit leaves. Its method ``evaluate`` gives
+        the model in the same bins for other parameters, as a likelihood needs it.
 
     Raises
     ------
@@ -113,7 +155,8 @@ def forecast(
     ModelError
         If Zeus21 fails for this model, or a derivative does not converge.
     UndefinedCorrelationError
-        If the exact ξ_U has no value. Any other sky with none is listed in `Forecast.undefined`.
+        If the fitted spectrum has no value, or if that is stock and the exact ξ_U has none. Any other sky
+        with none is listed in `Forecast.undefined`.
 
     Warns
     -----
@@ -122,6 +165,16 @@ def forecast(
 
     Notes
     -----
+    A derivative's steps are one-sided on a bound. They are halved until it changes by under 0.2%, or 2% where
+    Zeus21's own noise takes over. For a function's parameter at zero, or at a residue such as 1e-16, the step
+    grows until it has an effect; the slope counts only if the smaller steps agree with it.
+
+    A telescope's file is run at its own frequency if the model reaches that, and otherwise in the standard
+    bands. Files that it names are looked for beside it first.
+
+    21cmSense's HDF5 files have the sample variance of their own theory. They do not record their redshift, so
+    that is found from 21cmSense's default theory, or else from a name such as hera_78MHz.h5 or hera_z17.2.h5.
+
     To use one file of k and sigma for each redshift, stack the files::
 
         rows = []
@@ -136,7 +189,7 @@ def forecast(
     >>> import zeus21_aniso as za
     >>> result = za.forecast(telescope="hera", foregrounds="optimistic", progress=False)
     >>> round(result.significance["exact"], 2)
-    0.18
+    0.2
 
     With errors of your own, in mK², at z = 17 and two wavenumbers:
 
@@ -145,14 +198,61 @@ def forecast(
     """
     given, report = requested(model, changes, host), printing.steps(progress)
     plan = planned(given, vary, fit_with, priors, steps)
-    if not isinstance(foregrounds, str) or foregrounds.lower() not in FOREGROUNDS:
-        raise InputError(f"Unknown foregrounds {foregrounds!r}. Use {' or '.join(FOREGROUNDS)}.")
-    errors = open_noise(telescope, None if isinstance(foregrounds, Default) else foregrounds, noise, progress)
+    survey = Survey(telescope, foregrounds, noise, days, mu, alcock_paczynski, progress)
     source = given.spectra(True, report)
-    bins = errors.bins(source)
-    result = _held_fixed(source, bins, required=("exact", plan.fit_with))
+    result = _held_fixed(source, survey, plan.fit_with)
+    result.about["model"] = record(
+        given, source.term, None if isinstance(fit_with, Default) else plan.fit_with
+    )
+    remembered = Remembered(host_name(host), (model, as_changes(changes)) if callable(model) else b"")
+    result = replace(result, _remembered=remembered)
     if plan.parameters:
-        fit, notes = fitted(given, source, plan, bins, result.difference, report)
+        assert result.fitted is not None
+        fit, notes = fitted(given, source, plan, result._modes(), result.fitted, result.difference, report)
         result = replace(result, fit=fit, about=result.about | {"notes": result.about["notes"] + notes})
     announce(result.about["notes"])
+    return result
+
+
+def load_forecast(folder: PathLike) -> Forecast:
+    """Open a forecast that ``Forecast.save`` or the command wrote, with its modes, its fit and its model.
+
+    No pickle is read and no code is run. A named or TOML model is kept as its parameters, so its file is not
+    needed. A function is not kept: give it to ``predict``. A forecast from before release 0.7.0 opens with
+    its numbers, but has no modes and cannot predict.
+
+    Parameters
+    ----------
+    folder : str or path-like
+        The folder, or the ``forecast.json`` in it.
+
+    Returns
+    -------
+    Forecast
+        The forecast as it was saved.
+
+    Raises
+    ------
+    InputError
+        If a file is missing, damaged, edited, or from a newer release.
+
+    Examples
+    --------
+    >>> import zeus21_aniso as za
+    >>> folder = za.forecast(fit_with="full", progress=False).save("proposal")
+    >>> za.load_forecast(folder).evaluate().shape == za.load_forecast(folder).sigma.shape
+    True
+    """
+    path = as_path(folder, "Give the forecast's folder as a string or a Path")
+    path = path / JSON if path.is_dir() else path.with_name(JSON) if path.name == ARRAYS else path
+    try:
+        result = Forecast(**read_forecast(path))
+        result.table()  # an earlier release's file has no checksum, and this reads all of its parts
+    except InputError:
+        raise
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(
+            f"{path} is damaged: {cause}. Restore the folder, or make the forecast again."
+        ) from None
     return result

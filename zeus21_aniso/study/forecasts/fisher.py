@@ -6,7 +6,6 @@ with the model m and the difference δ in units of each bin's error, and Gaussia
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ FIRST_STEP = 0.04  # of the parameter's scale
 _HALVINGS = 9
 _GOOD, USABLE = 2e-3, 2e-2  # change in the derivative when the step is halved
 # A step that changes the model by less than the first share of it has no effect. One that changes it by less
-# than the second is spoilt by the tables that are kept in single precision.
+# than the second is spoilt by rounding, and a larger step is tried if there is one.
 ROUNDING, FAINT = 1e-10, 1e-5
 
 
@@ -39,18 +38,19 @@ def derivative(
     model: Callable[[float], Array],
     name: str,
     x: float,
-    step: float,
     allows: Callable[[float], bool],
     may_halve: Callable[[], bool],
+    step: float,
     least_effect: float = ROUNDING,
 ) -> Derivative:
     """The derivative of `model` at `x`, from the steps `step` and `step`/2, which take four runs of it.
+
+    `model` is asked for each value several times, so it should keep its results.
 
     While `may_halve()` is true, the steps are halved until the result changes little. The steps are one-sided
     if `allows` rejects the value on one side. If `step` changes the model by less than the share
     `least_effect`, or a smaller step changes nothing, the derivative is zero.
     """
-    model = cache(model)
     sides = [side for side in (1, -1) if allows(x + side * step)]
     if not sides:
         raise InputError(

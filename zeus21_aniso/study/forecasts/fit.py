@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array, one_number
-from ...errors import InputError
+from ...errors import InputError, ModelError
 from ...models.model import Model, Varied
-from ...models.spectra import Spectra
+from ...models.off_grid import power_at
+from ...models.sources import Source
 from ...progress import Progress
 from ...settings import STOCK, Settings
 from ...steps import TERMS, in_released_order
@@ -48,6 +49,9 @@ class Fit:
         The spectrum that is fitted: "stock", or the name of a sky.
     priors : dict
         The width of each Gaussian prior, about the true value. None before release 0.5.0.
+    out_of_range : dict
+        For each sky whose `bias` takes some parameters out of their range, their names. No shift of such a
+        sky is to be used: the true best fit lies elsewhere for every parameter. None before release 0.7.0.
 
     Examples
     --------
@@ -65,6 +69,7 @@ class Fit:
     jacobian: Array | None = None
     fit_with: str = "stock"
     priors: dict[str, float] | None = None
+    out_of_range: dict[str, list[str]] | None = None
 
 
 class FitPlan(NamedTuple):
@@ -104,44 +109,76 @@ def planned(
     parameters = model.varied(names) if names else []
     if not isinstance(fit_with, str) or fit_with not in FITTED:
         raise InputError(f"Unknown fit_with {fit_with!r}. Use 'stock', 'exact' or 'full', or any other sky.")
-    if fit_with != "stock" and not parameters:
-        raise InputError(f"fit_with={fit_with!r} has nothing to fit. Name the free parameters with vary.")
     return FitPlan(
-        parameters, fit_with, _for_each("priors", priors, parameters), _for_each("steps", steps, parameters)
+        parameters,
+        str(fit_with),
+        _for_each("priors", priors, parameters),
+        _for_each("steps", steps, parameters),
     )
+
+
+def _slope(
+    spectrum: Callable[[float], Array], x: float, steps: list[float], differences: Callable[..., Derivative]
+) -> tuple[Derivative, float]:
+    """Return the derivative of `spectrum` at `x` from the first of `steps` that has an effect, and that step.
+
+    `differences` is `derivative`, with all given but its step and its least effect. The result is zero if the
+    slope that a larger step finds is not the slope at `x`.
+    """
+    tried: list[Derivative] = []
+
+    def effect(step: float) -> float:
+        return float(np.linalg.norm(spectrum(x + step) - spectrum(x)) / (np.linalg.norm(spectrum(x)) or 1))
+
+    for step in steps:
+        try:
+            found = differences(step, ROUNDING if step == steps[-1] else FAINT)
+        except ModelError:
+            if not tried or effect(2 * tried[-1].step) > ROUNDING:
+                raise
+            break  # the model fails only far from the value, near which the parameter does nothing
+        if found.value.any():
+            rate = np.linalg.norm(found.value) / np.linalg.norm(spectrum(x))
+            expected = [(rate * abs(idle.step), idle.step) for idle in tried]
+            if all(size < ROUNDING or abs(effect(smaller) / size - 1) < 0.1 for size, smaller in expected):
+                return found, step
+            break
+        tried.append(found)
+        # A step of order 1 that changes no digit would have to grow 1e11 times before its effect was usable.
+        if step >= FIRST_STEP and not effect(2 * found.step):
+            break
+    return tried[-1], step
 
 
 def fitted(
     model: Model,
-    source: Spectra,
+    source: Source,
     plan: FitPlan,
     bins: Bins,
+    centre: Array,
     difference: Mapping[str, Array],
     report: Progress,
 ) -> tuple[Fit, list[str]]:
     """Return the fit to each sky, and any notices. `difference` holds each sky less stock Zeus21, (bin,).
 
-    `source` is the run of `model` with its own parameters.
+    `source` is the run of `model` with its own parameters, and `centre` (bin,) is its fitted spectrum.
     """
     settings, cosmology, notes = FITTED[plan.fit_with], np.array(source.P_density), []
-
-    def in_errors(run: Spectra) -> Array:
-        return bins.mean(bins.at_cells(run, settings)) / bins.sigma
-
-    centre = in_errors(source)  # before the model runs again, which may change the objects of `source`
 
     def by(item: Varied) -> Derivative:
         # A settled step is never halved again, so the parameter takes only four runs.
         is_settled = item.is_cosmological or item.written in plan.steps
 
+        @cache
         def spectrum(value: float) -> Array:
+            """The fitted spectrum in units of each bin's error."""
             nonlocal is_settled
             if value == item.value:
-                return centre
+                return centre / bins.sigma
             report(f"Varying {item.written}: {value:.6g}")
             run = model.spectra(**{item.name: value})
             is_settled = is_settled or not np.array_equal(run.P_density, cosmology)
-            return in_errors(run)
+            return bins.mean(power_at(run, settings, bins.points(run)).total) / bins.sigma
 
         name, prior = item.written, plan.priors.get(item.written)
         # A value such as 1e-16 may be a rounding residue of zero, or a small number in the parameter's own
@@ -149,18 +186,17 @@ def fitted(
         sizes = [item.scale, *(size for size in item.larger if size < (prior or np.inf))]
         sizes += [prior] if prior and prior > 10 * item.scale else []
         steps = [plan.steps[name]] if name in plan.steps else [FIRST_STEP * size for size in sizes]
-        for step in steps:
-            allows, least = partial(model.allows, item.name), ROUNDING if step == steps[-1] else FAINT
-            found = derivative(spectrum, name, item.value, step, allows, lambda: not is_settled, least)
-            if found.value.any():
-                break
-        else:
-            idle = f"{name} has no effect on the power in these bins, for a step of {found.step:+.3g}"
+        allows = partial(model.allows, item.name)
+        differences = partial(derivative, spectrum, name, item.value, allows, lambda: not is_settled)
+        found, step = _slope(spectrum, item.value, steps, differences)
+        if not found.value.any():
+            idle = f"{name} has no effect on the power at {item.value:g}, for a step of {found.step:+.3g}"
             if prior is None:
                 raise InputError(
-                    f"{idle}, so it cannot be measured. Leave it out, or give it a prior or a larger step."
+                    f"{idle}, so these bins cannot measure it. Leave it out, or give it a prior or a larger "
+                    "step, with steps=."
                 )
-            notes.append(f"{idle}, so its error is its prior.")
+            notes.append(f"{idle}, so its error is its prior. steps= sets another step.")
         if found.kink:
             notes.append(
                 f"The slopes above and below {name} = {item.value:g} differ by {found.kink:.0%} of their "
@@ -184,6 +220,14 @@ def fitted(
         sky: inverse @ design @ (delta / bins.sigma)
         for sky, delta in against(plan.fit_with, difference).items()
     }
+    outside = {
+        sky: [
+            item.written
+            for item, shift in zip(plan.parameters, row.tolist(), strict=True)
+            if shift and not model.is_possible(item.name, item.value + shift)
+        ]
+        for sky, row in shifts.items()
+    }
     fit = Fit(
         {item.written: item.value for item in plan.parameters},
         inverse,
@@ -195,6 +239,7 @@ def fitted(
         design * bins.sigma,
         plan.fit_with,
         plan.priors,
+        {sky: names for sky, names in outside.items() if names},
     )
     return fit, notes
 
@@ -202,9 +247,9 @@ def fitted(
 def against(fit_with: str, difference: Mapping[str, Array]) -> dict[str, Array]:
     """Return each sky less the spectrum `fit_with`, given each sky's `difference` from stock Zeus21.
 
-    If `fit_with` is not stock, the result has stock as one more sky.
+    If `fit_with` is not stock, the result has stock as one more sky. It is empty if stock has no value.
     """
-    if fit_with == "stock":
+    if fit_with == "stock" or not difference:
         return dict(difference)
     fitted = difference[fit_with]
     return {sky: delta - fitted for sky, delta in difference.items()} | {"stock": -fitted}

@@ -12,18 +12,23 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...host.find import HostLike
-from ...models.request import ModelLike, requested, settled
-from ...models.spectra import announce
-from ...progress import steps
-from ...settings import EXACT, Settings, check_flag, chosen_term
+from ...models.definition import as_changes
+from ...models.model import Model
+from ...models.request import ModelLike, requested
+from ...models.sources import announce
+from ...settings import EXACT, Default
 from ..partial_results import Explained
-from ..report import Report, Section, absent, older_full
-from .fit import Fit, against
+from ..power import spectrum_at
+from ..report import Report, Section
+from . import printed, saved
+from .fit import FITTED, SKIES, Fit, against
 from .noise import Bins
+from .remembered import Remembered, departures, other_zeus21, unfitted_term
 
 _CENTRAL = 0.8  # the share of a significance² whose range in z and k is reported
+_LINEAR_RULER = 0.1  # a larger fractional error of H(z) is beyond a linear estimate
 _WIDTH = 100  # columns of the printed table
-_LINEAR = "A shift of more than a few sigma is beyond the linear formula: read it as large, not as its value."
+_PAPER = Default("paper")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,22 +37,24 @@ class Forecast(Report):
 
     A sky is a spectrum that is taken as the truth: ``"exact"``, ``"clipped"``, ``"full"``, or one of
     the steps ``"shell"``, ``"lw_response"`` and ``"gas"``. In a telescope's bin, each spectrum is its
-    weighted mean over the modes.
+    weighted mean over the modes, each at its own angle to the line of sight.
 
     Attributes
     ----------
     z, k : ndarray, shape (bin,)
         The redshift of each bin, and the wavenumber of its centre in 1/Mpc. **A telescope's bin is not the
-        spectrum at that centre**, so compare a model with `stock` through `predict`, and not through `power`.
+        spectrum at that centre**, so compare a model with `stock` through `evaluate`, and not `power`.
     sigma : ndarray, shape (bin,)
         The whole error on Δ²21, in mK².
     stock : ndarray, shape (bin,)
-        Δ²21 of stock Zeus21, in mK².
+        Δ²21 of stock Zeus21, in mK². It is None if stock has no value, and `difference` is then empty.
     difference : dict of ndarray, shape (bin,)
         For each sky, its Δ²21 less `stock`, in mK².
     about : dict
-        Where the result came from: ``source``, ``engine``, ``parameters``, ``versions``, ``notes`` and
-        ``noise``.
+        Where the result came from: ``source``, ``engine``, ``parameters``, ``versions``, ``notes``, ``noise``
+        and ``model``. ``mu`` is the one angle of all modes, or None, and ``mu_from`` says whether the angles
+        are from the "telescope", the "table", the model's "RSD_MODE", or "given". ``alcock_paczynski`` says
+        whether the geometry is on.
     undefined : dict of str
         For each sky that has no value in this model, the reason.
     fit : Fit or None
@@ -58,13 +65,21 @@ class Forecast(Report):
         The signal to noise of the acoustic oscillations themselves, for "stock" and "full": of what is left
         of the velocity term once a cubic in ln k is free in each band. For a telescope it is taken mode by
         mode, which is generous. It is None before release 0.5.0.
+    ruler : dict of float
+        The fractional error of H(z) times the sound horizon, from those oscillations alone, for "stock" and
+        "full". It is for all bands together, with all else fixed. See `no_measurement`.
+        This and the next two are None before release 0.7.0.
+    fitted : ndarray, shape (bin,)
+        Δ²21 in mK² of the spectrum that `fit_with` names.
+    telescope : ndarray of str, shape (bin,)
+        The telescope of each bin, such as "hera", or the name of its noise table.
 
     Examples
     --------
     >>> import zeus21_aniso as za
     >>> result = za.forecast(foregrounds="optimistic", progress=False)
     >>> round(result.signal_to_noise, -1), round(result.significance["clipped"])
-    (110.0, 8)
+    (130.0, 9)
     >>> round(result.origin("exact")["z"], 1)
     17.2
     >>> result.table().startswith("HERA, optimistic foregrounds")
@@ -74,7 +89,7 @@ class Forecast(Report):
     z: Array
     k: Array
     sigma: Array
-    stock: Array
+    stock: Array | None
     difference: dict[str, Array]
     about: dict[str, Any]
     undefined: dict[str, str] = field(default_factory=dict)
@@ -82,22 +97,59 @@ class Forecast(Report):
     velocity: Explained[Array] | None = None
     oscillations: Explained[float] | None = None
     _bins: Bins | None = None  # None before release 0.6.0
+    ruler: Explained[float] | None = None
+    fitted: Array | None = None
+    telescope: np.ndarray | None = None
+    _remembered: Remembered | None = None  # None in a forecast that was loaded from its files
+    _detection: Explained[float] | None = (
+        None  # an earlier release's forecast.json has this, but no `velocity`
+    )
 
     @property
     def files(self) -> tuple[str, ...]:  # type: ignore[override]
         """The files that `save` writes."""
-        return "forecast.json", "forecast.png", *(["forecast-fit.png"] if self.fit else [])
+        return saved.JSON, "forecast.png", *(["forecast-fit.png"] if self.fit else []), saved.ARRAYS
+
+    @property
+    def fit_with(self) -> str:
+        """The name of the spectrum that is fitted, which `evaluate` gives."""
+        return self.fit.fit_with if self.fit else self.about.get("fit_with", "stock")
+
+    @property
+    def mu(self) -> Array | None:
+        """The rms (bin,) of the cosine k∥/k over each bin's modes. None if all have the model's RSD_MODE."""
+        if self._bins is None or self._bins.cell_mu is None:
+            return None
+        return np.sqrt(np.minimum(self._bins.mean(self._bins.cell_mu**2), 1))
+
+    @property
+    def no_measurement(self) -> list[str]:
+        """The names whose `ruler` is no measurement: it is above 0.1, or their `oscillations` are below 1σ.
+
+        Where the oscillations are unseen, a small `ruler` comes from the anisotropy of the broadband power.
+        """
+        ruler, seen = dict(self.ruler or {}), dict(self.oscillations or {})
+        return [name for name, error in ruler.items() if error > _LINEAR_RULER or seen[name] < 1]
+
+    @property
+    def _reasons(self) -> dict[str, str]:
+        """For each sky that has no `difference`, the reason."""
+        if self.stock is not None:
+            return self.undefined
+        return dict.fromkeys(SKIES, f"It is measured from stock. {self.undefined['stock']}") | self.undefined
 
     @property
     def signal_to_noise(self) -> float:
-        """The signal to noise of stock Zeus21's Δ²21, over all bins."""
-        return float(np.linalg.norm(self.stock / self.sigma))
+        """The signal to noise of stock Zeus21's Δ²21 over all bins, or of `fitted` if stock has no value."""
+        return float(
+            np.linalg.norm(np.asarray(self.fitted if self.stock is None else self.stock) / self.sigma)
+        )
 
     @property
     def significance(self) -> dict[str, float]:
         """The significance of each sky's difference from stock Zeus21, in σ, with all parameters fixed."""
         found = {sky: float(np.linalg.norm(delta / self.sigma)) for sky, delta in self.difference.items()}
-        return Explained(found, self.undefined)
+        return Explained(found, self._reasons)
 
     @property
     def detection(self) -> dict[str, float]:
@@ -106,9 +158,9 @@ class Forecast(Report):
         Nearly all of it is broadband. That of the acoustic oscillations is `oscillations`.
         """
         if self.velocity is None:
-            return Explained({}, dict.fromkeys(("stock", "full"), "This forecast is of an earlier release."))
-        found = {name: float(np.linalg.norm(term / self.sigma)) for name, term in self.velocity.items()}
-        return Explained(found, self.velocity.reasons)
+            reasons = dict.fromkeys(("stock", "full"), "This forecast is of an earlier release.")
+            return self._detection or Explained({}, reasons)
+        return self.velocity.mapped(lambda term: float(np.linalg.norm(term / self.sigma)))
 
     @property
     def error(self) -> dict[str, float]:
@@ -126,14 +178,14 @@ class Forecast(Report):
     def residual(self) -> dict[str, float]:
         """What the best fit leaves of each sky, in σ: √χ², with any priors' share. Empty without a fit."""
         if self.fit is None:
-            return {}
+            return Explained({}, {})
         error = np.sqrt(np.diag(self.fit.covariance))
         correlation, found = self.fit.covariance / np.outer(error, error), {}
         for sky, delta in against(self.fit.fit_with, self.difference).items():
             shift = np.array(list(self.fit.bias[sky].values())) / error
             chi2 = np.sum((delta / self.sigma) ** 2) - shift @ np.linalg.solve(correlation, shift)
             found[sky] = float(np.sqrt(max(chi2, 0)))
-        return Explained(found, self.undefined)
+        return Explained(found, self._reasons)
 
     @property
     def bias_in_sigma(self) -> dict[str, dict[str, float]]:
@@ -143,9 +195,85 @@ class Forecast(Report):
             for sky, row in self.bias.items()
         }
 
+    def evaluate(
+        self, changes: Mapping[str, Any] | None = None, *, progress: bool = False, host: HostLike = None
+    ) -> Array:
+        """Compute the fitted spectrum of this forecast's own model in its bins, as a likelihood needs it.
+
+        This is `predict` with the model, the changes and the ``fit_with`` that `forecast` was given.
+
+        Parameters
+        ----------
+        changes : dict, optional
+            Parameters to change on top of the forecast's own changes, such as ``{"A_vcb": 2}``.
+        progress, host
+            As in `power`.
+
+        Returns
+        -------
+        ndarray, shape (bin,)
+            Δ²21 in mK².
+
+        Raises
+        ------
+        InputError
+            If a change cannot be used, or a release before 0.7.0 made this forecast. Also if its model was
+            a function that saving or pickling has lost: then give the function to `predict`.
+        ModelError, UndefinedCorrelationError
+            If these parameters have no spectrum. A sampler rejects the point.
+        HostError
+            If the model needs Zeus21 and there is none, or it has an edit that would be dropped.
+
+        Warns
+        -----
+        AnisoWarning
+            If the Zeus21 is not the one that made the forecast.
+
+        Examples
+        --------
+        >>> import numpy as np, zeus21_aniso as za
+        >>> survey = za.forecast("tutorial", fit_with="full", progress=False)
+        >>> np.allclose(survey.evaluate(), survey.stock + survey.difference["full"])
+        True
+        """
+        self._modes()
+        if self.fitted is None:
+            raise InputError(
+                "This forecast is of release 0.6.0, which did not keep its model. Make it again with "
+                "zeus21_aniso.forecast, or give the model to predict."
+            )
+        announce([unfitted_term(self.about["model"])])
+        if not (changes := as_changes(changes)) and self.about["model"]["kind"] == "fixed":
+            return self.fitted.copy()
+        model, fitted = (
+            (self._remembered or Remembered()).model(self.about, changes, host),
+            FITTED[self.fit_with],
+        )
+        return self._binned(model, set(), str(fitted.mode), fitted.step.name, False, progress)
+
+    def _modes(self) -> Bins:
+        if self._bins is None:
+            raise InputError(
+                "This forecast is of an earlier release, which did not keep the modes of its bins, so it "
+                "cannot predict. Make it again with zeus21_aniso.forecast."
+            )
+        return self._bins
+
+    def _binned(self, model: Model, defaults: set[str], *options: Any) -> Array:
+        """Return `model` in the bins. `defaults` names the arguments that `predict` was not given."""
+        source, settings, found = spectrum_at(model, self._modes().points, *options)
+        origin = source.origin()
+        notes = [*source.notes(found), other_zeus21(self.about, origin)]
+        if "model" not in self.about:
+            notes.append(printed.ONE_ANGLE)
+        elif defaults:
+            notes.append(departures(self.about["model"], model, origin["parameters"], settings, defaults))
+        announce(notes)
+        return self._modes().mean(found.total)
+
     def predict(
         self,
-        model: ModelLike = "paper",
+        model: ModelLike = _PAPER,
         changes: Mapping[str, Any] | None = None,
         *,
         xi_U: str = EXACT,
@@ -154,10 +282,11 @@ class Forecast(Report):
         progress: bool = False,
         host: HostLike = None,
     ) -> Array:
-        """Compute any model's 21-cm power in this forecast's bins, as a likelihood needs it.
+        """Compute any model's 21-cm power in this forecast's bins. For its own model, `evaluate` is simpler.
 
         A telescope's bin gets the weighted mean over its modes, and a noise table's the value at its point.
-        The weights, like `sigma`, stay those of the forecast's own model. A pickled forecast predicts too.
+        The weights, like `sigma`, stay those of the forecast's own model. The angles are the forecast's, and
+        the modes move with the geometry of the model's cosmology, unless the forecast turned that off.
 
         Parameters
         ----------
@@ -183,6 +312,12 @@ class Forecast(Report):
         HostError
             If the model needs Zeus21 and there is none, or it has an edit that would be dropped.
 
+        Warns
+        -----
+        AnisoWarning
+            If a default departs from the model, a change or the ``fit_with`` that `forecast` was given, or
+            the Zeus21 is not the one that made the forecast.
+
         Examples
         --------
         >>> import numpy as np, zeus21_aniso as za
@@ -191,17 +326,15 @@ class Forecast(Report):
         >>> np.allclose(sky, survey.stock + survey.difference["full"])
         True
         """
-        if self._bins is None:
-            raise InputError(
-                "This forecast is of an earlier release, which did not keep the modes of its bins, so it "
-                "cannot predict. Make it again with zeus21_aniso.forecast."
-            )
-        settings = Settings(xi_U, term=chosen_term(velocity_term, None, None)).checked()
-        alone = check_flag("velocity_only", velocity_only)
-        source = requested(model, changes, host).spectra(True, steps(progress))
-        power = self._bins.at_cells(source, settled(settings, source), alone)
-        announce(source.notes)
-        return self._bins.mean(power)
+        self._modes()
+        left_out = {
+            "model": model is _PAPER,
+            "xi_U": isinstance(xi_U, Default),
+            "velocity_term": not velocity_term,
+        }
+        defaults = {"changes", *(name for name, is_left_out in left_out.items() if is_left_out)}
+        options = xi_U, velocity_term, velocity_only, progress
+        return self._binned(requested(model, changes, host), defaults, *options)
 
     def origin(self, sky: str) -> dict[str, Any]:
         """Find the redshifts and wavenumbers from which a sky's significance comes.
@@ -230,7 +363,7 @@ class Forecast(Report):
         """
         if sky not in self.difference:
             raise InputError(
-                self.undefined.get(sky, f"Unknown sky {sky!r}. Use {', '.join(self.difference)}.")
+                self._reasons.get(sky, f"Unknown sky {sky!r}. Use {', '.join(self.difference)}.")
             )
         chi2 = (self.difference[sky] / self.sigma) ** 2
         if not chi2.any():
@@ -245,76 +378,8 @@ class Forecast(Report):
             found |= {name: float(axis[top]), f"{name}_range": axis[order][ends].tolist()}
         return found
 
-    def _caption(self) -> str:
-        return (
-            f"{self.about['noise']['name']}: signal to noise {self.signal_to_noise:.3g} in {len(self.z)} bins"
-        )
-
-    def _shown(self, skies: Mapping[str, Any]) -> dict[str, Any]:
-        """The entries of `skies` that are printed. The steps on the way to the full term are left out."""
-        shown = "exact", "clipped", "full", self.fit and self.fit.fit_with
-        return {sky: value for sky, value in skies.items() if sky in shown}
-
-    def _skies(self) -> tuple[list[str], list[list[str]]]:
-        header, rows = ["sky", "from stock, all fixed", "80% from z", "and k [1/Mpc]"], []
-        for sky, significance in self._shown(self.significance).items():
-            origin = self.origin(sky)
-            ranges = (
-                "{:.1f} to {:.1f}".format(*origin["z_range"]) if significance else "-",
-                "{:.3f} to {:.3f}".format(*origin["k_range"]) if significance else "-",
-            )
-            rows.append([sky, f"{significance:.3g} sigma", *ranges])
-        if self.fit is None:
-            return header, rows
-        if "stock" in self.residual:
-            rows.append(["stock", "0 sigma", "-", "-"])
-        rows = [[*row, f"{self.residual[row[0]]:.3g} sigma"] for row in rows]
-        return [*header, f"residual, fitted with {self.fit.fit_with}"], rows
-
-    def _shown_shifts(self, fit: Fit) -> dict[str, dict[str, float]]:
-        """The `bias` of the two skies that the table and the figure have room for."""
-        skies = [sky for sky in ("exact", "full", "stock") if sky in fit.bias and sky != fit.fit_with]
-        return {sky: fit.bias[sky] for sky in skies[:2]}
-
-    def _parameters(self, fit: Fit) -> Section:
-        shifts, in_sigma = self._shown_shifts(fit), self.bias_in_sigma
-        rows = [
-            [name, f"{value:.4g}", f"{self.error[name]:.3g}"]
-            + [f"{shifts[sky][name]:+.3g} ({in_sigma[sky][name]:+.2g} sigma)" for sky in shifts]
-            for name, value in fit.values.items()
-        ]
-        worst = max(fit.derivatives, key=lambda name: fit.derivatives[name]["change"])
-        notes = [f"The least accurate derivative is by {worst}: {fit.derivatives[worst]['change']:.2%}."]
-        if fit.priors:
-            notes.append(
-                f"Gaussian priors: {', '.join(f'{name} +- {s:g}' for name, s in fit.priors.items())}"
-            )
-        if any(abs(shift) > 3 for sky in shifts for shift in in_sigma[sky].values()):
-            notes.append(_LINEAR)
-        header = ["parameter", "value", "error", *(f"shift for {sky}" for sky in shifts)]
-        return Section(f"Marginalised errors and shifts of a fit with {fit.fit_with}", header, rows, notes)
-
-    def _notes(self) -> list[str]:
-        version = self.about.get("snapshot", self.about)["versions"].get("zeus21")
-        notes = [f"These figures hold for this Zeus21 ({version}) and for this model's grid."]
-        for what, found in (
-            ("the velocity term's broadband power, with all else held fixed", self.detection),
-            ("its oscillations, with a cubic in ln k free in each band", self.oscillations),
-        ):
-            if found:
-                terms = ", ".join(f"{name} {value:.3g}" for name, value in found.items())
-                notes.append(f"Signal to noise of {what}: {terms}")
-        if bands := self.about["noise"].get("bands_MHz"):
-            notes.append(f"Bands used, by their centres: {', '.join(f'{band:.4g}' for band in bands)} MHz")
-        reasons = getattr(self.velocity, "reasons", {})
-        hidden = {
-            f"The velocity term of {name}": why for name, why in reasons.items() if name not in self.undefined
-        }
-        return notes + older_full(self.about, self.difference) + absent(self._shown(self.undefined) | hidden)
-
     def _sections(self) -> list[Section]:
-        fit = [self._parameters(self.fit)] if self.fit else []
-        return [Section(self._caption(), *self._skies(), self._notes()), *fit]
+        return printed.sections(self)
 
     def table(self) -> str:
         """Give the result as text of at most 100 columns, as its command prints it."""
@@ -324,8 +389,8 @@ class Forecast(Report):
         )
 
     def __repr__(self) -> str:
-        skies = ", ".join(f"{sky} {value:.2g} sigma" for sky, value in self._shown(self.significance).items())
-        return f"<Forecast, {self._caption()}; {skies}>"
+        skies = (f"{sky} {value:.2g} sigma" for sky, value in printed.shown(self, self.significance).items())
+        return f"<Forecast, {printed.caption(self)}; {', '.join(skies) or 'stock has no value'}>"
 
     def summary(self) -> dict[str, Any]:
         """Gather the whole result in plain numbers, lists and dictionaries.
@@ -339,38 +404,19 @@ class Forecast(Report):
         --------
         >>> import zeus21_aniso as za
         >>> list(za.forecast(progress=False).summary()["bins"])
-        ['z', 'k', 'sigma', 'stock', 'difference']
+        ['z', 'k', 'sigma', 'stock', 'mu', 'telescope', 'difference']
         """
-        fit = self.fit and {
-            "value": self.fit.values,
-            "error": self.error,
-            "bias": self.bias,
-            "bias_in_sigma": self.bias_in_sigma,
-            "covariance": self.fit.covariance.tolist(),
-            "derivatives": self.fit.derivatives,
-            "residual": self.residual,
-            "fit_with": self.fit.fit_with,
-            "priors": self.fit.priors or {},
-        }
-        columns = {"z": self.z, "k": self.k, "sigma": self.sigma, "stock": self.stock}
-        return {
-            "format_version": 1,
-            **self.about,
-            "signal_to_noise": self.signal_to_noise,
-            "significance": self.significance,
-            "detection": self.detection,
-            "oscillations": self.oscillations or {},
-            "origin": {sky: self.origin(sky) for sky in self.difference},
-            "undefined": self.undefined,
-            **(fit or {}),
-            "bins": {name: values.tolist() for name, values in columns.items()}
-            | {"difference": {sky: delta.tolist() for sky, delta in self.difference.items()}},
-        }
+        return saved.summary_of(self)
+
+    def arrays(self) -> dict[str, Any]:
+        """Give the content of forecast.npz: the modes, the background, and some of the spectra."""
+        return saved.arrays_of(self)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw each sky's difference against the errors, and where it is significant.
 
         A new figure leaves out the steps on the way to the full term. `plot_fit` draws the error ellipses.
+        If stock has no value, the fitted spectrum itself is drawn.
 
         Parameters
         ----------
@@ -396,7 +442,10 @@ class Forecast(Report):
         """
         from ...plots.forecast import forecast_figure  # Matplotlib is slow to import
 
-        return forecast_figure(self.z, self.k, self.sigma, self.difference, self._caption(), ax)
+        bins = self.z, self.k, self.sigma, self.telescope
+        if self.stock is None and self.fitted is not None:
+            return forecast_figure(bins, {self.fit_with: self.fitted}, "power", printed.caption(self), ax)
+        return forecast_figure(bins, self.difference, "sky − stock", printed.caption(self), ax)
 
     def plot_fit(self) -> Any:
         """Draw the error ellipses of each pair of varied parameters, and the shifts that the table prints.
@@ -417,6 +466,7 @@ class Forecast(Report):
 
         if self.fit is None:
             raise InputError("This forecast has no fit to draw. Name the free parameters with vary.")
+        fit = self.fit
         return ellipse_figure(
-            self.fit.values, self.fit.covariance, self._shown_shifts(self.fit), self.fit.fit_with
+            fit.values, fit.covariance, printed.shown_shifts(fit), fit.fit_with, fit.out_of_range or ()
         )

@@ -77,6 +77,8 @@ class Configuration:
     def _spectrum(self, path: Path) -> Any:
         import h5py
         import hickle
+        from astropy.cosmology import units
+        from astropy.units import Mpc
 
         settings = self._load(path)
         if "observation" not in settings:
@@ -89,9 +91,11 @@ class Configuration:
         else:
             observation = self._observation(*self._part(path, part))
         # The file's own theory is replaced, because the sample variance is computed for the user's model.
-        return self._sense.PowerSpectrum(
-            **settings | {"observation": observation, "theory_model": unit_power()}
-        )
+        settings |= {"observation": observation, "theory_model": unit_power()}
+        if "horizon_buffer" in settings:  # 21cmSense accepts 1/Mpc here, and can then use only h/Mpc
+            in_h = units.with_H0(observation.cosmo.H0)
+            settings["horizon_buffer"] = settings["horizon_buffer"].to(units.littleh / Mpc, in_h)
+        return self._sense.PowerSpectrum(**settings)
 
     def _observation(self, path: Path, settings: dict[str, Any]) -> Any:
         if "observatory" not in settings:

@@ -10,6 +10,7 @@ from scipy.optimize import least_squares
 
 from ...arrays import Array
 from ...errors import InputError
+from ...files.noise_table import NoiseTable
 from .sense import NU_21, quiet_and_offline
 
 # The names of the whole error in 21cmSense 3 and in 21cmSense 2, and then of the thermal error alone.
@@ -58,8 +59,8 @@ def _redshift_in_name(path: Path) -> float:
     return found[0]
 
 
-def read_sensitivity(path: Path, notes: list[str]) -> dict[str, list[float]]:
-    """The z, k (1/Mpc) and sigma (mK²) of each bin, keyed by file and index. Appends notices to `notes`."""
+def read_sensitivity(path: Path, notes: list[str]) -> NoiseTable:
+    """The z, k (1/Mpc) and sigma (mK²) of each bin. Appends notices to `notes`."""
     with quiet_and_offline() as sense:
         import h5py
 
@@ -85,4 +86,5 @@ def read_sensitivity(path: Path, notes: list[str]) -> dict[str, list[float]]:
         notes.append(f"{path.name} has no sample variance.")
     elif _SAMPLE not in notes:
         notes.append(_SAMPLE)
-    return {f"{path}, bin {index}": [z, k[index], sigma[index]] for index in range(len(k))}
+    places = [f"{path}, bin {index}" for index in range(len(k))]
+    return NoiseTable(str(path), places, {"z": np.full_like(k, z), "k": k, "sigma": sigma}, {})

@@ -2,103 +2,39 @@
 
 import math
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, has_little_h, is_list, numbers
+from ...arrays import Array
 from ...engine.interpolation import LARGER_K, within
 from ...errors import InputError, notify
-from ...files.noise_table import UNITS, NoiseTable, read_noise_table
+from ...files.noise_table import NoiseTable, polar, read_noise_table
 from ...files.repeats import Tags, tags_of, telling_apart
-from ...models.spectra import Spectra
+from ...models.sources import Source
 from .noise import Bins, span
+from .noise_arrays import table_of_arrays
+from .saved import is_saved
 from .sense_output import is_hdf5, read_sensitivity
 
 _SMALLEST = 1e-30
-_WHAT_NOISE_IS = (
-    "noise is the path of a file, a list of paths, the arrays (z, k, sigma), or a table or dictionary with "
-    "those three names"
+_LIKE_AN_ANGLE = re.compile("k|mu|cos", re.IGNORECASE)  # other arrays that are not used get no notice
+_NO_MODES = (
+    "These seem to be the bins of a saved forecast. As noise, each is one point at its centre, and no longer "
+    "the mean over a telescope's modes, which can be many sigma away. Use zeus21_aniso.load_forecast(folder)."
 )
 
 
-def _names(noise: Any) -> Any:
-    return noise.keys() if hasattr(noise, "keys") else getattr(getattr(noise, "dtype", None), "names", None)
-
-
-def _three_arrays(noise: Any) -> list[Any]:
-    if (names := _names(noise)) is not None:
-        given = {str(name).lower(): name for name in names}
-        if not given.keys() >= UNITS.keys():
-            raise InputError(f"{_WHAT_NOISE_IS}, but this has {', '.join(map(str, names)) or 'none'}.")
-        return [noise[given[name]] for name in UNITS]
-    if isinstance(noise, np.ndarray) and noise.shape == (3, 3):
-        raise InputError("noise is a 3 × 3 array, so a bin may be a row or a column. Give (z, k, sigma).")
-    if isinstance(noise, np.ndarray) and noise.ndim == 2 and 3 in noise.shape:
-        return list(noise if len(noise) == 3 else noise.T)
-    if not isinstance(noise, list) or len(noise) != 3:
-        raise InputError(f"{_WHAT_NOISE_IS}, not this {type(noise).__name__}.")
-    return noise
-
-
-def _length(values: Any) -> int | None:
-    return None if isinstance(values, str) or not np.iterable(values) else sum(1 for _ in values)
-
-
-def _numbers(name: str, values: Any, unit: str, given: Any = None) -> Array:
-    """`values` as floats in `unit`. A k in h/Mpc stays so, because the model's h is not yet known."""
-    return numbers(f"noise: {name}", values, unit, 1.0, given)
-
-
-def _from_ragged(z: Any, k: Any, sigma: Any) -> Array:
-    """The columns (z k sigma, bin), from lists of k and sigma whose lengths differ between redshifts."""
-    zs, ks, sigmas = (
-        [_numbers(name, item, wanted, getattr(values, "unit", None)) for item in values]
-        if _length(values)
-        else []
-        for name, values, wanted in (("z", z, ""), ("k", k, "1/Mpc"), ("sigma", sigma, "mK2"))
-    )
-    rows = list(zip(zs, ks, sigmas, strict=False))
-    if not len(zs) == len(ks) == len(sigmas) or any(
-        its_k.shape != its_sigma.shape or its_z.shape not in ((), its_k.shape)
-        for its_z, its_k, its_sigma in rows
-    ):
-        raise InputError(
-            f"noise: for {len(zs)} redshifts, the lists of k have the lengths {[row.size for row in ks]} and "
-            f"those of sigma {[row.size for row in sigmas]}. Give each z a list of k, and a sigma for each k."
-        )
-    return np.hstack([np.reshape(np.broadcast_arrays(*row), (3, -1)) for row in rows])
-
-
-def _from_arrays(noise: Any) -> tuple[Array, bool]:
-    """The columns (z k sigma, bin), and whether k is in h/Mpc."""
-    z, k, sigma = _three_arrays(noise)
-    per_h = has_little_h(k)
-    if is_list(k) and len({has_little_h(item) for item in k}) > 1:
-        raise InputError("noise: some k are in h/Mpc, and others are not. Give them all in one unit.")
-    if any(is_list(values) and len(set(map(_length, values))) > 1 for values in (k, sigma)):
-        return _from_ragged(z, k, sigma), per_h
-    z, k, sigma = _numbers("z", z, ""), _numbers("k", k, "1/Mpc"), _numbers("sigma", sigma, "mK2")
-    rows = z[:, None] if z.ndim == 1 and sigma.ndim == 2 else z
-    try:
-        columns = [np.broadcast_to(axis, sigma.shape).ravel() for axis in (rows, k, sigma)]
-    except ValueError:
-        raise InputError(
-            f"noise: z, k and sigma have the shapes {z.shape}, {k.shape} and {sigma.shape}. Give each a "
-            "value for every bin, or give sigma a row for each z and a column for each k."
-        ) from None
-    return np.array(columns), per_h
-
-
-def _little_h(model: Spectra) -> float:
+def _little_h(model: Source) -> float:
     if model.h is None:
         raise InputError("noise: k is in h/Mpc, and this model has no h_fid. Multiply k by h, to get 1/Mpc.")
     return float(model.h)
 
 
-def _advice(model: Spectra, z: Array, k: Array) -> str:
+def _advice(model: Source, z: Array, k: Array) -> str:
     """What would bring the bins at `z` and `k` inside the model."""
     other_z, other_k = z[~within(model.z, z)], k[~within(model.k, k)]
     remedies = (
@@ -111,7 +47,7 @@ def _advice(model: Spectra, z: Array, k: Array) -> str:
 
 
 class Tabulated:
-    """The user's z, k and sigma, which is the whole error of each bin."""
+    """The user's z, k, sigma and any mu, in the rows of `columns`. sigma is the whole error of each bin."""
 
     def __init__(self, noise: Any) -> None:
         if isinstance(noise, (str, os.PathLike)):
@@ -124,29 +60,39 @@ class Tabulated:
             paths = [Path(item) for item in noise]
             self.name = paths[0].name if len(paths) == 1 else f"{paths[0].name} and {len(paths) - 1} more"
             self.settings["table"] = ", ".join(map(str, paths))
-            tables = [self._read(path) for path in paths]
-            rows = [row for table in tables for row in table.rows.items()]
-            self.columns, self.per_h = np.array([values for _, values in rows], dtype=float).T, False
-            tags = [tag for table in tables for tag in tags_of(table.others, len(table.rows))]
-            used = self._check([where for where, _ in rows], tags)
-            for table in tables:
-                if unused := [name for name in table.others if name.lower() not in used]:
-                    notify(f"{table.where}: only z, k and sigma are used, and not {', '.join(unused)}.")
+            tables, self.per_h = [self._read(path) for path in paths], False
         else:
-            self.name = "The given noise"
-            self.columns, self.per_h = _from_arrays(noise)
-            size, names = self.columns.shape[1], _names(noise)
-            others = {
-                str(name): list(noise[name])
-                for name in (() if names is None else names)
-                if str(name).lower() not in UNITS and _length(noise[name]) == size
-            }
-            self._check([f"noise, bin {index}" for index in range(size)], tags_of(others, size))
+            table, self.per_h = table_of_arrays(noise)
+            self.name, tables = "The given noise", [table]
+        if any("stock" in table.others for table in tables) or (
+            isinstance(noise, dict) and "difference" in noise
+        ):
+            self.notes.append(_NO_MODES)
+        parts = [polar(table.places, table.columns) for table in tables]
+        if len(set(map(len, parts))) > 1:
+            raise InputError(
+                f"{self.name}: some of these files give each bin's angle, and others do not. Give the others "
+                "a column mu, which is 0.6 for Zeus21's spherical average."
+            )
+        self.columns = np.hstack(parts)
+        tags = [tag for table in tables for tag in tags_of(table.others, len(table.places))]
+        used = self._check([place for table in tables for place in table.places], tags)
+        for table in tables:
+            unused = [name for name in table.others if name.lower() not in used]
+            if unused and (self.settings or any(map(_LIKE_AN_ANGLE.match, unused))):
+                *first, last = table.columns
+                notify(
+                    f"{table.where}: only {', '.join(first)} and {last} are used, and not "
+                    f"{', '.join(unused)}."
+                )
 
     def _read(self, path: Path) -> NoiseTable:
-        if is_hdf5(path):
-            return NoiseTable(str(path), read_sensitivity(path, self.notes), {})
-        return read_noise_table(path)
+        if is_saved(path):
+            raise InputError(
+                f"{path} is a saved result, and not a table of noise. Open a forecast, with its modes, "
+                "through zeus21_aniso.load_forecast."
+            )
+        return read_sensitivity(path, self.notes) if is_hdf5(path) else read_noise_table(path)
 
     def _check(self, places: list[str], tags: list[Tags]) -> set[str]:
         """Leave out bins with no usable error, refuse values that are not positive, and combine repeats.
@@ -169,14 +115,20 @@ class Tabulated:
                 self.notes.append(f"{useless.sum()} of the {len(useless)} bins {why}, and are left out.")
         bins: dict[str, list[int]] = {}
         for index in np.flatnonzero(kept).tolist():
-            row = self.columns[:, index].tolist()
-            for name, value in zip(UNITS, row, strict=True):
+            z, k, sigma, *angle = self.columns[:, index].tolist()
+            for name, value in (("z", z), ("k", k), ("sigma", sigma)):
                 if not _SMALLEST <= value < np.inf:
                     raise InputError(
                         f"{places[index]}: {name} must be a positive number of at least {_SMALLEST:g}, not "
                         f"{value!r}. Correct or remove the bin."
                     )
-            rounded = f"z = {row[0]:.6g}, k = {row[1]:.6g}"  # single precision keeps only six digits
+            rounded = f"z = {z:.6g}, k = {k:.6g}"  # single precision keeps only six digits
+            for mu in angle:
+                if not abs(mu) <= 1:
+                    raise InputError(
+                        f"{places[index]}: mu is the cosine k∥/k, from -1 to 1, not {mu!r}. Correct the bin."
+                    )
+                rounded += f", mu = {mu + 0:.6g}"
             bins.setdefault(rounded, []).append(index)
         repeated, used = {name: rows for name, rows in bins.items() if len(rows) > 1}, set()
         for name, rows in repeated.items():
@@ -190,8 +142,9 @@ class Tabulated:
         self.columns = self.columns[:, [rows[0] for rows in bins.values()]]
         return used
 
-    def bins(self, model: Spectra) -> Bins:
-        (z, k, sigma), notes = self.columns, list(self.notes)
+    def bins(self, model: Source, mu: float | None = None) -> Bins:
+        """The bins that lie inside the model. `mu` is one angle for all, in place of any of their own."""
+        (z, k, sigma, *angle), notes = self.columns, list(self.notes)
         if self.per_h:
             k = k * _little_h(model)
             notes.append(f"k was converted from h/Mpc with the model's h, {_little_h(model):g}.")
@@ -209,4 +162,5 @@ class Tabulated:
             )
         about = {"name": self.name, "settings": self.settings, "notes": notes}
         z, k, sigma = z[inside], k[inside], sigma[inside]
-        return Bins(z, k, sigma, about, np.arange(len(k)), k, np.ones_like(k))
+        cosines = np.full_like(k, mu) if mu is not None else np.abs(angle[0][inside]) if angle else None
+        return Bins(z, k, sigma, about, np.arange(len(k)), k, np.ones_like(k), cosines)

@@ -1,73 +1,81 @@
 """A forecast's bins and their errors: from a bundled telescope, or from a live run of 21cmSense."""
 
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...engine.interpolation import interpolate, within
+from ...engine.interpolation import within
 from ...errors import InputError
 from ...files.writing import PathLike, as_path
-from ...models.spectra import Spectra
-from ...settings import STOCK
+from ...models.off_grid import Points, power_at
+from ...models.sources import Source
+from ...settings import STOCK, Settings
 from . import sense
-from .noise import FOREGROUNDS, TELESCOPES, Band, Bins, bundled_path, load_bands, span
+from .noise import FOREGROUNDS, TELESCOPES, Band, Bins, bundled_path, joined, load_bands, span
 from .sense_input import Configuration, profiles
-from .tabulated import Tabulated
 
 K_MAX = 1.0  # 1/Mpc: a telescope's bins beyond this are not used
-TABLE_ALONE = "A noise table is the whole error of each bin: give it, or a telescope and foregrounds."
 
 
-def _binned(bands: list[Band], model: Spectra, about: dict[str, Any]) -> Bins:
-    """The bins of `bands` that lie inside the model, with the sample variance of its stock spectrum."""
-    z, k, power = model.z, model.k, model.power(STOCK)
-    parts, notes = [], list(about.pop("notes", []))
-    inside = [band for band in bands if within(z, band.z)]
+@dataclass(frozen=True)
+class Sampled:
+    """The spectrum that gives a forecast its sample variance."""
+
+    source: Source
+    settings: Settings = STOCK
+    mu: float | None = None  # one angle for all modes, in place of their own
+
+
+def _in_band(band: Band, sky: Sampled, days: float) -> tuple[Bins, int]:
+    """The bins of `band` that lie inside the model, and how many others reach beyond its k.
+
+    `days` is the observing time over that of `band`. The thermal error is inversely proportional to it.
+    """
+    (bins, k, mu, thermal, sample), grid = band.cells(), sky.source.k
+    wanted = (band.k < K_MAX) & (np.bincount(bins, minlength=len(band.k)) > 0)
+    used = wanted & within(grid, band.k) & (np.bincount(bins, ~within(grid, k), len(band.k)) == 0)
+    k, mu, thermal, sample = (part[used[bins]] for part in (k, mu, thermal, sample))
+    bins, mu = np.cumsum(used)[bins[used[bins]]] - 1, mu if sky.mu is None else np.full_like(k, sky.mu)
+    power = power_at(sky.source, sky.settings, Points(band.z, k, mu)).total
+    weight = (thermal / days + sample * np.maximum(power, 0)) ** -2.0
+    sigma = np.asarray(np.bincount(bins, weight) ** -0.5, dtype=float)
+    z = np.full_like(sigma, band.z)
+    return Bins(z, band.k[used], sigma, {}, bins, k, weight * sigma[bins] ** 2, mu), np.sum(wanted & ~used)
+
+
+def _binned(bands: list[Band], sky: Sampled, days: float | None, about: dict[str, Any]) -> Bins:
+    """The bins of `bands` that lie inside the model, for `days` of observing or else the bands' own."""
+    z, own = sky.source.z, about["settings"]["days"]
+    notes, covered = list(about.get("notes", [])), span(z, sky.source.k)
     if outside := [f"{float(band.z):.1f}" for band in bands if not within(z, band.z)]:
         notes.append(
-            f"The bands at z = {', '.join(outside)} lie outside the model ({span(z, k)}), and are left out."
+            f"The bands at z = {', '.join(outside)} lie outside the model ({covered}), and are left out."
         )
-    beyond, count, cells = 0, 0, []
-
-    def stock(at_z: Array, at_k: Array) -> Array:
-        return np.where(within(k, at_k), interpolate(z, k, power, at_z, at_k), np.nan)
-
-    for band in inside:
-        sigma = band.errors(partial(stock, band.z))
-        wanted = (band.k < K_MAX) & ~np.isinf(sigma)
-        used = wanted & np.isfinite(sigma) & within(k, band.k)
-        beyond += int(np.sum(wanted & ~used))
-        parts.append([np.full(used.sum(), float(band.z)), band.k[used], sigma[used]])
-        bins, at_k, weight = band.weights(partial(stock, band.z))
-        cells.append([part[used[bins]] for part in (count + np.cumsum(used)[bins] - 1, at_k, weight)])
-        count += used.sum()
-    if beyond:
-        notes.append(f"{beyond} bins reach beyond the model's k ({span(z, k)}), and are left out.")
-    if not any(len(part[0]) for part in parts):
+    parts = [_in_band(band, sky, (days or own) / own) for band in bands if within(z, band.z)]
+    if beyond := sum(count for _, count in parts):
+        notes.append(f"{beyond} bins reach beyond the model's k ({covered}), and are left out.")
+    if not (used := [part for part, _ in parts if len(part.z)]):
         raise InputError(
             f"{about['name']} has no bin below k = {K_MAX:g} /Mpc that is free of foregrounds and inside "
-            f"the model ({span(z, k)}). Lower the model's zmin, or use another telescope."
+            f"the model ({covered}). Lower the model's zmin, or use another telescope."
         )
-    at_z, at_k, sigma = np.concatenate(parts, axis=1)
-    bins, cell_k, weight = map(np.concatenate, zip(*cells, strict=True))
-    bands_used = [round(sense.NU_21 / (1 + float(centre)), 6) for centre in np.unique(at_z)[::-1]]
-    about |= {"bands_MHz": bands_used, "notes": notes}
-    return Bins(at_z, at_k, sigma, about, bins, cell_k, weight * sigma[bins] ** 2)
+    if days is not None:
+        about |= {"name": f"{about['name']}, {days:g} days", "settings": about["settings"] | {"days": days}}
+    centres = sorted(round(sense.NU_21 / (1 + float(part.z[0])), 6) for part in used)
+    return joined(used, about | {"bands_MHz": centres, "notes": notes})
 
 
 @dataclass(frozen=True)
 class Bundled:
-    telescope: str
+    name: str
     foregrounds: str
 
-    def bins(self, model: Spectra) -> Bins:
-        bands, settings = load_bands(bundled_path(self.telescope, self.foregrounds))
+    def bins(self, sky: Sampled, days: float | None = None) -> Bins:
+        bands, settings = load_bands(bundled_path(self.name, self.foregrounds))
         name = f"{settings['telescope']}, {self.foregrounds} foregrounds"
-        return _binned(bands, model, {"name": name, "settings": settings})
+        return _binned(bands, sky, days, {"name": name, "settings": settings})
 
 
 class Configured:
@@ -85,7 +93,9 @@ class Configured:
         if foregrounds is not None:
             self.spectrum = self.spectrum.clone(foreground_model=foregrounds)
 
-    def bins(self, model: Spectra) -> Bins:
+    def bins(self, sky: Sampled, days: float | None = None) -> Bins:
+        model = sky.source
+
         def reached(frequency: float) -> bool:
             return bool(within(model.z, np.array(sense.NU_21 / frequency - 1)))
 
@@ -104,21 +114,12 @@ class Configured:
             "settings": sense.settings_of(self.spectrum, frequencies),
             "notes": notes,
         }
-        return _binned(sense.run_bands(self.spectrum, frequencies, self.progress), model, about)
+        return _binned(sense.run_bands(self.spectrum, frequencies, self.progress), sky, days, about)
 
 
-def open_noise(
-    telescope: PathLike, foregrounds: str | None, noise: Any, progress: bool
-) -> Bundled | Configured | Tabulated:
-    """The source of a forecast's errors, read and checked now, so that bad input fails before the model runs.
-
-    `foregrounds` is None if the user did not choose any.
-    """
-    name, foregrounds = str(telescope).lower(), foregrounds and foregrounds.lower()
-    if noise is not None:
-        if name != TELESCOPES[0] or foregrounds not in (None, FOREGROUNDS[0]):
-            raise InputError(TABLE_ALONE)
-        return Tabulated(noise)
+def open_telescope(telescope: PathLike, foregrounds: str | None, progress: bool) -> Bundled | Configured:
+    """Read and check one telescope. `foregrounds` is None if the user did not choose any."""
+    name = str(telescope).lower()
     if name in TELESCOPES:
         return Bundled(name, foregrounds or FOREGROUNDS[0])
     path = as_path(telescope, "telescope is a name or the path of a 21cmSense file")

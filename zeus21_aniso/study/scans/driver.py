@@ -20,7 +20,7 @@ from ...files.writing import PathLike, writable_folder
 from ...host.adapter import Host
 from ...host.find import HostLike, find
 from ...models.definition import without_term
-from ...models.limits import ModelCheck
+from ...models.limits import check_model
 from ...models.parameters import Catalogue
 from ...plugin.state import settled_term
 from ...settings import OFF, TOPHAT, Settings, chosen_term
@@ -187,9 +187,8 @@ def scan(
     spec = load_scan(source, Catalogue.of(found))
     base, own = without_term(spec.base)
     spec, term = replace(spec, base=base), settled_term(Settings(term=term), own, found.package).term
-    check = ModelCheck(found)
     for index in range(len(spec.points)):
-        check(spec.parameters(index), spec.where(index))
+        check_model(found, spec.parameters(index), spec.where(index))
     path, alone = writable_folder(folder), isinstance(executor, Workers) and executor.count == 1
     with locked(
         path / ".lock", f"Another scan is running in {path}. This one waits, and then does what is left."

@@ -15,7 +15,7 @@ from ...errors import HostError, ModelError, UndefinedCorrelationError, out_of_m
 from ...host.find import find
 from ...host.pipeline import Parameters, Pipeline
 from ...locks import Lock
-from ...models.spectra import LiveModel
+from ...models.sources import NamedSource
 from ..compare import comparison_of
 from ..peaks import Peak, away_from_zero
 
@@ -90,7 +90,7 @@ def evaluate(parameters: Parameters, order: Order, marker: Path) -> Outcome:
         with _one_thread(order):
             with suppress(OSError), marker.open("ab") as stream:  # a worker may not see the folder
                 stream.write(b".")
-            result = comparison_of(LiveModel(Pipeline(host, order.job), parameters), order.term)
+            result = comparison_of(NamedSource(Pipeline(host, order.job), parameters), order.term)
     except (ModelError, UndefinedCorrelationError) as error:
         return Outcome(f"failed: {error}")
     except MemoryError as error:

@@ -1,0 +1,78 @@
+"""The Alcock-Paczynski geometry, against a relabelled random field and astropy's distances."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from support import FlatSource
+
+import zeus21_aniso as za
+from zeus21_aniso.engine.geometry import REDSHIFTS, dilation
+from zeus21_aniso.host.tables.angles import background
+from zeus21_aniso.models.off_grid import Points, power_at
+from zeus21_aniso.settings import STOCK
+
+Z, K = np.array([10.0, 15, 20]), np.geomspace(0.005, 3, 400)
+
+
+def test_a_field_with_relabelled_axes_has_the_predicted_power():
+    """The field is made in true lengths. Its cells then get the lengths that a wrong cosmology gives them."""
+    cells, side = 96, 600.0
+    true, fiducial = (
+        np.array([REDSHIFTS, H + 0 * REDSHIFTS, D + 0 * REDSHIFTS]) for H, D in ((1, 11), (0.8, 10))
+    )
+    # An angle spans D dθ, and a step in redshift spans c dz / H.
+    labelled = side * np.array([10 / 11, 10 / 11, 1 / 0.8])
+
+    def P(k, mu):
+        return 1e3 * (1 + 2 * mu**2) ** 2 * np.exp(-((np.log(k / 0.1)) ** 2))
+
+    def modes(sides):
+        axes = np.meshgrid(*(2 * np.pi * np.fft.fftfreq(cells, L / cells) for L in sides), indexing="ij")
+        k = np.maximum(np.linalg.norm(axes, axis=0), 1e-9)
+        return k, axes[2] / k
+
+    white = np.fft.fftn(np.random.default_rng(0).normal(size=(cells,) * 3))
+    field = np.fft.ifftn(white * np.sqrt(P(*modes([side] * 3)) * (cells / side) ** 3)).real
+    k, mu = modes(labelled)
+    measured = np.abs(np.fft.fftn(field)) ** 2 * labelled.prod() / cells**6 * k**3 / (2 * np.pi**2)
+
+    shape = np.tile(K**3 * P(K, 0) / (2 * np.pi**2), (3, 1))
+    source, z = FlatSource(Z, K, shape, in_mu=[4 * shape, 4 * shape]), np.array(15.0)
+    for low, high in ((0.1, 0.2), (0.2, 0.35)):
+        for across, along in ((0, 0.4), (0.4, 0.8), (0.8, 1.01)):
+            inside = (k > low) & (k < high) & (np.abs(mu) >= across) & (np.abs(mu) < along)
+            seen, unmoved = (
+                power_at(source, STOCK, Points(z, k[inside], mu[inside], alpha)).total
+                for alpha in (dilation(fiducial, true, z), None)
+            )
+            error = np.sqrt(2 / inside.sum())
+            assert np.mean(measured[inside] / seen) == pytest.approx(1, abs=3 * error)
+    assert abs(np.mean(measured[inside] / unmoved) - 1) > 20 * error
+
+
+def test_a_mode_pushed_past_the_grid_follows_the_tangent_until_it_is_far():
+    source = FlatSource(Z, K, np.tile(10 + np.log(K), (3, 1)))
+
+    def seen(k, alpha):
+        return power_at(source, STOCK, Points(np.array(15.0), k, None, np.array([alpha, alpha]))).total
+
+    for k, alpha in ((K[-1:], 0.8), (K[:1], 1.2)):
+        assert seen(k, alpha) == pytest.approx(10 + np.log(k / alpha), rel=1e-9)
+    with pytest.raises(za.ModelError, match="far outside"):
+        seen(K[-1:], 0.6)
+
+
+def test_the_background_has_the_curvature_and_the_dark_energy_of_its_own_class():
+    from astropy.cosmology import wCDM
+    from classy import Class
+
+    solver = Class()
+    solver.set(
+        {"h": 0.7, "Omega_b": 0.05, "Omega_cdm": 0.25, "Omega_k": 0.1, "Omega_Lambda": 0, "w0_fld": -0.8}
+    )
+    solver.compute()
+    z, H, D = background(SimpleNamespace(solver=solver))
+    theirs = wCDM(70, 0.3, 0.6 - 8.5e-5, w0=-0.8, Tcmb0=2.7255)
+    assert np.allclose(299792.458 * H, theirs.H(z).value, rtol=1e-4)
+    assert np.allclose(D, theirs.comoving_transverse_distance(z).value, rtol=1e-4)

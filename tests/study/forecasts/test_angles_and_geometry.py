@@ -1,0 +1,189 @@
+"""Forecasts with each mode at its own angle, and in the geometry of each model's cosmology."""
+
+import json
+
+import numpy as np
+import pytest
+from astropy import units
+from astropy.cosmology.units import littleh
+from scipy.optimize import least_squares
+from support import one_notice
+
+import zeus21_aniso as za
+from zeus21_aniso.cli import main
+from zeus21_aniso.study.forecasts.tabulated import Tabulated
+
+Z, K_PERP, K_PAR = np.array([15.0, 18.0]), np.array([0.0, 0.06, 0.08]), np.array([0.06, 0.08])
+
+
+# Computed apart from this package: the signal to noise, `full`, `exact`, and then for stock and the full term
+# the broadband power, the oscillations and the ruler. Each holds to 1%, or to its last digit.
+@pytest.mark.parametrize(
+    ("telescope", "foregrounds", "expected"),
+    [
+        ("hera", "moderate", "41.4 0.404 0.0038 0.78 0.38 0.043 0.010 1.1 8.0"),
+        ("hera", "optimistic", "129.4 6.90 0.203 22.9 16.5 2.92 1.66 0.047 0.149"),
+        ("ska", "moderate", "27.8 0.142 0.0014 0.28 0.14 0.023 0.005 2.2 14"),
+        ("ska", "optimistic", "130.7 7.71 0.181 21.7 14.4 4.43 2.12 0.042 0.113"),
+    ],
+)
+def test_the_bundled_telescopes_give_the_reference_figures(no_zeus21, telescope, foregrounds, expected):
+    result = za.forecast(telescope=telescope, foregrounds=foregrounds)
+    found = [result.signal_to_noise, result.significance["full"], result.significance["exact"]]
+    found += [
+        value for pair in (result.detection, result.oscillations, result.ruler) for value in pair.values()
+    ]
+    for value, text in zip(found, expected.split(), strict=True):
+        assert value == pytest.approx(float(text), rel=0.01, abs=0.5 * 10 ** -len(text.partition(".")[2]))
+
+
+def test_the_command_prints_and_records_the_angles_and_the_ruler(no_zeus21, tmp_path, capsys):
+    def run(*flags):
+        assert main(["forecast", "--foregrounds", "optimistic", *flags, "-o", str(tmp_path)]) == 0
+        return " ".join(capsys.readouterr().out.split()), json.loads((tmp_path / "forecast.json").read_text())
+
+    text, saved = run()
+    for words in (
+        "129.4",
+        "6.90 sigma",
+        "stock 0.047, full 0.149 (no measurement)",
+        "its own angle",
+        "is on",
+    ):
+        assert words in text
+    assert (saved["mu"], saved["mu_from"], saved["no_measurement"]) == (None, "telescope", ["full"])
+    text, saved = run("--mu", "0.6", "--no-alcock-paczynski")
+    assert "113.3" in text and "mu = 0.6, as given" in text and "geometry is off" in text
+    assert (saved["mu"], saved["mu_from"], saved["alcock_paczynski"]) == (0.6, "given", False)
+
+
+def test_too_few_bins_for_a_ruler_are_no_measurement(no_zeus21, tmp_path):
+    result = za.forecast(noise=(15, 0.1, 1.0))
+    assert "stock no measurement" in result.table() and "RSD_MODE" in result.table()
+    assert za.load_forecast(result.save(tmp_path)).ruler == result.ruler and result.ruler["full"] > 1e6
+
+
+@pytest.mark.parametrize("options", [{"mu": 2}, {"mu": np.nan}, {"mu": [0, 1]}, {"alcock_paczynski": "no"}])
+def test_a_bad_angle_or_flag_is_refused(no_zeus21, options):
+    with pytest.raises(za.InputError, match=next(iter(options))):
+        za.forecast(**options)
+
+
+def cylinders(folder):
+    """The same twelve cells in each form that a user may give. Two cells share each k of 0.1 /Mpc."""
+    z, perp, par = (axis.ravel() for axis in np.meshgrid(Z, K_PERP, K_PAR, indexing="ij"))
+    k, sigma, h = np.hypot(perp, par), np.arange(1.0, 13), za.load_snapshot().resolved["h_fid"]
+    np.savetxt(folder / "a.txt", np.transpose([z, perp, -par, sigma]), header="z k_perp[1/MPC] k_para sigma")
+    np.savetxt(folder / "b.txt", np.transpose([z, k, par / k, sigma]), header="z k mu sigma")
+    in_h = littleh / units.Mpc / h
+    forms = [
+        folder / "a.txt",
+        folder / "b.txt",
+        {"z": z, "k": k, "MU": par / k, "sigma": sigma},
+        {"z": z, "k": k.round(3), "kperp": perp, "kpar": par, "sigma": sigma},
+        {"z": Z, "kperp": K_PERP * in_h, "kpar": K_PAR * in_h, "sigma": sigma.reshape(2, 3, 2)},
+    ]
+    return forms, (z, k, par / k, sigma)
+
+
+@pytest.mark.filterwarnings("ignore:k was converted")
+def test_a_table_gives_each_bin_its_own_angle(no_zeus21, tmp_path):
+    forms, (z, k, mu, sigma) = cylinders(tmp_path)
+    expected = [za.power(z=a, k=b, mu=c, xi_U="isotropic") for a, b, c in zip(z, k, mu, strict=True)]
+    for noise in forms:
+        result = za.forecast(noise=noise)
+        assert np.allclose([result.stock, result.mu, result.sigma], [expected, mu, sigma], rtol=1e-9)
+        assert np.allclose(result.evaluate(), expected, rtol=1e-9) and "its table gives" in result.table()
+    assert za.forecast(noise=forms[0], mu=1).stock[3] == pytest.approx(
+        za.power(z=15, k=0.1, mu=1, xi_U="isotropic")
+    )
+
+
+def test_each_redshift_may_have_its_own_cells():
+    ragged = {"z": Z, "kperp": [[0.03], [0, 0.04]], "kpar": [[0.04], [0.1, 0.03]], "sigma": [[1], [2, 3]]}
+    assert np.allclose(Tabulated(ragged).columns, [[15, 18, 18], [0.05, 0.1, 0.05], [1, 2, 3], [0.8, 1, 0.6]])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("z k mu sigma\n15 0.1 1.5 1", "line 2: mu is the cosine"),
+        ("z k mu sigma\n15 0.1 nan 1", "line 2: mu is the cosine"),
+        ("z k mu sigma\n15 0.1 1 1\n15 0.1 1 2", "mu = 1 is repeated"),
+        ("z kperp kpar sigma\n15 -1 -1.2 1", "kperp is negative"),
+        ("z kperp kpar sigma\n15 0 0 1", "k must be a positive"),
+        ("z kperp[h/Mpc] kpar sigma\n15 0.1 0.1 1", "multiply h/Mpc by h"),
+        ("z k kperp kpar sigma\n15 0.07 0.06 0.08 1", "k is not that of kperp and kpar"),
+        ("z kperp sigma\n15 0.1 1", r"column k is missing.*kperp and kpar.*help\(zeus21_aniso.forecast\)"),
+    ],
+)
+def test_a_bad_angle_in_a_table_is_refused(tmp_path, text, message):
+    (tmp_path / "noise.txt").write_text(text)
+    with pytest.raises(za.InputError, match=message):
+        Tabulated(tmp_path / "noise.txt")
+
+
+def test_a_grid_whose_axes_could_be_swapped_is_refused():
+    grid = {"z": 15, "kpar": K_PAR, "kperp": K_PERP[1:], "sigma": [[1, 2], [3, 4]]}
+    with pytest.raises(za.InputError, match=r"equally long.*kperp\[:, None\]"):
+        Tabulated(grid)
+    columns = Tabulated(grid | {"kperp": K_PERP[1:, None]}).columns
+    assert columns[:, 1] == pytest.approx([15, 0.1, 2, 0.8])
+
+
+@pytest.mark.parametrize("name", ["kpar", "k_los", "mu_mean", "cos_theta"])
+def test_an_array_that_may_be_an_angle_is_not_dropped_in_silence(name):
+    one_notice(lambda: Tabulated({"z": Z, "k": K_PAR, name: K_PAR, "sigma": [1, 2]}), f"and not {name}")
+
+
+def test_a_ruler_with_no_oscillations_in_sight_is_no_measurement(no_zeus21):
+    result = za.forecast(noise={"z": 17, "k": 0.1, "mu": np.linspace(0, 1, 8), "sigma": np.full(8, 0.3)})
+    assert result.ruler["full"] < 0.1 and result.no_measurement == ["stock", "full"]
+
+
+def test_files_with_and_without_angles_do_not_mix(tmp_path):
+    (tmp_path / "plain.txt").write_text("z k sigma\n20 0.1 1")
+    with pytest.raises(za.InputError, match="others do not"):
+        Tabulated([cylinders(tmp_path)[0][0], tmp_path / "plain.txt"])
+
+
+def test_the_modes_move_with_the_models_cosmology(supported):
+    """The stand-in's universe has matter alone, so all its lengths scale as one over the root of omegac."""
+    k, other = np.array([0.05, 0.1, 0.2]), {"omegac": 0.12 * 1.1**2}
+    noise = {"z": 15, "k": k, "mu": 0.8, "sigma": np.ones(3)}
+    on, off = (za.forecast(noise=noise, vary="omegac", alcock_paczynski=flag) for flag in (True, False))
+    for survey, true_k in ((on, 1.1 * k), (off, k)):
+        expected = za.power("paper", other, z=15, k=true_k, mu=0.8, xi_U="isotropic")
+        assert np.allclose(survey.evaluate(other), expected, rtol=1e-9)
+        slope = np.subtract(*(survey.evaluate({"omegac": 0.12 + step}) for step in (1e-5, -1e-5))) / 2e-5
+        assert np.allclose(survey.fit.jacobian, slope, rtol=0.01)
+
+
+def test_a_class_with_no_background_is_refused_or_named(supported):
+    survey, arguments = za.forecast(noise=(15, 0.1, 1.0)), supported.arguments(omegac=0.125)
+    arguments[3].Hubble = None
+    with pytest.raises(za.HostError, match=r"gives no H\(z\).*alcock_paczynski=False"):
+        survey.predict(arguments)
+    result = one_notice(lambda: za.forecast(arguments, noise=(15, 0.1, 1.0)), "leaves the Alcock-Paczynski")
+    assert not result.about["alcock_paczynski"]
+
+
+@pytest.mark.slow
+def test_a_sky_of_another_cosmology_is_fitted_with_the_fisher_errors(one_host):
+    model = one_host.small | {"zmin": 10.0, "kmax_CLASS": 30.0}  # a smaller kmax_CLASS makes CLASS quick
+    survey = za.forecast("paper", model, foregrounds="optimistic", vary=["omegac", "h_fid"], progress=False)
+    start, errors = (np.array(list(table.values())) for table in (survey.fit.values, survey.error))
+    truth = np.array([1.0, -1.0])  # in units of the Fisher errors
+
+    def spectrum(shift):
+        changes = dict(zip(survey.error, start + shift * errors, strict=True))
+        return survey.predict("paper", model | changes, xi_U="isotropic") / survey.sigma
+
+    def slopes(shift):
+        return np.transpose([spectrum(shift + step) - spectrum(shift - step) for step in 0.5 * np.eye(2)])
+
+    sky, jacobian = spectrum(truth), (survey.fit.jacobian / survey.sigma).T * errors
+    best = least_squares(lambda x: spectrum(x) - sky, [0, 0], lambda _: jacobian, max_nfev=4)
+    assert np.abs(best.x - truth).max() < 0.1
+    at_best = slopes(best.x)
+    assert np.sqrt(np.diag(np.linalg.inv(at_best.T @ at_best))) == pytest.approx(1, rel=0.05)

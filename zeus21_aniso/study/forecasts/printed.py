@@ -1,0 +1,130 @@
+"""A forecast's tables, as the prompt and a notebook show them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from ...models.sources import zeus21_version
+from ..report import Section, absent, older_full
+from .fit import Fit
+
+if TYPE_CHECKING:
+    from .result import Forecast
+
+_LINEAR = "A shift of more than a few sigma is beyond the linear formula: read it as large, not as its value."
+_ANGLES = {
+    "telescope": "Each mode is at its own angle to the line of sight.",
+    "table": "Each bin is at the angle to the line of sight that its table gives.",
+    "given": "Every mode is at mu = {mu:g}, as given.",
+    "RSD_MODE": "Every mode is at mu = {mu:g}, that of the model's RSD_MODE, and not at its own angle.",
+}
+ONE_ANGLE = (
+    "This forecast is from before release 0.7.0. It gives every mode the angle of the model's RSD_MODE, by "
+    "default mu = 0.6, and leaves the Alcock-Paczynski geometry out. That is not what a telescope measures: "
+    "make it again with zeus21_aniso.forecast."
+)
+
+
+def caption(result: Forecast) -> str:
+    ratio = format(result.signal_to_noise, ".1f" if result.signal_to_noise >= 10 else ".3g")
+    return f"{result.about['noise']['name']}: signal to noise {ratio} in {len(result.z)} bins"
+
+
+def shown(result: Forecast, skies: Mapping[str, Any]) -> dict[str, Any]:
+    """The entries of `skies` that are printed. The steps on the way to the full term are left out."""
+    names = "stock", "exact", "clipped", "full", result.fit_with
+    return {sky: value for sky, value in skies.items() if sky in names}
+
+
+def shown_shifts(fit: Fit) -> dict[str, dict[str, float]]:
+    """The `bias` of the two skies that the table and the figure have room for."""
+    skies = [sky for sky in ("exact", "full", "stock") if sky in fit.bias and sky != fit.fit_with]
+    return {sky: fit.bias[sky] for sky in skies[:2]}
+
+
+def _sigma(value: float) -> str:
+    return f"{value:#.3g}".rstrip(".") + " sigma" if value else "0 sigma"
+
+
+def _skies(result: Forecast) -> tuple[list[str], list[list[str]]]:
+    header, rows = ["sky", "from stock, all fixed", "80% from z", "and k [1/Mpc]"], []
+    for sky, significance in shown(result, result.significance).items():
+        origin = result.origin(sky)
+        ranges = (
+            "{:.1f} to {:.1f}".format(*origin["z_range"]) if significance else "-",
+            "{:.3f} to {:.3f}".format(*origin["k_range"]) if significance else "-",
+        )
+        rows.append([sky, _sigma(significance), *ranges])
+    if result.fit is None:
+        return header, rows
+    if "stock" in result.residual:
+        rows.append(["stock", _sigma(0), "-", "-"])
+    rows = [[*row, _sigma(result.residual[row[0]])] for row in rows]
+    return [*header, f"residual, fitted with {result.fit_with}"], rows
+
+
+def _parameters(result: Forecast, fit: Fit) -> Section:
+    shifts, in_sigma, outside = shown_shifts(fit), result.bias_in_sigma, fit.out_of_range or {}
+    rows = [
+        [name, f"{value:.4g}", f"{result.error[name]:.3g}"]
+        + [f"{shifts[sky][name]:+.3g} ({in_sigma[sky][name]:+.2g} sigma)" for sky in shifts]
+        for name, value in fit.values.items()
+    ]
+    worst = max(fit.derivatives, key=lambda name: fit.derivatives[name]["change"])
+    notes = [f"The least accurate derivative is by {worst}: {fit.derivatives[worst]['change']:.2%}."]
+    if fit.priors:
+        notes.append(f"Gaussian priors: {', '.join(f'{name} +- {s:g}' for name, s in fit.priors.items())}")
+    if any(abs(shift) > 3 for sky in shifts for shift in in_sigma[sky].values()):
+        notes.append(_LINEAR)
+    notes += [
+        f"The shifts for {sky} are not to be used: they take {' and '.join(outside[sky])} out of range, so "
+        "the true best fit lies elsewhere for every parameter. Fit that sky through evaluate."
+        for sky in shifts
+        if sky in outside
+    ]
+    titles = (f"shift for {sky}{' (do not use)' * (sky in outside)}" for sky in shifts)
+    header = ["parameter", "value", "error", *titles]
+    return Section(f"Marginalised errors and shifts of a fit with {fit.fit_with}", header, rows, notes)
+
+
+def _ruler(result: Forecast, name: str, error: float) -> str:
+    if name not in result.no_measurement:
+        return f"{error:.2g}"
+    return f"{error:.3f} (no measurement)" if error < 1 else "no measurement"
+
+
+def _notes(result: Forecast) -> list[str]:
+    about = result.about
+    notes = [f"These figures hold for this Zeus21 ({zeus21_version(about)}) and for this model's grid."]
+    if "mu_from" in about:
+        geometry = f"The Alcock-Paczynski geometry is {'on' if about['alcock_paczynski'] else 'off'}."
+        notes.append(f"{_ANGLES[about['mu_from']].format(mu=about['mu'])} {geometry}")
+    else:
+        notes.append(ONE_ANGLE)
+    for what, found in (
+        ("the velocity term's broadband power, with all else held fixed", result.detection),
+        ("its oscillations, with a cubic in ln k free in each band", result.oscillations),
+    ):
+        if found:
+            terms = ", ".join(f"{name} {round(value, 9):.3g}" for name, value in found.items())
+            notes.append(f"Signal to noise of {what}: {terms}")
+    if result.ruler:
+        terms = ", ".join(f"{name} {_ruler(result, name, error)}" for name, error in result.ruler.items())
+        notes.append(f"Their ruler, the fractional error of H(z): {terms}")
+    if bands := about["noise"].get("bands_MHz"):
+        notes.append(f"Bands used, by their centres: {', '.join(f'{band:.4g}' for band in bands)} MHz")
+    undefined = shown(result, result.undefined)
+    if result.stock is None:
+        notes.append(f"With no value for {', '.join(undefined)}, this forecast stands on {result.fit_with}.")
+        undefined = {"stock": undefined["stock"]}
+    reasons = getattr(result.velocity, "reasons", {})
+    hidden = {
+        f"The velocity term of {name}": why for name, why in reasons.items() if name not in result.undefined
+    }
+    return notes + older_full(about, result.difference) + absent(undefined | hidden)
+
+
+def sections(result: Forecast) -> list[Section]:
+    fit = [_parameters(result, result.fit)] if result.fit else []
+    return [Section(caption(result), *_skies(result), _notes(result)), *fit]
