@@ -1,4 +1,4 @@
-"""Fits two Pop III parameters to mock data with Cobaya. For several chains, start it with mpiexec."""
+"""Fits two Pop III parameters to a mock HERA sky with Cobaya. For several chains, start it with mpiexec."""
 
 import argparse
 
@@ -6,13 +6,28 @@ import cobaya
 import numpy as np
 from cobaya import mpi
 
-import zeus21_aniso
+import zeus21_aniso as za
 
 TRUTH = {"log10_fstar_III": -2.5, "A_vcb": 1.0}
 PRIORS = {"log10_fstar_III": {"min": -4.0, "max": -1.5}, "A_vcb": {"min": 0.2, "max": 3.0}}
-Z, K = [15, 18, 21], np.geomspace(0.03, 0.5, 10)  # k in 1/Mpc
-NOISE = 0.1  # the relative error of each data point
-SPREAD = 0.05  # each chain draws its own start from a Gaussian of this width around the truth
+SPREAD = 0.02  # each chain draws its own start from a Gaussian of this width around the truth
+
+
+def changes(log10_fstar_III, A_vcb):
+    return {"fstar_III": 10**log10_fstar_III, "A_vcb": A_vcb}
+
+
+def likelihood(survey, data):
+    """Return the log-likelihood of `data`, as a function whose arguments name Cobaya's parameters."""
+
+    def log_likelihood(log10_fstar_III, A_vcb):
+        try:
+            model = survey.evaluate(changes(log10_fstar_III, A_vcb))
+        except (za.ModelError, za.UndefinedCorrelationError):  # these parameters have no spectrum
+            return -np.inf
+        return -0.5 * np.sum(((model - data) / survey.sigma) ** 2)
+
+    return log_likelihood
 
 
 def main():
@@ -22,24 +37,16 @@ def main():
     parser.add_argument("--velocity-term", default="tophat", help="or full")
     options = parser.parse_args()
 
-    def predict(log10_fstar_III, A_vcb):
-        changes = {"fstar_III": 10**log10_fstar_III, "A_vcb": A_vcb, "precisionboost": options.precisionboost}
-        return zeus21_aniso.power("paper", changes, z=Z, k=K, velocity_term=options.velocity_term)
-
-    def log_likelihood(log10_fstar_III, A_vcb):
-        try:
-            power = predict(log10_fstar_III, A_vcb)
-        except (zeus21_aniso.ModelError, zeus21_aniso.UndefinedCorrelationError):  # there is no spectrum here
-            return -np.inf
-        return -0.5 * np.sum(((power - data) / (NOISE * data)) ** 2)
-
-    data = predict(**TRUTH)
+    model = changes(**TRUTH) | {"precisionboost": options.precisionboost}
+    sky = "exact" if options.velocity_term == "tophat" else options.velocity_term
+    survey = za.forecast("paper", model, foregrounds="optimistic", fit_with=sky, progress=False)
+    data = survey.evaluate()  # (bin,) in mK²; your own data go here
     if mpi.is_main_process():
-        print(f"Mock data for the term {options.velocity_term}: {data[1, 0]:.6g} mK^2 at z = 18, k = 0.03")
+        print(f"Mock data for the term {options.velocity_term}: {data[0]:.6g} mK^2 in the first bin")
     starts = {name: {"dist": "norm", "loc": truth, "scale": SPREAD} for name, truth in TRUTH.items()}
     _, sampler = cobaya.run(
         {
-            "likelihood": {"power": log_likelihood},
+            "likelihood": {"power": likelihood(survey, data)},
             "params": {
                 name: {"prior": PRIORS[name], "ref": starts[name], "proposal": 0.01} for name in TRUTH
             },

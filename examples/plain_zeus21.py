@@ -1,4 +1,4 @@
-"""The part of a Zeus21 script that comes before Power_Spectra. Nothing here knows about the plugin.
+"""The part of a Zeus21 script that comes before Power_Spectra. Nothing here imports the plugin.
 
 The other examples share it. It works on both of Zeus21's branches.
 """
@@ -35,8 +35,10 @@ def cosmology(precisionboost, omegac=0.12):
         if ON_MAIN:
             astro = zeus21.Astro_Parameters(user, cosmo, fstar_III=fstar_III, **others)
             t21 = zeus21.get_T21_coefficients(user, cosmo, solver, astro, used, zmin=10.0)
-            return user, cosmo, astro, solver, tables, t21
-        astro = zeus21.Astro_Parameters(CosmoParams=cosmo, epsstar_III=fstar_III, **others)
-        return user, cosmo, astro, zeus21.get_T21_coefficients(user, cosmo, astro, used)
+        else:
+            astro = zeus21.Astro_Parameters(CosmoParams=cosmo, epsstar_III=fstar_III, **others)
+            t21 = zeus21.get_T21_coefficients(user, cosmo, astro, used)
+        t21.halos = used  # Zeus21 does not keep the mass function, and the full velocity term needs it
+        return (user, cosmo, astro, solver, tables, t21) if ON_MAIN else (user, cosmo, astro, t21)
 
     return arguments

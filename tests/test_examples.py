@@ -4,6 +4,7 @@ import ast
 import copy
 import os
 import re
+import runpy
 import sys
 from pathlib import Path
 
@@ -41,27 +42,35 @@ def test_ab_comparison_prints_the_change_and_saves_a_plot(one_host, tmp_path):
     assert (tmp_path / "aniso-ab" / "power.png").exists()
 
 
-def test_the_emcee_fit_stays_around_the_truth_of_the_forecasts_sky(one_host, tmp_path):
-    output = run(one_host, tmp_path, "emcee_fit.py", "--steps", 3, "--precisionboost", 0.6)
+@pytest.mark.parametrize(("name", "length"), [("emcee_fit.py", "--steps"), ("cobaya_fit.py", "--samples")])
+def test_a_sampler_runs_on_the_sky_of_the_term_that_is_asked_for(one_host, tmp_path, name, length):
+    output = run(one_host, tmp_path, name, length, 3, "--precisionboost", 0.6, "--velocity-term", "full")
     survey = za.forecast("paper", {"precisionboost": 0.6}, foregrounds="optimistic", progress=False)
-    expected = survey.predict("paper", {"precisionboost": 0.6}, velocity_term="full")[0]
+    expected = survey.stock[0] + survey.difference["full"][0]
     assert float(re.search(r"term full: (\S+) mK", output)[1]) == pytest.approx(expected, rel=1e-5)
-    mean, truth, error = np.array(re.findall(r"= (\S+) .*true: (\S+) \+- (\S+)", output), float).T
-    assert len(mean) == 2 and np.all(np.abs(mean - truth) < 2 * error)
+    assert output.count("(true: ") == 2
 
 
-def test_the_cobaya_fit_takes_the_velocity_term(one_host, tmp_path):
-    options = "--samples", 3, "--precisionboost", 0.6, "--velocity-term", "full"
-    output = run(one_host, tmp_path, "cobaya_fit.py", *options)
-    expected = za.power("paper", {"precisionboost": 0.6}, z=18, k=0.03, velocity_term="full")
-    assert float(re.search(r"term full: (\S+) mK", output)[1]) == pytest.approx(expected, rel=1e-5)
-    # -2.5 is log10 fstar_III in the example's TRUTH, from which it makes its mock data.
-    assert float(re.search(r"fstar_III = (\S+)", output)[1]) == pytest.approx(-2.5, abs=0.2)
+def test_the_samplers_likelihoods_peak_at_the_truth_and_fall_as_the_fisher_matrix_says(one_host):
+    emcee, cobaya = (runpy.run_path(str(EXAMPLES / name)) for name in ("emcee_fit.py", "cobaya_fit.py"))
+    options = {
+        "foregrounds": "optimistic",
+        "vary": list(emcee["TRUTH"]),
+        "fit_with": "full",
+        "progress": False,
+    }
+    survey = za.forecast("paper", {"precisionboost": 0.6}, **options)
+    data, truth = survey.stock + survey.difference["full"], np.array(list(survey.fit.values.values()))
+    one_sigma = np.linalg.cholesky(survey.fit.covariance)
+    for shift in np.array([[0, 0], [0.5, 0], [0, -1]]):
+        theta, expected = truth + one_sigma @ shift, pytest.approx(-shift @ shift / 2, rel=0.05, abs=1e-9)
+        assert emcee["log_probability"](theta, survey, data) == expected
+        assert cobaya["likelihood"](survey, data)(np.log10(theta[0]), theta[1]) == expected
 
 
 # Runs the example with a cheap spectrum in place of Zeus21's, and saves each rank's start and chain.
 WATCHED_COBAYA = """
-import runpy, sys
+import runpy, sys, types
 import cobaya, numpy as np, zeus21_aniso
 from cobaya import mpi
 from cobaya.model import Model
@@ -77,7 +86,8 @@ def run(info, run=cobaya.run):
     return info, sampler
 
 Model.get_valid_point, cobaya.run = valid_point, run
-zeus21_aniso.power = lambda model, changes, **_: np.array([[changes["fstar_III"]], [changes["A_vcb"]]])
+evaluate = lambda changes={"fstar_III": 3e-3, "A_vcb": 1}: np.array(list(changes.values()))
+zeus21_aniso.forecast = lambda *_, **__: types.SimpleNamespace(evaluate=evaluate, sigma=evaluate() / 10)
 runpy.run_path(sys.argv.pop(1), run_name="__main__")
 """
 
@@ -105,6 +115,25 @@ def test_warm_dark_matter_lowers_the_power_and_its_mass_gets_an_error(one_host, 
     lighter, heavier = (np.array(row.split(), float) for row in re.findall(r"is \[(.*?)\] mK", output))
     assert np.all((lighter > 0) & (lighter < heavier))  # fewer haloes, and so a later signal
     assert 0 < float(re.search(r"m_wdm = 20 \+- (\S+) keV", output)[1]) < 20
+
+
+BOTH_FORMS = """
+import gc, sys
+sys.path.insert(0, sys.argv.pop(1))
+exec(open(sys.path[0] + "/warm_dark_matter.py").read().partition("k = np.array")[0])
+for m_wdm in (12.0, 14.0, 12.0):
+    given = model(m_wdm)
+    gc.collect()
+    forms = (given,), (model, {"m_wdm": m_wdm})
+    print("power", *(za.power(*form, z=17, k=0.05, velocity_term="full") for form in forms))
+"""
+
+
+def test_warm_dark_matter_works_as_a_tuple_and_as_a_function(one_host):
+    result = one_host.python("-c", BOTH_FORMS, EXAMPLES, 0.6)
+    assert result.returncode == 0, result.stderr
+    (first, same), (heavier, too), again = np.array(re.findall(r"power (\S+) (\S+)", result.stdout), float)
+    assert first == same == again[0] == again[1] < heavier == too
 
 
 def test_warm_dark_matter_gives_the_same_haloes_to_the_luminosity_functions(host):
