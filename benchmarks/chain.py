@@ -130,12 +130,19 @@ def calls():
     arguments, points = cosmology(1.2), {"z": [15, 18], "k": [0.1, 0.2]}
     print(f"The first power takes {timed(zeus21_aniso.power, 'paper', **points, **FULL)[0]:.1f} s")
 
-    survey, steps = zeus21_aniso.forecast("paper", foregrounds="optimistic", progress=False), []
+    survey, steps = zeus21_aniso.forecast(foregrounds="optimistic", fit_with="full", progress=False), []
     for A_vcb in 1 + 0.002 * np.arange(1 + 3 * CALLS):
         point = timed(zeus21_aniso.power, "paper", {"A_vcb": A_vcb}, z=17, k=0.1, **FULL)[0]
-        steps.append([point, timed(survey.predict, "paper", {"A_vcb": A_vcb + 0.001}, **FULL)[0]])
-    point, binned = np.median(steps[1:], axis=0)
+        binned = timed(survey.predict, "paper", {"A_vcb": A_vcb + 0.0005}, **FULL)[0]
+        changes = {"A_vcb": A_vcb + 0.001}
+        own, mean = (
+            timed(survey.evaluate, changes)[0],
+            timed(zeus21_aniso.global_signal, "paper", changes, z=17)[0],
+        )
+        steps.append([point, binned, own, own + mean])
+    point, binned, own, both = np.median(steps[1:], axis=0)
     print(f"predict for HERA: {binned:.2f} s, and power at one point {point:.2f} s: {binned / point:.2f}x")
+    print(f"evaluate and global_signal: {both:.3f} s, and evaluate alone {own:.3f} s: {both / own:.3f}x")
 
     def by_hand(A_vcb, cases):
         args = arguments(A_vcb=A_vcb)

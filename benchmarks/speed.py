@@ -26,7 +26,7 @@ JOBS = {  # the script, and the trees that it is for
     "fine": ("chain.py", ["9f2d210"]),
     "calls": ("chain.py", ["9f2d210"]),
     "forecast": ("chain.py", ["9f2d210"]),
-    "prior": ("wide_prior.py", ["9f2d210", "e7e6ef2"]),
+    "prior": ("wide_prior.py", ["9f2d210", "e7e6ef2", "ba86876"]),
     "box": ("box.py", []),
     "ratios": ("cases.py", ["9f2d210", "e7e6ef2", "ba86876"]),
     "scaling": ("cases.py", ["9f2d210", "e7e6ef2"]),

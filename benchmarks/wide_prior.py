@@ -22,7 +22,9 @@ def draws(count, seed=0, **ranges):
 
 
 def main():
-    survey = za.forecast("paper", foregrounds="optimistic", progress=False)  # this runs CLASS
+    survey = za.forecast(
+        "paper", foregrounds="optimistic", fit_with="full", progress=False
+    )  # this runs CLASS
     print(f"\nZeus21 {survey.about['versions']['zeus21']}", flush=True)
     seconds, outcomes = [], Counter()
     for model in draws(DRAWS):
@@ -30,7 +32,7 @@ def main():
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", za.AnisoWarning)
             try:
-                survey.predict("paper", model, velocity_term="full")
+                survey.evaluate(model)
             except (za.ModelError, za.UndefinedCorrelationError) as error:
                 outcomes[f"rejected: {str(error)[:100]}"] += 1
         seconds.append(time.process_time() - start)
