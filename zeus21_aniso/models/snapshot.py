@@ -12,6 +12,7 @@ from ..engine.geometry import REDSHIFTS
 from ..engine.signal import Signal
 from ..errors import SnapshotError
 from ..files.writing import PathLike, as_path, read_arrays, write_arrays
+from ..host.agreement import agree
 from ..steps import GROUPS, Need
 from .bundled import DATA, named
 from .definition import without_term
@@ -132,7 +133,7 @@ def _check_arrays(arrays: dict[str, Any], version: int) -> None:
         raise ValueError("frozen_k does not rise")
     if "angle_mu" in declared and not (
         0 <= arrays["angle_mu"] <= 1
-        and np.array_equal(np.round(arrays["angle_background"][0], 9), np.round(REDSHIFTS, 9))
+        and agree(arrays["angle_background"][0], REDSHIFTS, 1e-12)
         and np.all(arrays["angle_background"] > 0)
     ):
         raise ValueError("angle_mu is no cosine, or angle_background is not that of a cosmology")

@@ -22,14 +22,13 @@ from ..call import Call, Inputs
 from ..loaded.bytecode import mentions
 
 _MODE = "RSD_MODE"
+_CONSTANTS = {1: "MU_AVG", 2: "MU_LoS"}  # the constant of Zeus21's that holds the μ of each mode
 
 
 def _cosines(host: Host) -> dict[int, float]:
     """Return the μ of each RSD_MODE. Two are constants of Zeus21's, which a user can edit."""
     constants = host.namespace.get("constants")
-    return {
-        mode: getattr(constants, name, RSD_MU[mode]) for mode, name in enumerate(("", "MU_AVG", "MU_LoS"))
-    }
+    return RSD_MU | {mode: getattr(constants, name, RSD_MU[mode]) for mode, name in _CONSTANTS.items()}
 
 
 def terms_in_mu(host: Host, spectra: Any, t21: Any) -> tuple[float, Array | None]:

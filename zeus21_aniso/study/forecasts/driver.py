@@ -201,11 +201,9 @@ def forecast(
     survey = Survey(telescope, foregrounds, noise, days, mu, alcock_paczynski, progress)
     source = given.spectra(True, report)
     result = _held_fixed(source, survey, plan.fit_with)
-    result.about["model"] = record(
-        given, source.term, None if isinstance(fit_with, Default) else plan.fit_with
-    )
+    own = record(given, source.term, None if isinstance(fit_with, Default) else plan.fit_with)
     remembered = Remembered(host_name(host), (model, as_changes(changes)) if callable(model) else b"")
-    result = replace(result, _remembered=remembered)
+    result = replace(result, about=result.about | {"model": own}, _remembered=remembered)
     if plan.parameters:
         assert result.fitted is not None
         fit, notes = fitted(given, source, plan, result._modes(), result.fitted, result.difference, report)

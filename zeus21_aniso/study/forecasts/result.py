@@ -101,9 +101,7 @@ class Forecast(Report):
     fitted: Array | None = None
     telescope: np.ndarray | None = None
     _remembered: Remembered | None = None  # None in a forecast that was loaded from its files
-    _detection: Explained[float] | None = (
-        None  # an earlier release's forecast.json has this, but no `velocity`
-    )
+    _detection: Explained[float] | None = None  # for an older forecast.json, which has no `velocity`
 
     @property
     def files(self) -> tuple[str, ...]:  # type: ignore[override]
