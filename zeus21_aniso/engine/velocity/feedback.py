@@ -15,6 +15,7 @@ from typing import Annotated
 import numpy as np
 
 from ...arrays import Array
+from ..cache import Cache, digest
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,19 @@ def onto_grid(z: Array, shell_z: Array) -> Array:
     return np.maximum(1 - np.abs(np.arange(len(z))[:, None] - place), 0)
 
 
+_sharing: Cache[list[tuple[int, np.ndarray, Array]]] = Cache(4)
+
+
+def _shared(feedback: Feedback) -> list[tuple[int, np.ndarray, Array]]:
+    """For each z from the highest: its index, those of the earlier z' near its shells, and `onto_grid`."""
+    found = []
+    for now in reversed(range(len(feedback.z))):
+        hats = onto_grid(feedback.z[now:], feedback.redshift[now])
+        earlier = 1 + np.flatnonzero(hats[1:].any(axis=1))  # most z' have no shell near them
+        found.append((now, now + earlier, hats[[0, *earlier]]))
+    return found
+
+
 def response_fields(feedback: Feedback, W: Array, M: Array, emission: Array) -> Array:
     """Return the light (channel, field, z, k) that the response adds: Σ_R emission · W · D(k, z').
 
@@ -51,18 +65,15 @@ def response_fields(feedback: Feedback, W: Array, M: Array, emission: Array) -> 
     where G is Σ_R g W with each shell shared between its two nearest z'. Light comes from earlier times, so
     we solve from the highest z downwards. The nearest shells put D(k, z) itself on the right-hand side.
     """
-    z, g, redshifts = feedback.z, feedback.gain, M.shape[1]
-    held = np.minimum(np.arange(len(z)), redshifts - 1)
+    g, redshifts = feedback.gain, M.shape[1]
+    held = np.minimum(np.arange(len(g)), redshifts - 1)
     D = (g * M[:, held] @ W).swapaxes(0, 1).copy()  # (z, field, k): at first, only the part from M
-    added = np.empty((len(emission), len(M), redshifts, W.shape[1]))
-    for now in reversed(range(len(z))):
-        hats = onto_grid(z[now:], feedback.redshift[now])
-        reached = np.append(0, 1 + np.flatnonzero(hats[1:].any(axis=1)))  # most z' have no shell near them
-        hats, D_earlier = hats[reached], D[now + reached[1:]]
-        G = g[now] * hats @ W  # (z' ≥ z, k)
-        D[now] = (D[now] + np.einsum("jk,jfk->fk", G[1:], D_earlier)) / (1 - G[0])
-        if now < redshifts:
-            # The light sums D over the shells as G does, with the emission in place of g: (channel, z', k).
-            seen = emission[:, now, None] * hats @ W
-            added[:, :, now] = seen[:, :1] * D[now] + np.einsum("cjk,jfk->cfk", seen[:, 1:], D_earlier)
-    return added
+    # The light sums D over the shells as G does, with the emission in place of g. So g is one more channel.
+    weights = np.concatenate([g[None], emission[:, held]]).swapaxes(0, 1)[:, :, None]  # (z, channel, 1, R)
+    added = np.empty((len(g), len(emission), *D.shape[1:]))
+    for now, earlier, hats in _sharing.get(digest(feedback.z, feedback.redshift), lambda: _shared(feedback)):
+        G = ((weights[now] * hats).reshape(-1, len(W)) @ W).reshape(-1, len(hats), W.shape[1])
+        from_earlier = np.einsum("cjk,jfk->cfk", G[:, 1:], D[earlier])
+        D[now] = (D[now] + from_earlier[0]) / (1 - G[0, 0])
+        added[now] = from_earlier[1:] + G[1:, :1] * D[now]
+    return np.moveaxis(added[:redshifts], 0, 2)

@@ -65,7 +65,7 @@ def velocity_term(inputs: VelocityInputs, settings: Settings, k: Array) -> Term:
     else:
         sources = fitted_sources(inputs, window, C)
     changes = transfer(inputs, window, sources.moments)
-    mixed = (sources.spectra @ changes.transpose(0, 3, 1, 2)).transpose(0, 2, 3, 1)
+    mixed = (sources.spectra @ changes.transpose(0, 3, 1, 2)).transpose(0, 2, 3, 1).copy()
     return Term(k, np.einsum("ajzk,bjzk->abzk", changes, mixed))
 
 
