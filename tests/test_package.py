@@ -149,3 +149,12 @@ def test_no_error_recommends_a_step_on_the_way_or_names_an_older_keyword():
         text = " ".join(str(node.value) for node in strings)
         assert not re.search(r"velocity_term='(shell|lw_response)'|velocity_window=|lw_response=", text), path
     assert {need.instead for need in NEEDS} <= {"tophat", "gas"}
+
+
+def test_type_checkers_see_the_names_that_python_does():
+    tree = ast.parse((PACKAGE / "__init__.py").read_text(encoding="utf-8"))
+    lines = (node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and node.module)
+    homes = {alias.asname: node.module for node in lines for alias in node.names if alias.asname}
+    assert sorted(homes) == zeus21_aniso.__all__
+    for name, home in homes.items():
+        assert getattr(zeus21_aniso, name) is getattr(sys.modules[f"zeus21_aniso.{home}"], name)

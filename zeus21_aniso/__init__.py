@@ -20,37 +20,54 @@ from typing import TYPE_CHECKING, Any
 
 from . import errors
 from .errors import (
-    AnisoError,
-    AnisoWarning,
-    HostError,
-    HostMissingError,
-    InputError,
-    ModelError,
-    SnapshotError,
-    UndefinedCorrelationError,
+    AnisoError as AnisoError,
+    AnisoWarning as AnisoWarning,
+    HostError as HostError,
+    HostMissingError as HostMissingError,
+    InputError as InputError,
+    ModelError as ModelError,
+    SnapshotError as SnapshotError,
+    UndefinedCorrelationError as UndefinedCorrelationError,
 )
-from .version import __version__
+from .version import __version__ as __version__
 
+# Type checkers and editors read these imports, where `as` marks a name as public. Python uses `_HOMES`.
 if TYPE_CHECKING:
-    from .models.capture import save_snapshot
-    from .models.snapshot import load_snapshot
-    from .plugin.dispatch import Power_Spectra
-    from .plugin.info import AnisoInfo
-    from .plugin.switch import accept_flag, disable, enable, is_enabled, using
-    from .stats.correlations import velocity_correlations
-    from .stats.exponential import coupling, mean_U, xi_U, xi_U_isotropic, xi_Y
-    from .stats.laguerre import xi_f
-    from .stats.pdf import joint_pdf, joint_pdf_isotropic, sample_joint
-    from .stats.spectrum import relative_velocity_spectrum
-    from .study.budget import Budget, budget
-    from .study.compare import Comparison, compare, compare_model
-    from .study.forecasts.driver import forecast, load_forecast
-    from .study.forecasts.result import Forecast
-    from .study.function_power import Deltasq_f
-    from .study.global_signal import global_signal
-    from .study.power import power
-    from .study.scans.driver import scan
-    from .study.simulate import Simulation, simulate
+    from .models.capture import save_snapshot as save_snapshot
+    from .models.snapshot import load_snapshot as load_snapshot
+    from .plugin.dispatch import Power_Spectra as Power_Spectra
+    from .plugin.info import AnisoInfo as AnisoInfo
+    from .plugin.switch import (
+        accept_flag as accept_flag,
+        disable as disable,
+        enable as enable,
+        is_enabled as is_enabled,
+        using as using,
+    )
+    from .stats.correlations import velocity_correlations as velocity_correlations
+    from .stats.exponential import (
+        coupling as coupling,
+        mean_U as mean_U,
+        xi_U as xi_U,
+        xi_U_isotropic as xi_U_isotropic,
+        xi_Y as xi_Y,
+    )
+    from .stats.laguerre import xi_f as xi_f
+    from .stats.pdf import (
+        joint_pdf as joint_pdf,
+        joint_pdf_isotropic as joint_pdf_isotropic,
+        sample_joint as sample_joint,
+    )
+    from .stats.spectrum import relative_velocity_spectrum as relative_velocity_spectrum
+    from .study.budget import Budget as Budget, budget as budget
+    from .study.compare import Comparison as Comparison, compare as compare, compare_model as compare_model
+    from .study.forecasts.driver import forecast as forecast, load_forecast as load_forecast
+    from .study.forecasts.result import Forecast as Forecast
+    from .study.function_power import Deltasq_f as Deltasq_f
+    from .study.global_signal import global_signal as global_signal
+    from .study.power import power as power
+    from .study.scans.driver import scan as scan
+    from .study.simulate import Simulation as Simulation, simulate as simulate
 
 _HOMES = {
     ".models.capture": ("save_snapshot",),
@@ -74,51 +91,8 @@ _HOMES = {
     ".study.simulate": ("Simulation", "simulate"),
 }
 
-__all__ = [
-    "AnisoError",
-    "AnisoInfo",
-    "AnisoWarning",
-    "Budget",
-    "Comparison",
-    "Deltasq_f",
-    "Forecast",
-    "HostError",
-    "HostMissingError",
-    "InputError",
-    "ModelError",
-    "Power_Spectra",
-    "Simulation",
-    "SnapshotError",
-    "UndefinedCorrelationError",
-    "__version__",
-    "accept_flag",
-    "budget",
-    "compare",
-    "compare_model",
-    "coupling",
-    "disable",
-    "enable",
-    "forecast",
-    "global_signal",
-    "is_enabled",
-    "joint_pdf",
-    "joint_pdf_isotropic",
-    "load_forecast",
-    "load_snapshot",
-    "mean_U",
-    "power",
-    "relative_velocity_spectrum",
-    "sample_joint",
-    "save_snapshot",
-    "scan",
-    "simulate",
-    "using",
-    "velocity_correlations",
-    "xi_U",
-    "xi_U_isotropic",
-    "xi_Y",
-    "xi_f",
-]
+_ERRORS = [name for name, value in vars(errors).items() if isinstance(value, type)]
+__all__ = sorted(["__version__", *_ERRORS, *(name for names in _HOMES.values() for name in names)])
 
 
 def __getattr__(name: str) -> Any:
@@ -140,10 +114,8 @@ def __dir__() -> list[str]:
 
 # If this package was removed from sys.modules and is being imported again, the earlier copy's import watcher
 # is still installed. Retiring the watcher also undoes that copy's patches.
+_WATCHER = f"{__name__}.plugin.imports"
 for _finder in list(sys.meta_path):
-    if (
-        type(_finder).__module__ == f"{__name__}.plugin.imports"
-        and type(_finder).__module__ not in sys.modules
-    ):
+    if type(_finder).__module__ == _WATCHER and _WATCHER not in sys.modules:
         _finder.retire()  # type: ignore[attr-defined]
         errors.notify("zeus21_aniso has been imported afresh, which turns it off. Call enable() again.")

@@ -1,8 +1,7 @@
 """Files as people write them give the same model; ambiguous ones name the file, the line and the cause."""
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from zeus21_aniso import InputError
 from zeus21_aniso.files.values import parse_assignment

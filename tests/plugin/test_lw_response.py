@@ -12,8 +12,7 @@ from support import TESTS, assert_agree, assert_identical, reference_error
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
 from zeus21_aniso.engine.cache import Cache
-from zeus21_aniso.host.tables import feedback as caches
-from zeus21_aniso.host.tables import rate
+from zeus21_aniso.host.tables import feedback as caches, rate
 from zeus21_aniso.host.tables.feedback import _horizon
 from zeus21_aniso.models.sources import NamedSource
 from zeus21_aniso.settings import Settings

@@ -6,12 +6,32 @@
 import io
 import os
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
-from ..errors import AnisoError, out_of_memory
+from ..errors import AnisoError, AnisoWarning, out_of_memory
 from .arguments import parser
 
 
+@contextmanager
+def _plain_notices() -> Iterator[None]:
+    """Print this package's warnings without the file and line of our own call."""
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *args: Any, **kwargs: Any) -> None:
+            if issubclass(category, AnisoWarning):
+                print(f"zeus21-aniso: note: {message}", file=sys.stderr)
+            else:
+                usual(message, category, *args, **kwargs)
+
+        warnings.showwarning = show
+        yield
+
+
+@_plain_notices()
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     options = parser().parse_args(argv)

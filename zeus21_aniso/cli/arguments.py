@@ -20,13 +20,40 @@ class _Once(argparse.Action):
         setattr(options, self.dest, value)
 
 
-class _Parser(argparse.ArgumentParser):
-    """Lets `--noise` take several HDF5 files, as a shell expands *.h5.
+def _lower(word: str) -> str:
+    """Lower-case `word`, but keep a `Default` as it is: argparse passes defaults through this too."""
+    return word if isinstance(word, Default) else word.lower()
 
-    Only HDF5 files are taken in this way, so that `--noise a.csv tutorial` still names a model.
-    """
+
+class _Command(argparse.ArgumentParser):
+    """The parser of one command, with a method for each kind of option. `what` is an option's help."""
+
+    def word(self, flag: str, choices: Any, default: str | None, what: str, **more: Any) -> None:
+        """Add an option that takes one of the words `choices`, in any letter case."""
+        self.add_argument(flag, choices=choices, type=_lower, default=default, help=what, **more)
+
+    def number(self, flag: str, default: float, what: str = "", metavar: str | None = None) -> None:
+        """Add an option that takes a number of the same type as its `default`."""
+        what = "; ".join(filter(None, [what, f"default: {default:g}"]))
+        self.add_argument(flag, type=type(default), default=default, metavar=metavar, help=what)
+
+    def repeated(self, flag: str, metavar: str, what: str, **more: Any) -> None:
+        """Add an option whose values are gathered in a list, which is None if the option is left out."""
+        self.add_argument(flag, action="append", metavar=metavar, help=f"{what}; may be repeated", **more)
+
+    def assignments(self, flag: str, value: str, what: str) -> None:
+        self.repeated(flag, f"NAME={value}", what, default=[])
+
+    def source(self, name: str, others: str) -> None:
+        """Add the argument `name`, which is a bundled model or one of the `others`."""
+        what = f"paper (default), tutorial{others}"
+        self.add_argument(name, nargs="?", default="paper", metavar=name.upper(), help=what)
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Let `--noise` take several HDF5 files, as a shell expands *.h5.
+
+        Only HDF5 files are taken in this way, so that `--noise a.csv tutorial` still names a model.
+        """
         if self.get_default("command") is not commands.forecast:
             return super().parse_known_args(args, namespace)
         words: list[str] = []
@@ -37,162 +64,81 @@ class _Parser(argparse.ArgumentParser):
         return super().parse_known_args(words, namespace)
 
 
-def _lower(word: str) -> str:
-    """Lower-case `word`, but keep a `Default` as it is: argparse passes defaults through this too."""
-    return word if isinstance(word, Default) else word.lower()
+def _forecast_options(forecast: _Command) -> None:
+    what = "hera (default), ska, 21cmSense's profile such as MWA-PhaseII, or its YAML"
+    forecast.repeated("--telescope", "NAME|FILE", what)
+    what = "default: moderate, or FILE's own"
+    forecast.word("--foregrounds", ("moderate", "optimistic"), None, what, action=_Once)
+    what = "in place of a telescope, a table of z,k,sigma or 21cmSense's *.h5 files"
+    forecast.repeated("--noise", "FILE", what, type=Path)
+    what = "the days of observing; default: the telescope's own"
+    forecast.add_argument("--days", action=_Once, type=float, help=what)
+    what = "one cosine to the line of sight for all modes; default: each mode's own"
+    forecast.add_argument("--mu", action=_Once, type=float, help=what)
+    what = "do not move the modes when a varied parameter changes the cosmology"
+    forecast.add_argument("--no-alcock-paczynski", action="store_false", dest="alcock_paczynski", help=what)
+    forecast.repeated("--vary", "NAME", "a parameter of the fit", default=[])
+    what = "the fitted spectrum: stock (default), exact, full, ..."
+    forecast.word("--fit-with", None, Default("stock"), what, metavar="SKY")
+    forecast.assignments("--prior", "WIDTH", "the width of a Gaussian prior on a varied parameter")
+    forecast.assignments("--step", "SIZE", "the step of the derivative by a varied parameter")
 
 
-def _output(command: argparse.ArgumentParser, default: str) -> None:
-    command.add_argument(
-        "-o", "--output", type=Path, default=Path(default), metavar="DIR", help=f"default: {default}"
-    )
-
-
-def _repeated(command: argparse.ArgumentParser, flag: str, metavar: str, what: str) -> None:
-    command.add_argument(flag, action="append", default=[], metavar=metavar, help=f"{what}; may be repeated")
-
-
-def _changes(command: argparse.ArgumentParser) -> None:
-    _repeated(command, "--set", "NAME=VALUE", "change a Zeus21 parameter")
-
-
-def _model(command: argparse.ArgumentParser) -> None:
-    command.add_argument(
-        "model",
-        nargs="?",
-        default="paper",
-        metavar="MODEL",
-        help="paper (default), tutorial, a TOML file or a snapshot",
-    )
-    _changes(command)
-
-
-def _engine(command: argparse.ArgumentParser) -> None:
-    command.add_argument(
-        "--engine",
-        choices=("series", "host"),
-        type=str.lower,
-        default="series",
-        help="host: Zeus21's own, slower loops",
-    )
+def _term_options(command: _Command) -> None:
+    what = "full: the most complete term, which goes beyond the paper; default: tophat, Zeus21's own"
+    command.word("--velocity-term", TERMS, None, what)
+    command.word("--velocity-window", WINDOWS, TOPHAT, "shell: the older way to say --velocity-term shell")
+    what = "with --velocity-window shell: the older way to say --velocity-term lw_response"
+    command.add_argument("--lw-response", action="store_true", default=OFF, help=what)
 
 
 def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser(
-        prog="zeus21-aniso", description="The exact relative-velocity correlation for Zeus21."
-    )
+    what = "The exact relative-velocity correlation for Zeus21."
+    top = argparse.ArgumentParser(prog="zeus21-aniso", description=what)
     top.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     top.set_defaults(on_interrupt="")
-    choices = top.add_subparsers(required=True, metavar="COMMAND", parser_class=_Parser)
+    choices = top.add_subparsers(required=True, metavar="COMMAND", parser_class=_Command)
 
-    def add(function: Callable[[argparse.Namespace], int | None]) -> argparse.ArgumentParser:
+    def add(function: Callable[[argparse.Namespace], int | None]) -> _Command:
         command = choices.add_parser(function.__name__, help=function.__doc__, description=function.__doc__)
         command.set_defaults(command=function)
         return command
 
-    compare = add(commands.compare)
-    _model(compare)
-    _engine(compare)
-    _output(compare, "aniso-compare")
+    compare, budget, forecast = map(add, (commands.compare, commands.budget, commands.forecast))
+    simulate, figures, run = map(add, (commands.simulate, commands.figures, commands.run))
+    snapshot, scan = map(add, (commands.snapshot, commands.scan))
+    verify, doctor = map(add, (commands.verify, commands.doctor))
 
-    budget = add(commands.budget)
-    _model(budget)
-    budget.add_argument(
-        "--grid-error",
-        nargs="?",
-        type=float,
-        const=True,
-        default=False,
-        metavar="BOOST",
-        help="also the error of Zeus21's grid, from a second precisionboost (default: 5/3 of the model's)",
-    )
-    _output(budget, "aniso-budget")
-
-    forecast = add(commands.forecast)
-    _model(forecast)
-    forecast.add_argument(
-        "--telescope",
-        action="append",
-        metavar="NAME|FILE",
-        help="hera (default), ska, 21cmSense's profile such as MWA-PhaseII, or its YAML; may be repeated",
-    )
-    forecast.add_argument(
-        "--foregrounds",
-        action=_Once,
-        choices=("moderate", "optimistic"),
-        type=str.lower,
-        help="default: moderate, or FILE's own",
-    )
-    forecast.add_argument(
-        "--noise",
-        action="append",
-        type=Path,
-        metavar="FILE",
-        help="in place of a telescope, a table of z,k,sigma or 21cmSense's *.h5 files; may be repeated",
-    )
-    for flag, what in (
-        ("--days", "the days of observing; default: the telescope's own"),
-        ("--mu", "one cosine to the line of sight for all modes; default: each mode's own"),
-    ):
-        forecast.add_argument(flag, action=_Once, type=float, help=what)
-    forecast.add_argument(
-        "--no-alcock-paczynski",
-        action="store_false",
-        dest="alcock_paczynski",
-        help="do not move the modes when a varied parameter changes the cosmology",
-    )
-    _repeated(forecast, "--vary", "NAME", "a parameter of the fit")
-    forecast.add_argument(
-        "--fit-with",
-        default=Default("stock"),
-        type=_lower,
-        metavar="SKY",
-        help="the fitted spectrum: stock (default), exact, full, ...",
-    )
-    _repeated(forecast, "--prior", "NAME=WIDTH", "the width of a Gaussian prior on a varied parameter")
-    _repeated(forecast, "--step", "NAME=SIZE", "the step of the derivative by a varied parameter")
-    _output(forecast, "aniso-forecast")
-
-    simulate = add(commands.simulate)
-    _model(simulate)
-    simulate.add_argument("--cells", type=int, default=128, help="along each side of the box; default: 128")
-    simulate.add_argument("--side", type=float, default=640.0, metavar="MPC", help="default: 640")
-    simulate.add_argument("--seed", type=int, default=0, help="default: 0")
-    simulate.add_argument(
-        "--z",
-        "-z",
-        type=float,
-        nargs="+",
-        action="extend",
-        help="default: three, around the start of heating",
-    )
-    simulate.add_argument("--workers", type=int, default=1, metavar="N", help="cores to use; default: 1")
-    _output(simulate, "aniso-simulate")
-
-    figures = add(commands.figures)
-    figures.add_argument(
-        "snapshot",
-        nargs="?",
-        default="paper",
-        metavar="SNAPSHOT",
-        help="paper (default), tutorial or a snapshot file",
-    )
-    _output(figures, "aniso-figures")
-
-    run = add(commands.run)
-    run.add_argument("--xi-u", choices=MODES, type=_lower, default=EXACT, help="default: exact")
-    _engine(run)
-    run.add_argument("script", metavar="SCRIPT")
-    run.add_argument(
-        "arguments", nargs=argparse.REMAINDER, metavar="ARGS", help="passed to the script"
-    ).required = False
-
-    snapshot = add(commands.snapshot)
+    for command in (compare, budget, forecast, simulate):
+        command.source("model", ", a TOML file or a snapshot")
+    figures.source("snapshot", " or a snapshot file")
     snapshot.add_argument("model", metavar="MODEL", help="paper, tutorial or a TOML file")
-    _changes(snapshot)
+    for command in (compare, budget, forecast, simulate, snapshot):
+        command.assignments("--set", "VALUE", "change a Zeus21 parameter")
+
+    what = "also the error of Zeus21's grid, from a second precisionboost (default: 5/3 of the model's)"
+    budget.add_argument(
+        "--grid-error", nargs="?", type=float, const=True, default=False, metavar="BOOST", help=what
+    )
+
+    _forecast_options(forecast)
+
+    simulate.number("--cells", 128, "along each side of the box")
+    simulate.number("--side", 640.0, metavar="MPC")
+    simulate.number("--seed", 0)
+    what = "default: three, around the start of heating"
+    simulate.add_argument("--z", "-z", type=float, nargs="+", action="extend", help=what)
+    simulate.number("--workers", 1, "cores to use", "N")
+
+    run.word("--xi-u", MODES, EXACT, "default: exact")
+    run.add_argument("script", metavar="SCRIPT")
+    rest = run.add_argument(
+        "arguments", nargs=argparse.REMAINDER, metavar="ARGS", help="passed to the script"
+    )
+    rest.required = False
+
     snapshot.add_argument("-o", "--output", type=Path, required=True, metavar="FILE")
 
-    scan = add(commands.scan)
     scan.set_defaults(on_interrupt="The finished models are kept: repeat the command to go on.")
     scan.add_argument("file", type=Path, metavar="FILE", help="TOML with [grid], [sample] or points")
     scan.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
@@ -201,34 +147,19 @@ def parser() -> argparse.ArgumentParser:
     where.add_argument("--workers", type=int, metavar="N", help="processes on this machine; default: 1")
     where.add_argument("--mpi", action="store_true", help="use the ranks of mpiexec or srun; rank 0 directs")
 
-    verify = add(commands.verify)
-    verify.add_argument("--cells", type=int, default=256, help="along each side of the box; default: 256")
-    verify.add_argument("--realisations", type=int, default=24, help="default: 24")
-    verify.add_argument("--seed", type=int, default=0, help="default: 0")
-    _output(verify, "aniso-verify")
+    verify.number("--cells", 256, "along each side of the box")
+    verify.number("--realisations", 24)
+    verify.number("--seed", 0)
 
-    doctor = add(commands.doctor)
     doctor.add_argument("--quick", action="store_true", help="skip the trial run, which needs CLASS")
+
+    for command in (compare, run):
+        command.word("--engine", ("series", "host"), "series", "host: Zeus21's own, slower loops")
+    for command in (compare, budget, forecast, simulate, figures, verify):
+        folder, what = Path(f"aniso-{command.get_default('command').__name__}"), "default: %(default)s"
+        command.add_argument("-o", "--output", type=Path, default=folder, metavar="DIR", help=what)
     for command in (compare, run, scan):
-        command.add_argument(
-            "--velocity-term",
-            choices=TERMS,
-            type=str.lower,
-            help="full: the most complete term, which goes beyond the paper; default: tophat, Zeus21's own",
-        )
-        command.add_argument(
-            "--velocity-window",
-            choices=WINDOWS,
-            type=_lower,
-            default=TOPHAT,
-            help="shell: the older way to say --velocity-term shell",
-        )
-        command.add_argument(
-            "--lw-response",
-            action="store_true",
-            default=OFF,
-            help="with --velocity-window shell: the older way to say --velocity-term lw_response",
-        )
+        _term_options(command)
     for command in (compare, budget, forecast, simulate, run, snapshot, scan, doctor):
         command.add_argument("--host", metavar="NAME", help="the package of your Zeus21, if not zeus21")
     return top

@@ -4,31 +4,13 @@ Each imports only what it needs, so that `run` and `--help` start at once.
 """
 
 import sys
-import warnings
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from ..errors import AnisoWarning, InputError
+from ..errors import InputError
 from ..settings import TERM_KEYWORDS, Settings, chosen_term, host_name
-
-
-@contextmanager
-def _plain_notices() -> Iterator[None]:
-    """Print this package's warnings without the file and line of our own call."""
-    with warnings.catch_warnings():
-        usual = warnings.showwarning
-
-        def show(message: Warning | str, category: type[Warning], *args: Any, **kwargs: Any) -> None:
-            if issubclass(category, AnisoWarning):
-                print(f"zeus21-aniso: note: {message}", file=sys.stderr)
-            else:
-                usual(message, category, *args, **kwargs)
-
-        warnings.showwarning = show
-        yield
 
 
 def _origin(about: dict[str, Any]) -> str:
@@ -51,8 +33,8 @@ def _report(result: Any, folder: Path) -> None:
     print(f"Wrote {', '.join(result.files)} in {folder}")
 
 
-def _term(options: Namespace) -> dict[str, Any]:
-    return {name: getattr(options, name) for name in TERM_KEYWORDS}
+def _chosen(options: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in names}
 
 
 def _assignments(words: list[str], flag: str = "--set") -> dict[str, Any]:
@@ -62,70 +44,51 @@ def _assignments(words: list[str], flag: str = "--set") -> dict[str, Any]:
     return dict(parse_assignment(word, flag) for word in words)
 
 
-@_plain_notices()
-def compare(options: Namespace) -> None:
-    """Compare the 21-cm power spectrum of one model in the three modes."""
+def _study(study: Callable[..., Any], options: Namespace, names: Iterable[str], **more: Any) -> Any:
+    """Run `study` on the command's model, with the options `names` and `more`, and report its result."""
     from ..files.writing import check_writable
-    from ..study.compare import compare_model
-
-    changes, fast = _assignments(options.set), options.engine == "series"
-    check_writable(options.output)
-    result = compare_model(options.model, changes, fast=fast, host=options.host, **_term(options))
-    _report(result, options.output)
-
-
-@_plain_notices()
-def budget(options: Namespace) -> None:
-    """Show what each approximation in Zeus21's velocity term does to the 21-cm power spectrum."""
-    from ..files.writing import check_writable
-    from ..study.budget import budget as make_budget
 
     changes = _assignments(options.set)
     check_writable(options.output)
-    result = make_budget(options.model, changes, grid_error=options.grid_error, host=options.host)
+    result = study(options.model, changes, host=options.host, **_chosen(options, names), **more)
     _report(result, options.output)
+    return result
+
+
+def compare(options: Namespace) -> None:
+    """Compare the 21-cm power spectrum of one model in the three modes."""
+    from ..study.compare import compare_model
+
+    _study(compare_model, options, TERM_KEYWORDS, fast=options.engine == "series")
+
+
+def budget(options: Namespace) -> None:
+    """Show what each approximation in Zeus21's velocity term does to the 21-cm power spectrum."""
+    from ..study.budget import budget as make_budget
+
+    result = _study(make_budget, options, ["grid_error"])
     if result.grid is None and result.about["source"] == "live":
         print("Zeus21's grid has an error of its own: --grid-error measures it.")
 
 
-@_plain_notices()
 def forecast(options: Namespace) -> None:
     """Tell whether a telescope would see the corrections, and how far they would move a fit."""
-    from ..files.writing import check_writable
     from ..study.forecasts.driver import forecast as make_forecast
     from ..study.forecasts.survey import TABLE_ALONE
 
-    changes = _assignments(options.set)
-    check_writable(options.output)
-    chosen = {
-        name: value for name in ("telescope", "foregrounds") if (value := getattr(options, name)) is not None
-    }
-    if chosen and options.noise:
+    given = [name for name in ("telescope", "foregrounds") if getattr(options, name) is not None]
+    if given and options.noise:
         raise InputError(TABLE_ALONE)
-    chosen |= {
-        name: getattr(options, name)
-        for name in ("noise", "days", "mu", "alcock_paczynski", "vary", "fit_with", "host")
-    }
-    result = make_forecast(
-        options.model,
-        changes,
-        priors=_assignments(options.prior, "--prior"),
-        steps=_assignments(options.step, "--step"),
-        **chosen,
-    )
-    _report(result, options.output)
+    names = *given, "noise", "days", "mu", "alcock_paczynski", "vary", "fit_with"
+    priors, steps = _assignments(options.prior, "--prior"), _assignments(options.step, "--step")
+    _study(make_forecast, options, names, priors=priors, steps=steps)
 
 
-@_plain_notices()
 def simulate(options: Namespace) -> None:
     """Simulate the relative velocity's imprint on T21 in a box with no density."""
-    from ..files.writing import check_writable
     from ..study.simulate import simulate as make_box
 
-    changes = _assignments(options.set)
-    check_writable(options.output)
-    chosen = {name: getattr(options, name) for name in ("cells", "side", "seed", "z", "workers", "host")}
-    _report(make_box(options.model, changes, **chosen), options.output)
+    _study(make_box, options, ["cells", "side", "seed", "z", "workers"])
 
 
 def figures(options: Namespace) -> None:
@@ -141,13 +104,12 @@ def run(options: Namespace) -> int:
     """Run an unchanged Zeus21 script with the plugin on."""
     from ..plugin.script import run_script
 
-    settings = Settings(options.xi_u, options.engine == "series", chosen_term(*_term(options).values()))
-    return run_script(
-        options.script, options.arguments, settings.checked(), host_name(options.host), options.is_own_process
-    )
+    term = chosen_term(options.velocity_term, options.velocity_window, options.lw_response)
+    settings = Settings(options.xi_u, options.engine == "series", term).checked()
+    host = host_name(options.host)
+    return run_script(options.script, options.arguments, settings, host, options.is_own_process)
 
 
-@_plain_notices()
 def snapshot(options: Namespace) -> None:
     """Save the tables of a Zeus21 run, for compare without Zeus21 or CLASS."""
     from ..models.capture import save_snapshot
@@ -156,7 +118,6 @@ def snapshot(options: Namespace) -> None:
     print(f"Wrote {options.output} ({options.output.stat().st_size / 1000:.0f} kB)")
 
 
-@_plain_notices()
 def scan(options: Namespace) -> int:
     """Run the comparison over many models. Repeat the command to resume."""
     from ..study.report import percent
@@ -166,14 +127,8 @@ def scan(options: Namespace) -> int:
     with pools.mpi_pool() if options.mpi else pools.local_pool(workers) as executor:
         if options.mpi and executor is None:  # a worker rank, whose work is over
             return 0
-        rows = driver.scan(
-            options.file,
-            options.output,
-            executor=executor,
-            retry_failed=options.retry_failed,
-            host=options.host,
-            **_term(options),
-        )
+        chosen = _chosen(options, ["retry_failed", "host", *TERM_KEYWORDS])
+        rows = driver.scan(options.file, options.output, executor=executor, **chosen)
     good = [row for row in rows if row["status"].startswith("ok")]
     print(f"{len(rows)} models, of which {len(rows) - len(good)} failed.")
     print(f"Wrote scan.csv, scan.png and models/ in {options.output}")
@@ -201,7 +156,6 @@ def verify(options: Namespace) -> int:
     return 0 if result.fits("exact") and result.shells and result.shells.fits("shells") else 1
 
 
-@_plain_notices()
 def doctor(options: Namespace) -> None:
     """Report which Zeus21 was found, which engine it gets and why, and what is missing."""
     from ..study.doctor import diagnose

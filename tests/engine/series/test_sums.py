@@ -4,14 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from zeus21_aniso.engine.cache import Cache
 from zeus21_aniso.engine.eta import Components
 from zeus21_aniso.engine.population import Population, check_defined
-from zeus21_aniso.engine.series import coefficients as tables
-from zeus21_aniso.engine.series import sums as series
+from zeus21_aniso.engine.series import coefficients as tables, sums as series
 from zeus21_aniso.engine.series.bound import NotCovered
 from zeus21_aniso.engine.series.density import density_sums
 from zeus21_aniso.engine.series.exponents import few_exponents
