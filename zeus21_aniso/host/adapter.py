@@ -1,23 +1,33 @@
 """The adapter interface: what the rest of the package may ask of one Zeus21, the host.
 
-The answers are in `apis/`: `main.py` gives all of them, and each other file gives those that differ.
+The answers that all branches share are here. The others are in `apis/`: `main.py` gives all of those, and
+each other file gives the ones that differ.
 """
 
 import inspect
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+from scipy.integrate import trapezoid
+
 from ..arrays import Array
+from ..engine.transforms import clamp
 from ..errors import HostError
+from ..locks import cached_property
 from .call import Call, Inputs
-from .loaded.bytecode import unhooked
+from .loaded.bytecode import mentions, unhooked
 from .loaded.package import Package
-from .speedups import ListTransform
+from .names import FLAG, FLAG_GIVEN, SUMS
+from .speedups import TRANSFORMS, ListTransform
 
 Groups = dict[str, dict[str, Any]]  # "user", "cosmo", "astro", "t21", "spectra" → their parameters
 Solve = Callable[[Callable[[], Any]], Any]  # calls the given function to run CLASS, or returns a kept run
+Flux = Callable[[Array], Array]  # z → the Lyman-Werner flux, in J21
+_FAR_PAST = 100.0  # the redshift that Zeus21 gives to shells beyond the start of star formation
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,10 @@ class Grid(NamedTuple):
     span: tuple[float, float]  # of the radii, Mpc
 
 
+def _flat(groups: Groups) -> dict[str, Any]:
+    return {name: value for group in groups.values() for name, value in group.items()}
+
+
 def argument_names(function: Any) -> list[str]:
     """Return the names of a method's arguments, after `self`."""
     return list(inspect.signature(unhooked(function)).parameters)[1:]
@@ -62,6 +76,8 @@ class Host(Package, ABC):
     aliases: ClassVar[Mapping[str, str]] = {}
     renamed: ClassVar[Mapping[str, str]] = {}  # a parameter's name here → its name on main
     windows: ClassVar[tuple[str, ...]]  # the types of window function, the top hat first
+    cosmology_input: ClassVar[str]  # the class that takes the cosmological parameters
+    eta_grids: ClassVar[tuple[str, ...]]  # the keys of ClassCosmo.pars that may hold the k of P_η
 
     @classmethod
     @abstractmethod
@@ -69,15 +85,6 @@ class Host(Package, ABC):
         """Whether `spectra_class` has this interface. An adapter is asked before the one that it extends."""
 
     # Building a run from parameters.
-
-    @property
-    @abstractmethod
-    def parameter_groups(self) -> Groups:
-        """The parameters that this Zeus21 takes, with their defaults, by the object that takes them."""
-
-    @abstractmethod
-    def adjusted(self, groups: Groups) -> Groups:
-        """Return the parameters, with any change that this Zeus21 needs in order to run them."""
 
     @abstractmethod
     def cosmology(self, groups: Groups, solve: Solve) -> Cosmology:
@@ -87,43 +94,15 @@ class Host(Package, ABC):
     def arguments(self, c: Cosmology, groups: Groups) -> tuple[Any, ...]:
         """Build the positional arguments of Power_Spectra. Raises `ModelError` where Zeus21 would hang."""
 
-    @property
     @abstractmethod
-    def zmax(self) -> float:
-        """The redshift at which Zeus21's integrals start."""
-
-    @abstractmethod
-    def grid(self, model: Mapping[str, Any]) -> Grid | None:
-        """Predict the sizes of a run's tables, or return None if this Zeus21 lacks the usual parameters.
-
-        `model` holds every parameter, under its name on main.
-        """
+    def redshift_step(self, model: Mapping[str, Any]) -> float:
+        """Return the step of Zeus21's grid in ln z. `model` has every parameter, by its name on main."""
 
     @abstractmethod
     def refined(self, model: Mapping[str, Any], precisionboost: float) -> dict[str, Any]:
         """Return the changes to `model` that make all of its grids as fine as `precisionboost`."""
 
     # Reading a run.
-
-    @abstractmethod
-    def gather(self, roles: dict[str, Any]) -> dict[str, Any]:
-        """Return `roles`, a call's arguments by role, plus any roles that those objects also fill."""
-
-    @abstractmethod
-    def flag(self, cosmo: Any) -> Any:
-        """USE_ANISO_XI_ETA as the user chose it, or None: Zeus21's own default is not a choice."""
-
-    @abstractmethod
-    def growth(self, cosmo: Any, z: Array) -> Array:
-        """The linear growth factor, 1 at z = 0."""
-
-    @abstractmethod
-    def shell_redshifts(self, inputs: Inputs, spectra: Any) -> Array:
-        """Return each shell's redshift (z, R). One from before any star formation is far above the grid."""
-
-    @abstractmethod
-    def density_table(self, inputs: Inputs, spectra: Any) -> Array:
-        """Return the density correlation (R1, R2, r) at z = 0, as the sums use it."""
 
     @abstractmethod
     def window(self, inputs: Inputs, kind: str) -> Array:
@@ -134,30 +113,12 @@ class Host(Package, ABC):
         """Return the correlation (R1, R2, r) that Zeus21's own routine gives if P_η is `power`."""
 
     @abstractmethod
-    def velocity_spectrum(self, inputs: Inputs) -> tuple[Array, Array, float]:
-        """Return k in 1/Mpc, the spectrum P_v of v/c in Mpc³, and σ_vcb in km/s."""
-
-    @abstractmethod
-    def quadrature_grids(self, inputs: Inputs) -> Iterator[Array]:
-        """The k (1/Mpc) on which Zeus21 may have integrated P_v, the likeliest first."""
-
-    @abstractmethod
     def halos(self, inputs: Inputs) -> Any:
         """A new halo mass function for the run's cosmology."""
 
     @abstractmethod
-    def pop_iii_rate(
-        self,
-        inputs: Inputs,
-        halos: Any,
-        z: Array,
-        flux: Callable[[Array], Array],
-        speed: Array | float | None = None,
-    ) -> Array:
-        """SFRD_III (..., z) in the Lyman-Werner `flux`(z) in J21.
-
-        `speed` in km/s is a number or has the axes (..., 1, 1). By default it is the mean speed.
-        """
+    def pop_iii_integrand(self, pool: dict[str, Any]) -> Array:
+        """Return the Pop III rate (..., z, mass) for each unit of ln M, for the `pool` of `pop_iii_rate`."""
 
     @abstractmethod
     def mean_speed(self, inputs: Inputs) -> float:
@@ -168,18 +129,14 @@ class Host(Package, ABC):
         """Return the Lyman-Werner flux (z,), in units of J21, from a Pop III star-formation `rate` (z,)."""
 
     @abstractmethod
-    def neutral_brightness(self, inputs: Inputs) -> tuple[Array, bool]:
-        """Return `Gas.amplitude` (z,) in mK, and whether this Zeus21's T21 also has a factor 1 − x_e."""
-
-    @abstractmethod
-    def lyman_depth(self, inputs: Inputs) -> Array:
-        """Return the Gunn-Peterson depth (z,) of neutral gas."""
-
-    @abstractmethod
-    def transform_method(self, spectra: Any, transform: ListTransform, fast: bool) -> dict[str, Any]:
-        """Return {"get_list_PS": a hook's replacement that uses `transform`}, or {} if that is no method."""
+    def in_bubbles(self, t21: Any) -> tuple[Array, bool]:
+        """Return the ionised bubbles' share (z,) of the volume, and whether T21 also has a factor 1 − x_e."""
 
     # What only some branches have.
+
+    def gather(self, roles: dict[str, Any]) -> dict[str, Any]:
+        """Return `roles`, a call's arguments by role, plus any roles that those objects also fill."""
+        return roles
 
     def completed(self, inputs: Inputs) -> Inputs:
         """Return `inputs` with the isotropic tables `_PkEtaCF` and `xiEta_RR_CF`, which one fork lacks."""
@@ -206,12 +163,156 @@ class Host(Package, ABC):
         """
         return init
 
-    # The same for every adapter.
+    # The same for every branch so far.
+
+    @cached_property
+    def parameter_groups(self) -> Groups:
+        """The parameters that this Zeus21 takes, with their defaults, by the object that takes them."""
+        takers = {
+            "user": self.named("User_Parameters"),
+            "cosmo": self.named(self.cosmology_input),
+            "astro": self.named("Astro_Parameters"),
+            "t21": self.named("get_T21_coefficients"),
+            "spectra": self.spectra_class,
+        }
+        return {
+            group: {
+                item.name: item.default
+                for item in inspect.signature(unhooked(cls.__init__)).parameters.values()
+                if item.default is not item.empty and item.name not in self.roles
+            }
+            for group, cls in takers.items()
+        }
+
+    def adjusted(self, groups: Groups) -> Groups:
+        """Return the parameters, with any change that this Zeus21 needs in order to run them."""
+        given = {self.renamed.get(name, name): value for name, value in _flat(groups).items()}
+        if "zmin" in given and given["zmin"] < self.parameter_groups["cosmo"]["zmin_CLASS"]:
+            # Otherwise the halo mass function stops short of zmin.
+            groups = groups | {"cosmo": {"zmin_CLASS": given["zmin"]} | groups["cosmo"]}
+        zmin = groups["t21"].get("zmin")
+        if zmin is None:
+            return groups
+        # The redshift grid starts at 10^log10(zmin). Where that rounds below zmin, Pop III runs stop.
+        while np.logspace(np.log10(zmin), 2, 2)[0] < zmin:
+            zmin = float(np.nextafter(zmin, np.inf))
+        return groups | {"t21": groups["t21"] | {"zmin": zmin}}
+
+    @property
+    def zmax(self) -> float:
+        """The redshift at which Zeus21's integrals start."""
+        constants = self.namespace.get("constants", self.module)
+        return getattr(constants, "ZMAX_INTEGRAL", np.inf)
+
+    def grid(self, model: Mapping[str, Any]) -> Grid | None:
+        """Predict the sizes of a run's tables, or return None if this Zeus21 lacks the usual parameters.
+
+        `model` holds every parameter, under its name on main.
+        """
+        try:
+            boost = min(model["precisionboost"], 1e9)
+            span = model.get("Rs_min", 0.5), model.get("Rs_max", 2000.0)
+            span = (0.93, 500.0) if model.get("Flag_emulate_21cmfast") else span
+            radii = int(45 * boost)
+            step = math.log(span[1] / span[0]) / (radii - 1)
+            clamped, near = (
+                int(math.log(model[f"{end}_R_NONLINEAR"] / span[0]) / step) for end in ("MIN", "MAX")
+            )
+            steps = math.log(self.zmax / model["zmin"]) / max(self.redshift_step(model), 1e-15)
+            redshifts = math.ceil(1 + steps)
+        except (KeyError, OverflowError):
+            return None
+        return Grid(redshifts, radii, clamped, near + 1, int(35 * boost), span)
+
+    def flag(self, cosmo: Any) -> Any:
+        """USE_ANISO_XI_ETA as the user chose it, or None: Zeus21's own default is not a choice."""
+        value = getattr(cosmo, FLAG, None)
+        if value or getattr(cosmo, FLAG_GIVEN, False):
+            return value
+        has_own_flag = mentions(self.method(SUMS["III"]), FLAG) or mentions(type(cosmo).__init__, FLAG)
+        return None if has_own_flag else value
+
+    def growth(self, cosmo: Any, z: Array) -> Array:
+        """The linear growth factor, 1 at z = 0."""
+        return (self.namespace.get("cosmology") or self.submodule("cosmology")).growth(cosmo, z)
+
+    def shell_redshifts(self, inputs: Inputs, spectra: Any) -> Array:
+        """Return each shell's redshift (z, R). One from before any star formation is far above the grid."""
+        table = self.prepared(spectra).get("redshift")
+        return np.nan_to_num(inputs.t21.zGreaterMatrix, nan=_FAR_PAST) if table is None else table
+
+    def density_table(self, inputs: Inputs, spectra: Any) -> Array:
+        """Return the density correlation (R1, R2, r) at z = 0, as the sums use it."""
+        table = self.prepared(spectra).get("xi")
+        if table is None:
+            return clamp(inputs.tables.xi_RR_CF, int(inputs.cosmo.indexminNL), int(inputs.cosmo.indexmaxNL))
+        return table
+
+    def velocity_spectrum(self, inputs: Inputs) -> tuple[Array, Array, float]:
+        """Return k in 1/Mpc, the spectrum P_v of v/c in Mpc³, and σ_vcb in km/s."""
+        pars = getattr(inputs.solver, "pars", None)
+        if pars is None:
+            raise HostError(
+                "ξ_η can be split into its components only with P_vcb, which Zeus21 keeps in ClassCosmo and "
+                f"not in its tables, and ClassCosmo is {inputs.solver!r}. Pass the CLASS run of this "
+                "cosmology, or use xi_U='isotropic'."
+            )
+        grid = next((name for name in self.eta_grids if name in pars), self.eta_grids[0])
+        for name in ("k_vcb", "P_vcb", "sigma_vcb", grid):
+            if name not in pars:
+                raise HostError(
+                    f"ClassCosmo.pars has no '{name}'. Run CLASS with USE_RELATIVE_VELOCITIES=True."
+                )
+        return pars["k_vcb"], pars["P_vcb"], pars["sigma_vcb"]
+
+    def quadrature_grids(self, inputs: Inputs) -> Iterator[Array]:
+        """Yield guesses at the grid of k on which Zeus21 integrated P_v, which it does not keep.
+
+        Only the grid's spacing survives, in the k of P_η. Unedited, the grid has 512 points from 1e-4 /Mpc.
+        """
+        k_eta = next(inputs.solver.pars[name] for name in self.eta_grids if name in inputs.solver.pars)
+        step = np.abs(np.diff(np.log(k_eta))).min()
+        for points in (512, 256, 1024, 2048, 4096):
+            for low in (1e-4, 1e-5, 1e-3):
+                high = low * np.exp(step * (points - 1))
+                # Zeus21 drops the k where P_η is not positive, so `k_eta` may end early.
+                if k_eta.max() / 20 < high < 1e4:
+                    yield np.geomspace(low, float(f"{high:.8g}"), points)
+
+    def pop_iii_rate(self, inputs: Inputs, halos: Any, z: Array, flux: Flux, speed: Any = None) -> Array:
+        """SFRD_III (..., z) in the Lyman-Werner `flux`(z) in J21.
+
+        `speed` in km/s is a number or has the axes (..., 1, 1). By default it is the mean speed.
+        """
+        pool = vars(inputs) | {"halos": halos, "masses": halos.Mhtab[None], "flux": flux, "z": z[:, None]}
+        pool["speed"] = self.mean_speed(inputs) if speed is None else speed
+        return trapezoid(self.pop_iii_integrand(pool), halos.logtabMh)
+
+    def lyman_depth(self, inputs: Inputs) -> Array:
+        """Return the Gunn-Peterson depth (z,) of neutral gas."""
+        cosmology, constants = self.submodule("cosmology"), self.submodule("constants")
+        at = inputs.cosmo, inputs.t21.zintegral
+        column = cosmology.n_H(*at) * constants.Mpctocm / cosmology.HubinvMpc(*at)  # 1/cm²
+        return 1.5 * column * constants.widthLyAcm * (1e-7 * constants.wavelengthLyA) ** 3
+
+    def transform_method(self, spectra: Any, transform: ListTransform, fast: bool) -> dict[str, Any]:
+        """Return {"get_list_PS": a hook's replacement that uses `transform`}, or {} if that is no method."""
+        if not hasattr(spectra, TRANSFORMS[0]):
+            return {}
+        methods = (unhooked(getattr(type(spectra), name, None)) for name in TRANSFORMS)
+        batch = fast and vars(spectra).keys().isdisjoint(TRANSFORMS) and self.is_tested(*methods)
+
+        def get_list_PS(theirs: Any, /, *args: Any, **kwargs: Any) -> Array:
+            if kwargs or len(args) != 2:
+                return theirs(*args, **kwargs)
+            return transform(theirs, spectra._rs_input_mcfit, args[0], args[1], batch)
+
+        return {TRANSFORMS[0]: get_list_PS}
 
     @property
     def defaults(self) -> dict[str, Any]:
         """Every parameter that this Zeus21 takes, with its default."""
-        return {name: value for group in self.parameter_groups.values() for name, value in group.items()}
+        return _flat(self.parameter_groups)
 
     @classmethod
     def roles_taken(cls, function: Any) -> set[str]:

@@ -74,9 +74,8 @@ class Call:
         """Return this call with each argument that is an object of `old` swapped for that of `new`."""
         swaps = {id(getattr(old, role.name)): getattr(new, role.name) for role in fields(Inputs)}
         args = tuple(swaps.get(id(value), value) for value in self.args)
-        return Call(
-            self.function, args, {name: swaps.get(id(value), value) for name, value in self.kwargs.items()}
-        )
+        kwargs = {name: swaps.get(id(value), value) for name, value in self.kwargs.items()}
+        return Call(self.function, args, kwargs)
 
 
 def viewed(inputs: Inputs, view: type[View] = View, **changes: dict[str, Any]) -> Inputs:

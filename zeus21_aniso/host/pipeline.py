@@ -23,9 +23,8 @@ _SIGNAL = ("cosmo", "user", "astro", "t21")  # the groups of parameters on which
 
 def _grouped(host: Host, parameters: Parameters) -> Groups:
     groups = host.parameter_groups.items()
-    return host.adjusted(
-        {group: {n: parameters[n] for n in names if n in parameters} for group, names in groups}
-    )
+    given = {group: {n: parameters[n] for n in names if n in parameters} for group, names in groups}
+    return host.adjusted(given)
 
 
 @contextmanager
@@ -88,9 +87,8 @@ class Pipeline:
     def _key(self, parameters: Parameters, *steps: str) -> tuple[Any, ...]:
         """Return a key that changes with Zeus21's code, and with any parameter of these `steps`."""
         host, groups = self.host, _grouped(self.host, parameters)
-        builders = (host.named(name) for name in host.builders if hasattr(host.module, name))
         values = (repr(host.parameter_groups[step] | groups[step]) for step in steps)
-        return host.identity, self.job if host.replaced else None, *builders, *values
+        return host.identity, self.job if host.replaced else None, *host.present_builders().values(), *values
 
     def cosmology(self, parameters: Parameters, progress: Progress = silent) -> Cosmology:
 

@@ -20,8 +20,9 @@ from .loaded.bytecode import globals_written, unhooked
 from .names import Namespace
 
 TRANSFORMS = ("get_list_PS", "get_Pk_from_xi")
+OwnTransform = Callable[[Array, Array], Array]  # Zeus21's get_list_PS, from ξ (z, r) and z to P (z, k)
 # What stands in for get_list_PS. It takes Zeus21's own function, r, ξ (z, r), z, and whether it may batch.
-ListTransform = Callable[[Callable[[Array, Array], Array], Array, Array, Array, bool], Array]
+ListTransform = Callable[[OwnTransform, Array, Array, Array, bool], Array]
 
 _splines: Cache[RegularGridInterpolator] = Cache(8)
 
@@ -45,9 +46,7 @@ class BatchedTransform:
     def __init__(self) -> None:
         self._agrees: bool | None = None
 
-    def __call__(
-        self, theirs: Callable[[Array, Array], Array], r: Array, xi: Array, z: Array, batch: bool
-    ) -> Array:
+    def __call__(self, theirs: OwnTransform, r: Array, xi: Array, z: Array, batch: bool) -> Array:
         if batch and self._agrees is not False:
             result = to_power(r, np.asarray(xi)[: len(z)])
             if self._agrees is None and np.any(result):
@@ -59,9 +58,7 @@ class BatchedTransform:
         return theirs(xi, z)
 
 
-def _clone(
-    function: FunctionType, namespace: Namespace, closure: tuple[CellType, ...] | None
-) -> FunctionType:
+def _clone(function: FunctionType, namespace: Namespace, closure: Any) -> FunctionType:
     clone = FunctionType(function.__code__, namespace, function.__name__, function.__defaults__, closure)
     clone.__kwdefaults__, clone.__dict__ = function.__kwdefaults__, function.__dict__
     return clone

@@ -5,14 +5,12 @@ get_list_PS. Its grid of r is too short for that round trip, which loses 10% at 
 we stand in for get_list_PS, and add back what was lost.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..arrays import Array
 from ..engine.transforms import to_correlation, to_power
 from ..host.agreement import agree, largest
-from ..host.speedups import BatchedTransform
+from ..host.speedups import BatchedTransform, OwnTransform
 
 
 class AddedPower:
@@ -36,9 +34,7 @@ class AddedPower:
         """Whether Zeus21 has handed each result of `with_power`, unchanged, to an unedited get_list_PS."""
         return not self._pending
 
-    def __call__(
-        self, theirs: Callable[[Array, Array], Array], r: Array, xi: Array, z: Array, batch: bool
-    ) -> Array:
+    def __call__(self, theirs: OwnTransform, r: Array, xi: Array, z: Array, batch: bool) -> Array:
         """Transform `xi` (z, r) to P (z, k). If `xi` came from `with_power`, add back the lost power."""
         result = self._transform(theirs, r, xi, z, batch)
         for place, (table, before, lost) in enumerate(self._pending):

@@ -34,17 +34,15 @@ class Hack(Main):
         "N_alpha_perbaryon_III": "Nalpha_lyA_III",
         "zmin_T21": "zmin",  # before July 2026
     }
-    tested = frozenset(
-        {
-            "845c473ebc0d9a40",  # __init__
-            "8bf0c11750b1b779",  # get_Pk_from_xi
-            "d2deec47222dd2d0",  # get_all_corrs_II
-            "c3f64cfe53d4da55",  # get_all_corrs_III
-            "5ac90c077c46ebc7",  # get_all_corrs_IIxIII
-            "7f32aaef2325fa96",  # get_list_PS
-            "788caab83b1a4941",  # get_xi_Sum_2ExpEta
-        }
-    )
+    tested: ClassVar = {
+        "845c473ebc0d9a40",  # __init__
+        "8bf0c11750b1b779",  # get_Pk_from_xi
+        "d2deec47222dd2d0",  # get_all_corrs_II
+        "c3f64cfe53d4da55",  # get_all_corrs_III
+        "5ac90c077c46ebc7",  # get_all_corrs_IIxIII
+        "7f32aaef2325fa96",  # get_list_PS
+        "788caab83b1a4941",  # get_xi_Sum_2ExpEta
+    }
 
     @classmethod
     def recognises(cls, spectra_class: Any) -> bool:
@@ -95,12 +93,9 @@ class Hack(Main):
         pool = vars(inputs) | {"rate": rate, "z": z, "pop": 3}
         return self.call(inputs.t21.SFRD_Init.J_LW_21, "cosmo astro rate z pop", pool)
 
-    def neutral_brightness(self, inputs: Inputs) -> tuple[Array, bool]:
+    def in_bubbles(self, t21: Any) -> tuple[Array, bool]:
         """On this branch the neutral fraction counts only the ionised bubbles, so T21 has no 1 − x_e."""
-        t21 = inputs.t21
-        return self.submodule("cosmology").T021(inputs.cosmo, t21.zintegral) * (
-            1 - t21.ReioGlobal.ion_frac
-        ), False
+        return t21.ReioGlobal.ion_frac, False
 
     def redshift_step(self, model: Mapping[str, Any]) -> float:
         return model["dlogzint_target"]

@@ -23,17 +23,15 @@ class Pull44(Hack):
     signs, row, patch = f"Cosmo_Parameters runs CLASS itself, and has its own {FLAG}", "pull request 44", ""
     commits: ClassVar = {"68bb16871ade": "ba86876"}
     eta_grids = ("k_eta", "k_eta_perp")
-    tested = frozenset(
-        {
-            "0e432924ab994634",  # __init__
-            "5e2fffea9a118a82",  # get_Pk_from_xi
-            "2c1a30095977c51d",  # get_all_corrs_II
-            "80ba766617c42c22",  # get_all_corrs_III
-            "94346a55fa2be729",  # get_all_corrs_IIxIII
-            "fcf94de5ebca644c",  # get_list_PS
-            "084db87b738a9669",  # get_xi_Sum_2ExpEta
-        }
-    )
+    tested: ClassVar = {
+        "0e432924ab994634",  # __init__
+        "5e2fffea9a118a82",  # get_Pk_from_xi
+        "2c1a30095977c51d",  # get_all_corrs_II
+        "80ba766617c42c22",  # get_all_corrs_III
+        "94346a55fa2be729",  # get_all_corrs_IIxIII
+        "fcf94de5ebca644c",  # get_list_PS
+        "084db87b738a9669",  # get_xi_Sum_2ExpEta
+    }
 
     @classmethod
     def recognises(cls, spectra_class: Any) -> bool:

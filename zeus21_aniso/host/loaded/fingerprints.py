@@ -59,9 +59,8 @@ def _fingerprint(code: CodeType, filename: str) -> str:
     line = first_lines(source).get(code_digest(code))
     if line is None:
         return NO_SOURCE
-    text = "".join(
-        inspect.getblock([row.decode(errors="replace") for row in source.splitlines(True)][line - 1 :])
-    )
+    rows = [row.decode(errors="replace") for row in source.splitlines(True)]
+    text = "".join(inspect.getblock(rows[line - 1 :]))
     # A method is indented, and its comments and docstring may not be, so it is parsed inside a block.
     tree = compiled(("if 1:\n" + text if text[0].isspace() else text).encode(), ast.PyCF_ONLY_AST)
     return short_digest(repr(_outline(tree)))

@@ -14,17 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..names import Namespace
-from .bytecode import (
-    Addition,
-    code_digest,
-    globals_written,
-    is_inside,
-    is_library,
-    names_imported,
-    nested,
-    short_digest,
-    unhooked,
-)
+from . import bytecode
+from .bytecode import short_digest
 
 _PLAIN = (bool, int, float, complex, str, bytes, type(None))
 _CONTAINERS = (dict, list, set)
@@ -32,16 +23,13 @@ _CONTAINERS = (dict, list, set)
 
 def value_text(value: Any, depth: int = 4) -> str:
     """A constant as text that is the same in every process. Other objects count by their type."""
-    if type(value) in _PLAIN:
-        return repr(value)
     if isinstance(value, (np.generic, np.ndarray)) and value.dtype != object:
         return repr(value.item()) if value.ndim == 0 else short_digest(value.tobytes().hex())
     if isinstance(value, _PLAIN):
         return repr(value)
     if depth and isinstance(value, (tuple, frozenset, *_CONTAINERS)):
-        texts = [
-            value_text(item, depth - 1) for item in (value.items() if isinstance(value, dict) else value)
-        ]
+        items = value.items() if isinstance(value, dict) else value
+        texts = [value_text(item, depth - 1) for item in items]
         return repr(sorted(texts) if isinstance(value, (set, frozenset)) else texts)
     return type(value).__name__
 
@@ -60,12 +48,13 @@ class LoadedCode:
         parts = [self._text(root) for root in roots]
         # Reading one module may add others to the list.
         members = [self._members(namespace) for namespace in self.namespaces]
-        state = {name for function in self.functions for name in globals_written(function.__code__)}
-        parts += sorted(repr([item for item in items if item[0] not in state]) for items in members)
+        # The globals that the code itself sets are its state, and not its constants.
+        self.state = {name for item in self.functions for name in bytecode.globals_written(item.__code__)}
+        parts += sorted(repr([item for item in items if item[0] not in self.state]) for items in members)
         self.digest = short_digest(repr(parts))
 
     def owns(self, module: str | None) -> bool:
-        return is_inside(module, self.package)
+        return bytecode.is_inside(module, self.package)
 
     def _reach(self, namespace: Namespace) -> None:
         # The package's top level is skipped: it holds only other names for the same things, and modules that
@@ -77,7 +66,7 @@ class LoadedCode:
     def _members(self, namespace: Any) -> list[tuple[str, str]]:
         found = []
         for name, value in sorted(namespace.items()):
-            if (name.startswith("__") and not callable(value)) or isinstance(value, Addition):
+            if (name.startswith("__") and not callable(value)) or isinstance(value, bytecode.Addition):
                 continue
             # A dictionary, list or set may be a cache, which fills as Zeus21 runs. So one counts only if its
             # name is in capitals, as a constant's is.
@@ -88,7 +77,7 @@ class LoadedCode:
     def _text(self, value: Any) -> str:
         if type(value) in _PLAIN:
             return repr(value)
-        value = unhooked(value)
+        value = bytecode.unhooked(value)
         if isinstance(value, (staticmethod, classmethod)):
             value = value.__func__
         elif isinstance(value, property):
@@ -111,29 +100,24 @@ class LoadedCode:
 
     def _function(self, function: FunctionType) -> str:
         code, inner = function.__code__, vars(function).get("__wrapped__")
-        if is_library(code.co_filename) and not self.owns(function.__globals__.get("__name__")):
+        if bytecode.is_library(code.co_filename) and not self.owns(function.__globals__.get("__name__")):
             decorates = inner is not None and self.owns(function.__module__)
             return self._text(inner) if decorates else function.__name__
         self.functions.append(function)
         self._reach(function.__globals__)
-        for name in names_imported(code):
+        for name in bytecode.names_imported(code):
             self._reach_lazy(function, name.rpartition(".")[2])
         held = [inner]
         # A user's function, so the user's globals that it reads count too.
         if not self.owns(function.__globals__.get("__name__")):
-            used = {name for part in nested(code) for name in part.co_names} - globals_written(code)
-            held.append(
-                repr(
-                    self._members(
-                        {name: function.__globals__[name] for name in used & function.__globals__.keys()}
-                    )
-                )
-            )
+            used = {name for part in bytecode.nested(code) for name in part.co_names}
+            read = (used - bytecode.globals_written(code)) & function.__globals__.keys()
+            held.append(repr(self._members({name: function.__globals__[name] for name in read})))
         for cell in function.__closure__ or ():
             with suppress(ValueError):  # the closure's cell is still empty
                 held += [] if isinstance(cell.cell_contents, _CONTAINERS) else [cell.cell_contents]
         defaults = value_text((function.__defaults__, function.__kwdefaults__))
-        return code_digest(code) + defaults + "".join(map(self._text, held))
+        return bytecode.code_digest(code) + defaults + "".join(map(self._text, held))
 
     def _reach_lazy(self, function: FunctionType, name: str) -> None:
         """Import now a module that `function` imports when it runs, so that running it changes no digest."""

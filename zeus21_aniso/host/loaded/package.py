@@ -1,7 +1,7 @@
 """One Zeus21 package as it is loaded now: its objects by name, and which version of the code they are."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from pathlib import Path
 from types import FunctionType
 from typing import Any, ClassVar
@@ -29,7 +29,7 @@ class Package:
     api: ClassVar[str]  # the branch that has this interface
     builders: ClassVar[tuple[str, ...]]  # the classes and functions that make the arguments of Power_Spectra
     commits: ClassVar[Mapping[str, str]] = {}  # digest of the files → commit
-    tested: ClassVar[frozenset[str]] = frozenset()  # fingerprints of the functions that the tests cover
+    tested: ClassVar[Set[str]] = frozenset()  # fingerprints of the functions that the tests cover
 
     def __init__(self, spectra_class: Any) -> None:
         self.spectra_class = spectra_class
@@ -64,10 +64,13 @@ class Package:
     def folder(self) -> Path:
         return Path(getattr(self.module, "__file__", None) or self.namespace.get("__file__", "")).parent
 
+    def present_builders(self) -> dict[str, Any]:
+        """Return those `builders` that the package has, as they are now, by name."""
+        return {name: self.named(name) for name in self.builders if hasattr(self.module, name)}
+
     @cached_property
     def loaded(self) -> LoadedCode:
-        present = [name for name in self.builders if hasattr(self.module, name)]
-        return LoadedCode(self.package, [self.spectra_class, *map(self.named, present)])
+        return LoadedCode(self.package, [self.spectra_class, *self.present_builders().values()])
 
     @property
     def identity(self) -> str:
@@ -77,9 +80,8 @@ class Package:
     @cached_property
     def replaced(self) -> list[str]:
         """The names of the functions and classes that the user has replaced in memory."""
-        present = (name for name in self.builders if hasattr(self.module, name))
-        builders = [f"{self.package}.{name}" for name in present if not is_own(self.loaded, self.named(name))]
-        return replaced_names(self.loaded) or builders
+        others = [name for name, item in self.present_builders().items() if not is_own(self.loaded, item)]
+        return replaced_names(self.loaded) or [f"{self.package}.{name}" for name in others]
 
     def versions(self) -> dict[str, str]:
         """Return this Zeus21's entries for a result's record: `version`, and any ``__version__``."""
@@ -118,9 +120,7 @@ class Package:
 
     def check_numpy(self) -> None:
         """Raise if this Zeus21's cosmology needs the trapezoid rule under a name that this NumPy lacks."""
-        early = [
-            item for item in self.loaded.functions if item.__module__.endswith((".cosmology", ".inputs"))
-        ]
+        early = [f for f in self.loaded.functions if f.__module__.endswith((".cosmology", ".inputs"))]
         for name, wanted in (("trapz", "numpy<2.4"), ("trapezoid", "numpy>=2")):
             if not hasattr(np, name) and any(mentions(f, name) and name not in f.__globals__ for f in early):
                 raise HostError(

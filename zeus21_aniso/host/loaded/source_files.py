@@ -13,7 +13,7 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any, NamedTuple
 
-from .bytecode import code_digest, globals_written, is_library, unhooked
+from .bytecode import code_digest, is_library, unhooked
 from .fingerprints import compiled, first_lines, read_source
 from .identity import LoadedCode, value_text
 
@@ -88,9 +88,8 @@ def is_own(loaded: LoadedCode, value: Any) -> bool:
 
 def _is_as_imported(namespace: Mapping[str, Any], name: str, statement: ast.ImportFrom, value: Any) -> bool:
     """Whether `value` is still what the module that `statement` imports from has under that name."""
-    module = importlib.util.resolve_name(
-        "." * statement.level + (statement.module or ""), namespace["__package__"]
-    )
+    written = "." * statement.level + (statement.module or "")
+    module = importlib.util.resolve_name(written, namespace["__package__"])
     original = next(alias.name for alias in statement.names if name == (alias.asname or alias.name))
     return getattr(sys.modules.get(module), original, value) is value
 
@@ -122,12 +121,11 @@ def _arithmetic(node: Any, names: Mapping[str, Any]) -> Any:
 
 def _constants(loaded: LoadedCode) -> Iterator[tuple[Mapping[str, Any], ast.expr | None, Any]]:
     """Each constant and default argument: the globals of its module, its expression, and its value now."""
-    variables = {name for function in loaded.functions for name in globals_written(function.__code__)}
     for namespace, (_, name, statement), value in _as_loaded(loaded):
         if isinstance(statement, ast.FunctionDef) and callable(value):
             defaults = getattr(inspect.unwrap(value), "__defaults__", None) or ()
             yield from ((namespace, *pair) for pair in zip(statement.args.defaults, defaults, strict=False))
-        elif isinstance(statement, (ast.Assign, ast.AnnAssign)) and name not in variables:
+        elif isinstance(statement, (ast.Assign, ast.AnnAssign)) and name not in loaded.state:
             target = statement.targets[0] if isinstance(statement, ast.Assign) else statement.target
             if isinstance(target, ast.Name):
                 yield namespace, statement.value, value
@@ -146,12 +144,7 @@ def matches_files(loaded: LoadedCode) -> bool:
     for namespace, written, value in _constants(loaded):
         try:
             expected = _arithmetic(written, namespace)
-        except (
-            KeyError,
-            ValueError,
-            TypeError,
-            ArithmeticError,
-        ):  # the expression is more than arithmetic, so it is not checked
+        except (KeyError, ValueError, TypeError, ArithmeticError):  # more than arithmetic is not checked
             continue
         # A dictionary or a list may be a cache, which fills as Zeus21 runs.
         if not isinstance(value, (dict, list, set)) and value_text(expected) != value_text(value):

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from ...engine.signal import Signal
+from ...engine.velocity.term import Term
 from ..adapter import Host, argument_names
 from ..call import Call, Inputs
 from .eta import velocity_spectra
-from .run import RunTables
+from .run import CHANNELS, RunTables
 from .velocity import VelocityReader
 
 
@@ -32,13 +33,10 @@ def signal(host: Host, inputs: Inputs, stock: Any) -> Signal:
     The groups of arrays that only a velocity term on shells needs are left out.
     """
     velocity = velocity_spectra(host, inputs)[0]
-    run = RunTables(host, inputs, stock)
-    source = run.sources("III")[0]
+    source = RunTables(host, inputs, stock).sources("III")[0]
     response = inputs.t21.T21avg * np.array([stock._betaxa, stock._betaT])
-    nonlinear = np.array(
-        [[stock._d_Pk_xa_nl_III, stock._d_Pk_xaTx_nl_III], [stock._d_Pk_xaTx_nl_III, stock._d_Pk_Tx_nl_III]]
-    )
-    pop3 = np.einsum("az,bz,abzk->zk", response, response, nonlinear) * stock._k3over2pi2
+    xa, Tx, cross = (getattr(stock, f"_d_Pk_{channels}_nl_III") for channels in CHANNELS)
+    pop3 = Term(inputs.k, np.array([[xa, cross], [cross, Tx]])).by_response(response)
     return Signal(
         **vars(VelocityReader(host, inputs).read(())),
         k=inputs.k,

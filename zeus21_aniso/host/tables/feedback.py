@@ -52,9 +52,8 @@ def _pop_iii_share(host: Host, inputs: Inputs, rate: Array, z: Array) -> Array:
     # Halved and doubled, so that the check below fails unless the flux is linear in the rate.
     pop_iii = 2 * host.lw_flux(inputs, flux.x, rate / 2)
     for ours, theirs in ((pop_iii, t21.J_21_LW_III), (flux.y, t21.J_21_LW_II + t21.J_21_LW_III)):
-        if not agree(
-            CubicSpline(flux.x, ours)(t21.zintegral), theirs, _CONVERGED, 1e-6 * _CONVERGED * theirs.max()
-        ):
+        floor = 1e-6 * _CONVERGED * theirs.max()
+        if not agree(CubicSpline(flux.x, ours)(t21.zintegral), theirs, _CONVERGED, floor):
             raise FEEDBACK.refused(
                 "its LW flux is not the sum of Pop II's and one in proportion to the Pop III rate"
             )

@@ -60,9 +60,8 @@ def frozen_spectrum(host: Host, inputs: Inputs) -> FrozenSpectrum | None:
     # A fork may have given its further parameters to the run for the density alone.
     for parameters in (whole, cosmology):
         with suppress(ModelError):
-            drag, late = _runs.get(
-                repr(sorted(parameters.items())), partial(class_spectra, parameters, _K_MAX, [None, REDSHIFT])
-            )
+            run = partial(class_spectra, parameters, _K_MAX, [None, REDSHIFT])
+            drag, late = _runs.get(repr(sorted(parameters.items())), run)
             n = min(len(k), len(drag.k))
             if agree(drag.k[:n], k[:n], 1e-9) and _same_variance(k[:n], drag.P_v[:n], P_v[:n]):
                 # On smaller scales the baryons' oscillations are damped at both epochs, so the shapes agree.

@@ -18,7 +18,8 @@ def _read(host: Host, inputs: Inputs, iterated: bool) -> Gas:
     for name in ("II", "III"):
         flux = t21.coeff1Xzp * getattr(t21, f"coeff2XzpRR_{name}").sum(axis=1)
         heat.append(getattr(t21, f"coeff_Gammah_Tx_{name}") * flux / (cooling * t21._fheat))
-    amplitude, counts_x_e = host.neutral_brightness(inputs)
+    bubbles, counts_x_e = host.in_bubbles(t21)
+    lyman = (t21.coeff2LyAzpRR_II + t21.coeff2LyAzpRR_III).sum(axis=1)
     return Gas(
         ions=np.array([t21.Gammaion_II, t21.Gammaion_III]),
         heat=np.array(heat),
@@ -27,12 +28,10 @@ def _read(host: Host, inputs: Inputs, iterated: bool) -> Gas:
         x_e_relic=t21.xe_avg_ad,
         T_adiabatic=t21.Tk_ad,
         T_cmb=t21.T_CMB,
-        x_alpha=t21.coeff_Ja_xa
-        * t21.coeff1LyAzp
-        * (t21.coeff2LyAzpRR_II + t21.coeff2LyAzpRR_III).sum(axis=1),
+        x_alpha=t21.coeff_Ja_xa * t21.coeff1LyAzp * lyman,
         S_alpha=np.maximum(t21.coeff_Ja_xa / t21._coeff_Ja_xa_0, 1e-100),
         depth=host.lyman_depth(inputs) if iterated else 3e5 * ((1 + z) / 7) ** 1.5,
-        amplitude=amplitude,
+        amplitude=host.submodule("cosmology").T021(inputs.cosmo, z) * (1 - bubbles),
         counts_x_e=np.array(int(counts_x_e)),
         iterated=np.array(int(iterated)),
     )

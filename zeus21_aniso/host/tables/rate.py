@@ -67,6 +67,7 @@ class PopIIIRate:
     def __init__(self, host: Host, inputs: Inputs) -> None:
         self.host, self.inputs = host, inputs
         t21, flux = inputs.t21, inputs.t21.J21LW_interp_conv_avg
+        self._share = pop_iii_shares(t21)[:, inputs.cosmo._Rtabsmoo < _FITTED_RADIUS].sum(axis=1)
         last = _last_halos.get((host.identity, digest(inputs.P_density)), list)
         for halos in filter(is_halos, _candidates(host, inputs, last)):
             mean, expected = host.pop_iii_rate(inputs, halos, flux.x, flux), t21.SFRD_III_avg
@@ -92,8 +93,7 @@ class PopIIIRate:
 
     def share(self, z: Array) -> Array:
         """Return the share (z,) of all Lyman-α light or heat that comes from nearby Pop III stars."""
-        t21, is_near = self.inputs.t21, self.inputs.cosmo._Rtabsmoo < _FITTED_RADIUS
-        return np.interp(z, t21.zintegral, pop_iii_shares(t21)[:, is_near].sum(axis=1))
+        return np.interp(z, self.inputs.t21.zintegral, self._share)
 
     def sensitivity(self, z: Array) -> Array:
         """∂ ln SFRD_III / ∂ ln J (z,), at the mean speed. It is 0 where Pop III has died out."""

@@ -99,14 +99,13 @@ class RunTables:
 
     def with_tables(self, fit: Array | None = None, gamma: Array | None = None) -> "RunTables":
         """Return this run with another `velocity_fit`, or another γ (z, R) of Pop III, in its near shells."""
-        tables = {}
-        for name, near in (
-            ("vcb_expFitParams", None if fit is None else np.moveaxis(fit, 0, -1)),
-            ("gamma_III_index2D", gamma),
-        ):
-            if near is not None:
-                tables[name] = np.array(getattr(self.inputs.t21, name))
-                tables[name][:, : self.near] = near
+        given = {
+            "vcb_expFitParams": fit if fit is None else np.moveaxis(fit, 0, -1),
+            "gamma_III_index2D": gamma,
+        }
+        tables = {name: np.array(getattr(self.inputs.t21, name)) for name in given if given[name] is not None}
+        for name, table in tables.items():
+            table[:, : self.near] = given[name]
         return replace(self, inputs=viewed(self.inputs, t21=tables)) if tables else self
 
     def without_density(self) -> "RunTables":

@@ -9,21 +9,11 @@ from ..call import View, viewed
 from ..names import KERNEL, SUMS
 from .run import RunTables
 
-_BY_REDSHIFT = (
-    "zintegral",
-    "coeff1LyAzp",
-    "coeff_Ja_xa",
-    "coeff1Xzp",
-    "coeff_Gammah_Tx_II",
-    "coeff_Gammah_Tx_III",
-)
+# The tables of get_T21_coefficients that the sums read, by their axes. {} stands for each population.
+_BY_REDSHIFT = ("zintegral", "coeff1LyAzp", "coeff_Ja_xa", "coeff1Xzp", "coeff_Gammah_Tx_{}")
 _BY_SHELL = (
-    *(
-        form.format(name)
-        for form in ("coeff2LyAzpRR_{}", "coeff2XzpRR_{}", "gamma_{}_index2D")
-        for name in ("II", "III")
-    ),
-    *("zGreaterMatrix", "sigmaofRtab", "gamma2_II_index2D", "vcb_expFitParams"),
+    *("coeff2LyAzpRR_{}", "coeff2XzpRR_{}", "gamma_{}_index2D", "gamma2_II_index2D"),
+    *("zGreaterMatrix", "sigmaofRtab", "vcb_expFitParams"),
 )
 
 
@@ -69,13 +59,11 @@ def samples(run: RunTables, thorough: bool) -> Iterator[Sample]:
         return np.unique(np.linspace(0, size - 1, 3).astype(int))
 
     redshifts, (radii, _, separations) = len(run.inputs.t21.zintegral), run.xi.shape
-    few_radii = np.union1d(spread(radii), [run.inputs.cosmo.indexminNL])
+    few_radii, two_radii = (np.union1d(some, [run.inputs.cosmo.indexminNL]) for some in (spread(radii), [0]))
     if thorough:
         yield Sample(np.arange(redshifts), few_radii, spread(separations))
         yield Sample(spread(redshifts)[:2], np.arange(radii), np.arange(separations))
-        yield Sample(
-            np.arange(redshifts), np.union1d([0], [run.inputs.cosmo.indexminNL]), np.arange(separations)
-        )
+        yield Sample(np.arange(redshifts), two_radii, np.arange(separations))
     else:
         yield Sample(spread(redshifts), few_radii, spread(separations))
 
@@ -87,7 +75,8 @@ def thinned(run: RunTables, sample: Sample) -> RunTables:
     radii = np.append(sample.R, np.arange(len(inputs.tables.xi_RR_CF))[inputs.cosmo.indexmaxNL :][:2])
     shells, block = np.ix_(sample.z, radii), np.ix_(radii, radii, sample.r)
     t21: dict[str, Any] = {"Rtabsmoo": inputs.cosmo._Rtabsmoo[sample.r]}
-    for names, index in ((_BY_REDSHIFT, sample.z), (_BY_SHELL, shells)):
+    for forms, index in ((_BY_REDSHIFT, sample.z), (_BY_SHELL, shells)):
+        names = {form.format(population) for form in forms for population in ("II", "III")}
         found: dict[str, Any] = {name: getattr(inputs.t21, name, None) for name in names}
         t21 |= {name: value[index] for name, value in found.items() if np.ndim(value)}
     start = np.searchsorted(sample.R, inputs.cosmo.indexminNL)

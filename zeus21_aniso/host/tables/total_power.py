@@ -53,9 +53,8 @@ def add_to_total(spectra: Any, t21: Any, response: Array, change: Array) -> list
     """
     x_alpha, T_cmb = t21.xa_avg, t21.T_CMB
     with np.errstate(all="ignore"):
-        usual = t21.T21avg / np.array(
-            [x_alpha * (1 + x_alpha), t21.Tk_avg * (1 / t21.invTcol_avg / T_cmb - 1)]
-        )
+        T_colour = 1 / t21.invTcol_avg
+        usual = t21.T21avg / np.array([x_alpha * (1 + x_alpha), t21.Tk_avg * (T_colour / T_cmb - 1)])
     if not agree(response, usual, 1e-6):
         raise NotCovered("this Zeus21's _betaxa or _betaT is not the usual one")
     spectra.Deltasq_T21 += change
