@@ -91,7 +91,7 @@ _HOMES = {
     ".study.simulate": ("Simulation", "simulate"),
 }
 
-_ERRORS = [name for name, value in vars(errors).items() if isinstance(value, type)]
+_ERRORS = [name for name in vars(errors) if name.endswith(("Error", "Warning"))]
 __all__ = sorted(["__version__", *_ERRORS, *(name for names in _HOMES.values() for name in names)])
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
+Cells = Sequence[str]
 
-def html_table(
-    caption: str, header: Sequence[str], rows: Iterable[Sequence[str]], notes: Iterable[str] = ()
-) -> str:
-    def line(tag: str, cells: Sequence[str]) -> str:
+
+def html_table(caption: str, header: Cells, rows: Iterable[Cells], notes: Iterable[str]) -> str:
+    def line(tag: str, cells: Cells) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     body = "".join(line("td", row) for row in rows)
@@ -16,12 +16,9 @@ def html_table(
     return f"<p><b>{escape(caption)}</b></p>{table}" + "".join(f"<p>{escape(note)}</p>" for note in notes)
 
 
-def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
-    """Return the lines of a table, with the first column aligned left and the others aligned right."""
-    lines = [header, *rows]
-    first, *others = (max(map(len, column)) for column in zip(*lines, strict=True))
-    return [
-        cells[0].ljust(first)
-        + "".join(c.rjust(width + 3) for c, width in zip(cells[1:], others, strict=True))
-        for cells in lines
-    ]
+def text_table(caption: str, header: Cells, rows: Iterable[Cells], notes: Iterable[str]) -> str:
+    """Return a table with its first column aligned left, and the others aligned right."""
+    first, *others = zip(header, *rows, strict=True)
+    columns = [[cell.ljust(max(map(len, first))) for cell in first]]
+    columns += [[cell.rjust(max(map(len, column))) for cell in column] for column in others]
+    return "\n".join([caption, *map("   ".join, zip(*columns, strict=True)), *notes])

@@ -4,6 +4,7 @@ import contextlib
 import os
 import sys
 import warnings
+from collections.abc import Sequence
 
 
 class AnisoError(Exception):
@@ -127,3 +128,9 @@ def notify(message: str) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(ours):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, AnisoWarning, stacklevel=level)
+
+
+def announce(notes: Sequence[str]) -> None:
+    """Give those `notes` that are not empty, as one warning."""
+    if any(notes):
+        notify(" ".join(filter(None, notes)))

@@ -117,20 +117,14 @@ class Settings(NamedTuple):
         """Whether this is the physics of stock Zeus21."""
         return (self.mode, self.term) == ("isotropic", "tophat")
 
-    @property
-    def has_no_value(self) -> str:
-        """Why the mode and the term do not go together, or "" if they do."""
-        if self.mode != "clipped" or not self.step.on_shells:
-            return ""
-        return (
-            "The mode 'clipped' has no meaning on shells. Its mask acts on the spectra that Zeus21 smooths, "
-            "and shells start from ρ∥ and ρ⊥ themselves: use xi_U='exact', or velocity_term='tophat'."
-        )
-
     def checked(self) -> "Settings":
         check_mode(self.mode)
-        if self.has_no_value:
-            raise InputError(self.has_no_value)
+        if self.mode == "clipped" and self.step.on_shells:
+            raise InputError(
+                "The mode 'clipped' has no meaning on shells. Its mask acts on the spectra that Zeus21 "
+                "smooths, and shells start from ρ∥ and ρ⊥ themselves: use xi_U='exact', or "
+                "velocity_term='tophat'."
+            )
         return self._replace(fast=check_flag("fast", self.fast))
 
 

@@ -162,15 +162,11 @@ def check_defined(fit: Array, xi_eta: Components, mode: str, failure: str = "") 
         return
     ends = np.array([kappa.min(axis=(0, 1)), kappa.max(axis=(0, 1))])
     K = ends[:, None, :, None] * ends[None, :, None, :]
-    largest = max(
-        1.5 * np.max(K * extreme(table, axis=2)) for table in xi_eta for extreme in (np.min, np.max)
-    )
+    largest = 1.5 * max(np.max(K * end(table, axis=2)) for table in xi_eta for end in (np.min, np.max))
     if largest >= 1:
-        remedy = (
-            "The mask of 'clipped' lifts ρ∥² above 1 on any grid: use xi_U='exact'"
-            if mode == "clipped"
-            else "Coarse grids lift the smoothed ρ² above 1: raise precisionboost to 1 or more"
-        )
+        remedy = "Coarse grids lift the smoothed ρ² above 1: raise precisionboost to 1 or more"
+        if mode == "clipped":
+            remedy = "The mask of 'clipped' lifts ρ∥² above 1 on any grid: use xi_U='exact'"
         raise UndefinedCorrelationError(
             f"ξ_U has no value in mode '{mode}': 1 − Kρ² falls to {1 - largest:.3g}. "
             + (failure or f"{remedy}, or weaken the velocity feedback (A_vcb, beta_vcb).")

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import notify
 from ..settings import OFF, TOPHAT, Settings, chosen_term
-from ..steps import FROZEN, GROUPS, RATES
+from ..steps import GROUPS, RATES
 from .computed import Computed, negative_power
 from .eta import Components, EtaSpectra, smoothed_components, smoothed_tables, zeus21_eta_spectra
 from .geometry import Angles
@@ -59,9 +59,7 @@ class Signal(VelocityInputs):
         """The newest snapshot format whose own arrays, and all earlier ones that are required, are here."""
         absent = [need for need in GROUPS if getattr(self, need.name) is None]
         limit = min((need.version for need in absent if not need.is_optional), default=np.inf)
-        return max(
-            (need.version for need in GROUPS if need not in absent and need.version < limit), default=1
-        )
+        return max([1, *(need.version for need in GROUPS if need not in absent and need.version < limit)])
 
     def eta_spectra(self) -> EtaSpectra:
         return zeus21_eta_spectra(self.k_v, self.P_v, float(self.variance), self.k_quadrature)
@@ -77,7 +75,7 @@ class Signal(VelocityInputs):
 
     def computed(self, settings: Settings, with_term: bool = True) -> Computed:
         """Δ²21 on the grid. Without `with_term`, the caller will leave the grid and add a term on shells."""
-        step, is_frozen = settings.checked().step, None
+        step = settings.checked().step
         term = velocity_term(self, settings, self.k) if step.on_shells and with_term else None
         fit, notes = for_full_term(self.fit) if RATES in step.needs else (self.fit, [])
         xi_eta, note = smoothed_tables(partial(self._velocities, fit), settings)
@@ -85,12 +83,11 @@ class Signal(VelocityInputs):
         xi = self._table(self.P_density)
         sums = split_sums(source, source, xi, xi_eta, gain(self.r), velocity_alone=not step.on_shells)
         on_spheres, mixed = (Term(self.k, power) for power in to_power(self.r, sums))
-        velocity = (term or on_spheres).Deltasq(self.response)
+        term = term or on_spheres
+        velocity = term.Deltasq(self.response)
         total = self.rest + mixed.by_response(self.response) + velocity
-        if term and FROZEN in step.needs:
-            is_frozen = self.frozen is not None
         notes += [note, *self.notes, *(negative_power(total, self.z[:, None], self.k) if with_term else ())]
-        return Computed(total, velocity, tuple(filter(None, notes)), is_frozen, response=self.response)
+        return Computed(total, velocity, tuple(filter(None, notes)), term.is_frozen, response=self.response)
 
     def spectrum(self, settings: Settings, tell: Callable[[str], None] = notify) -> PowerAndTerm:
         """Δ²21 and its velocity term. `tell` is called with any notice."""

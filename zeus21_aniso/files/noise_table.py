@@ -66,15 +66,18 @@ def polar(places: Sequence[str], columns: dict[str, Array]) -> Array:
         derived = {"k": k, "mu": np.divide(columns["kpar"], k, out=np.ones_like(k), where=k > 0)}
         faults = {"kperp is negative. Give the wavenumber, not its logarithm": columns["kperp"] < 0}
         for name in derived.keys() & columns.keys():  # printed tables may have only three digits
-            is_other = np.abs(np.abs(columns[name]) - np.abs(derived[name])) > 0.01 * (
-                k if name == "k" else 1
-            )
+            allowed = 0.01 * k if name == "k" else 0.01
+            is_other = np.abs(np.abs(columns[name]) - np.abs(derived[name])) > allowed
             faults[f"{name} is not that of kperp and kpar. Correct or remove the column {name}"] = is_other
         for fault, rows in faults.items():
             if rows.any():
                 raise InputError(f"{places[int(rows.argmax())]}: {fault}.")
         columns = columns | derived
     return np.array([columns[name] for name in ("z", "k", "sigma", "mu") if name in columns])
+
+
+def _is_known(name: str) -> bool:
+    return column_name(name) in UNITS
 
 
 def _is_missing(value: Value) -> bool:
@@ -90,13 +93,7 @@ def read_noise_table(path: Path) -> NoiseTable:
             if (found := re.search(pattern, whole)) and bare(UNITS[name]) not in bare(whole):
                 check_unit(line.where, name, found[0], UNITS[name])
     try:
-        table = read_table(
-            path,
-            lambda name: column_name(name) in UNITS,
-            lambda name: UNITS[column_name(name)],
-            _MAX_BINS,
-            lines,
-        )
+        table = read_table(path, _is_known, lambda name: UNITS[column_name(name)], _MAX_BINS, lines)
     except NoHeader as error:
         raise InputError(f"{error} {_NEEDED}") from None
     names, used = list(map(column_name, table.names)), used_columns(table.where, table.names)
@@ -112,10 +109,6 @@ def read_noise_table(path: Path) -> NoiseTable:
                     f"{where}: {name} must be a number, not {value!r}. Correct or remove the row."
                 )
         rows.append(list(row.values()))
-    others = {
-        name: [values[column] for _, values in table.rows]
-        for column, name in enumerate(table.names)
-        if names[column] not in used
-    }
-    columns = dict(zip(used, np.array(rows, dtype=float).T, strict=True))
-    return NoiseTable(table.where, [where for where, _ in table.rows], columns, others)
+    places, cells = map(list, zip(*table.rows, strict=True))
+    others = {name: [row[i] for row in cells] for i, name in enumerate(table.names) if names[i] not in used}
+    return NoiseTable(table.where, places, dict(zip(used, np.array(rows, float).T, strict=True)), others)

@@ -42,11 +42,9 @@ def _labelled(beside: Path, name: str, label: str, log: Path) -> tuple[float, st
         return scale, f"{name} may be up to {1 / scale:.0%} larger"
     if found and (found["exponent"] or "").strip("+-"):
         return float(f"1e{found['exponent']}"), f"{name} may be up to 9.5 times as large, or 5% smaller"
-    cause = (
-        f"the label '{label}' has lost the digits of that scale" if label else "this file does not show it"
-    )
+    why = f"the label '{label}' has lost the digits of that scale" if label else "this file does not show it"
     raise InputError(
-        f"{beside}: MontePython divides {name} by a scale, and {cause}. Put the run's log.param at {log}. "
+        f"{beside}: MontePython divides {name} by a scale, and {why}. Put the run's log.param at {log}. "
         "If the values need no scale, give the chain a header of names."
     )
 

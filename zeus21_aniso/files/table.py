@@ -32,10 +32,9 @@ def _are_row_names(column: list[str], certain: bool) -> bool:
         return False
     if certain:
         return True
-    counts = whole and [int(cell) for cell in column] in (
-        list(range(start, start + len(column))) for start in (0, 1)
-    )
-    return counts or (not whole and len(set(column)) == len(column))
+    if whole:
+        return any(all(int(cell) == n for n, cell in enumerate(column, start)) for start in (0, 1))
+    return len(set(column)) == len(column)
 
 
 def _check_labels(lines: list[Line], labels: list[str], width: int, delimiter: str) -> None:
@@ -58,11 +57,8 @@ def _check_total(rows: list[tuple[str, list[Value]]], last: list[str]) -> None:
         return
     for column in zip(*(values for _, values in rows), strict=True):
         numbers = [value for value in column if isinstance(value, (int, float))]
-        if (
-            len(numbers) == len(rows)
-            and numbers[-1]
-            and math.isclose(sum(numbers[:-1]), numbers[-1], rel_tol=1e-3)
-        ):
+        total = numbers[-1] if len(numbers) == len(rows) else 0
+        if total and math.isclose(sum(numbers[:-1]), total, rel_tol=1e-3):
             raise InputError(f"{rows[-1][0]}: this row is a total of the others. Remove it, or rename it.")
 
 

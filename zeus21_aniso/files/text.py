@@ -58,3 +58,12 @@ def read_text(path: Path) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file, or is cut short. Save it as plain text in UTF-8.")
     return _unfenced(plain(text))
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    """Return the start of a file, by which its kind is told. It is empty if the file cannot be read."""
+    try:
+        with path.open("rb") as stream:
+            return stream.read(count)
+    except OSError:
+        return b""

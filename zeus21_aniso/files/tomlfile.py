@@ -42,10 +42,8 @@ class Document:
 
     def __post_init__(self) -> None:
         """Put this package's keywords, such as base and grid, in lower case, so that any case is accepted."""
-        for table in (
-            self.data,
-            *(value for key, value in self.data.items() if str(key).lower() == "sample"),
-        ):
+        samples = [value for key, value in self.data.items() if str(key).lower() == "sample"]
+        for table in (self.data, *samples):
             for key in list(table) if isinstance(table, dict) else ():
                 if _usual(key) != key:
                     if key.lower() in table:
@@ -85,20 +83,19 @@ def _check_commas(value: str, where: str, marks: set[str]) -> None:
         )
 
 
+def _literal(item: str, where: str, marks: set[str]) -> str:
+    parsed = parse_value(item, where, marks)
+    return repr(parsed) if isinstance(parsed, float) else json.dumps(parsed, ensure_ascii=False)
+
+
 def _strict(value: str, where: str, marks: set[str]) -> str:
     if value.startswith("{"):
         return value
     if _is_list(value):
         _check_commas(value, where, marks)
-    literals = []
-    for item in _items(value):
-        if re.fullmatch(_STRING, item):
-            literals.append(item)
-        else:
-            parsed = parse_value(item, where, marks)
-            literals.append(
-                repr(parsed) if isinstance(parsed, float) else json.dumps(parsed, ensure_ascii=False)
-            )
+    literals = [
+        item if re.fullmatch(_STRING, item) else _literal(item, where, marks) for item in _items(value)
+    ]
     return f"[{', '.join(literals)}" + "\n" * value.count("\n") + "]" if _is_list(value) else literals[0]
 
 

@@ -14,3 +14,8 @@ def named(model: object) -> str | None:
     if isinstance(model, str) and model.lower() in NAMED and (model in NAMED or not Path(model).is_file()):
         return model.lower()
     return None
+
+
+def bundled(model: object, suffix: str) -> Path | None:
+    """Return the file with this `suffix` of the bundled model that `model` names, if it names one."""
+    return DATA / f"{name}{suffix}" if (name := named(model)) else None

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..engine.geometry import Angles
 from ..engine.signal import Signal
-from ..errors import HostError, InputError, ModelError, UndefinedCorrelationError
+from ..errors import HostError, InputError, ModelError, UndefinedCorrelationError, announce
 from ..files.writing import PathLike, as_path, writable_folder
 from ..host.environment import versions
 from ..host.find import HostLike, missing
@@ -25,8 +25,8 @@ from .definition import TERM
 from .limits import check_model
 from .named import NamedModel, SnapshotFile, WithoutZeus21
 from .request import ModelLike, requested
-from .snapshot import Snapshot, is_snapshot
-from .sources import LiveSource, StoredSource, announce
+from .snapshot import WHAT_TO_WRITE, Snapshot, is_snapshot
+from .sources import LiveSource, StoredSource
 
 _SNAPSHOT_ACCURACY = 1e-7
 
@@ -65,18 +65,17 @@ def take_snapshot(model: LiveSource) -> Snapshot:
         spectra = build(host, model.call, Settings(fast=False), "isotropic", mend=True)
         signal, stock = export.signal(host, run.with_tables(**tables).inputs, spectra), spectra.Deltasq_T21
     signal = replace(signal, notes=(*notes, *impossible_ionisation(inputs.t21), *model.grid_notes))
+    parameters = (
+        (model.keywords or {}) | model.zeus21_parameters() | ({TERM: model.term} if model.term else {})
+    )
     provenance = {
-        "parameters": (model.keywords or {})
-        | model.zeus21_parameters()
-        | ({TERM: model.term} if model.term else {}),
+        "parameters": parameters,
         "defaults": host.defaults,
         "versions": versions() | host.versions(),
-    } | ({"xi_U": model.mode} if model.mode else {})
-    snapshot = Snapshot(signal, stock, provenance)
+    }
+    snapshot = Snapshot(signal, stock, provenance | ({"xi_U": model.mode} if model.mode else {}))
     stored = StoredSource(snapshot, "of this model")
-    pairs = [
-        (stored.power(Settings(mode)), expected) for mode, expected in (live | {"isotropic": stock}).items()
-    ]
+    pairs = [(stored.power(Settings(mode)), power) for mode, power in (live | {"isotropic": stock}).items()]
     lacks: dict[str, str] = {}
     for term in TERMS[1:]:
         needs = STEPS[term].needs
@@ -142,10 +141,7 @@ def save_snapshot(
     >>> za.compare_model("coarse.npz").about["source"]
     'snapshot'
     """
-    given, path = (
-        requested(model, changes, host),
-        as_path(path, "Give the file to write as a string or a Path"),
-    )
+    given, path = requested(model, changes, host), as_path(path, WHAT_TO_WRITE)
     if isinstance(given, WithoutZeus21):
         raise missing()
     if isinstance(given, SnapshotFile):

@@ -9,7 +9,7 @@ from ..files.tomlfile import Document, read_toml
 from ..files.values import Value
 from ..files.writing import PathLike, as_path
 from ..settings import check_term
-from .bundled import DATA, NAMED, named
+from .bundled import NAMED, bundled
 from .parameters import Catalogue, question_percentages
 
 # Every model starts from these, because there is nothing to compare without them.
@@ -19,7 +19,7 @@ WHAT_A_MODEL_IS = f"A model is {', '.join(NAMED)} or the path of a file"
 
 
 def model_path(model: PathLike, folder: Path = Path(), where: str = "") -> Path:
-    path = DATA / f"{named(model)}.toml" if named(model) else folder / as_path(model, WHAT_A_MODEL_IS)
+    path = bundled(model, ".toml") or folder / as_path(model, WHAT_A_MODEL_IS)
     if not path.is_file():
         raise InputError(
             f"{where}There is no model '{model}'. Use {', '.join(NAMED)}, or the path of a file."
@@ -30,13 +30,12 @@ def model_path(model: PathLike, folder: Path = Path(), where: str = "") -> Path:
 def _checked(document: Document, catalogue: Catalogue, skip: Collection[str] = ()) -> dict[str, Value]:
     terms = [name for name in document.data if str(name).lower() == TERM]
     given = [(name, document.where(name)) for name in document.data if name not in {*skip, *terms}]
-    own: dict[str, Value] = {}
+    found: dict[str, Value] = {}
     for name in terms:
-        own[TERM] = check_term(str(document.data[name]).lower(), f"{document.where(name)}: ")
-    return own | {
-        name: catalogue.value(name, document.data[written], where)
-        for name, (written, where) in zip(catalogue.names(given), given, strict=True)
-    }
+        found[TERM] = check_term(str(document.data[name]).lower(), f"{document.where(name)}: ")
+    for name, written, where in catalogue.names(given):
+        found[name] = catalogue.value(name, document.data[written], where)
+    return found
 
 
 def without_term(parameters: Mapping[str, Any]) -> tuple[dict[str, Any], str | None]:

@@ -65,11 +65,7 @@ def _check_grid(grid: Grid, model: Mapping[str, Any], where: str, fast: bool) ->
                 f"{where}: {name} must lie within Zeus21's radii, from {grid.span[0]:g} to "
                 f"{grid.span[1]:g} Mpc, not at {model[name]:g}."
             )
-    knobs = [
-        name for name in ("precisionboost", "MAX_R_NONLINEAR", "dlogzint_target", "zmin") if name in model
-    ]
-    check_fits(
-        memory_needed(grid, fast),
-        f"{where}: a run with {', '.join(f'{name} = {model[name]:g}' for name in knobs)}",
-        f"Lower precisionboost or MAX_R_NONLINEAR{'' if fast else ', or use the series engine'}.",
-    )
+    knobs = ("precisionboost", "MAX_R_NONLINEAR", "dlogzint_target", "zmin")
+    run = ", ".join(f"{name} = {model[name]:g}" for name in knobs if name in model)
+    fix = f"Lower precisionboost or MAX_R_NONLINEAR{'' if fast else ', or use the series engine'}."
+    check_fits(memory_needed(grid, fast), f"{where}: a run with {run}", fix)

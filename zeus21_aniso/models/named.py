@@ -46,10 +46,8 @@ class NamedModel(Model):
         return NamedSource(self.pipeline, self.parameters | changes, fast, report)
 
     def varied(self, names: Iterable[str]) -> list[Varied]:
-        written, found, cosmological = list(names), [], self.host.parameter_groups["cosmo"]
-        for given, name in zip(
-            written, self.catalogue.names((name, VARYING) for name in written), strict=True
-        ):
+        found, cosmological = [], self.host.parameter_groups["cosmo"]
+        for name, given, _ in self.catalogue.names((name, VARYING) for name in names):
             default = self.catalogue.defaults[name]
             value = self.parameters.get(name, default)
             if not self.catalogue.is_physical(name):

@@ -1,6 +1,5 @@
 """A model of the user's own: the arguments of Power_Spectra, or a function from parameters to them."""
 
-import difflib
 import inspect
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -20,7 +19,7 @@ from ..progress import Progress, silent
 from ..settings import check_flag, check_term
 from .definition import TERM
 from .model import VARYING, Model, Varied
-from .parameters import in_range, step_scales
+from .parameters import in_range, nearest_name, step_scales
 from .sources import LiveSource
 
 _SIGNED = re.compile("alpha|beta|d?l(og|n|g)", re.IGNORECASE)  # an index or a logarithm may have either sign
@@ -97,20 +96,14 @@ class FunctionModel(Model):
             )
 
     def _check_names(self, names: Iterable[str], known: Mapping[str, Any], where: str) -> None:
-        for name in names:
-            if name not in known and self.takes_any:
+        for name in (name for name in names if name not in known):
+            if self.takes_any:
                 raise InputError(
                     f"{where}: {name} has no value in the function '{self.name}'. Pass one, as in "
                     f"{{'{name}': 1.0}}."
                 )
-            if name not in known:
-                nearest = difflib.get_close_matches(str(name), known, n=1, cutoff=0)
-                hint = (
-                    f"The nearest name is '{nearest[0]}'."
-                    if nearest
-                    else "Make it a keyword of the function."
-                )
-                raise InputError(f"{where}: the function '{self.name}' has no parameter '{name}'. {hint}")
+            hint = nearest_name(name, known) if known else "Make it a keyword of the function."
+            raise InputError(f"{where}: the function '{self.name}' has no parameter '{name}'. {hint}")
 
     def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> LiveSource:
         values = self.values | changes
@@ -123,9 +116,8 @@ class FunctionModel(Model):
                 f"{type(arguments).__name__}."
             )
         record = {name: _for_the_record(value) for name, value in values.items()}
-        return ArgumentsModel(arguments, self.keywords, dict(self.term), self.host).source(
-            fast, report, record
-        )
+        model = ArgumentsModel(arguments, self.keywords, dict(self.term), self.host)
+        return model.source(fast, report, record)
 
     def varied(self, names: Iterable[str]) -> list[Varied]:
         names, found = list(names), []
@@ -139,10 +131,9 @@ class FunctionModel(Model):
                     f"{VARYING}: {name} is {value!r} in this model. Set it to a plain number first."
                 )
             # We cannot tell an index from an amplitude here, so a step is a share of the value itself.
-            scales = step_scales(
-                one_number(name, value), self.defaults.get(name), may_be_negative=False, tries=7
-            )
-            found.append(Varied(name, name, float(value), *scales))
+            value = one_number(name, value)
+            scales = step_scales(value, self.defaults.get(name), may_be_negative=False, tries=7)
+            found.append(Varied(name, name, value, *scales))
         return found
 
     def allows(self, name: str, value: float) -> bool:

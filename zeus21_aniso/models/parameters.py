@@ -106,6 +106,12 @@ def step_scales(value: float, default: object, may_be_negative: bool, tries: int
     return scale, tuple(size for n in range(tries) if (size := first * 100.0**n) > scale)
 
 
+def nearest_name(name: object, known: Iterable[str]) -> str:
+    """Return a sentence that tells which of the names `known` is most like `name`, in any letter case."""
+    names = {other.lower(): other for other in known}
+    return f"The nearest name is '{names[difflib.get_close_matches(str(name).lower(), names, 1, 0)[0]]}'."
+
+
 def _in_any_case(word: str, known: Iterable[str]) -> list[str]:
     """Return [word] if `word` is in `known`, or else the known words that differ from it only in case."""
     found = [other for other in known if other.lower() == word.lower()]
@@ -149,9 +155,7 @@ class Catalogue:
             )
         if plain := self._meanings(re.sub(r"(?i)^(log|ln|lg)_?(10)?[_(]?|\)$", "", str(name))):
             raise InputError(f"{where}: Zeus21 has no parameter '{name}', but has {plain[0]}. {_LOG}")
-        known = {other.lower(): other for other in self.defaults}
-        nearest = known[difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0)[0]]
-        raise InputError(f"{where}: Zeus21 has no parameter '{name}'. The nearest name is '{nearest}'.")
+        raise InputError(f"{where}: Zeus21 has no parameter '{name}'. {nearest_name(name, self.defaults)}")
 
     def is_flag(self, name: str) -> bool:
         return isinstance(self.defaults[name], bool) or name.upper().startswith(("FLAG_", "USE_"))
@@ -202,11 +206,11 @@ class Catalogue:
         # int if its default is one, because it may select an option.
         return int(value) if isinstance(default, int) and value in range(10) else float(value)
 
-    def names(self, given: Iterable[tuple[str, str]]) -> list[str]:
-        """Return this Zeus21's name for each (name, where) in `given`. Raises if a parameter comes twice."""
-        found: list[str] = []
-        for name, where in given:
-            found.append(self.name(name, where))
-            if found[-1] in found[:-1]:
-                raise InputError(f"{where}: the parameter {found[-1]} is given twice. Keep one.")
-        return found
+    def names(self, given: Iterable[tuple[str, str]]) -> list[tuple[str, str, str]]:
+        """Put this Zeus21's name before each (name, where) in `given`. Raises if a parameter comes twice."""
+        found = {}
+        for written, where in given:
+            if (name := self.name(written, where)) in found:
+                raise InputError(f"{where}: the parameter {name} is given twice. Keep one.")
+            found[name] = name, written, where
+        return list(found.values())

@@ -50,6 +50,5 @@ def settled(settings: Settings, source: Source) -> Settings:
     """`settings`, with the model's own mode and velocity term where they leave those out."""
     if source.mode is not None and isinstance(settings.mode, Default):
         settings = settings._replace(mode=source.mode)
-    return settled_term(
-        settings, source.term, source.host.package if isinstance(source, LiveSource) else None
-    )
+    package = source.host.package if isinstance(source, LiveSource) else None
+    return settled_term(settings, source.term, package)

@@ -11,14 +11,16 @@ from ..arrays import Array
 from ..engine.geometry import REDSHIFTS
 from ..engine.signal import Signal
 from ..errors import SnapshotError
+from ..files.text import first_bytes
 from ..files.writing import PathLike, as_path, read_arrays, write_arrays
 from ..host.agreement import agree
 from ..steps import GROUPS, Need
-from .bundled import DATA, named
+from .bundled import bundled
 from .definition import without_term
 
 FORMAT = "zeus21-aniso snapshot"
 VERSION = max(need.version for need in GROUPS)
+WHAT_TO_WRITE = "Give the file to write as a string or a Path"
 _REMAKE = "Make a new one with: zeus21-aniso snapshot MODEL -o FILE"
 
 
@@ -30,11 +32,8 @@ def _axes(cls: Any, prefix: str = "") -> dict[str, list[str]]:
 
 def _groups(arrays: dict[str, Any], version: int) -> tuple[dict[Need, Any], dict[str, str]]:
     """Return the groups of arrays that a file must have, each with its class, and `Signal.lacks`."""
-    lacks = {
-        need.name: need.lacking(f"has format version {version}, which ")
-        for need in GROUPS
-        if need.version > version
-    }
+    too_old = f"has format version {version}, which "
+    lacks = {need.name: need.lacking(too_old) for need in GROUPS if need.version > version}
     if version > 5:  # before that, the version alone told the groups
         lacks |= json.loads(str(arrays["lacks"]))
     hints = get_type_hints(Signal)
@@ -86,18 +85,12 @@ class Snapshot:
             "lacks": json.dumps(lacks),
             "notes": json.dumps(self.signal.notes),
         }
-        write_arrays(
-            as_path(path, "Give the file to write as a string or a Path"),
-            header | arrays | {"stock": self.stock},
-        )
+        write_arrays(as_path(path, WHAT_TO_WRITE), header | arrays | {"stock": self.stock})
 
 
 def is_snapshot(path: Path) -> bool:
     """Whether `path` is meant as a snapshot and not as TOML."""
-    if path.suffix in (".npz", ".npy") or not path.is_file():
-        return path.is_file()
-    with path.open("rb") as stream:
-        return stream.read(4) == b"PK\x03\x04"
+    return path.is_file() and (path.suffix in (".npz", ".npy") or first_bytes(path, 4) == b"PK\x03\x04")
 
 
 def _check_arrays(arrays: dict[str, Any], version: int) -> None:
@@ -112,9 +105,7 @@ def _check_arrays(arrays: dict[str, Any], version: int) -> None:
         array = np.asarray(arrays[name])
         if array.dtype.kind not in "fi" or not np.isfinite(array).all():
             raise ValueError(f"{name} does not hold finite numbers")
-        if array.ndim != len(axes) or any(
-            sizes.setdefault(a, n) != n for a, n in zip(axes, array.shape, strict=True)
-        ):
+        if array.ndim != len(axes) or tuple(map(sizes.setdefault, axes, array.shape)) != array.shape:
             raise ValueError(f"{name} has the wrong shape")
     if not 0 <= arrays["clamp_below"] < sizes["R"]:
         raise ValueError("clamp_below is not the index of a radius")
@@ -164,9 +155,7 @@ def load_snapshot(source: "PathLike" = "paper") -> Snapshot:
     >>> signal.power("exact", velocity_term="full").shape  # Δ²21 (z, k) in mK²
     (77, 54)
     """
-    path = (
-        DATA / f"{named(source)}.npz" if named(source) else as_path(source, "A snapshot is a name or a path")
-    )
+    path = bundled(source, ".npz") or as_path(source, "A snapshot is a name or a path")
     try:
         arrays = read_arrays(path)
     except FileNotFoundError:

@@ -16,7 +16,7 @@ from ..engine.population import FIT_FAILED
 from ..engine.series.bound import NotCovered
 from ..engine.velocity.inputs import VelocityInputs
 from ..engine.velocity.term import velocity_term
-from ..errors import InputError, ModelError, notify
+from ..errors import InputError, ModelError
 from ..host.adapter import Host
 from ..host.call import Call
 from ..host.environment import versions
@@ -32,7 +32,7 @@ from ..locks import cached_property
 from ..plugin.dispatch import build, constructor_call
 from ..progress import Progress, silent
 from ..settings import STOCK, Settings
-from ..steps import ANGLES, FROZEN, FULL, Need
+from ..steps import ANGLES, FULL, Need
 from .definition import TERM, without_term
 from .snapshot import Snapshot
 
@@ -109,14 +109,11 @@ class Source(ABC):
     def term_at(self, settings: Settings, k: Array) -> Computed:
         """The velocity term (z, k) of a step on shells, at any `k` in 1/Mpc."""
         if (key := (settings, digest(k))) not in self._terms:
-            inputs, response = (
-                self.velocity_inputs(settings.step.needs),
-                self.spectrum(settings, False).response,
-            )
-            assert response is not None
-            term = velocity_term(inputs, settings, k).Deltasq(response)
-            is_frozen = inputs.frozen is not None if FROZEN in settings.step.needs else None
-            self._terms[key] = Computed(term, term, is_frozen=is_frozen)
+            inputs, grid = self.velocity_inputs(settings.step.needs), self.spectrum(settings, False)
+            assert grid.response is not None
+            term = velocity_term(inputs, settings, k)
+            power = term.Deltasq(grid.response)
+            self._terms[key] = Computed(power, power, is_frozen=term.is_frozen)
         return self._terms[key]
 
     def notes(self, *spectra: Computed) -> list[str]:
@@ -196,7 +193,7 @@ class LiveSource(Source):
             spectra.Deltasq_T21,
             getattr(spectra, VELOCITY),
             info.notes,
-            info.velocity_spectrum == "frozen" if with_term and FROZEN in settings.step.needs else None,
+            info.velocity_spectrum == "frozen" or None,  # never False, as `info.notes` has that notice
             *angles.terms_in_mu(self.host, spectra, t21),
             response=own_response(spectra, t21) if is_split else None,
             hidden=info.no_velocity_term,
@@ -307,9 +304,3 @@ class StoredSource(Source):
 def zeus21_version(about: dict[str, Any]) -> str | None:
     """Return the version of the Zeus21 behind a result, from its `about`."""
     return about.get("snapshot", about)["versions"].get("zeus21")
-
-
-def announce(notes: Sequence[str]) -> None:
-    """Give those `notes` that are not empty, as one warning."""
-    if any(notes):
-        notify(" ".join(filter(None, notes)))

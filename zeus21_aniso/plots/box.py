@@ -1,19 +1,19 @@
 """Slices of a simulated box, above its power and the velocity terms."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from .style import COLOURS, k_axis, new_figure, styled
+from .style import COLOURS, Columns, k_axis, new_figure, styled
 
 _TERMS = {"stock": ("stock Zeus21", COLOURS[1], "--"), "full": ("the full term", COLOURS[0], "-")}
 
 
 @styled
 def box_figure(
-    side: float, slices: Sequence[np.ndarray], k: Array, spectra: Mapping[str, Array], z_heating: float
+    side: float, slices: Sequence[np.ndarray], k: Array, spectra: Columns, z_heating: float
 ) -> Any:
     """Draw slices of a box of `side` Mpc, above the box's power at each redshift.
 
@@ -38,9 +38,8 @@ def box_figure(
         for name, (label, colour, line) in _TERMS.items():
             if name in spectra:
                 axes.plot(k, spectra[name][row], line, color=colour, label=label)
-        axes.errorbar(
-            k, spectra["power"][row], spectra["error"][row], fmt="ko", markersize=3, label="the box"
-        )
+        power, error = spectra["power"][row], spectra["error"][row]
+        axes.errorbar(k, power, error, fmt="ko", markersize=3, label="the box")
         axes.set_ylim(0, None)
         k_axis(axes)
         axes.set_title(title, fontsize=10)

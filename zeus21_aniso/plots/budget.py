@@ -1,15 +1,14 @@
 """The budget of the velocity term: the spectrum after each step, and a map of each step's effect."""
 
-from collections.abc import Mapping
 from itertools import cycle
 from typing import Any
 
 from ..arrays import Array
 from .maps import change_bar, change_map
-from .style import COLOURS, GREY, K_LABEL, POWER_LABEL, given_axes, new_figure, styled
+from .style import COLOURS, GREY, K_LABEL, POWER_LABEL, Columns, given_axes, new_figure, styled
 
 
-def _spectra(axes: Any, z: float, k: Array, power: Mapping[str, Array]) -> None:
+def _spectra(axes: Any, z: float, k: Array, power: Columns) -> None:
     styles = zip(cycle((GREY, *COLOURS)), cycle(("-", "--", ":", "-.")), strict=False)
     for (step, values), (colour, line) in zip(power.items(), styles, strict=False):
         axes.plot(k, values, line, color="black" if step == "full" else colour, label=step)
@@ -20,13 +19,7 @@ def _spectra(axes: Any, z: float, k: Array, power: Mapping[str, Array]) -> None:
 
 @styled
 def budget_figure(
-    z: Array,
-    k: Array,
-    row: int,
-    power: Mapping[str, Array],
-    effects: Mapping[str, Array],
-    changes: Mapping[str, Array],
-    ax: Any = None,
+    z: Array, k: Array, row: int, power: Columns, effects: Columns, changes: Columns, ax: Any = None
 ) -> Any:
     """Draw the spectrum after each step, and maps of what the steps change.
 
@@ -45,8 +38,7 @@ def budget_figure(
         steps = list(effects.items())[: len(panels) - 1]
         totals = list(changes.items())[: len(steps)][len(steps) - len(panels) :]
         maps = zip(panels, [*totals, *steps], strict=False)
-        meshes = [
-            change_map(axes, z, k, change, title.replace("ξ_U", r"$\xi_U$")) for axes, (title, change) in maps
-        ]
-        change_bar(meshes[0], [spectra, *panels], location="bottom", aspect=40, pad=0.01)
+        for axes, (title, change) in maps:
+            mesh = change_map(axes, z, k, change, title.replace("ξ_U", r"$\xi_U$"))
+        change_bar(mesh, [spectra, *panels], location="bottom", aspect=40, pad=0.01)
     return ax if figure is None else figure

@@ -50,9 +50,7 @@ def ellipse_figure(
     correlation = covariance / np.outer(error, error)
     shifts = {sky: np.array(list(row.values())) / error for sky, row in bias.items() if sky not in unusable}
     reach = np.max([np.full(len(error), 3.2), *(1.2 * np.abs(shift) for shift in shifts.values())], axis=0)
-    labels = [
-        f"{name}\n{value:.3g} ± {size:.2g}" for (name, value), size in zip(values.items(), error, strict=True)
-    ]
+    labels = [f"{name}\n{values[name]:.3g} ± {size:.2g}" for name, size in zip(values, error, strict=True)]
 
     side = max(len(values) - 1, 1)
     width = max(4.4, 0.9 + 1.3 * side)
@@ -74,16 +72,14 @@ def ellipse_figure(
         axes.xaxis.set_major_locator(MaxNLocator(3, integer=True, symmetric=True))
         axes.label_outer()
 
-    handles: list[Any] = [
-        Patch(color=GREY, alpha=0.4, label="68% and 95%" if len(values) > 1 else "likelihood")
-    ]
+    shaded = "68% and 95%" if len(values) > 1 else "likelihood"
+    handles: list[Any] = [Patch(color=GREY, alpha=0.4, label=shaded)]
     for sky in shifts:
         colour, marker = SKY_STYLES[sky]
         handles.append(Line2D([], [], color=colour, marker=marker, linestyle="", label=f"best fit to {sky}"))
     title = f"A fit with {fit_with}. Axes: (value − truth) / error"
-    title += "".join(
-        f"\nThe shifts for {sky} are out of range: not to be used" for sky in bias if sky in unusable
-    )
+    for sky in (sky for sky in bias if sky in unusable):
+        title += f"\nThe shifts for {sky} are out of range: not to be used"
     figure.legend(
         handles=handles, title=title, loc="outside upper center", ncols=3, columnspacing=1, handletextpad=0.3
     )

@@ -3,7 +3,6 @@
 A *sky* is a spectrum that is taken as the truth. Its difference is from stock Zeus21.
 """
 
-from collections.abc import Mapping
 from itertools import cycle
 from typing import Any
 
@@ -12,7 +11,7 @@ from matplotlib.colors import LogNorm
 
 from ..arrays import Array, band_numbers
 from ..steps import TERMS
-from .style import COLOURS, GREY, given_axes, k_axis, new_figure, styled, zero_line
+from .style import COLOURS, GREY, Columns, given_axes, k_axis, new_figure, styled, zero_line
 
 _NAMES = ("exact", "clipped", "full", "stock")  # each has the same look in every figure
 _BETWEEN = [term for term in TERMS[1:] if term not in _NAMES]
@@ -20,7 +19,7 @@ SKY_STYLES = dict(zip((*_NAMES, *_BETWEEN), zip(cycle((*COLOURS, "black")), cycl
 Binned = tuple[Array, Array, Array, np.ndarray | None]  # each bin's z, k, error and telescope
 
 
-def _against_errors(axes: Any, binned: Binned, skies: Mapping[str, Array], what: str) -> None:
+def _against_errors(axes: Any, binned: Binned, skies: Columns, what: str) -> None:
     """Draw the skies' differences over the ±1σ errors, in the frequency band of highest significance."""
     z, k, sigma, telescope = binned
     band = band_numbers(z, telescope)
@@ -29,16 +28,15 @@ def _against_errors(axes: Any, binned: Binned, skies: Mapping[str, Array], what:
     bins = bins[np.argsort(k[bins])]
     redshifts = " to ".join(dict.fromkeys(f"{end:.1f}" for end in (z[bins].min(), z[bins].max())))
     edges = k[bins] if len(bins) > 1 else k[bins] * [0.95, 1.05]  # a lone bin needs a width to show
-    label = r"$\pm 1\sigma$" + (
-        "" if telescope is None or len(set(telescope)) == 1 else f", {telescope[bins[0]]}"
-    )
+    whose = "" if telescope is None or len(set(telescope)) == 1 else f", {telescope[bins[0]]}"
+    label = rf"$\pm 1\sigma${whose}"
     axes.fill_between(edges, -sigma[bins], sigma[bins], color=GREY, alpha=0.2, linewidth=0, label=label)
     for sky, delta in skies.items():
         colour, marker = SKY_STYLES[sky]
         axes.plot(k[bins], delta[bins], color=colour, marker=marker, markersize=4, label=sky)
+    well_measured = bins[sigma[bins] < 30 * sigma[bins].min()]
     reach = 1.5 * max(
-        3 * sigma[bins].min(),
-        *(np.abs(delta[bins][sigma[bins] < 30 * sigma[bins].min()]).max() for delta in skies.values()),
+        3 * sigma[bins].min(), *(np.abs(delta[well_measured]).max() for delta in skies.values())
     )
     axes.set(ylim=(-reach, reach), ylabel=rf"{what} at $z$ = {redshifts} [mK$^2$]")
     axes.legend(loc="upper right", frameon=True, edgecolor="none")
@@ -46,7 +44,7 @@ def _against_errors(axes: Any, binned: Binned, skies: Mapping[str, Array], what:
     k_axis(axes)
 
 
-def _origins(panels: Any, z: Array, k: Array, sigma: Array, skies: Mapping[str, Array], what: str) -> None:
+def _origins(panels: Any, z: Array, k: Array, sigma: Array, skies: Columns, what: str) -> None:
     """Draw a map in z and k of each sky's |difference|/error."""
     top = max(np.abs(delta / sigma).max() for delta in skies.values()) or 1.0
     norm = LogNorm(top / 1e4, top, clip=True)
@@ -60,7 +58,7 @@ def _origins(panels: Any, z: Array, k: Array, sigma: Array, skies: Mapping[str, 
 
 
 @styled
-def forecast_figure(binned: Binned, skies: Mapping[str, Array], what: str, title: str, ax: Any = None) -> Any:
+def forecast_figure(binned: Binned, skies: Columns, what: str, title: str, ax: Any = None) -> Any:
     """Draw each sky's difference against the errors, above a map of where it is significant.
 
     `skies` holds each sky's difference (bin,) from stock Zeus21, or whatever else `what` names.

@@ -29,21 +29,14 @@ def scan_figure(
     for axes, name in zip(panels, names, strict=False):
         values = [row[name] for row in good]
         if any(value is None or isinstance(value, (bool, str)) for value in values):
-            values = [str(value) for value in values]
+            values = [str(value).replace("$", r"\$") for value in values]
         elif values and min(values) > 0 and max(values) > _LOG_SPAN * min(values):
             axes.set_xscale("log")
             if max(values) < _DECADES_SPAN * min(values):  # Matplotlib's own labels would overlap
                 axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
                 axes.xaxis.set_major_formatter("{x:g}")
             axes.xaxis.set_minor_formatter(NullFormatter())
-        axes.scatter(
-            [value.replace("$", r"\$") if isinstance(value, str) else value for value in values],
-            size,
-            s=10,
-            color=COLOURS[0],
-            linewidths=0,
-            rasterized=True,
-        )
+        axes.scatter(values, size, s=10, color=COLOURS[0], linewidths=0, rasterized=True)
         axes.set_xlabel(name)
         for level in np.outer(np.unique(np.sign(size)), _LEVELS).ravel():
             axes.axhline(level, color=GREY, linewidth=0.6, linestyle="--")
@@ -54,7 +47,6 @@ def scan_figure(
     low, high = size.min(initial=1), size.max(initial=-1 if size.min(initial=0) < 0 else _LEVELS[-1])
     panels[0].set_ylim(min(low / 1.5, low * 1.5), max(high / 1.5, high * 1.5))
     figure.supylabel(f"largest change against {against} [%]", fontsize=10)
-    figure.suptitle(
-        f"{len(good)} models shown, {len(rows) - len(good)} failed. Dashed: 1% and 5%.", fontsize=10
-    )
+    title = f"{len(good)} models shown, {len(rows) - len(good)} failed. Dashed: 1% and 5%."
+    figure.suptitle(title, fontsize=10)
     return figure

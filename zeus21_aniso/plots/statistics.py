@@ -4,10 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from matplotlib.figure import Figure
 
-from ..arrays import Array
-from .style import COLOURS, K_LABEL, line_kinds, styled, zero_line
+from .style import COLOURS, K_LABEL, Columns, line_kinds, styled, zero_line
 
-Columns = Mapping[str, Array]
 _ORDER = ("exact", "isotropic", "clipped", "shells", "spheres")
 _R_LABEL = "$r$ [Mpc]"
 
@@ -24,9 +22,8 @@ def correlation_figure(table: Columns) -> Figure:
     }
     for (name, (label, line)), colour in zip(curves.items(), COLOURS, strict=False):
         axes.plot(table["r"], table[name], line, color=colour, label=label)
-    axes.set(
-        xscale="log", xlabel=_R_LABEL, ylabel="velocity correlation coefficient", xlim=table["r"][[0, -1]]
-    )
+    axes.set(xscale="log", xlabel=_R_LABEL, xlim=table["r"][[0, -1]])
+    axes.set_ylabel("velocity correlation coefficient")
     zero_line(axes)
     axes.legend()
     return figure

@@ -1,7 +1,7 @@
 """One look for every figure: colour-blind safe, with no LaTeX, and leaving pyplot's state alone."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from functools import wraps
 from pathlib import Path
@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
+from ..arrays import Array
 from ..errors import InputError
 from ..files.writing import atomic
 
@@ -22,6 +23,7 @@ P = ParamSpec("P")
 # Okabe and Ito's palette, without its yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 GREY = "#555555"
+Columns = Mapping[str, Array]  # arrays by name
 K_LABEL = r"$k$ [Mpc$^{-1}$]"
 POWER_LABEL = r"$\Delta^2_{21}$ [mK$^2$]"
 _SETTINGS = {
@@ -75,10 +77,7 @@ def given_axes(ax: Any, counts: tuple[int, ...]) -> list[Axes]:
 
 def line_kinds(dashed: str, solid: str = "isotropic") -> list[Line2D]:
     """Legend entries for the solid curves and the dashed ones."""
-    return [
-        Line2D([], [], color=GREY, label=solid),
-        Line2D([], [], color=GREY, linestyle="--", label=dashed),
-    ]
+    return [Line2D([], [], color=GREY, label=solid), Line2D([], [], color=GREY, linestyle="--", label=dashed)]
 
 
 def k_axis(axes: Any) -> None:

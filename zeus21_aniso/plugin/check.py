@@ -33,17 +33,16 @@ class Edited(NotCovered):
     """Zeus21's sum is not, or cannot be shown to be, the one that the series computes."""
 
 
+def _edited(name: str, fault: str) -> Edited:
+    return Edited(f"this Zeus21's {SUMS[name]} {fault}")
+
+
 def _state(run: RunTables) -> dict[str, Any]:
     """Return a copy of all that a sum could change: the attributes of the result and of the inputs."""
-    inputs = run.inputs
-    owners = {"": run.spectra} | {
-        f"{role}.": getattr(inputs, role) for role in ("user", "cosmo", "astro", "t21", "tables")
-    }
-    return {
-        prefix + name: private(value)
-        for prefix, owner in owners.items()
-        for name, value in vars(owner).items()
-    }
+    state = {name: private(value) for name, value in vars(run.spectra).items()}
+    for role in ("user", "cosmo", "astro", "t21", "tables"):
+        state |= {f"{role}.{name}": private(value) for name, value in vars(getattr(run.inputs, role)).items()}
+    return state
 
 
 def _is_unchanged(old: Any, new: Any) -> bool:
@@ -61,10 +60,8 @@ def _compare(
     if xi_eta is not None:
         xi_eta = Components(*(table[sample.block] for table in xi_eta))
         clamped = Components(*map(thin.clamped, xi_eta))
-    ours, scales = (
-        series_sum(thin, name, clamped, np.full(len(sample.r), _GAIN))[0],
-        mean_products(thin, name),
-    )
+    ours = series_sum(thin, name, clamped, np.full(len(sample.r), _GAIN))[0]
+    scales = mean_products(thin, name)
 
     before, call = _state(thin), call.with_inputs(run.inputs, thin.inputs)
     if xi_eta is None or mode == "isotropic":
@@ -75,14 +72,14 @@ def _compare(
 
     for attribute, value in theirs.items():
         if attribute not in ours and not (attribute in before and _is_unchanged(before[attribute], value)):
-            raise Edited(f"this Zeus21's {SUMS[name]} also sets {attribute}")
+            raise _edited(name, f"also sets {attribute}")
     for attribute, value in ours.items():
         other = theirs.get(attribute)
         floor = _FLOOR * np.nan_to_num(scales[attribute], posinf=0)[:, None]
         if other is None or other.shape != value.shape:
-            raise Edited(f"this Zeus21's {SUMS[name]} does not set {attribute} as the series does")
+            raise _edited(name, f"does not set {attribute} as the series does")
         if not agree(value, other, _RELATIVE, floor):
-            raise Edited(f"this Zeus21's {SUMS[name]} gives a different {attribute} from the series")
+            raise _edited(name, f"gives a different {attribute} from the series")
 
 
 def check(run: RunTables, name: str, call: Call, xi_eta: SmoothedComponents | None, mode: str) -> None:
@@ -92,7 +89,7 @@ def check(run: RunTables, name: str, call: Call, xi_eta: SmoothedComponents | No
     if not run.has_usual_radii:
         raise Edited("this Zeus21 sums over another range of radii")
     if any(map(has_side_effects, functions)):
-        raise Edited(f"this Zeus21's {SUMS[name]} writes a file or a global variable")
+        raise _edited(name, "writes a file or a global variable")
 
     def compare() -> None:
         try:
@@ -101,9 +98,7 @@ def check(run: RunTables, name: str, call: Call, xi_eta: SmoothedComponents | No
         except Exception as error:  # edited code may fail in any way on a thin copy; the full run will tell
             if isinstance(error, NotCovered if known else Edited):
                 raise
-            raise Edited(
-                f"this Zeus21's {SUMS[name]} cannot be checked against the series ({error})"
-            ) from error
+            raise _edited(name, f"cannot be checked against the series ({error})") from error
 
     if known:
         _passed.get((run.host.identity, name, run.switches), compare)

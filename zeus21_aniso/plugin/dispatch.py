@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..engine.computed import negative_power
-from ..errors import notify
+from ..errors import announce
 from ..host.adapter import Host
 from ..host.call import Call, Inputs
 from ..host.find import HostLike, find
@@ -53,17 +53,11 @@ def _requested(host: Host, inputs: Inputs, settings: Settings, xi_U: str | None)
 
 
 def construct(
-    host: Host,
-    spectra: Any,
-    call: Call,
-    settings: Settings,
-    xi_U: str | None,
-    with_term: bool = True,
-    mend: bool = False,
+    host: Host, spectra: Any, call: Call, settings: Settings, xi_U: str | None, **options: bool
 ) -> None:
     """Run Zeus21's constructor `call` on `spectra`, and record what ran in its attribute `aniso`.
 
-    `xi_U` is the call's own keyword, if it has one. `Run` explains `with_term` and `mend`.
+    `xi_U` is the call's own keyword, if it has one. The `options` are those of `Run`.
     """
     inputs = host.inputs(call)
     requested, notes = _requested(host, inputs, settings, xi_U)
@@ -71,7 +65,7 @@ def construct(
     switches = {"USE_POPIII": inputs.astro, "USE_RELATIVE_VELOCITIES": inputs.cosmo}
     off = [name for name, owner in switches.items() if not getattr(owner, name)]
     chosen = Settings("isotropic", settings.fast) if off else settings
-    run = Run(host, spectra, inputs, chosen, with_term, mend)
+    run = Run(host, spectra, inputs, chosen, **options)
     components = component_spectra(host, host.completed(inputs), run.mode)
     vars(spectra)["aniso"] = None  # tells any inner hook that this object is already being built
     try:
@@ -80,7 +74,7 @@ def construct(
     finally:
         del spectra.aniso
 
-    label = run.mode
+    label, used_loops = run.mode, run.engines.get("III") != "series"
     notes += [] if off else lost_term(settings, host.package)
     if run.settings != settings:
         asked = f"xi_U='{requested}'" if run.mode != requested else f"velocity_term='{settings.term}'"
@@ -88,12 +82,7 @@ def construct(
             f"{asked} has nothing to act on with {' and '.join(off)} off, so the result is stock Zeus21's. "
             "Ask for xi_U='isotropic' and velocity_term='tophat' to keep the speed without this notice."
         ]
-    elif (
-        label == "isotropic"
-        and not off
-        and run.engines.get("III") != "series"
-        and not run.kernel.is_isotropic
-    ):
+    elif label == "isotropic" and not off and used_loops and not run.kernel.is_isotropic:
         label = FORK
         notes.append(_FORKS_KERNEL)
     if run.reasons:
@@ -104,7 +93,7 @@ def construct(
         if hidden:
             notes.append(f"{VELOCITY} is NaN: see aniso.no_velocity_term.")
     notes += [*run.notes, *impossible_ionisation(inputs.t21)]
-    if with_term and hasattr(spectra, "Deltasq_T21"):  # otherwise the caller looks at its own points
+    if run.with_term and hasattr(spectra, "Deltasq_T21"):  # otherwise the caller looks at its own points
         notes += negative_power(spectra.Deltasq_T21, inputs.t21.zintegral[:, None], inputs.k)
     engine = "series" if set(run.engines.values()) == {"series"} else "host"
     spectra.aniso = AnisoInfo(
@@ -116,7 +105,7 @@ def construct(
         tuple(notes),
         **run.settings.step.record,
         no_velocity_term=hidden and f"{VELOCITY} is NaN, because {hidden}.",
-        velocity_spectrum="frozen" if run.is_frozen else "own",
+        velocity_spectrum="frozen" if run.term and run.term.is_frozen else "own",
     )
 
 
@@ -133,12 +122,6 @@ def note_kept_term(spectra: Any, enabled: Settings) -> None:
             f"Power_Spectra too. {_FOR_STOCK}"
         )
         spectra.aniso = replace(info, notes=(*info.notes, note))
-
-
-def announce(spectra: Any) -> None:
-    """Give the notes of a finished Power_Spectra, if there are any, as one warning."""
-    if spectra.aniso.notes:
-        notify(" ".join(spectra.aniso.notes))
 
 
 def constructor_call(host: Host, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Call:
@@ -215,5 +198,5 @@ def Power_Spectra(
     settings = Settings(EXACT if xi_U is None else xi_U, fast, term).checked()
     found = find(host, (*args, *kwargs.values()))
     spectra = build(found, constructor_call(found, args, kwargs), settings, xi_U)
-    announce(spectra)
+    announce(spectra.aniso.notes)
     return spectra

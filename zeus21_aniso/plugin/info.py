@@ -70,20 +70,16 @@ class AnisoInfo:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, velocity_term=recorded_term(state))
 
-    def _fields(self) -> list[tuple[str, object]]:
+    def _fields(self) -> list[tuple[str, str]]:
         names = ["xi_U", "velocity_term", "engine"]
         if self.requested != self.xi_U:
             names.append("requested")
-        return [(name, getattr(self, name)) for name in names]
+        return [(name, str(getattr(self, name))) for name in names]
 
     def __repr__(self) -> str:
         fields = ", ".join(f"{name}={value!r}" for name, value in self._fields())
         return f"<AnisoInfo {fields}{', see .notes' if self.notes else ''}>"
 
     def _repr_html_(self) -> str:
-        return html_table(
-            "What ran",
-            ("setting", "value"),
-            [(name, str(value)) for name, value in self._fields()],
-            filter(None, (*self.notes, self.no_velocity_term)),
-        )
+        notes = filter(None, (*self.notes, self.no_velocity_term))
+        return html_table("What ran", ("setting", "value"), self._fields(), notes)

@@ -47,10 +47,8 @@ class PairedTable(np.ndarray):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         tables = [isinstance(operand, PairedTable) for operand in operands]
-        scales = (ufunc is np.multiply and sum(tables) == 1) or (
-            ufunc is np.divide and tables == [True, False]
-        )
-        if method != "__call__" or not scales:
+        is_multiplied = ufunc is np.multiply and sum(tables) == 1
+        if method != "__call__" or not (is_multiplied or (ufunc is np.divide and tables == [True, False])):
             raise too_changed(f"its Pop III sum applies {ufunc.__name__} to xiEta_RR_CF")
         parts = (
             ufunc(*(np.asarray(x)[name] if isinstance(x, PairedTable) else x for x in operands))
@@ -112,9 +110,8 @@ class KernelWatch:
         try:
             tables, fit1, fit2 = _split((*args, *kwargs.values()))
             para, perp, *fits, theirs = _sample(Components(tables[0], tables[-1]), fit1, fit2, result)
-            self.verdicts.append(
-                np.array_equal(para, perp, equal_nan=True) and _is_xi_U(theirs, para, perp, fits)
-            )
+            has_one_table = np.array_equal(para, perp, equal_nan=True)
+            self.verdicts.append(has_one_table and _is_xi_U(theirs, para, perp, fits))
         except (TypeError, ValueError, IndexError):  # an edited kernel has other arguments or results
             self.verdicts.append(False)
         return result
@@ -157,10 +154,8 @@ def run_with_components(run: RunTables, call: Call, xi_eta: Components) -> None:
                 para = perp = Components(para, perp).mean
             given = (para, perp) if slots else (None if table is None else para for table in args[:-2])
             before = dict(vars(run.spectra))
-            found = original(
-                *given, *((np.array(fits[:4]), np.array(fits[4:])) if is_tested else (fit1, fit2))
-            )
-            if not _is_xi_U(found, para, perp, fits):
+            ends = (np.array(fits[:4]), np.array(fits[4:])) if is_tested else (fit1, fit2)
+            if not _is_xi_U(original(*given, *ends), para, perp, fits):
                 raise too_changed(f"its {KERNEL} no longer computes ξ_U")
             if any(before.get(name) is not value for name, value in vars(run.spectra).items()):
                 raise too_changed(f"its {KERNEL} keeps something of its own on the result")

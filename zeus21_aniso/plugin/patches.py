@@ -17,24 +17,12 @@ from types import ModuleType
 from typing import Any
 from weakref import WeakSet
 
-from ..errors import HostError, notify
+from ..errors import HostError, announce, notify
+from ..host import names
 from ..host.halos import note_halos
 from ..host.iteration import COUNTED, finite_iterations
 from ..host.loaded.bytecode import Addition, is_inside, mentions, unhooked
-from ..host.names import (
-    FLAG,
-    FLAG_GIVEN,
-    GUARDED,
-    SUMS,
-    VELOCITY,
-    all_classes,
-    is_cosmology,
-    is_global_signal,
-    is_power_spectra,
-    is_star_formation,
-    loaded_packages,
-    package_of,
-)
+from ..host.names import FLAG, FLAG_GIVEN, GUARDED, SUMS, VELOCITY
 from ..locks import Lock
 from ..settings import TERM_KEYWORDS, Settings, check_flag, chosen_term
 from . import state
@@ -63,7 +51,7 @@ def _check_picks(picks: list[str], package: str) -> None:
     ``zeus21-aniso run --host NAME`` must not import NAME ahead of the script, so a wrong name shows only when
     another Zeus21 runs.
     """
-    if any(is_inside(loaded, pick) for loaded in loaded_packages() for pick in picks):
+    if any(is_inside(loaded, pick) for loaded in names.loaded_packages() for pick in picks):
         return
     message = f"The host '{picks[0]}' holds no loaded Zeus21, and '{package}' would run uncorrected."
     top = picks[0].partition(".")[0]
@@ -80,7 +68,7 @@ def _power_spectra(cls: type, init: Any, self: Any, /, *args: Any, **kwargs: Any
     xi_U, *term = (kwargs.pop(name, None) for name in ("xi_U", *TERM_KEYWORDS))
     if _is_under_construction(self):  # an outer hook is already building this object
         return unhooked(init)(self, *args, **kwargs)
-    choices, package = state.in_force(tell=True), package_of(cls)
+    choices, package = state.in_force(tell=True), names.package_of(cls)
     settings = state.settings_for(choices, package)
     if settings is None:
         if choices:
@@ -95,19 +83,19 @@ def _power_spectra(cls: type, init: Any, self: Any, /, *args: Any, **kwargs: Any
 
     from ..host.call import Call
     from ..host.find import adapt
-    from .dispatch import announce, construct, note_kept_term
+    from .dispatch import construct, note_kept_term
 
     construct(adapt(cls), self, Call(unhooked(init), args, kwargs), settings, xi_U)
     if all(keyword is None for keyword in term):
         note_kept_term(self, settings)
-    announce(self)
+    announce(self.aniso.notes)
 
 
 def patch_pasted_classes() -> None:
     """Patch any class of Zeus21 that was pasted into a script or a notebook, where no import reveals it."""
     if not state.is_on_anywhere():
         return
-    likely = (cls for cls in all_classes() if SUMS["III"] in cls.__dict__ or cls.__name__ in GUARDED)
+    likely = (cls for cls in names.all_classes() if SUMS["III"] in cls.__dict__ or cls.__name__ in GUARDED)
     if any(_constructor_for(cls) and not is_hooked(cls, "__init__") for cls in likely):
         update()
 
@@ -150,7 +138,7 @@ def _check_pop_iii_sum(spectra: Any) -> None:
     if info := getattr(spectra, "__dict__", {}).get("aniso"):
         is_stock = info.xi_U not in ("exact", "clipped") and info.velocity_term == "tophat"
     else:
-        settings = state.settings_for(state.in_force(), package_of(type(spectra)))
+        settings = state.settings_for(state.in_force(), names.package_of(type(spectra)))
         is_stock = settings is None or settings.is_stock
     if not is_stock:
         update()
@@ -191,20 +179,20 @@ class _Guard(Addition):
 
 def _constructor_for(cls: type) -> Replacement | None:
     """Return the replacement for the constructor of `cls`, or None if `cls` is not one of Zeus21's three."""
-    if is_global_signal(cls):
+    if names.is_global_signal(cls):
         return _global_signal
-    if is_cosmology(cls):
+    if names.is_cosmology(cls):
         return _cosmology
-    return partial(_power_spectra, cls) if is_power_spectra(cls) else None
+    return partial(_power_spectra, cls) if names.is_power_spectra(cls) else None
 
 
 def update() -> None:
     """Patch every loaded Zeus21 if the plugin is on in any thread, and otherwise undo that."""
     with _lock():
         is_on = state.is_on_anywhere()
-        for cls in all_classes():
+        for cls in names.all_classes():
             # On zeus21_hack the iteration is in a class of its own, which a user's model may call directly.
-            constructor = _stoppable if is_star_formation(cls) else _constructor_for(cls)
+            constructor = _stoppable if names.is_star_formation(cls) else _constructor_for(cls)
             if constructor is None:
                 continue
             guarded = GUARDED.get(cls.__name__, "")

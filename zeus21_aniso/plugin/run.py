@@ -34,7 +34,7 @@ from ..host.tables.frozen import OWN_SPECTRUM
 from ..host.tables.run import CHANNELS, RunTables
 from ..host.tables.velocity import VelocityReader
 from ..settings import Settings
-from ..steps import FROZEN, GAS, RATES, SHELLS
+from ..steps import GAS, RATES, SHELLS
 from .added_power import AddedPower
 from .check import Edited, check
 from .hook import Replacement, hooked, is_hooked
@@ -42,6 +42,7 @@ from .loops import KernelWatch, refuse_kernel, run_with_components, too_changed
 from .series import series_sum
 
 _SUCCESS = 1  # what Zeus21's sums return
+_POP_III = {channels: sum_attribute("III", channels) for channels in CHANNELS}  # what the Pop III sum sets
 
 
 def _no_shells(reason: object) -> HostError:
@@ -65,7 +66,13 @@ class Run:
     """
 
     def __init__(
-        self, host: Host, spectra: Any, inputs: Inputs, settings: Settings, with_term: bool, mend: bool
+        self,
+        host: Host,
+        spectra: Any,
+        inputs: Inputs,
+        settings: Settings,
+        with_term: bool = True,
+        mend: bool = False,
     ) -> None:
         self.host, self.spectra, self.inputs, self.with_term = host, spectra, inputs, with_term
         self.settings, self.mode, self.fast = settings, settings.mode, settings.fast
@@ -79,7 +86,6 @@ class Run:
         self.reasons: list[str] = []  # why a sum needs the host engine
         self.notes: list[str] = []
         self.term: Term | None = None  # the velocity term, once the Pop III sum has run
-        self.is_frozen = False  # whether that term is from the frozen velocity spectrum
         self.why_no_term = f"this Zeus21's constructor does not call its usual {SUMS['III']}"
         self.pop_iii: dict[str, Array] = {}  # P (z, k) of the whole Pop III sum, for each pair of channels
 
@@ -136,7 +142,7 @@ class Run:
             returned = self._by_loops(run, call, self.mode)
         if self.term is not None:
             r, result = run.inputs.r, vars(self.spectra)
-            self.pop_iii = {name: to_power(r, result[sum_attribute("III", name)]) for name in CHANNELS}
+            self.pop_iii = {channels: to_power(r, result[name]) for channels, name in _POP_III.items()}
         return returned
 
     def _pop_iii_on_shells(self, run: RunTables, call: Call, whole: Inputs) -> Any:
@@ -148,16 +154,15 @@ class Run:
         r, k = run.inputs.r, run.inputs.k
         if self.with_term:
             inputs = VelocityReader(self.host, whole).read(self.settings.step.needs)
-            self.term, self.is_frozen = velocity_term(inputs, self.settings, k), inputs.frozen is not None
-            if FROZEN in self.settings.step.needs and not self.is_frozen:
+            self.term = velocity_term(inputs, self.settings, k)
+            if self.term.is_frozen is False:
                 self.notes.append(OWN_SPECTRUM)
         else:
             self.term = Term(k, np.zeros((2, 2, len(run.inputs.t21.zintegral), len(k))))
         if not follows_spheres(run.inputs):
             raise _no_shells("this run's xiEta_RR_CF is not P_η smoothed by Zeus21's top-hat window")
         xi_eta, note = smoothed_tables(partial(self._smoothed, run), self.settings)
-        if note:
-            self.notes.append(note)
+        self.notes += filter(None, [note])
         try:
             self._check(run, "III", call, xi_eta)
         except Edited as reason:
@@ -165,18 +170,14 @@ class Run:
         except NotCovered:  # the sum is one that our tests cover, and only this model is beyond the series
             pass
 
-        result, names = (
-            vars(self.spectra),
-            {channels: sum_attribute("III", channels) for channels in CHANNELS},
-        )
-        on_spheres: dict[str, Any] = dict.fromkeys(CHANNELS, 0.0)
+        result, on_spheres = vars(self.spectra), dict.fromkeys(CHANNELS, 0.0)
         if not self._by_series(run, "III", call, xi_eta):
             # Zeus21's loops cannot leave their own velocity term out, so it is computed alone and subtracted.
             mode, still = "isotropic" if note else self.mode, run.without_density()
             self._by_loops(still, call.with_inputs(run.inputs, still.inputs), mode)
-            on_spheres = {channels: result[name] for channels, name in names.items()}
+            on_spheres = {channels: result[name] for channels, name in _POP_III.items()}
             self._by_loops(run, call, mode)
-        for channels, name in names.items():
+        for channels, name in _POP_III.items():
             mixed, power = result[name] - on_spheres[channels], self.term.power[CHANNELS[channels]]
             result[name] = self.transform.with_power(mixed, r, k, power)
             self.pop_iii[channels] = to_power(r, mixed) + power
@@ -201,9 +202,7 @@ class Run:
             try:
                 if not on_shells:  # `_pop_iii_on_shells` has already checked, as it must for either engine
                     self._check(run, name, call, xi_eta)
-                found, alone = series_sum(
-                    run, name, xi_eta.clamped if xi_eta else None, gain(r), not on_shells
-                )
+                found, alone = series_sum(run, name, xi_eta and xi_eta.clamped, gain(r), not on_shells)
             except NotCovered as reason:
                 self.reasons.append(f"Pop {name}: {reason}")
             else:
@@ -252,9 +251,8 @@ class Run:
             response = total_power.response(self.spectra, t21, self.pop_iii)
             term = vars(self.spectra)[VELOCITY] = self.term.Deltasq(response)
             if has_gas:  # the constructor has used Zeus21's β_α and β_T, which lack the gas's response
-                stale = total_power.add_to_total(
-                    self.spectra, t21, response, term - self.term.by_response(response)
-                )
+                change = term - self.term.by_response(response)
+                stale = total_power.add_to_total(self.spectra, t21, response, change)
         except NotCovered as reason:
             if has_gas:
                 raise GAS.refused(reason, "Undo that edit") from None

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from ..errors import notify
+from ..errors import announce, notify
 from ..host.loaded.bytecode import is_inside
 from ..settings import Default, Settings
 
@@ -88,8 +88,7 @@ def settled_term(settings: Settings, own: str | None = None, package: str | None
     """
     if own is not None and isinstance(settings.term, Default):
         return settings._replace(term=own)
-    for notice in lost_term(settings, package):
-        notify(notice)
+    announce(lost_term(settings, package))
     return settings
 
 

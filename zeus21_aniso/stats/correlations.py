@@ -160,11 +160,9 @@ def correlations(k: Array, P_v: Array, r: Array) -> tuple[Array, Array]:
 
     near = r * k[-1] < _NEAR
     curvature = np.sum(variance * inside**2) * np.where(near, r, 0) ** 2 / 10
-    moments = []
+    moments, padded = [], np.pad(variance / inside**3, margin)
     for order in (0, 2):
-        radii, values = fftlog.apply(
-            mcfit.SphericalBessel, grid, np.pad(variance / inside**3, margin), nu=order, q=1
-        )
+        radii, values = fftlog.apply(mcfit.SphericalBessel, grid, padded, nu=order, q=1)
         spline = CubicSpline(np.log(radii), values * np.sqrt(np.pi / 2) / step)
         moments.append(np.where(r < radii[-1], spline(np.log(np.clip(r, radii[0], radii[-1]))), 0))
     j0, j2 = moments

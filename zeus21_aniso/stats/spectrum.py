@@ -13,6 +13,14 @@ from ..arrays import Array, one_number
 from ..errors import AnisoError, InputError, ModelError
 
 C_KM_S = c / 1000
+CLASS_NAMES = (
+    "omega_b",
+    "omega_cdm",
+    "h",
+    "A_s",
+    "n_s",
+    "tau_reio",
+)  # what an unedited Zeus21 gives to CLASS
 _PIVOT = 0.05  # 1/Mpc, where CLASS defines A_s
 
 
@@ -88,15 +96,8 @@ def relative_velocity_spectrum(
     >>> print(f"{sigma_vcb:.0f} km/s")
     29 km/s
     """
-    cosmology = {
-        "omega_b": omegab,
-        "omega_cdm": omegac,
-        "h": h_fid,
-        "A_s": As,
-        "n_s": ns,
-        "tau_reio": tau_fid,
-    }
-    cosmology = {name: one_number(f"The cosmology's {name}", value) for name, value in cosmology.items()}
+    given = zip(CLASS_NAMES, (omegab, omegac, h_fid, As, ns, tau_fid), strict=True)
+    cosmology = {name: one_number(f"The cosmology's {name}", value) for name, value in given}
     k_max, z = one_number("k_max", k_max, "1/Mpc"), None if z is None else one_number("z", z)
     if min(*cosmology.values(), k_max) <= 0:
         raise InputError("omegab, omegac, h_fid, As, ns, tau_fid and k_max must all be positive.")
@@ -110,9 +111,8 @@ def from_transfer(
 ) -> VelocitySpectrum:
     """The spectrum from CLASS's velocity divergences at `k` in 1/Mpc. `cosmology` is in CLASS's names."""
     per_log_k = cosmology["A_s"] * (k / _PIVOT) ** (cosmology["n_s"] - 1) * ((theta_b - theta_c) / k) ** 2
-    return VelocitySpectrum(
-        k, 2 * np.pi**2 * per_log_k / k**3, C_KM_S * float(np.sqrt(trapezoid(per_log_k / k, k)))
-    )
+    rms = C_KM_S * float(np.sqrt(trapezoid(per_log_k / k, k)))
+    return VelocitySpectrum(k, 2 * np.pi**2 * per_log_k / k**3, rms)
 
 
 def class_spectra(
@@ -127,9 +127,8 @@ def class_spectra(
         ) from error
 
     solver = classy.Class()
-    solver.set(
-        {**cosmology, "output": "vTk", "gauge": "newtonian", "P_k_max_1/Mpc": k_max, "z_max_pk": 12000}
-    )
+    asked = {"output": "vTk", "gauge": "newtonian", "P_k_max_1/Mpc": k_max, "z_max_pk": 12000}
+    solver.set({**cosmology, **asked})
     try:
         solver.compute()
         drag = solver.get_current_derived_parameters(["z_d"])["z_d"]

@@ -14,10 +14,10 @@ import numpy as np
 
 from ..arrays import Array, fraction, one_number
 from ..engine.interpolation import interpolate, within
-from ..errors import InputError, SnapshotError
+from ..errors import InputError, SnapshotError, announce
 from ..host.find import HostLike
 from ..models.request import ModelLike, requested
-from ..models.sources import LiveSource, Source, announce
+from ..models.sources import LiveSource, Source
 from ..progress import steps
 from ..settings import STOCK, Settings
 from ..steps import STEPS, in_released_order
@@ -99,14 +99,9 @@ class Budget(Report):
     def undefined(self) -> dict[str, str]:
         """For each step that has no value, the reason."""
         older = "This budget is of an earlier release: make it again."
-        reasons = (
-            {"no_gas": "Release 0.4.0 called this step 'full'."} if older_full(self.about, self.power) else {}
-        )
-        return {
-            step: (reasons | self.about).get(f"no_{step}", older)
-            for step in COLUMNS
-            if step not in self.power
-        }
+        renamed = {"no_gas": "Release 0.4.0 called this step 'full'."}
+        reasons = renamed | self.about if older_full(self.about, self.power) else self.about
+        return {step: reasons.get(f"no_{step}", older) for step in COLUMNS if step not in self.power}
 
     @property
     def _effects(self) -> list[str]:
@@ -198,11 +193,8 @@ class Budget(Report):
         return largest(self.effect(step), self.z, self.k)
 
     def _away(self) -> dict[str, Peak]:
-        found = {
-            step: away_from_zero(self.effect(step), self._ends(step)[0], self.z, self.k)
-            for step in self._effects
-        }
-        return {step: peak for step, peak in found.items() if peak is not None}
+        peaks = (away_from_zero(self.effect(s), self._ends(s)[0], self.z, self.k) for s in self._effects)
+        return {step: peak for step, peak in zip(self._effects, peaks, strict=True) if peak}
 
     def _sections(self) -> list[Section]:
         rows = []
@@ -235,11 +227,8 @@ class Budget(Report):
 
         "gas" and "rate" come after "full", which keeps the place that it had in release 0.4.0.
         """
-        return {
-            "z": self.z[:, None],
-            "k": self.k,
-            **{step: self.power[step] for step in in_released_order(self.power)},
-        }
+        spectra = {step: self.power[step] for step in in_released_order(self.power)}
+        return {"z": self.z[:, None], "k": self.k, **spectra}
 
     def summary(self) -> dict[str, Any]:
         """Give the content of budget.json, as a dictionary."""

@@ -11,11 +11,11 @@ import numpy as np
 
 from ..arrays import Array, fraction, one_number
 from ..engine.interpolation import check_redshifts
-from ..errors import InputError, UndefinedCorrelationError
+from ..errors import InputError, UndefinedCorrelationError, announce
 from ..host.find import HostLike
 from ..models.model import Model
 from ..models.request import ModelLike, requested, settled
-from ..models.sources import Source, announce
+from ..models.sources import Source
 from ..progress import steps
 from ..settings import MODES, OFF, STOCK, TOPHAT, Settings, check_mode, chosen_term, recorded_term
 from ..steps import STEPS
@@ -85,7 +85,7 @@ class Comparison(Report):
     @property
     def shown(self) -> np.ndarray:
         """The indices of the redshifts nearest to the paper's, and of that of each mode's largest change."""
-        largest = [self._largest(self._shown_change(mode)).z for mode in self._corrected]
+        largest = [peak.z for peak in self._shown_peaks.values()]
         return np.unique([np.abs(self.z - z).argmin() for z in (*REDSHIFTS, *largest)])
 
     @property
@@ -241,18 +241,18 @@ class Comparison(Report):
         """
         return away_from_zero(self.difference(mode), self.power["isotropic"], self.z, self.k)
 
-    def _away(self, mode: str) -> Peak | None:
-        return away_from_zero(self._shown_change(mode), self._baseline[1], self.z, self.k)
+    @property
+    def _shown_peaks(self) -> dict[str, Peak]:
+        return {mode: self._largest(self._shown_change(mode)) for mode in self._corrected}
 
     def _notes(self) -> list[str]:
         def where(peak: Peak) -> str:
             return f"{percent(peak.value)} at z = {peak.z:.3f}, k = {peak.k:.5f} /Mpc"
 
         notes = []
-        for mode in self._corrected:
-            peak = self._largest(self._shown_change(mode))
+        for mode, peak in self._shown_peaks.items():
             notes.append(f"{self._name(mode)}, over all {len(self.z)} redshifts: {where(peak)}")
-            if away := self._away(mode):
+            if away := away_from_zero(self._shown_change(mode), self._baseline[1], self.z, self.k):
                 notes.append(f"  The power is near zero there. Away from such crossings: {where(away)}")
         if self._variant and self.stock is not None:
             alone = where(self._largest(-self.difference()))
@@ -272,9 +272,7 @@ class Comparison(Report):
         return [Section(caption + self._variant, header, rows, self._notes())]
 
     def __repr__(self) -> str:
-        peaks = [
-            f"{mode} {percent(self._largest(self._shown_change(mode)).value)}" for mode in self._corrected
-        ]
+        peaks = [f"{mode} {percent(peak.value)}" for mode, peak in self._shown_peaks.items()]
         peaks += [f"{mode} has no value" for mode in self.undefined]
         against = f"largest change against {self._baseline[0]}"
         return f"<Comparison ({self.velocity_term}), {against}: {', '.join(peaks)}>"

@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, finite
 from ..engine.interpolation import along, check_redshifts
-from ..errors import ModelError
+from ..errors import ModelError, announce
 from ..host.find import HostLike
 from ..models.request import ModelLike, requested
-from ..models.sources import announce
 from ..progress import steps
 
 

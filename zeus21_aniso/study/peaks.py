@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter, minimum_filter
+from scipy.ndimage import binary_dilation
 
 from ..arrays import Array
 
@@ -47,11 +47,7 @@ def near_zero(power: Array) -> np.ndarray:
     That is where it has both signs within one step of the grid, or is under a tenth of what it reaches within
     two steps on both sides, along either axis.
     """
-    cross = np.array([[0, 1, 0], [1, 1, 1], [0, 1, 0]], dtype=bool)
-    low, high = (
-        extreme(power, footprint=cross, mode="nearest") for extreme in (minimum_filter, maximum_filter)
-    )
-    found, size = (low < 0) & (high > 0), np.abs(power)
+    found, size = binary_dilation(power < 0) & binary_dilation(power > 0), np.abs(power)
     for axis in (0, 1):
         padded = np.moveaxis(np.pad(size, [(2, 2) if i == axis else (0, 0) for i in (0, 1)], "edge"), axis, 0)
         sides = np.minimum(np.maximum(padded[:-4], padded[1:-3]), np.maximum(padded[3:-1], padded[4:]))

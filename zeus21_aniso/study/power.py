@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, finite
 from ..engine.computed import Computed
 from ..engine.geometry import check_mu
-from ..errors import InputError
+from ..errors import InputError, announce
 from ..host.find import HostLike
 from ..models.model import Model
 from ..models.off_grid import Points, power_at
 from ..models.request import ModelLike, requested, settled
-from ..models.sources import Source, announce
+from ..models.sources import Source
 from ..progress import steps
 from ..settings import EXACT, Settings, check_flag, chosen_term
 

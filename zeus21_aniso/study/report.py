@@ -49,10 +49,7 @@ class Report:
 
     def table(self) -> str:
         """Give the result as text, as its command prints it."""
-        parts = (
-            [part.caption, *text_table(part.header, part.rows), *part.notes] for part in self._sections()
-        )
-        return "\n\n".join(map("\n".join, parts))
+        return "\n\n".join(text_table(*section) for section in self._sections())
 
     def _repr_html_(self) -> str:
         return "".join(html_table(*section) for section in self._sections())

@@ -21,13 +21,12 @@ from ..engine.computed import Computed
 from ..engine.interpolation import check_redshifts, within
 from ..engine.velocity.box import draw_speed, evolve
 from ..engine.velocity.inputs import VelocityInputs
-from ..errors import InputError, notify
+from ..errors import InputError, announce, notify
 from ..host.find import HostLike
 from ..models.memory import check_fits
 from ..models.off_grid import Points, power_at
 from ..models.request import requested
 from ..models.snapshot import load_snapshot
-from ..models.sources import announce
 from ..progress import steps
 from ..settings import STOCK_AND_FULL, Settings
 from ..stats.field import Box
@@ -264,11 +263,8 @@ def simulate(
     >>> box.z.round().tolist(), box.T21.shape
     ([14.0, 24.0], (2, 48, 48, 48))
     """
-    cells, seed, workers = (
-        _whole("cells", cells, _LEAST_CELLS),
-        _whole("seed", seed, 0),
-        _whole("workers", workers, 1),
-    )
+    cells = _whole("cells", cells, _LEAST_CELLS)
+    seed, workers = _whole("seed", seed, 0), _whole("workers", workers, 1)
     if one_number("side", side, "Mpc", h=1.0) <= 0:
         raise InputError(f"side must be one positive length in Mpc, not {side!r}.")
     wanted = None if z is None else finite("z", z).ravel()
@@ -282,7 +278,7 @@ def simulate(
             "simulate takes a model and its changes, and then options by name, such as cells=64."
         )
     given = (
-        requested((model, changes, *arguments), None, host) if arguments else requested(model, changes, host)
+        requested((model, changes, *arguments), {}, host) if arguments else requested(model, changes, host)
     )
     # A box that is too small is refused before CLASS runs, unless its side needs the model's h.
     source = given.spectra(True, steps(progress)) if has_little_h(side) else None
@@ -303,12 +299,10 @@ def simulate(
         T21 = evolve(inputs, box, speed, rows.tolist(), workers, bar)
         power = np.array([binned_power(box, field) for field in T21])
 
-    k, modes = np.unique(box.k, return_inverse=True)
+    kept, (k, modes) = source.z[rows], np.unique(box.k, return_inverse=True)
 
     def in_bins(settings: Settings) -> Computed:
-        term = power_at(
-            source, settings, Points(source.z[rows, None], k.clip(*source.k[[0, -1]])), alone=True
-        )
+        term = power_at(source, settings, Points(kept[:, None], k.clip(*source.k[[0, -1]])), alone=True)
         inside = np.where(within(source.k, k), term.total, np.nan)
         return term._replace(total=np.array([box.average(row[modes]) for row in inside]))
 
@@ -318,6 +312,4 @@ def simulate(
     about |= {"z_heating": z_heating, "variance_held": held}
     announce(source.notes(own, *found.values()))
     error = power * relative_error(inputs, box)
-    return Simulation(
-        source.z[rows], speed, T21, box.average(box.k), power, error, terms, terms.reasons, about
-    )
+    return Simulation(kept, speed, T21, box.average(box.k), power, error, terms, terms.reasons, about)

@@ -37,9 +37,8 @@ def density_sums(source: Population, xi: Array, growth: Array, offset: Array | f
     xi, growth = xi / unit[:, None], (growth / growth.max())[:, None, None]
     before, last = np.ones_like(alpha), alpha
     excess = np.expm1(offset)
-    total = source.channels(excess * before) @ np.ones_like(xi) + growth * (
-        source.channels(excess * last) @ xi
-    )
+    total = source.channels(excess * before) @ np.ones_like(xi)
+    total += growth * (source.channels(excess * last) @ xi)
     power = xi
     for n in range(2, orders + 1):
         before, last, power = last, (alpha * last + 2 * beta * before) / n, power * xi

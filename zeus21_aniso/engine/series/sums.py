@@ -182,9 +182,8 @@ def split_sums(
 
     # Try ever lower thresholds. Only unusually rough emission needs more than the first.
     for fraction in (1, 0.1, 1e-3, 1e-6):
-        tables = _tables.get(
-            (cosmology, ratio, extremes, tolerance, velocity_alone, fraction), partial(make, fraction)
-        )
+        key = cosmology, ratio, extremes, tolerance, velocity_alone, fraction
+        tables = _tables.get(key, partial(make, fraction))
         sums, (error, large) = _sums([a] if same else [a, b], bands, tables, extremes.K)
         sums = np.moveaxis(sums, 2, 0)
         size = np.max(np.abs(sums.sum(axis=0)) @ gain)  # not finite if single precision has overflowed

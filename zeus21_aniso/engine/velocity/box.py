@@ -23,6 +23,7 @@ from .gas import MOST_IONISED
 from .inputs import VelocityInputs
 from .shells import shell_window
 
+Map = Callable[..., Iterable[None]]  # the built-in `map`, or that of a pool of threads
 NODE_SPACING = 0.05  # in ln z
 _SPEEDS, _FLUXES = 2048, 32  # points of the table in which cells look their rate up
 _CELLS_AT_ONCE = 2**16  # so that a slab stays in the processor's cache
@@ -47,12 +48,7 @@ class _Cells:
     """The box as it is stepped down in z."""
 
     def __init__(
-        self,
-        inputs: VelocityInputs,
-        box: Box,
-        speed: np.ndarray,
-        each: Callable[..., Iterable[None]],
-        spacing: float,
+        self, inputs: VelocityInputs, box: Box, speed: np.ndarray, each: Map, spacing: float
     ) -> None:
         inputs = inputs.only(FULL.needs)
         assert inputs.shells and inputs.feedback and inputs.gas and inputs.rates
@@ -108,10 +104,8 @@ class _Cells:
                 f"A cell's Lyman-Werner flux is {np.exp(high):.0f} times the mean, beyond the table of its "
                 "rate. Use larger cells, or weaken the velocity feedback (A_vcb, beta_vcb)."
             )
-        table = CubicSpline(self.rates.fluxes, self.rates.log_rate[row], axis=1)(
-            np.linspace(low, high, _FLUXES)
-        )
-        table = CubicSpline(self.rates.speeds, table)(self.speeds)
+        by_flux = CubicSpline(self.rates.fluxes, self.rates.log_rate[row], axis=1)
+        table = CubicSpline(self.rates.speeds, by_flux(np.linspace(low, high, _FLUXES)))(self.speeds)
         values = np.exp(np.maximum(table - table.max(), -60)).astype(np.float32).ravel()
         slopes = np.diff(values, append=np.float32(0))
 

@@ -76,9 +76,8 @@ class OrderSpectra:
         xi, rest, _ = series(f, self._para, self._perp)
         power = _transform(_R, xi, self.k)
         # Coarser grids show aliasing, and a shorter one shows what lies off the ends.
-        others = [
-            _transform(_R[part], xi[part], self.k) for part in (np.s_[::2], np.s_[1::2], np.s_[128:-128])
-        ]
+        parts = np.s_[::2], np.s_[1::2], np.s_[128:-128]
+        others = [_transform(_R[part], xi[part], self.k) for part in parts]
         volume = 4 * np.pi * np.log(_R[1] / _R[0]) * _R**3
         truncation = np.minimum(volume @ rest, volume @ (rest / _R) / self.k)  # |sinc kr| ≤ min(1, 1/kr)
         rounding = np.finfo(float).eps * (volume @ xi)

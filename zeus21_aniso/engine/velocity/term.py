@@ -18,6 +18,7 @@ import numpy as np
 
 from ...arrays import Array, fraction
 from ...settings import Settings
+from ...steps import FROZEN
 from ..population import from_above
 from .feedback import response_fields
 from .fitted_rate import fitted_sources
@@ -35,12 +36,12 @@ class Term(NamedTuple):
 
     k: Array  # (k,) in 1/Mpc
     power: Array  # (channel, channel, z, k), in Mpc³ times the units of the two channels
+    is_frozen: bool | None = None  # whether the term got the frozen velocity; None if its step asks for none
 
     def by_response(self, response: Array) -> Array:
         """Δ²21 (z, k) in mK², where `response` (2, z) is Zeus21's own ∂T21/∂x_α and ∂T21/∂T_X."""
-        return (
-            np.einsum("az,bz,abzk->zk", response, response, self.power[:2, :2]) * self.k**3 / (2 * np.pi**2)
-        )
+        power = np.einsum("az,bz,abzk->zk", response, response, self.power[:2, :2])
+        return power * self.k**3 / (2 * np.pi**2)
 
     def Deltasq(self, response: Array) -> Array:
         """Δ²21 (z, k) in mK²: from T21's own channel if the gas responds, and otherwise `by_response`."""
@@ -57,16 +58,15 @@ def velocity_term(inputs: VelocityInputs, settings: Settings, k: Array) -> Term:
     window = step_window(step.window, k, inputs.shells.radii, inputs.near)
     C = order_spectra(inputs.velocity, settings.mode, k)
     if inputs.rates and inputs.feedback and (gas := inputs.gas):
-        lyman, heat = (
-            fraction(inputs.shells.lyman.sum(axis=1), gas.x_alpha),
-            fraction(gas.heat[1], gas.heat.sum(axis=0)),
-        )
+        lyman = fraction(inputs.shells.lyman.sum(axis=1), gas.x_alpha)
+        heat = fraction(gas.heat[1], gas.heat.sum(axis=0))
         sources = rate_sources(inputs.rates, inputs.rms, inputs.feedback, np.maximum(lyman, heat), C)
     else:
         sources = fitted_sources(inputs, window, C)
     changes = transfer(inputs, window, sources.moments)
     mixed = (sources.spectra @ changes.transpose(0, 3, 1, 2)).transpose(0, 2, 3, 1).copy()
-    return Term(k, np.einsum("ajzk,bjzk->abzk", changes, mixed))
+    is_frozen = inputs.frozen is not None if FROZEN in step.needs else None
+    return Term(k, np.einsum("ajzk,bjzk->abzk", changes, mixed), is_frozen)
 
 
 def transfer(inputs: VelocityInputs, window: Array, moments: Array) -> Array:

@@ -15,7 +15,7 @@ from ...arrays import Array
 from ...engine.cache import Cache
 from ...engine.velocity.spectrum import FrozenSpectrum
 from ...errors import ModelError
-from ...stats.spectrum import VelocitySpectrum, class_spectra, from_transfer
+from ...stats.spectrum import CLASS_NAMES, VelocitySpectrum, class_spectra, from_transfer
 from ..adapter import Host
 from ..agreement import agree, largest
 from ..call import Inputs
@@ -27,7 +27,6 @@ OWN_SPECTRUM = (
     "acoustic peaks lie 7% too high in k: supply it at z = 50."
 )
 
-_COSMOLOGY = ("omega_b", "omega_cdm", "h", "A_s", "n_s", "tau_reio")  # what an unedited Zeus21 gives to CLASS
 _OUTPUTS = r"output|gauge|lensing|non.linear|z_(max_)?pk|P_k_max_.*|l_max_scalars"  # what a run is asked for
 _K_MAX = 5.0  # 1/Mpc: CLASS takes three times as long up to 50, and 0.05% of the variance lies beyond
 _FROZEN_RMS = 10.0  # km/s for A_s = 2.1e-9: the rms is 29 at the drag epoch, and falls below this at z = 320
@@ -45,7 +44,7 @@ def frozen_spectrum(host: Host, inputs: Inputs) -> FrozenSpectrum | None:
     (k, P_v, _), pars = host.velocity_spectrum(inputs), inputs.solver.pars
     k, P_v = np.array(k, dtype=float), np.array(P_v, dtype=float)
     try:
-        cosmology = {name: float(pars[name]) for name in _COSMOLOGY}
+        cosmology = {name: float(pars[name]) for name in CLASS_NAMES}
         unedited = from_transfer(cosmology, k, pars["theta_b"], pars["theta_c"])
     except (KeyError, ValueError):  # the spectrum has been supplied, with no transfer functions to match
         return None

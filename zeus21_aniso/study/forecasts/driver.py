@@ -14,16 +14,16 @@ import numpy as np
 
 from ... import progress as printing
 from ...arrays import Array, band_numbers
-from ...errors import InputError
+from ...errors import InputError, announce
 from ...files.writing import PathLike, as_path
 from ...host.find import HostLike
 from ...models.definition import as_changes
 from ...models.off_grid import power_at
 from ...models.request import ModelLike, requested
-from ...models.sources import Source, announce
+from ...models.sources import Source
 from ...settings import STOCK, STOCK_AND_FULL, Default, Settings, host_name
 from ..partial_results import evaluated
-from .fit import FITTED, fitted, planned
+from .fit import FITTED, FitPlan, fitted
 from .remembered import Remembered, record
 from .result import Forecast
 from .saved import ARRAYS, JSON, read_forecast
@@ -51,15 +51,14 @@ def _held_fixed(source: Source, survey: Survey, fit_with: str) -> Forecast:
         return term, (moved - term) / _STRETCH
 
     terms = evaluated(term_and_slope, STOCK_AND_FULL, ())
+    slopes = terms.mapped(lambda term: bins.beyond_smooth(term[1], bands))
     about, noise = source.about(*spectra.values()), dict(bins.about)
     about |= {"notes": about["notes"] + noise.pop("notes"), "noise": noise, "fit_with": fit_with, **angles}
     return Forecast(
         *(bins.z, bins.k, bins.sigma, stock, difference, about, spectra.reasons),
         velocity=terms.mapped(lambda term: bins.mean(term[0])),
         oscillations=terms.mapped(lambda term: bins.beyond_smooth(term[0], bands)),
-        ruler=terms.mapped(
-            lambda term: 1 / ratio if (ratio := bins.beyond_smooth(term[1], bands)) else np.inf
-        ),
+        ruler=slopes.mapped(lambda slope: 1 / slope if slope else np.inf),
         fitted=power[fit_with],
         telescope=telescope,
         _bins=bins,
@@ -197,7 +196,7 @@ def forecast(
     array([1., 4.])
     """
     given, report = requested(model, changes, host), printing.steps(progress)
-    plan = planned(given, vary, fit_with, priors, steps)
+    plan = FitPlan(given, vary, fit_with, priors, steps)
     survey = Survey(telescope, foregrounds, noise, days, mu, alcock_paczynski, progress)
     source = given.spectra(True, report)
     result = _held_fixed(source, survey, plan.fit_with)
@@ -206,7 +205,7 @@ def forecast(
     result = replace(result, about=result.about | {"model": own}, _remembered=remembered)
     if plan.parameters:
         assert result.fitted is not None
-        fit, notes = fitted(given, source, plan, result._modes(), result.fitted, result.difference, report)
+        fit, notes = fitted(plan, source, result._modes(), result.fitted, result.difference, report)
         result = replace(result, fit=fit, about=result.about | {"notes": result.about["notes"] + notes})
     announce(result.about["notes"])
     return result

@@ -102,9 +102,7 @@ def covariance(names: Sequence[str], derivatives: Sequence[Derivative], widths: 
 
     Raises if some mix of the parameters changes the model by less than the derivatives' error.
     """
-    design, change = (
-        np.array([getattr(item, part) for item in derivatives]).T for part in ("value", "change")
-    )
+    design, change = np.transpose([(item.value, item.change) for item in derivatives], (1, 2, 0))
     design = np.vstack([design, np.diag(1 / np.array(widths))])  # a prior acts as one more bin
     size = np.linalg.norm(design, axis=0)
     _, singular, combinations = np.linalg.svd(np.linalg.qr(design / size, mode="r"))

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -72,15 +72,6 @@ class Fit:
     out_of_range: dict[str, list[str]] | None = None
 
 
-class FitPlan(NamedTuple):
-    """The options of a fit, once they are checked. `priors` and `steps` are by the names in `vary`."""
-
-    parameters: list[Varied]
-    fit_with: str
-    priors: dict[str, float]
-    steps: dict[str, float]
-
-
 def _for_each(option: str, given: Mapping[str, Any] | None, parameters: list[Varied]) -> dict[str, float]:
     """Check that `given`, the priors or the steps, are positive numbers, and key them as in `vary`."""
     if not isinstance(given, Mapping | None):
@@ -95,26 +86,22 @@ def _for_each(option: str, given: Mapping[str, Any] | None, parameters: list[Var
     return found
 
 
-def planned(
-    model: Model,
-    vary: Any,
-    fit_with: str,
-    priors: Mapping[str, Any] | None,
-    steps: Mapping[str, Any] | None,
-) -> FitPlan:
-    """Check the options of `forecast` that concern its fit, before anything runs."""
-    names = list(vary) if np.iterable(vary) and not isinstance(vary, str) else [] if vary is None else [vary]
-    if not all(isinstance(name, str) for name in names):
-        raise InputError(f"vary is a list of parameters' names, such as ['A_vcb'], not {vary!r}.")
-    parameters = model.varied(names) if names else []
-    if not isinstance(fit_with, str) or fit_with not in FITTED:
-        raise InputError(f"Unknown fit_with {fit_with!r}. Use 'stock', 'exact' or 'full', or any other sky.")
-    return FitPlan(
-        parameters,
-        str(fit_with),
-        _for_each("priors", priors, parameters),
-        _for_each("steps", steps, parameters),
-    )
+class FitPlan:
+    """The options of `forecast` that concern its fit, which are checked before anything runs."""
+
+    def __init__(self, model: Model, vary: Any, fit_with: str, priors: Any, steps: Any) -> None:
+        is_list = np.iterable(vary) and not isinstance(vary, str)
+        names = list(vary) if is_list else [] if vary is None else [vary]
+        if not all(isinstance(name, str) for name in names):
+            raise InputError(f"vary is a list of parameters' names, such as ['A_vcb'], not {vary!r}.")
+        self.parameters = model.varied(names) if names else []
+        if not isinstance(fit_with, str) or fit_with not in FITTED:
+            raise InputError(
+                f"Unknown fit_with {fit_with!r}. Use 'stock', 'exact' or 'full', or any other sky."
+            )
+        self.model, self.fit_with = model, str(fit_with)
+        self.priors = _for_each("priors", priors, self.parameters)
+        self.steps = _for_each("steps", steps, self.parameters)
 
 
 def _slope(
@@ -151,19 +138,14 @@ def _slope(
 
 
 def fitted(
-    model: Model,
-    source: Source,
-    plan: FitPlan,
-    bins: Bins,
-    centre: Array,
-    difference: Mapping[str, Array],
-    report: Progress,
+    plan: FitPlan, source: Source, bins: Bins, centre: Array, difference: dict[str, Array], report: Progress
 ) -> tuple[Fit, list[str]]:
     """Return the fit to each sky, and any notices. `difference` holds each sky less stock Zeus21, (bin,).
 
-    `source` is the run of `model` with its own parameters, and `centre` (bin,) is its fitted spectrum.
+    `source` is the run of the plan's model with its own parameters, and `centre` (bin,) is its fitted
+    spectrum.
     """
-    settings, cosmology, notes = FITTED[plan.fit_with], np.array(source.P_density), []
+    model, settings, cosmology, notes = plan.model, FITTED[plan.fit_with], np.array(source.P_density), []
 
     def by(item: Varied) -> Derivative:
         # A settled step is never halved again, so the parameter takes only four runs.
@@ -216,32 +198,17 @@ def fitted(
     found = {item.written: by_item[item] for item in plan.parameters}
     inverse = covariance(list(found), list(found.values()), [plan.priors.get(name, np.inf) for name in found])
     design = np.array([item.value for item in found.values()])
-    shifts = {
-        sky: inverse @ design @ (delta / bins.sigma)
-        for sky, delta in against(plan.fit_with, difference).items()
-    }
-    outside = {
-        sky: [
-            item.written
-            for item, shift in zip(plan.parameters, row.tolist(), strict=True)
-            if shift and not model.is_possible(item.name, item.value + shift)
-        ]
-        for sky, row in shifts.items()
-    }
-    fit = Fit(
-        {item.written: item.value for item in plan.parameters},
-        inverse,
-        {sky: dict(zip(found, shift.tolist(), strict=True)) for sky, shift in shifts.items()},
-        {
-            name: {"step": item.step, "change": max(item.accuracy, item.kink / 2)}
-            for name, item in found.items()
-        },
-        design * bins.sigma,
-        plan.fit_with,
-        plan.priors,
-        {sky: names for sky, names in outside.items() if names},
-    )
-    return fit, notes
+    bias = {}
+    outside: dict[str, list[str]] = {}
+    for sky, delta in against(plan.fit_with, difference).items():
+        shifts = dict(zip(plan.parameters, (inverse @ design @ (delta / bins.sigma)).tolist(), strict=True))
+        bias[sky] = {item.written: shift for item, shift in shifts.items()}
+        for item, shift in shifts.items():
+            if shift and not model.is_possible(item.name, item.value + shift):
+                outside.setdefault(sky, []).append(item.written)
+    values = {item.written: item.value for item in plan.parameters}
+    errors = {name: {"step": d.step, "change": max(d.accuracy, d.kink / 2)} for name, d in found.items()}
+    return Fit(values, inverse, bias, errors, design * bins.sigma, plan.fit_with, plan.priors, outside), notes
 
 
 def against(fit_with: str, difference: Mapping[str, Array]) -> dict[str, Array]:

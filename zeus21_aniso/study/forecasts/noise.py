@@ -61,18 +61,15 @@ class Bins:
         signal, chi2 = root * power, 0.0
         for cells in (band == number for number in np.unique(band)):
             cubics = root[cells, None] * np.vander(np.log(self.cell_k[cells]), 4)
-            chi2 += np.sum(
-                (signal[cells] - cubics @ np.linalg.lstsq(cubics, signal[cells], rcond=None)[0]) ** 2
-            )
+            smooth = cubics @ np.linalg.lstsq(cubics, signal[cells], rcond=None)[0]
+            chi2 += np.sum((signal[cells] - smooth) ** 2)
         return float(np.sqrt(chi2))
 
 
 def joined(parts: Sequence[Bins], about: dict[str, Any]) -> Bins:
     """Return the bins of all `parts`, one after the other. Each must have its `cell_mu`."""
     starts = np.cumsum([0, *(len(part.z) for part in parts)])
-    moved = [
-        vars(part) | {"cell_bin": part.cell_bin + start} for part, start in zip(parts, starts, strict=False)
-    ]
+    moved = [vars(part) | {"cell_bin": part.cell_bin + starts[i]} for i, part in enumerate(parts)]
     names = ("z", "k", "sigma", "cell_bin", "cell_k", "cell_share", "cell_mu")
     return Bins(about=about, **{name: np.concatenate([part[name] for part in moved]) for name in names})
 

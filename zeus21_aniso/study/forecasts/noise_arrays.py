@@ -39,12 +39,10 @@ def _numbers(name: str, values: Any, given: Any = None) -> Array:
 
 def _from_ragged(arrays: dict[str, Any]) -> Array:
     """The columns (name, bin), from lists for each redshift whose lengths differ."""
-    lists = {
-        name: [_numbers(name, item, getattr(values, "unit", None)) for item in values]
-        if _length(values)
-        else []
-        for name, values in arrays.items()
-    }
+    lists = {}
+    for name, values in arrays.items():
+        unit = getattr(values, "unit", None)
+        lists[name] = [_numbers(name, item, unit) for item in values] if _length(values) else []
     rows = list(zip(*lists.values(), strict=False))  # each starts with z, and ends with sigma
     if len(set(map(len, lists.values()))) > 1 or any(
         z.shape not in ((), sigma.shape) or any(item.shape != sigma.shape for item in others)
@@ -90,19 +88,13 @@ def table_of_arrays(noise: Any) -> tuple[NoiseTable, bool]:
     by_name = {column_name(name): values for name, values in given.items()}
     arrays = {name: by_name[name] for name in used_columns("noise", list(given))}
     wavenumbers = [values for name, values in arrays.items() if UNITS[name] == "1/Mpc"]
-    per_h = {
-        has_little_h(item)
-        for k in wavenumbers
-        for item in (k if is_list(k) and getattr(k, "unit", None) is None else [k])
-    }
+    lists = (k if is_list(k) and getattr(k, "unit", None) is None else [k] for k in wavenumbers)
+    per_h = {has_little_h(item) for items in lists for item in items}
     if len(per_h) > 1:
         raise InputError("noise: some k are in h/Mpc, and others are not. Give them all in one unit.")
     is_ragged = any(is_list(item) and len(set(map(_length, item))) > 1 for item in list(arrays.values())[1:])
     columns = _from_ragged(arrays) if is_ragged else _from_grid(arrays)
     places = [f"noise, bin {index}" for index in range(columns.shape[1])]
-    others = {
-        str(name): list(values)
-        for name, values in given.items()
-        if column_name(name) not in arrays and _length(values) == len(places)
-    }
+    unused = (name for name in given if column_name(name) not in arrays)
+    others = {str(name): list(given[name]) for name in unused if _length(given[name]) == len(places)}
     return NoiseTable("noise", places, dict(zip(arrays, columns, strict=True)), others), any(per_h)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .result import Forecast
 
 _LINEAR = "A shift of more than a few sigma is beyond the linear formula: read it as large, not as its value."
+_RANGES = "{z_range[0]:.1f} to {z_range[1]:.1f}", "{k_range[0]:.3f} to {k_range[1]:.3f}"
 _ANGLES = {
     "telescope": "Each mode is at its own angle to the line of sight.",
     "table": "Each bin is at the angle to the line of sight that its table gives.",
@@ -51,10 +52,7 @@ def _skies(result: Forecast) -> tuple[list[str], list[list[str]]]:
     header, rows = ["sky", "from stock, all fixed", "80% from z", "and k [1/Mpc]"], []
     for sky, significance in shown(result, result.significance).items():
         origin = result.origin(sky)
-        ranges = (
-            "{:.1f} to {:.1f}".format(*origin["z_range"]) if significance else "-",
-            "{:.3f} to {:.3f}".format(*origin["k_range"]) if significance else "-",
-        )
+        ranges = [form.format(**origin) if significance else "-" for form in _RANGES]
         rows.append([sky, _sigma(significance), *ranges])
     if result.fit is None:
         return header, rows
@@ -118,10 +116,8 @@ def _notes(result: Forecast) -> list[str]:
     if result.stock is None:
         notes.append(f"With no value for {', '.join(undefined)}, this forecast stands on {result.fit_with}.")
         undefined = {"stock": undefined["stock"]}
-    reasons = getattr(result.velocity, "reasons", {})
-    hidden = {
-        f"The velocity term of {name}": why for name, why in reasons.items() if name not in result.undefined
-    }
+    reasons = getattr(result.velocity, "reasons", {}).items()
+    hidden = {f"The velocity term of {name}": why for name, why in reasons if name not in result.undefined}
     return notes + older_full(about, result.difference) + absent(undefined | hidden)
 
 

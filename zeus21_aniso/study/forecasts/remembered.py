@@ -66,11 +66,9 @@ def record(model: Model, term: str | None, fit_with: str | None) -> dict[str, An
 
 def unfitted_term(own: Entry) -> str:
     """Return a notice if the forecast's `record` names a velocity term, but stock is fitted by default."""
-    if own["fit_with"] or own[TERM] in (None, "tophat"):
+    if own["fit_with"] or (term := own[TERM]) in (None, "tophat"):
         return ""
-    return (
-        f"evaluate gives stock Zeus21, and not the model's own {TERM}. Give forecast fit_with='{own[TERM]}'."
-    )
+    return f"evaluate gives stock Zeus21, and not the model's own {TERM}. Give forecast fit_with='{term}'."
 
 
 def departures(own: Entry, model: Model, parameters: Entry, settings: Settings, defaults: set[str]) -> str:

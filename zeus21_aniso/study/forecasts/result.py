@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError
+from ...errors import InputError, announce
 from ...host.find import HostLike
 from ...models.definition import as_changes
 from ...models.model import Model
 from ...models.request import ModelLike, requested
-from ...models.sources import announce
-from ...settings import EXACT, Default
+from ...settings import EXACT, TOPHAT, Default
 from ..partial_results import Explained
 from ..power import spectrum_at
 from ..report import Report, Section
@@ -25,7 +24,7 @@ from .fit import FITTED, SKIES, Fit, against
 from .noise import Bins
 from .remembered import Remembered, departures, other_zeus21, unfitted_term
 
-_CENTRAL = 0.8  # the share of a significance² whose range in z and k is reported
+_CENTRAL = np.array([0.1, 0.9])  # the quantiles of a significance² between which its z and k are reported
 _LINEAR_RULER = 0.1  # a larger fractional error of H(z) is beyond a linear estimate
 _WIDTH = 100  # columns of the printed table
 _PAPER = Default("paper")
@@ -136,18 +135,19 @@ class Forecast(Report):
             return self.undefined
         return dict.fromkeys(SKIES, f"It is measured from stock. {self.undefined['stock']}") | self.undefined
 
+    def _in_sigma(self, power: Any) -> float:
+        """Return the signal to noise of `power` (bin,), which is in mK²."""
+        return float(np.linalg.norm(power / self.sigma))
+
     @property
     def signal_to_noise(self) -> float:
         """The signal to noise of stock Zeus21's Δ²21 over all bins, or of `fitted` if stock has no value."""
-        return float(
-            np.linalg.norm(np.asarray(self.fitted if self.stock is None else self.stock) / self.sigma)
-        )
+        return self._in_sigma(self.fitted if self.stock is None else self.stock)
 
     @property
     def significance(self) -> dict[str, float]:
         """The significance of each sky's difference from stock Zeus21, in σ, with all parameters fixed."""
-        found = {sky: float(np.linalg.norm(delta / self.sigma)) for sky, delta in self.difference.items()}
-        return Explained(found, self._reasons)
+        return Explained(self.difference, self._reasons).mapped(self._in_sigma)
 
     @property
     def detection(self) -> dict[str, float]:
@@ -158,7 +158,7 @@ class Forecast(Report):
         if self.velocity is None:
             reasons = dict.fromkeys(("stock", "full"), "This forecast is of an earlier release.")
             return self._detection or Explained({}, reasons)
-        return self.velocity.mapped(lambda term: float(np.linalg.norm(term / self.sigma)))
+        return self.velocity.mapped(self._in_sigma)
 
     @property
     def error(self) -> dict[str, float]:
@@ -188,10 +188,7 @@ class Forecast(Report):
     @property
     def bias_in_sigma(self) -> dict[str, dict[str, float]]:
         """Each `bias` over the parameter's `error`."""
-        return {
-            sky: {name: shift / self.error[name] for name, shift in row.items()}
-            for sky, row in self.bias.items()
-        }
+        return {sky: {name: row[name] / self.error[name] for name in row} for sky, row in self.bias.items()}
 
     def evaluate(
         self, changes: Mapping[str, Any] | None = None, *, progress: bool = False, host: HostLike = None
@@ -243,10 +240,8 @@ class Forecast(Report):
         announce([unfitted_term(self.about["model"])])
         if not (changes := as_changes(changes)) and self.about["model"]["kind"] == "fixed":
             return self.fitted.copy()
-        model, fitted = (
-            (self._remembered or Remembered()).model(self.about, changes, host),
-            FITTED[self.fit_with],
-        )
+        model = (self._remembered or Remembered()).model(self.about, changes, host)
+        fitted = FITTED[self.fit_with]
         return self._binned(model, set(), str(fitted.mode), fitted.step.name, False, progress)
 
     def _modes(self) -> Bins:
@@ -325,12 +320,8 @@ class Forecast(Report):
         True
         """
         self._modes()
-        left_out = {
-            "model": model is _PAPER,
-            "xi_U": isinstance(xi_U, Default),
-            "velocity_term": not velocity_term,
-        }
-        defaults = {"changes", *(name for name, is_left_out in left_out.items() if is_left_out)}
+        given = {"model": model, "xi_U": xi_U, "velocity_term": velocity_term or TOPHAT}
+        defaults = {"changes", *(name for name, value in given.items() if isinstance(value, Default))}
         options = xi_U, velocity_term, velocity_only, progress
         return self._binned(requested(model, changes, host), defaults, *options)
 
@@ -370,9 +361,7 @@ class Forecast(Report):
         found: dict[str, Any] = {}
         for name, axis in (("z", self.z), ("k", self.k)):
             order = np.argsort(axis)
-            ends = np.searchsorted(
-                np.cumsum(chi2[order]), chi2.sum() * (1 + np.array([-1, 1]) * _CENTRAL) / 2
-            )
+            ends = np.searchsorted(np.cumsum(chi2[order]), chi2.sum() * _CENTRAL)
             found |= {name: float(axis[top]), f"{name}_range": axis[order][ends].tolist()}
         return found
 
@@ -381,10 +370,8 @@ class Forecast(Report):
 
     def table(self) -> str:
         """Give the result as text of at most 100 columns, as its command prints it."""
-        lines = super().table().splitlines()
-        return "\n".join(
-            textwrap.fill(line, _WIDTH, subsequent_indent="  ", break_on_hyphens=False) for line in lines
-        )
+        wrapper = textwrap.TextWrapper(_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+        return "\n".join(map(wrapper.fill, super().table().splitlines()))
 
     def __repr__(self) -> str:
         skies = (f"{sky} {value:.2g} sigma" for sky, value in printed.shown(self, self.significance).items())
@@ -464,7 +451,5 @@ class Forecast(Report):
 
         if self.fit is None:
             raise InputError("This forecast has no fit to draw. Name the free parameters with vary.")
-        fit = self.fit
-        return ellipse_figure(
-            fit.values, fit.covariance, printed.shown_shifts(fit), fit.fit_with, fit.out_of_range or ()
-        )
+        fit, shifts = self.fit, printed.shown_shifts(self.fit)
+        return ellipse_figure(fit.values, fit.covariance, shifts, fit.fit_with, fit.out_of_range or ())

@@ -8,7 +8,6 @@ from __future__ import annotations
 import hashlib
 import json
 import math
-from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,7 +16,7 @@ import numpy as np
 
 from ...engine.cache import digest
 from ...errors import InputError
-from ...files.text import read_text
+from ...files.text import first_bytes, read_text
 from ...files.writing import read_arrays
 from ..partial_results import Explained
 from .fit import FITTED, Fit
@@ -104,9 +103,8 @@ def _fields(content: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
         parts = {item.name: content[item.name] for item in fields(Fit) if item.name in content}
         parts |= {"covariance": np.array(content["covariance"], float), "jacobian": arrays.get("jacobian")}
         found["fit"] = Fit(content["value"], **parts)
-        if not np.allclose(
-            [content["error"][name] ** 2 for name in content["value"]], parts["covariance"].diagonal(), atol=0
-        ):
+        variances = [content["error"][name] ** 2 for name in content["value"]]
+        if not np.allclose(variances, parts["covariance"].diagonal(), atol=0):
             raise ValueError("its parameters are not in the order of its covariance")
     if "cell_bin" in arrays:
         cells = {name: arrays[name] for name in _CELLS if name in arrays}
@@ -124,9 +122,7 @@ def _fields(content: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
 
 def is_saved(path: Path) -> bool:
     """Whether `path` is a saved forecast's folder, or a file that some result's `save` wrote."""
-    with suppress(OSError), path.open("rb") as stream:
-        return b"format_version" in stream.read(100)
-    return (path / JSON).is_file()
+    return b"format_version" in first_bytes(path, 100) or (path / JSON).is_file()
 
 
 def read_forecast(path: Path) -> dict[str, Any]:

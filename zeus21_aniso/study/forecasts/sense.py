@@ -97,10 +97,8 @@ def _band(spectrum: Any) -> Band:
     h = spectrum.cosmo.h  # 21cmSense gives k in h/Mpc
     thermal, sample = (spectrum.calculate_sensitivity_2d(thermal=on, sample=not on) for on in (True, False))
     k_perp, k_para = (h * np.array([k.value for k in ks]) for ks in (thermal, spectrum.kparallel))
-    thermal, sample = (
-        np.array([errors[key].to_value("mK2") for key in thermal]).reshape(-1, len(k_para))
-        for errors in (thermal, sample)
-    )
+    cells = [[errors[key].to_value("mK2") for key in thermal] for errors in (thermal, sample)]
+    thermal, sample = np.reshape(cells, (2, -1, len(k_para)))
     return Band(
         z=np.array(spectrum.observation.redshift),
         k=h * spectrum.k1d.value,
@@ -114,10 +112,8 @@ def _band(spectrum: Any) -> Band:
 
 def run_bands(spectrum: Any, frequencies: Sequence[float], progress: bool) -> list[Band]:
     with quiet_and_offline():
-        return [
-            _band(at_frequency(spectrum, frequency))
-            for frequency in tqdm(frequencies, "21cmSense", unit="band", disable=not progress)
-        ]
+        bar = tqdm(frequencies, "21cmSense", unit="band", disable=not progress)
+        return [_band(at_frequency(spectrum, frequency)) for frequency in bar]
 
 
 def settings_of(spectrum: Any, frequencies: Sequence[float]) -> dict[str, Any]:

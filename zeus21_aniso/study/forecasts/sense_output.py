@@ -19,14 +19,6 @@ _SAMPLE = "The sample variance in 21cmSense's files is that of the theory with w
 _NUMBER = r"(\d+(?:\.\d+)?)"
 
 
-def is_hdf5(path: Path) -> bool:
-    try:
-        with path.open("rb") as stream:
-            return stream.read(4) == b"\x89HDF"
-    except OSError:
-        return False
-
-
 def _redshift_of_theory(theory: Any, k: Array, power: Array) -> float | None:
     """The z at which `theory` has exactly the spectrum `power`, if there is one."""
 

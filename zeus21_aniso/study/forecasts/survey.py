@@ -78,11 +78,10 @@ class Survey:
 
 def _together(parts: list[Bins], names: list[str]) -> dict[str, Any]:
     """Return the `Bins.about` of several telescopes."""
+    each = {name: part.about for name, part in zip(names, parts, strict=True)}
     return {
-        "name": " + ".join(part.about["name"] for part in parts),
-        "settings": {name: part.about["settings"] for name, part in zip(names, parts, strict=True)},
-        "bands_MHz": sorted({band for part in parts for band in part.about["bands_MHz"]}),
-        "notes": [
-            f"{name}: {note}" for name, part in zip(names, parts, strict=True) for note in part.about["notes"]
-        ],
+        "name": " + ".join(about["name"] for about in each.values()),
+        "settings": {name: about["settings"] for name, about in each.items()},
+        "bands_MHz": sorted({band for about in each.values() for band in about["bands_MHz"]}),
+        "notes": [f"{name}: {note}" for name, about in each.items() for note in about["notes"]],
     }

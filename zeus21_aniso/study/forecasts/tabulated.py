@@ -14,11 +14,12 @@ from ...engine.interpolation import LARGER_K, within
 from ...errors import InputError, notify
 from ...files.noise_table import NoiseTable, polar, read_noise_table
 from ...files.repeats import Tags, tags_of, telling_apart
+from ...files.text import first_bytes
 from ...models.sources import Source
 from .noise import Bins, span
 from .noise_arrays import table_of_arrays
 from .saved import is_saved
-from .sense_output import is_hdf5, read_sensitivity
+from .sense_output import read_sensitivity
 
 _SMALLEST = 1e-30
 _LIKE_AN_ANGLE = re.compile("k|mu|cos", re.IGNORECASE)  # other arrays that are not used get no notice
@@ -26,12 +27,6 @@ _NO_MODES = (
     "These seem to be the bins of a saved forecast. As noise, each is one point at its centre, and no longer "
     "the mean over a telescope's modes, which can be many sigma away. Use zeus21_aniso.load_forecast(folder)."
 )
-
-
-def _little_h(model: Source) -> float:
-    if model.h is None:
-        raise InputError("noise: k is in h/Mpc, and this model has no h_fid. Multiply k by h, to get 1/Mpc.")
-    return float(model.h)
 
 
 def _advice(model: Source, z: Array, k: Array) -> str:
@@ -64,9 +59,8 @@ class Tabulated:
         else:
             table, self.per_h = table_of_arrays(noise)
             self.name, tables = "The given noise", [table]
-        if any("stock" in table.others for table in tables) or (
-            isinstance(noise, dict) and "difference" in noise
-        ):
+        is_summary = isinstance(noise, dict) and "difference" in noise
+        if is_summary or any("stock" in table.others for table in tables):
             self.notes.append(_NO_MODES)
         parts = [polar(table.places, table.columns) for table in tables]
         if len(set(map(len, parts))) > 1:
@@ -81,10 +75,8 @@ class Tabulated:
             unused = [name for name in table.others if name.lower() not in used]
             if unused and (self.settings or any(map(_LIKE_AN_ANGLE.match, unused))):
                 *first, last = table.columns
-                notify(
-                    f"{table.where}: only {', '.join(first)} and {last} are used, and not "
-                    f"{', '.join(unused)}."
-                )
+                read = f"{', '.join(first)} and {last}"
+                notify(f"{table.where}: only {read} are used, and not {', '.join(unused)}.")
 
     def _read(self, path: Path) -> NoiseTable:
         if is_saved(path):
@@ -92,7 +84,8 @@ class Tabulated:
                 f"{path} is a saved result, and not a table of noise. Open a forecast, with its modes, "
                 "through zeus21_aniso.load_forecast."
             )
-        return read_sensitivity(path, self.notes) if is_hdf5(path) else read_noise_table(path)
+        is_hdf5 = first_bytes(path, 4) == b"\x89HDF"
+        return read_sensitivity(path, self.notes) if is_hdf5 else read_noise_table(path)
 
     def _check(self, places: list[str], tags: list[Tags]) -> set[str]:
         """Leave out bins with no usable error, refuse values that are not positive, and combine repeats.
@@ -146,8 +139,12 @@ class Tabulated:
         """The bins that lie inside the model. `mu` is one angle for all, in place of any of their own."""
         (z, k, sigma, *angle), notes = self.columns, list(self.notes)
         if self.per_h:
-            k = k * _little_h(model)
-            notes.append(f"k was converted from h/Mpc with the model's h, {_little_h(model):g}.")
+            if model.h is None:
+                raise InputError(
+                    "noise: k is in h/Mpc, and this model has no h_fid. Multiply k by h, to get 1/Mpc."
+                )
+            k = k * model.h
+            notes.append(f"k was converted from h/Mpc with the model's h, {model.h:g}.")
         inside = within(model.z, z) & within(model.k, k)
         advice = _advice(model, z, k)
         if not inside.any():

@@ -49,10 +49,8 @@ def _binned(bands: list[Band], sky: Sampled, days: float | None, about: dict[str
     """The bins of `bands` that lie inside the model, for `days` of observing or else the bands' own."""
     z, own = sky.source.z, about["settings"]["days"]
     notes, covered = list(about.get("notes", [])), span(z, sky.source.k)
-    if outside := [f"{float(band.z):.1f}" for band in bands if not within(z, band.z)]:
-        notes.append(
-            f"The bands at z = {', '.join(outside)} lie outside the model ({covered}), and are left out."
-        )
+    if outside := ", ".join(f"{float(band.z):.1f}" for band in bands if not within(z, band.z)):
+        notes.append(f"The bands at z = {outside} lie outside the model ({covered}), and are left out.")
     parts = [_in_band(band, sky, (days or own) / own) for band in bands if within(z, band.z)]
     if beyond := sum(count for _, count in parts):
         notes.append(f"{beyond} bins reach beyond the model's k ({covered}), and are left out.")
@@ -109,11 +107,8 @@ class Configured:
                 f"{self.name} observes at {own:g} MHz, outside the model ({span(model.z, model.k)}), so "
                 f"it is run in the standard bands instead: {listed} MHz."
             )
-        about = {
-            "name": f"{self.name}, {self.spectrum.foreground_model} foregrounds",
-            "settings": sense.settings_of(self.spectrum, frequencies),
-            "notes": notes,
-        }
+        name = f"{self.name}, {self.spectrum.foreground_model} foregrounds"
+        about = {"name": name, "settings": sense.settings_of(self.spectrum, frequencies), "notes": notes}
         return _binned(sense.run_bands(self.spectrum, frequencies, self.progress), sky, days, about)
 
 

@@ -10,7 +10,6 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
-from uuid import uuid4
 
 from tqdm import tqdm
 
@@ -27,12 +26,13 @@ from ...settings import OFF, TOPHAT, Settings, chosen_term
 from .folder import Row, ScanFolder, shown_change, term_to_resume
 from .pools import WorkerDied, Workers
 from .spec import ScanSpec, load_scan
-from .worker import DIED, Order, Outcome, evaluate, this_process
+from .worker import DIED, Order, Outcome, evaluate
 
 _QUEUED = 4096  # models handed to the executor at one time
 _TABLE_SHARE = 0.02  # at most this share of the running time goes into rewriting scan.csv
 
 Job = Callable[[int], tuple[Any, ...]]  # a model's index → the arguments of `evaluate`
+Outcomes = Generator[tuple[int, Outcome], None, None]  # each with its model's index
 
 
 def _by_cosmology(host: Host, spec: ScanSpec, indices: list[int]) -> list[int]:
@@ -43,9 +43,7 @@ def _by_cosmology(host: Host, spec: ScanSpec, indices: list[int]) -> list[int]:
     return sorted(indices, key=lambda index: [repr(spec.points[index][column]) for column in columns])
 
 
-def _outcomes(
-    executor: Executor | None, job: Job, indices: list[int]
-) -> Generator[tuple[int, Outcome], None, None]:
+def _outcomes(executor: Executor | None, job: Job, indices: list[int]) -> Outcomes:
     """Yield each model's index and outcome as it finishes. A model whose worker dies gets one more try."""
     if executor is None:
         yield from ((index, evaluate(*job(index))) for index in indices)
@@ -87,9 +85,7 @@ def _outcomes(
             future.cancel()
 
 
-def _keep(
-    store: ScanFolder, outcomes: Generator[tuple[int, Outcome], None, None], left: int, progress: bool
-) -> None:
+def _keep(store: ScanFolder, outcomes: Outcomes, left: int, progress: bool) -> None:
     """Store each outcome as it comes, keep scan.csv up to date, and draw scan.png at the end."""
     from ...plots.scan import scan_figure
     from ...plots.style import save_figure
@@ -190,17 +186,11 @@ def scan(
     for index in range(len(spec.points)):
         check_model(found, spec.parameters(index), spec.where(index))
     path, alone = writable_folder(folder), isinstance(executor, Workers) and executor.count == 1
-    with locked(
-        path / ".lock", f"Another scan is running in {path}. This one waits, and then does what is left."
-    ):
-        term = term_to_resume(path, term)
-        order = Order(
-            found.package, found.identity, found.version(), this_process(), term, alone, uuid4().hex
-        )
+    waiting = f"Another scan is running in {path}. This one waits, and then does what is left."
+    with locked(path / ".lock", waiting):
+        order = Order(found.package, found.identity, found.version(), term_to_resume(path, term), alone)
         store = ScanFolder(path, spec, found, order)
         todo = _by_cosmology(found, spec, store.to_run(retry_failed))
-        outcomes = _outcomes(
-            executor, lambda index: (spec.parameters(index), order, store.marker(index)), todo
-        )
+        outcomes = _outcomes(executor, lambda i: (spec.parameters(i), order, store.marker(i)), todo)
         _keep(store, outcomes, len(todo), progress)
     return store.rows

@@ -61,48 +61,31 @@ class ScanFolder:
     def __init__(self, folder: Path, spec: ScanSpec, host: Host, order: Order) -> None:
         self.path, self.spec = folder.absolute(), spec
         self.physics = STEPS[order.term].record
-        version = self._claim(
-            {
-                "base": spec.base,
-                "varied": spec.names,
-                "size": len(spec.points),
-                "points_sha256": hashlib.sha256(json.dumps(spec.points).encode()).hexdigest(),
-                "zeus21": host.version(),
-                **self.physics,
-            },
-            {sys.implementation.cache_tag: host.identity},
-            host.versions(),
-        )
+        points = hashlib.sha256(json.dumps(spec.points).encode()).hexdigest()
+        models = {"base": spec.base, "varied": spec.names, "size": len(spec.points), "points_sha256": points}
+        version = self._claim(models | {"zeus21": host.version()} | self.physics, host)
         self.columns = [*spec.columns, *RESULTS, *(CHANGE if version > 2 else ())]
-        models = writable_folder(self.path / "models")
-        for leftover in (*models.glob(f".*{PARTIAL}"), *self.path.glob(f".scan.*{PARTIAL}")):
+        results = writable_folder(self.path / "models")
+        for leftover in (*results.glob(f".*{PARTIAL}"), *self.path.glob(f".scan.*{PARTIAL}")):
             leftover.unlink(missing_ok=True)
         self.done: dict[int, Row] = {}
-        for file in models.glob("*.npz"):
+        for file in results.glob("*.npz"):
             self._recall(file)
 
-    def _claim(self, identity: dict[str, Any], code: dict[str, str], zeus21: dict[str, str]) -> int:
+    def _claim(self, identity: dict[str, Any], host: Host) -> int:
         """Write the manifest of a new folder, or check that of an old one. Returns its format version.
 
-        `identity` says which scan this is. `code` holds the digest of Zeus21's loaded code, under the name of
-        this Python, because the digest of the same code differs between versions of Python. `zeus21`
-        holds the names of that code, for the record.
+        `identity` says which scan this is.
         """
+        code = {sys.implementation.cache_tag: host.identity}  # the digest differs between versions of Python
         manifest, other = self.path / "scan.json", "Choose another folder with -o."
         if not manifest.exists():
             if any((self.path / name).exists() for name in ("scan.csv", "scan.png", "models")):
                 raise InputError(
                     f"{self.path} holds results that may be of a different scan: it has no scan.json. {other}"
                 )
-            write_json(
-                manifest,
-                {
-                    "format_version": VERSION,
-                    "scan": identity,
-                    "zeus21_code": code,
-                    "versions": versions() | zeus21,
-                },
-            )
+            record = {"scan": identity, "zeus21_code": code, "versions": versions() | host.versions()}
+            write_json(manifest, {"format_version": VERSION} | record)
             return VERSION
         try:
             stored = json.loads(manifest.read_bytes())
@@ -119,13 +102,10 @@ class ScanFolder:
             raise InputError(
                 f"{self.path} holds a different scan: see {', '.join(differing)} in {manifest}. {other}"
             )
-        before = stored.get("versions", {})
-        changed = [
-            f"{name} {before.get(name)} to {now}"
-            for name, now in versions().items()
-            if before.get(name) != now
-        ]
-        if changed:
+        old, new = stored.get("versions", {}), versions()
+        if changed := [
+            f"{name} {old.get(name)} to {new[name]}" for name in new if old.get(name) != new[name]
+        ]:
             notify(f"Versions have changed since this scan began: {', '.join(changed)}.")
         return stored["format_version"]
 
@@ -149,9 +129,8 @@ class ScanFolder:
         A model that has twice ended the scan by killing its process is recorded as failed, and skipped this
         time.
         """
-        deaths = {
-            int(file.stem[1:]): file.stat().st_size for file in self.path.glob("models/.*[0-9].started")
-        }
+        markers = self.path.glob("models/.*[0-9].started")
+        deaths = {int(file.stem[1:]): file.stat().st_size for file in markers}
         given_up = {index for index, count in deaths.items() if count >= 2 and index < len(self.spec.points)}
         for index in given_up:
             self.add(index, DIED)

@@ -49,7 +49,7 @@ def _check_size(size: int, where: str) -> None:
 
 
 def _lists(
-    document: Document, table: str, catalogue: Catalogue, skip: tuple[str, ...] = ()
+    document: Document, table: str, catalogue: Catalogue, *skip: str
 ) -> list[tuple[str, str, Any, str]]:
     """For each parameter in `table`: its written name, its name in Zeus21, its list, and where it stands."""
     entries = document.data[table]
@@ -61,7 +61,7 @@ def _lists(
     if "base" in entries:
         raise InputError(f"{document.where(table, 'base')}: move base above [{table}].")
     found = []
-    for name, (written, where) in zip(catalogue.names(given), given, strict=True):
+    for name, written, where in catalogue.names(given):
         values = entries[written]
         if not isinstance(values, (list, tuple, range, np.ndarray)) or not len(values):
             raise InputError(
@@ -80,12 +80,8 @@ def _grid(document: Document, catalogue: Catalogue) -> Points:
 
 def _whole_number(document: Document, key: str, least: int, default: int | None) -> int:
     value = document.data["sample"].get(key, default)
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, (int, float, np.integer))
-        or not value >= least
-        or value % 1 != 0
-    ):
+    is_number = isinstance(value, (int, float, np.integer)) and not isinstance(value, bool)
+    if not (is_number and value >= least and value % 1 == 0):
         raise InputError(
             f"{document.where('sample', key)}: [sample] needs {key} = a whole number, {least} or more."
         )
@@ -98,18 +94,15 @@ def _sample(document: Document, catalogue: Catalogue) -> Points:
     if isinstance(document.data["sample"], Mapping):
         size, seed = _whole_number(document, "size", 1, None), _whole_number(document, "seed", 0, 0)
         _check_size(size, document.where("sample", "size"))
-    ranges = _lists(document, "sample", catalogue, skip=("size", "seed"))
+    ranges = _lists(document, "sample", catalogue, "size", "seed")
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", UserWarning
-        )  # a size that is no power of 2 is only slightly less even
+        # SciPy warns of a size that is no power of 2, though such a sample is only slightly less even.
+        warnings.simplefilter("ignore", UserWarning)
         unit = qmc.Sobol(len(ranges), seed=seed).random(size)
     columns = []
     for (written, name, values, where), fraction in zip(ranges, unit.T, strict=True):
-        ends, log = (
-            [catalogue.value(name, value, where) for value in values[:2]],
-            [str(word).lower() for word in values[2:]] == ["log"],
-        )
+        ends = [catalogue.value(name, value, where) for value in values[:2]]
+        log = [str(word).lower() for word in values[2:]] == ["log"]
         if len(values) != 2 + log or any(end is None or isinstance(end, (bool, str)) for end in ends):
             raise InputError(
                 f'{where}: {written} must be a range of numbers: [low, high], or [low, high, "log"].'
@@ -128,7 +121,7 @@ def _table(document: Document, catalogue: Catalogue) -> Points:
         raise InputError(f'{document.where("points")}: points must name a file, as in points = "table.csv".')
     path = document.folder / document.data["points"]
     place, header, rows = read_points(path, catalogue.knows, catalogue.defaults, unit_of, MAX_POINTS)
-    names = catalogue.names((name, place) for name in header)
+    names = [name for name, *_ in catalogue.names((name, place) for name in header)]
     points = [
         tuple(catalogue.value(name, value, where) for name, value in zip(names, row, strict=True))
         for where, row in rows
@@ -141,14 +134,11 @@ _KINDS = {"grid": _grid, "sample": _sample, "points": _table}
 
 def load_scan(source: PathLike | Mapping[str, Any], catalogue: Catalogue) -> ScanSpec:
     """Read and check a scan file, or a dictionary with the same content."""
-    document = (
-        Document(
-            {key: dict(value) if isinstance(value, Mapping) else value for key, value in source.items()},
-            "In the scan",
-        )
-        if isinstance(source, Mapping)
-        else read_toml(as_path(source, "A scan is a dictionary or the path of a scan file"))
-    )
+    if isinstance(source, Mapping):
+        copied = {key: dict(value) if isinstance(value, Mapping) else value for key, value in source.items()}
+        document = Document(copied, "In the scan")
+    else:
+        document = read_toml(as_path(source, "A scan is a dictionary or the path of a scan file"))
     kinds = [kind for kind in _KINDS if kind in document.data]
     if len(kinds) != 1:
         raise InputError(
@@ -158,17 +148,9 @@ def load_scan(source: PathLike | Mapping[str, Any], catalogue: Catalogue) -> Sca
     base = parameters_of(document, catalogue, skip=kinds)
     columns, points, places = _KINDS[kinds[0]](document, catalogue)
     names = [catalogue.name(column, document.origin) for column in columns]
-    numbers = (
-        [value for value in column if isinstance(value, (int, float))] for column in zip(*points, strict=True)
-    )
-    question_percentages(
-        base | {name: max(values, default=0) for name, values in zip(names, numbers, strict=True)}
-    )
-    return ScanSpec(
-        {name: value for name, value in base.items() if name not in names},
-        columns,
-        names,
-        points,
-        document.origin,
-        places,
-    )
+    largest = {}
+    for name, column in zip(names, zip(*points, strict=True), strict=True):
+        largest[name] = max((value for value in column if isinstance(value, (int, float))), default=0)
+    question_percentages(base | largest)
+    fixed = {name: value for name, value in base.items() if name not in names}
+    return ScanSpec(fixed, columns, names, points, document.origin, places)

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 from threadpoolctl import threadpool_limits
 
@@ -37,6 +38,10 @@ MACHINE = "failed: the machine, not the model, so a resume tries again. "
 DIED = Outcome(f"{MACHINE}Its process died twice, perhaps from lack of memory.")
 
 
+def this_process() -> tuple[str, int]:
+    return socket.gethostname(), os.getpid()
+
+
 @dataclass(frozen=True)
 class Order:
     """What all the models of one run of a scan share."""
@@ -44,14 +49,10 @@ class Order:
     package: str
     identity: str
     version: str
-    parent: tuple[str, int]
     term: str
     alone: bool  # there is one worker, which may use every core
-    job: str  # tells this run of the scan from all others, for `Pipeline`
-
-
-def this_process() -> tuple[str, int]:
-    return socket.gethostname(), os.getpid()
+    parent: tuple[str, int] = field(default_factory=this_process)
+    job: str = field(default_factory=lambda: uuid4().hex)  # tells this run from all others, for `Pipeline`
 
 
 @contextmanager
