@@ -132,10 +132,8 @@ def parser() -> argparse.ArgumentParser:
 
     run.word("--xi-u", MODES, EXACT, "default: exact")
     run.add_argument("script", metavar="SCRIPT")
-    rest = run.add_argument(
-        "arguments", nargs=argparse.REMAINDER, metavar="ARGS", help="passed to the script"
-    )
-    rest.required = False
+    what = "passed to the script"
+    run.add_argument("arguments", nargs=argparse.REMAINDER, metavar="ARGS", help=what).required = False
 
     snapshot.add_argument("-o", "--output", type=Path, required=True, metavar="FILE")
 

@@ -137,9 +137,7 @@ def scan(options: Namespace) -> int:
         return 1
     row = max(good, key=lambda row: abs(folder.shown_change(row)[1].value))
     against, (change, z, k) = folder.shown_change(row)
-    model = ", ".join(
-        f"{n} = {value}" for n, value in row.items() if n not in (*folder.RESULTS, *folder.CHANGE)
-    )
+    model = ", ".join(f"{name} = {row[name]}" for name in row if name not in folder.RESULTS + folder.CHANGE)
     what = f"Largest change of exact + {folder.term_of(options.output)} against {against}"
     print(f"{what}: {percent(change)} at z = {z:.3f}, k = {k:.5f} /Mpc, for {model}{row['status'][2:]}")
     return 0

@@ -140,16 +140,10 @@ class Population:
             spoilt = np.isnan((0 * self.channels(0 * response)).sum(axis=-1))
         lyman, xray = (np.where(np.isfinite(part + response), part, 0.0) for part in (self.lyman, self.xray))
         emits = (lyman != 0) | (xray != 0)
-        clean = Population(
-            lyman,
-            xray,
-            np.where(np.isfinite(self.heating), self.heating, 0.0),
-            np.where(emits, self.linear, 0.0),
-            np.where(emits, self.quadratic, 0.0),
-            None if self.fit is None else without_response(self.fit, ~emits),
-            self.faint,
-        )
-        return clean, spoilt
+        heating = np.where(np.isfinite(self.heating), self.heating, 0.0)
+        linear, quadratic = np.where(emits, [self.linear, self.quadratic], 0.0)
+        fit = None if self.fit is None else without_response(self.fit, ~emits)
+        return Population(lyman, xray, heating, linear, quadratic, fit, self.faint), spoilt
 
 
 def check_defined(fit: Array, xi_eta: Components, mode: str, failure: str = "") -> None:

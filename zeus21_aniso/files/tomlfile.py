@@ -84,6 +84,9 @@ def _check_commas(value: str, where: str, marks: set[str]) -> None:
 
 
 def _literal(item: str, where: str, marks: set[str]) -> str:
+    """Return one value as strict TOML writes it."""
+    if re.fullmatch(_STRING, item):
+        return item
     parsed = parse_value(item, where, marks)
     return repr(parsed) if isinstance(parsed, float) else json.dumps(parsed, ensure_ascii=False)
 
@@ -93,9 +96,7 @@ def _strict(value: str, where: str, marks: set[str]) -> str:
         return value
     if _is_list(value):
         _check_commas(value, where, marks)
-    literals = [
-        item if re.fullmatch(_STRING, item) else _literal(item, where, marks) for item in _items(value)
-    ]
+    literals = [_literal(item, where, marks) for item in _items(value)]
     return f"[{', '.join(literals)}" + "\n" * value.count("\n") + "]" if _is_list(value) else literals[0]
 
 

@@ -168,21 +168,15 @@ class Host(Package, ABC):
     @cached_property
     def parameter_groups(self) -> Groups:
         """The parameters that this Zeus21 takes, with their defaults, by the object that takes them."""
-        takers = {
-            "user": self.named("User_Parameters"),
-            "cosmo": self.named(self.cosmology_input),
-            "astro": self.named("Astro_Parameters"),
-            "t21": self.named("get_T21_coefficients"),
-            "spectra": self.spectra_class,
-        }
-        return {
-            group: {
-                item.name: item.default
-                for item in inspect.signature(unhooked(cls.__init__)).parameters.values()
-                if item.default is not item.empty and item.name not in self.roles
-            }
-            for group, cls in takers.items()
-        }
+        names = {"user": "User_Parameters", "cosmo": self.cosmology_input}
+        names |= {"astro": "Astro_Parameters", "t21": "get_T21_coefficients"}
+        takers = {group: self.named(name) for group, name in names.items()} | {"spectra": self.spectra_class}
+        return {group: self._defaults_of(cls) for group, cls in takers.items()}
+
+    def _defaults_of(self, cls: Any) -> dict[str, Any]:
+        taken = inspect.signature(unhooked(cls.__init__)).parameters.values()
+        optional = (item for item in taken if item.default is not item.empty)
+        return {item.name: item.default for item in optional if item.name not in self.roles}
 
     def adjusted(self, groups: Groups) -> Groups:
         """Return the parameters, with any change that this Zeus21 needs in order to run them."""
@@ -279,7 +273,9 @@ class Host(Package, ABC):
                 if k_eta.max() / 20 < high < 1e4:
                     yield np.geomspace(low, float(f"{high:.8g}"), points)
 
-    def pop_iii_rate(self, inputs: Inputs, halos: Any, z: Array, flux: Flux, speed: Any = None) -> Array:
+    def pop_iii_rate(
+        self, inputs: Inputs, halos: Any, z: Array, flux: Flux, speed: Array | float | None = None
+    ) -> Array:
         """SFRD_III (..., z) in the Lyman-Werner `flux`(z) in J21.
 
         `speed` in km/s is a number or has the axes (..., 1, 1). By default it is the mean speed.

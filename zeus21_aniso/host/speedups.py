@@ -58,7 +58,9 @@ class BatchedTransform:
         return theirs(xi, z)
 
 
-def _clone(function: FunctionType, namespace: Namespace, closure: Any) -> FunctionType:
+def _clone(
+    function: FunctionType, namespace: Namespace, closure: tuple[CellType, ...] | None
+) -> FunctionType:
     clone = FunctionType(function.__code__, namespace, function.__name__, function.__defaults__, closure)
     clone.__kwdefaults__, clone.__dict__ = function.__kwdefaults__, function.__dict__
     return clone

@@ -12,7 +12,6 @@ from ..engine.geometry import Angles
 from ..engine.signal import Signal
 from ..errors import HostError, InputError, ModelError, UndefinedCorrelationError, announce
 from ..files.writing import PathLike, as_path, writable_folder
-from ..host.environment import versions
 from ..host.find import HostLike, missing
 from ..host.tables import export
 from ..host.tables.breakdown import impossible_ionisation, mended
@@ -65,14 +64,9 @@ def take_snapshot(model: LiveSource) -> Snapshot:
         spectra = build(host, model.call, Settings(fast=False), "isotropic", mend=True)
         signal, stock = export.signal(host, run.with_tables(**tables).inputs, spectra), spectra.Deltasq_T21
     signal = replace(signal, notes=(*notes, *impossible_ionisation(inputs.t21), *model.grid_notes))
-    parameters = (
-        (model.keywords or {}) | model.zeus21_parameters() | ({TERM: model.term} if model.term else {})
-    )
-    provenance = {
-        "parameters": parameters,
-        "defaults": host.defaults,
-        "versions": versions() | host.versions(),
-    }
+    parameters = (model.keywords or {}) | model.zeus21_parameters()
+    parameters |= {TERM: model.term} if model.term else {}
+    provenance = {"parameters": parameters, "defaults": host.defaults, "versions": model.origin()["versions"]}
     snapshot = Snapshot(signal, stock, provenance | ({"xi_U": model.mode} if model.mode else {}))
     stored = StoredSource(snapshot, "of this model")
     pairs = [(stored.power(Settings(mode)), power) for mode, power in (live | {"isotropic": stock}).items()]

@@ -1,22 +1,11 @@
 """The paper's Fig. 3: Δ²21 with and without the correction, and the fractional change."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..arrays import Array, fraction
 from .maps import change_bar, change_map
-from .style import (
-    COLOURS,
-    GREY,
-    K_LABEL,
-    POWER_LABEL,
-    Columns,
-    given_axes,
-    line_kinds,
-    new_figure,
-    styled,
-    zero_line,
-)
+from .style import COLOURS, GREY, K_LABEL, POWER_LABEL, given_axes, line_kinds, new_figure, styled, zero_line
 
 _TITLES = {"clipped": r"clipped: negative $P_{\eta,\parallel}$ masked", "exact": "exact"}
 _MARKERS = "os^vDPX*"
@@ -30,7 +19,13 @@ def _styles(z: Array, rows: Any) -> Iterator[tuple[int, dict[str, Any]]]:
 
 @styled
 def power_figure(
-    z: Array, k: Array, rows: Any, baseline: tuple[str, Array], power: Columns, variant: str, ax: Any = None
+    z: Array,
+    k: Array,
+    rows: Any,
+    baseline: tuple[str, Array],
+    power: Mapping[str, Array],
+    variant: str,
+    ax: Any = None,
 ) -> Any:
     """Draw the spectra at the redshifts `rows`, above their fractional change.
 

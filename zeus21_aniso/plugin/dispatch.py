@@ -17,6 +17,7 @@ from ..host.find import HostLike, find
 from ..host.names import FLAG, KERNEL, VELOCITY
 from ..host.tables.breakdown import impossible_ionisation
 from ..host.tables.eta import component_spectra
+from ..host.tables.run import RunTables
 from ..settings import EXACT, OFF, TOPHAT, Default, Settings, check_flag, chosen_term
 from .info import FORK, AnisoInfo
 from .run import Run
@@ -65,7 +66,7 @@ def construct(
     switches = {"USE_POPIII": inputs.astro, "USE_RELATIVE_VELOCITIES": inputs.cosmo}
     off = [name for name, owner in switches.items() if not getattr(owner, name)]
     chosen = Settings("isotropic", settings.fast) if off else settings
-    run = Run(host, spectra, inputs, chosen, **options)
+    run = Run(RunTables(host, inputs, spectra), chosen, **options)
     components = component_spectra(host, host.completed(inputs), run.mode)
     vars(spectra)["aniso"] = None  # tells any inner hook that this object is already being built
     try:

@@ -13,14 +13,8 @@ from ..arrays import Array, one_number
 from ..errors import AnisoError, InputError, ModelError
 
 C_KM_S = c / 1000
-CLASS_NAMES = (
-    "omega_b",
-    "omega_cdm",
-    "h",
-    "A_s",
-    "n_s",
-    "tau_reio",
-)  # what an unedited Zeus21 gives to CLASS
+# The parameters that an unedited Zeus21 gives to CLASS.
+CLASS_NAMES = ("omega_b", "omega_cdm", "h", "A_s", "n_s", "tau_reio")
 _PIVOT = 0.05  # 1/Mpc, where CLASS defines A_s
 
 
@@ -137,7 +131,5 @@ def class_spectra(
         raise ModelError(f"CLASS cannot solve this cosmology; check its parameters. {error}") from error
     finally:
         solver.struct_cleanup()
-    return [
-        from_transfer(cosmology, cosmology["h"] * table["k (h/Mpc)"], table["t_b"], table["t_cdm"])
-        for table in transfers
-    ]
+    k = cosmology["h"] * transfers[0]["k (h/Mpc)"]
+    return [from_transfer(cosmology, k, table["t_b"], table["t_cdm"]) for table in transfers]

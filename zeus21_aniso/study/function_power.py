@@ -89,10 +89,10 @@ def Deltasq_f(f: Function, k: ArrayLike, spectrum: Sequence[ArrayLike] | None = 
     power, truncation, noise = OrderSpectra(VelocityTable(*resampled(k_v, P_v)), "exact", k.ravel()).of(f)
     if (lost := truncation + noise > _TOLERANCE * power).any():
         first = np.where(lost, k.ravel(), np.inf).argmin()
-        cause = "it is lost in the error of the transform. Check that both k are in 1/Mpc, and leave out"
-        if truncation[first] > noise[first]:
-            cause = (
-                "f has a step, or is steep or noisy, so its series does not converge. Smooth f, or leave out"
-            )
+        cause = (
+            "f has a step, or is steep or noisy, so its series does not converge. Smooth f, or leave out"
+            if truncation[first] > noise[first]
+            else "it is lost in the error of the transform. Check that both k are in 1/Mpc, and leave out"
+        )
         raise InputError(f"Δ² is not resolved at k = {k.flat[first]:.3g} /Mpc: {cause} such k.")
     return k**3 * power.reshape(k.shape) / (2 * np.pi**2)

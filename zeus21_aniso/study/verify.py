@@ -5,7 +5,6 @@ correlations, then ξ_U. The simulation shares only the velocity spectrum with i
 prediction is that of `velocity_term="shell"`.
 """
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,7 +27,7 @@ from ..settings import MODES, Settings
 from ..stats.correlations import velocity_correlations
 from ..stats.exponential import coupling, xi_U_from_squares
 from ..stats.fftlog import correlation_from_power, power_from_correlation
-from ..stats.field import Box
+from ..stats.field import Box, Seeds, Spectrum
 
 CELL = 8.0  # Mpc; also the scale on which the velocity spectrum is cut off, so that the grid resolves it
 LAMBDA = 1.0
@@ -98,12 +97,12 @@ class Verification:
         return path
 
 
-def _velocity_spectrum(cut: float) -> Callable[[Array], Array]:
+def _velocity_spectrum(cut: float) -> Spectrum:
     signal = load_snapshot("paper").signal
     return lambda k: np.interp(k, signal.k_v, signal.P_v) * np.exp(-((cut * k) ** 2))
 
 
-def _on_shells(seeds: Iterable[np.random.SeedSequence], rng: np.random.Generator) -> Verification:
+def _on_shells(seeds: Seeds, rng: np.random.Generator) -> Verification:
     P_v, box = _velocity_spectrum(SHELL_CUT), Box(SHELL_CELLS, SHELL_LENGTH, SHELL_EDGES)
     emitters = [box.shell(radius / np.sqrt(2), radius * np.sqrt(2), rng) for radius in SHELL_RADII]
     samples = box.measure_sum(P_v, list(zip(SHELL_LAMBDAS, emitters, strict=True)), seeds)
@@ -126,7 +125,7 @@ def _on_shells(seeds: Iterable[np.random.SeedSequence], rng: np.random.Generator
     return Verification(box.average(box.k), samples, predicted)
 
 
-def _predicted(P_v: Callable[[Array], Array], box: Box, mode: str) -> Array:
+def _predicted(P_v: Spectrum, box: Box, mode: str) -> Array:
     k_v, r = np.geomspace(1e-4, 1.0, 4000), np.geomspace(1e-3, 1e6, 8192)
     spectra = eta_spectra(r, Components(*velocity_correlations(k_v, P_v(k_v), r)))
     components = spectra.on_grid(mode, spectra.k, spectra.signed.mean)
@@ -157,7 +156,7 @@ def verify(cells: int = 256, realisations: int = 24, seed: int = 0, *, progress:
     P_v, box = _velocity_spectrum(CELL), Box(cells, CELL * cells, EDGES)
     sequence = np.random.SeedSequence(seed)
 
-    def seeds(what: str, boxes: int) -> Iterable[np.random.SeedSequence]:
+    def seeds(what: str, boxes: int) -> Seeds:
         return tqdm(sequence.spawn(boxes), what, unit="box", disable=not progress)
 
     with fft.set_workers(min((pool["num_threads"] for pool in threadpool_info()), default=1)):

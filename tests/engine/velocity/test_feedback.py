@@ -29,11 +29,15 @@ def test_one_shell_at_the_same_redshift_is_a_closed_loop(gain):
     assert np.allclose(window + added[0, 0], window / (1 - gain * window), rtol=1e-13, atol=0)
 
 
-def test_the_response_is_what_iterating_its_equation_gives():
+@pytest.mark.parametrize(("lower", "farther"), [(1, 1), (0.98, 1), (1, 1.02)], ids=["same", "z", "shells"])
+def test_the_response_is_what_iterating_its_equation_gives_whichever_cosmology_came_before(lower, farther):
     rng, z = np.random.default_rng(0), np.geomspace(10, 20, 9)
     redshift = z[:, None] + np.sort(rng.uniform(0, 2, (9, 5)) ** 3)
-    feedback = Feedback(z, -rng.uniform(0, 0.1, (9, 5)), redshift)
+    before = Feedback(z, -rng.uniform(0, 0.1, (9, 5)), redshift)
     window, moments, emission = rng.uniform(-1, 1, (5, 4)), rng.random((3, 9, 5)), rng.random((2, 9, 5))
+    response_fields(before, window, moments, emission)
+    z, redshift = lower * z, farther * redshift
+    feedback = Feedback(z, before.gain, redshift)
     found = response_fields(feedback, window, moments, emission)
     for term, k in np.ndindex(3, 4):
         on_shells = np.zeros((9, 5))

@@ -32,10 +32,8 @@ class Largest(NamedTuple):
     def of(cls, source: Population, bands: Bands) -> "Largest":
         mean = np.where(source.mean > 0, source.mean, 1).T[..., None]
         share = np.add.reduceat(source.magnitude / mean, bands.starts, axis=-1).max(axis=(0, 1))
-        linear, quadratic = (
-            np.maximum.reduceat(np.abs(response).max(axis=0), bands.starts)
-            for response in (source.linear, source.quadratic)
-        )
+        responses = np.abs([source.linear, source.quadratic]).max(axis=1)
+        linear, quadratic = np.maximum.reduceat(responses, bands.starts, axis=1)
         first = linear[0] or 1.0  # the other bands are rounded up to this band's value times a power of 2
         return cls(
             tuple(_up(first, 4) * _up(linear / first, 1) * bands.sigma),

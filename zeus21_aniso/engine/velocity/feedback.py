@@ -41,15 +41,19 @@ def onto_grid(z: Array, shell_z: Array) -> Array:
     return np.maximum(1 - np.abs(np.arange(len(z))[:, None] - place), 0)
 
 
-_sharing: Cache[list[tuple[int, np.ndarray, Array]]] = Cache(4)
+_hats: Cache[list[tuple[int, np.ndarray, Array]]] = Cache(4)
 
 
-def _shared(feedback: Feedback) -> list[tuple[int, np.ndarray, Array]]:
-    """For each z from the highest: its index, those of the earlier z' near its shells, and `onto_grid`."""
+def _hats_at_each_z(feedback: Feedback) -> list[tuple[int, np.ndarray, Array]]:
+    """Return how the shells around each z are shared between the redshifts z' ≥ z, from the highest z down.
+
+    Each entry holds the index of z, the indices of those z' > z that have a shell nearby, and the weights
+    (z', R) of `onto_grid` for z itself and for those z'. All of this depends on the cosmology alone.
+    """
     found = []
     for now in reversed(range(len(feedback.z))):
         hats = onto_grid(feedback.z[now:], feedback.redshift[now])
-        earlier = 1 + np.flatnonzero(hats[1:].any(axis=1))  # most z' have no shell near them
+        earlier = 1 + np.flatnonzero(hats[1:].any(axis=1))
         found.append((now, now + earlier, hats[[0, *earlier]]))
     return found
 
@@ -71,8 +75,10 @@ def response_fields(feedback: Feedback, W: Array, M: Array, emission: Array) -> 
     # The light sums D over the shells as G does, with the emission in place of g. So g is one more channel.
     weights = np.concatenate([g[None], emission[:, held]]).swapaxes(0, 1)[:, :, None]  # (z, channel, 1, R)
     added = np.empty((len(g), len(emission), *D.shape[1:]))
-    for now, earlier, hats in _sharing.get(digest(feedback.z, feedback.redshift), lambda: _shared(feedback)):
-        G = ((weights[now] * hats).reshape(-1, len(W)) @ W).reshape(-1, len(hats), W.shape[1])
+    cosmology = digest(feedback.z, feedback.redshift)
+    for now, earlier, hats in _hats.get(cosmology, lambda: _hats_at_each_z(feedback)):
+        # G is (channel, z', k). One flat product is quicker than one for each channel.
+        G = ((weights[now] * hats).reshape(-1, len(W)) @ W).reshape(1 + len(emission), len(hats), -1)
         from_earlier = np.einsum("cjk,jfk->cfk", G[:, 1:], D[earlier])
         D[now] = (D[now] + from_earlier[0]) / (1 - G[0, 0])
         added[now] = from_earlier[1:] + G[1:, :1] * D[now]

@@ -64,6 +64,7 @@ def velocity_term(inputs: VelocityInputs, settings: Settings, k: Array) -> Term:
     else:
         sources = fitted_sources(inputs, window, C)
     changes = transfer(inputs, window, sources.moments)
+    # The copy puts k last in memory, which makes the sum below several times as fast.
     mixed = (sources.spectra @ changes.transpose(0, 3, 1, 2)).transpose(0, 2, 3, 1).copy()
     is_frozen = inputs.frozen is not None if FROZEN in step.needs else None
     return Term(k, np.einsum("ajzk,bjzk->abzk", changes, mixed), is_frozen)

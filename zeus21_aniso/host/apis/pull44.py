@@ -49,9 +49,7 @@ class Pull44(Hack):
             P_eta, xi_eta = tables._PkEtaCF, tables.xiEta_RR_CF
         else:
             P_eta, xi_eta = self._isotropic_tables(inputs)
-        return viewed(
-            inputs, tables={"_PkEtaCF": P_eta, "xiEta_RR_CF": xi_eta} | dict.fromkeys(slots, xi_eta)
-        )
+        return viewed(inputs, tables={"_PkEtaCF": P_eta} | dict.fromkeys(("xiEta_RR_CF", *slots), xi_eta))
 
     def _isotropic_tables(self, inputs: Inputs) -> tuple[Array, Array]:
         """P_η and ξ_η, as this Zeus21 makes them with its flag off."""
@@ -62,9 +60,7 @@ class Pull44(Hack):
         P_eta = spectra.positive_part(spectra.signed.mean, tables._klistCF)
 
         def compute() -> tuple[Array, Array]:
-            if not all(
-                same_table(self.smoothed(inputs, P), xi) for P, xi in zip(masked, theirs, strict=True)
-            ):
+            if not all(map(same_table, (self.smoothed(inputs, power) for power in masked), theirs)):
                 raise HostError(
                     f"This run is too changed to hook: its {' and '.join(_SLOTS)} are not its own spectra, "
                     "smoothed. Undo that change, or run it with the plugin off."

@@ -26,9 +26,8 @@ class Addition:
 
 def is_library(filename: str) -> bool:
     """Whether this file is of Python itself or of an installed package, and so not the user's own."""
-    return (
-        filename.startswith(_STANDARD_LIBRARY) or "site-packages" in filename or "dist-packages" in filename
-    )
+    is_installed = "site-packages" in filename or "dist-packages" in filename
+    return is_installed or filename.startswith(_STANDARD_LIBRARY)
 
 
 def is_inside(module: str | None, package: str) -> bool:

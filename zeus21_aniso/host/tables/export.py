@@ -18,11 +18,8 @@ def parameters(host: Host, inputs: Inputs, call: Call) -> dict[str, Any]:
     """The parameters that Zeus21's objects still hold under their names, and those of `call`."""
     given = dict(zip(argument_names(call.function), call.args, strict=False)) | call.kwargs
     owners = vars(inputs) | {"spectra": SimpleNamespace(**host.parameter_groups["spectra"] | given)}
-    found = {
-        name: getattr(owners[step], name, None)
-        for step, names in host.parameter_groups.items()
-        for name in names
-    }
+    groups = host.parameter_groups
+    found = {name: getattr(owners[step], name, None) for step in groups for name in groups[step]}
     scalars = {name: np.asarray(value).item() for name, value in found.items() if np.isscalar(value)}
     return {name: value for name, value in scalars.items() if isinstance(value, str) or np.isfinite(value)}
 

@@ -99,10 +99,8 @@ class RunTables:
 
     def with_tables(self, fit: Array | None = None, gamma: Array | None = None) -> "RunTables":
         """Return this run with another `velocity_fit`, or another γ (z, R) of Pop III, in its near shells."""
-        given = {
-            "vcb_expFitParams": fit if fit is None else np.moveaxis(fit, 0, -1),
-            "gamma_III_index2D": gamma,
-        }
+        by_shell = None if fit is None else np.moveaxis(fit, 0, -1)
+        given = {"vcb_expFitParams": by_shell, "gamma_III_index2D": gamma}
         tables = {name: np.array(getattr(self.inputs.t21, name)) for name in given if given[name] is not None}
         for name, table in tables.items():
             table[:, : self.near] = given[name]

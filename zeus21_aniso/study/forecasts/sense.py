@@ -65,10 +65,6 @@ def unit_power() -> Any:
     return UnitPower()
 
 
-def frequency_of(spectrum: Any) -> float:
-    return float(spectrum.frequency.to_value("MHz"))
-
-
 def standard_bands(spectrum: Any) -> list[float]:
     """The centres of the bands, in MHz. Bands wider than 8 MHz stand further apart, so that none overlap."""
     usual = FREQUENCIES[1] - FREQUENCIES[0]

@@ -1,8 +1,7 @@
 """A forecast's bins and their errors: from a bundled telescope, or from a live run of 21cmSense."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,8 +18,7 @@ from .sense_input import Configuration, profiles
 K_MAX = 1.0  # 1/Mpc: a telescope's bins beyond this are not used
 
 
-@dataclass(frozen=True)
-class Sampled:
+class Sampled(NamedTuple):
     """The spectrum that gives a forecast its sample variance."""
 
     source: Source
@@ -65,8 +63,7 @@ def _binned(bands: list[Band], sky: Sampled, days: float | None, about: dict[str
     return joined(used, about | {"bands_MHz": centres, "notes": notes})
 
 
-@dataclass(frozen=True)
-class Bundled:
+class Bundled(NamedTuple):
     name: str
     foregrounds: str
 
@@ -97,7 +94,7 @@ class Configured:
         def reached(frequency: float) -> bool:
             return bool(within(model.z, np.array(sense.NU_21 / frequency - 1)))
 
-        own, notes = sense.frequency_of(self.spectrum), list(self.notes)
+        own, notes = float(self.spectrum.frequency.to_value("MHz")), list(self.notes)
         frequencies = list(filter(reached, sense.standard_bands(self.spectrum)))
         if self.names_frequency and reached(own):
             frequencies = [own]

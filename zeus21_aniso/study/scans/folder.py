@@ -103,14 +103,10 @@ class ScanFolder:
                 f"{self.path} holds a different scan: see {', '.join(differing)} in {manifest}. {other}"
             )
         old, new = stored.get("versions", {}), versions()
-        if changed := [
-            f"{name} {old.get(name)} to {new[name]}" for name in new if old.get(name) != new[name]
-        ]:
+        changed = [f"{name} {old.get(name)} to {new[name]}" for name in new if old.get(name) != new[name]]
+        if changed:
             notify(f"Versions have changed since this scan began: {', '.join(changed)}.")
         return stored["format_version"]
-
-    def _file(self, index: int) -> Path:
-        return self.path / "models" / f"{index:06d}.npz"
 
     def marker(self, index: int) -> Path:
         """Return the path of a model's marker file, which shows how often the model was started in vain.
@@ -165,7 +161,7 @@ class ScanFolder:
             "change": np.array(outcome.change or [np.nan] * 3),
             "parameters": json.dumps(self.spec.parameters(index)),
         }
-        write_arrays(self._file(index), header | self.physics | outcome.arrays)
+        write_arrays(self.path / "models" / f"{index:06d}.npz", header | self.physics | outcome.arrays)
         self.done[index] = self._row(index, header)
         self.marker(index).unlink(missing_ok=True)
 
