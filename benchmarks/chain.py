@@ -198,14 +198,24 @@ def clocked(owner, name):
 def fisher():
     """A forecast with eight parameters, against Zeus21's astrophysics for the same models."""
     from zeus21_aniso.host.apis.main import Main  # its method `arguments` is Zeus21's astrophysics alone
+    from zeus21_aniso.host.tables import frozen
+    from zeus21_aniso.models import sources
+    from zeus21_aniso.plugin import series
 
     zeus21_aniso.power("paper", z=15, k=0.1)  # runs CLASS
-    with clocked(Main, "arguments") as astro:
+    with (
+        clocked(Main, "arguments") as astro,
+        clocked(series, "split_sums") as sums,
+        clocked(sources, "velocity_term") as term,
+        clocked(frozen, "class_spectra") as solving,
+    ):
         options = {"foregrounds": "optimistic", "vary": EIGHT, "fit_with": "full", "progress": False}
         whole = timed(zeus21_aniso.forecast, "paper", **options)[0]
+    sums, term, solving = (sum(part) / sum(astro) for part in (sums, term, solving))
     print(
         f"A forecast of eight parameters: {whole:.1f} s for {len(astro)} models, {whole / sum(astro):.2f}x "
-        "their astrophysics"
+        f"their astrophysics. The sums are {sums:.2f} of that, the velocity term {term:.2f}, and CLASS for "
+        f"the frozen velocity {solving:.2f}."
     )
 
 
