@@ -92,7 +92,9 @@ _HOMES = {
 }
 
 _ERRORS = [name for name in vars(errors) if name.endswith(("Error", "Warning"))]
-__all__ = sorted(["__version__", *_ERRORS, *(name for names in _HOMES.values() for name in names)])
+_PUBLIC = sorted(["__version__", *_ERRORS, *(name for names in _HOMES.values() for name in names)])
+if not TYPE_CHECKING:  # a type checker cannot read a computed list, and would find nothing in `import *`
+    __all__ = _PUBLIC
 
 
 def __getattr__(name: str) -> Any:
@@ -109,7 +111,7 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted({*globals(), *_PUBLIC})
 
 
 # If this package was removed from sys.modules and is being imported again, the earlier copy's import watcher

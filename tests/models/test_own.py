@@ -210,3 +210,9 @@ def test_a_message_calls_a_function_a_function():
 
     with pytest.raises(za.InputError, match="the function 'model' has no parameter 'B'"):
         za.power(model, {"B": 1}, z=15, k=0.1)
+
+
+@pytest.mark.parametrize(("written", "hint"), [("ALPHA", "'alpha'"), ("Mcc", "'Mc' or 'mc'")])
+def test_a_misspelt_name_of_a_function_gets_the_nearest_in_any_letter_case(written, hint):
+    with pytest.raises(za.InputError, match=f"The nearest name is {hint}\\.$"):
+        za.power(lambda A_vcb=1, alpha=1, Mc=1, mc=1: (), {written: 2}, z=15, k=0.1)

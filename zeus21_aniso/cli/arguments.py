@@ -44,9 +44,8 @@ class _Command(argparse.ArgumentParser):
     def assignments(self, flag: str, value: str, what: str) -> None:
         self.repeated(flag, f"NAME={value}", what, default=[])
 
-    def source(self, name: str, others: str) -> None:
-        """Add the argument `name`, which is a bundled model or one of the `others`."""
-        what = f"paper (default), tutorial{others}"
+    def source(self, name: str, what: str) -> None:
+        """Add the positional argument `name`, which is the model "paper" if it is left out."""
         self.add_argument(name, nargs="?", default="paper", metavar=name.upper(), help=what)
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
@@ -109,9 +108,10 @@ def parser() -> argparse.ArgumentParser:
     snapshot, scan = map(add, (commands.snapshot, commands.scan))
     verify, doctor = map(add, (commands.verify, commands.doctor))
 
+    # A command's help lists its options in the order in which they are added here.
     for command in (compare, budget, forecast, simulate):
-        command.source("model", ", a TOML file or a snapshot")
-    figures.source("snapshot", " or a snapshot file")
+        command.source("model", "paper (default), tutorial, a TOML file or a snapshot")
+    figures.source("snapshot", "paper (default), tutorial or a snapshot file")
     snapshot.add_argument("model", metavar="MODEL", help="paper, tutorial or a TOML file")
     for command in (compare, budget, forecast, simulate, snapshot):
         command.assignments("--set", "VALUE", "change a Zeus21 parameter")

@@ -13,7 +13,8 @@ class Computed(NamedTuple):
     total: Array  # mK²
     velocity: Array  # mK²: the part of `total` with no density in it; NaN if it is `hidden`
     notes: tuple[str, ...] = ()
-    is_frozen: bool | None = None  # as in the velocity `Term`
+    # True if the term got the frozen velocity. False if it lacks that, and `notes` do not yet say so.
+    is_frozen: bool | None = None
     mu: float = np.nan  # the cosine k∥/k at which the run gave the spectrum on its grid
     in_mu: Array | None = None  # (2, z, k) in mK²: the coefficients of μ² and μ⁴ in Δ²21, about μ = 0
     response: Array | None = None  # (2, z): Zeus21's own ∂T21/∂x_α in mK, and ∂T21/∂T_X in mK/K

@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -106,10 +106,11 @@ def step_scales(value: float, default: object, may_be_negative: bool, tries: int
     return scale, tuple(size for n in range(tries) if (size := first * 100.0**n) > scale)
 
 
-def nearest_name(name: object, known: Iterable[str]) -> str:
+def nearest_name(name: object, known: Collection[str]) -> str:
     """Return a sentence that tells which of the names `known` is most like `name`, in any letter case."""
-    names = {other.lower(): other for other in known}
-    return f"The nearest name is '{names[difflib.get_close_matches(str(name).lower(), names, 1, 0)[0]]}'."
+    (nearest,) = difflib.get_close_matches(str(name).lower(), map(str.lower, known), n=1, cutoff=0)
+    spellings = (f"'{other}'" for other in known if other.lower() == nearest)
+    return f"The nearest name is {' or '.join(spellings)}."
 
 
 def _in_any_case(word: str, known: Iterable[str]) -> list[str]:

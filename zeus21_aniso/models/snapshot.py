@@ -105,7 +105,8 @@ def _check_arrays(arrays: dict[str, Any], version: int) -> None:
         array = np.asarray(arrays[name])
         if array.dtype.kind not in "fi" or not np.isfinite(array).all():
             raise ValueError(f"{name} does not hold finite numbers")
-        if array.ndim != len(axes) or tuple(map(sizes.setdefault, axes, array.shape)) != array.shape:
+        sizes = dict(zip(axes, array.shape, strict=False)) | sizes  # the first array on an axis sets its size
+        if array.shape != tuple(map(sizes.get, axes)):
             raise ValueError(f"{name} has the wrong shape")
     if not 0 <= arrays["clamp_below"] < sizes["R"]:
         raise ValueError("clamp_below is not the index of a radius")

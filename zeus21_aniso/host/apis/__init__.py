@@ -1,6 +1,7 @@
 """One adapter for each API of Zeus21. Start with `main.py`: `hack.py` and `pull44.py` give what differs.
 
-Every subclass of `Host` in this folder is found without being listed.
+What all of them share is in `Host`, in `adapter.py` one folder up. Every subclass of `Host` in this folder is
+found without being listed.
 """
 
 import importlib

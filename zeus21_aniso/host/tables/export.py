@@ -10,7 +10,7 @@ from ...engine.velocity.term import Term
 from ..adapter import Host, argument_names
 from ..call import Call, Inputs
 from .eta import velocity_spectra
-from .run import CHANNELS, RunTables
+from .run import RunTables
 from .velocity import VelocityReader
 
 
@@ -32,7 +32,7 @@ def signal(host: Host, inputs: Inputs, stock: Any) -> Signal:
     velocity = velocity_spectra(host, inputs)[0]
     source = RunTables(host, inputs, stock).sources("III")[0]
     response = inputs.t21.T21avg * np.array([stock._betaxa, stock._betaT])
-    xa, Tx, cross = (getattr(stock, f"_d_Pk_{channels}_nl_III") for channels in CHANNELS)
+    xa, Tx, cross = stock._d_Pk_xa_nl_III, stock._d_Pk_Tx_nl_III, stock._d_Pk_xaTx_nl_III
     pop3 = Term(inputs.k, np.array([[xa, cross], [cross, Tx]])).by_response(response)
     return Signal(
         **vars(VelocityReader(host, inputs).read(())),

@@ -102,7 +102,8 @@ def covariance(names: Sequence[str], derivatives: Sequence[Derivative], widths: 
 
     Raises if some mix of the parameters changes the model by less than the derivatives' error.
     """
-    design, change = np.transpose([(item.value, item.change) for item in derivatives], (1, 2, 0))
+    design = np.array([item.value for item in derivatives]).T
+    change = np.array([item.change for item in derivatives]).T
     design = np.vstack([design, np.diag(1 / np.array(widths))])  # a prior acts as one more bin
     size = np.linalg.norm(design, axis=0)
     _, singular, combinations = np.linalg.svd(np.linalg.qr(design / size, mode="r"))

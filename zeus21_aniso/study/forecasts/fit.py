@@ -87,7 +87,10 @@ def _for_each(option: str, given: Mapping[str, Any] | None, parameters: list[Var
 
 
 class FitPlan:
-    """The options of `forecast` that concern its fit, which are checked before anything runs."""
+    """The options of `forecast` that concern its fit, which are checked before anything runs.
+
+    The attributes `priors` and `steps` are by the names in `vary`.
+    """
 
     def __init__(self, model: Model, vary: Any, fit_with: str, priors: Any, steps: Any) -> None:
         is_list = np.iterable(vary) and not isinstance(vary, str)

@@ -24,7 +24,7 @@ from .fit import FITTED, SKIES, Fit, against
 from .noise import Bins
 from .remembered import Remembered, departures, other_zeus21, unfitted_term
 
-_CENTRAL = np.array([0.1, 0.9])  # the quantiles of a significance² between which its z and k are reported
+_CENTRAL = (1 + 0.8 * np.array([-1, 1])) / 2  # the ends of the central 80% of a significance², in z or k
 _LINEAR_RULER = 0.1  # a larger fractional error of H(z) is beyond a linear estimate
 _WIDTH = 100  # columns of the printed table
 _PAPER = Default("paper")
