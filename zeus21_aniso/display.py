@@ -18,7 +18,7 @@ def html_table(caption: str, header: Cells, rows: Iterable[Cells], notes: Iterab
 
 def text_table(caption: str, header: Cells, rows: Iterable[Cells], notes: Iterable[str]) -> str:
     """Return a table with its first column aligned left, and the others aligned right."""
-    first, *others = zip(header, *rows, strict=True)
-    columns = [[cell.ljust(max(map(len, first))) for cell in first]]
-    columns += [[cell.rjust(max(map(len, column))) for cell in column] for column in others]
-    return "\n".join([caption, *map("   ".join, zip(*columns, strict=True)), *notes])
+    lines = [header, *rows]
+    first, *others = (max(map(len, column)) for column in zip(*lines, strict=True))
+    aligned = ("   ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in lines)
+    return "\n".join([caption, *aligned, *notes])

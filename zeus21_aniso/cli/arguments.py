@@ -38,7 +38,7 @@ class _Command(argparse.ArgumentParser):
         self.add_argument(flag, type=type(default), default=default, metavar=metavar, help=what)
 
     def repeated(self, flag: str, metavar: str, what: str, **more: Any) -> None:
-        """Add an option whose values are gathered in a list, which is None if the option is left out."""
+        """Add an option whose values are gathered in a list."""
         self.add_argument(flag, action="append", metavar=metavar, help=f"{what}; may be repeated", **more)
 
     def assignments(self, flag: str, value: str, what: str) -> None:

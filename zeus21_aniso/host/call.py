@@ -58,6 +58,12 @@ class Inputs:
         """The linear density spectrum (k,) at z = 0, in Mpc³."""
         return self.tables._PklinCF
 
+    @property
+    def switched_off(self) -> list[str]:
+        """The names of those switches that are off, of the two that a velocity term needs."""
+        switches = {"USE_POPIII": self.astro, "USE_RELATIVE_VELOCITIES": self.cosmo}
+        return [name for name, owner in switches.items() if not getattr(owner, name)]
+
 
 @dataclass(frozen=True)
 class Call:

@@ -154,7 +154,7 @@ class LiveSource(Source):
         if cause := negative_efficiency(inputs.astro):
             raise ModelError(cause)
         self.z, self.k, self.P_density = np.array(inputs.t21.zintegral), np.array(inputs.k), inputs.P_density
-        self.has_term = bool(inputs.astro.USE_POPIII and inputs.cosmo.USE_RELATIVE_VELOCITIES)
+        self.has_term = not inputs.switched_off
         self.h = getattr(inputs.cosmo, "h_fid", None)
         self.grid_notes = [_COARSE] * bool(inputs.user.precisionboost < 0.5)
         self._has_angles = False  # whether `check_angles` has passed

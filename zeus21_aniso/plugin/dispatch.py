@@ -17,7 +17,6 @@ from ..host.find import HostLike, find
 from ..host.names import FLAG, KERNEL, VELOCITY
 from ..host.tables.breakdown import impossible_ionisation
 from ..host.tables.eta import component_spectra
-from ..host.tables.run import RunTables
 from ..settings import EXACT, OFF, TOPHAT, Default, Settings, check_flag, chosen_term
 from .info import FORK, AnisoInfo
 from .run import Run
@@ -63,10 +62,9 @@ def construct(
     inputs = host.inputs(call)
     requested, notes = _requested(host, inputs, settings, xi_U)
     settings = settings._replace(mode=requested).checked()
-    switches = {"USE_POPIII": inputs.astro, "USE_RELATIVE_VELOCITIES": inputs.cosmo}
-    off = [name for name, owner in switches.items() if not getattr(owner, name)]
+    off = inputs.switched_off
     chosen = Settings("isotropic", settings.fast) if off else settings
-    run = Run(RunTables(host, inputs, spectra), chosen, **options)
+    run = Run(host, spectra, inputs, chosen, **options)
     components = component_spectra(host, host.completed(inputs), run.mode)
     vars(spectra)["aniso"] = None  # tells any inner hook that this object is already being built
     try:

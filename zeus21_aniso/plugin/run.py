@@ -24,6 +24,7 @@ from ..engine.series.bound import NotCovered
 from ..engine.transforms import gain, to_power
 from ..engine.velocity.term import Term, velocity_term
 from ..errors import HostError, UndefinedCorrelationError
+from ..host.adapter import Host
 from ..host.call import Call, Inputs
 from ..host.loaded.bytecode import unhooked
 from ..host.names import KERNEL, SUMS, VELOCITY, sum_attribute
@@ -57,7 +58,7 @@ def _function(method: Any, spectra: Any) -> Callable[..., Any]:
 
 
 class Run:
-    """Stands in for the three sums of the Power_Spectra `run.spectra` while Zeus21's constructor runs.
+    """Stands in for the three sums of the Power_Spectra `spectra` while Zeus21's constructor runs.
 
     Call `construct`, and then `set_velocity_term`. Without `with_term`, a term on shells is left at zero, for
     a caller that computes it at other wavenumbers. With `mend`, Zeus21's own loops get the tables that the
@@ -65,14 +66,20 @@ class Run:
     """
 
     def __init__(
-        self, run: RunTables, settings: Settings, with_term: bool = True, mend: bool = False
+        self,
+        host: Host,
+        spectra: Any,
+        inputs: Inputs,
+        settings: Settings,
+        with_term: bool = True,
+        mend: bool = False,
     ) -> None:
-        self.host, self.spectra, self.inputs, self.with_term = run.host, run.spectra, run.inputs, with_term
+        self.host, self.spectra, self.inputs, self.with_term = host, spectra, inputs, with_term
         self.settings, self.mode, self.fast = settings, settings.mode, settings.fast
         self.on_shells, self.mend = settings.step.on_shells, mend or settings.fast
         self.mended: dict[bytes, dict[str, Array]] = {}  # by a digest of the tables that they replace
         # The user may have put methods on this one object, which the series would pass over.
-        self.overridden = {name for name in (*SUMS.values(), KERNEL) if name in vars(self.spectra)}
+        self.overridden = {name for name in (*SUMS.values(), KERNEL) if name in vars(spectra)}
         self.kernel = KernelWatch()
         self.transform = AddedPower()
         self.engines: dict[str, str] = {}  # for each sum that has run, "series" or "host"
@@ -118,7 +125,8 @@ class Run:
             return _SUCCESS if self._by_series(run, name, call, None) else call(self.spectra)
         if RATES in self.settings.step.needs:
             fit, notes = for_full_term(run.velocity_fit)
-            run, self.notes = run.with_tables(fit) if notes else run, self.notes + notes
+            self.notes += notes
+            run = run.with_tables(fit) if notes else run
         self.notes += filter(None, [breakdown.fit_failure(run)])
         call = call.with_inputs(given, run.inputs)
         if self.on_shells:
@@ -155,7 +163,8 @@ class Run:
         if not follows_spheres(run.inputs):
             raise _no_shells("this run's xiEta_RR_CF is not P_η smoothed by Zeus21's top-hat window")
         xi_eta, note = smoothed_tables(partial(self._smoothed, run), self.settings)
-        self.notes += filter(None, [note])
+        if note:
+            self.notes.append(note)
         try:
             self._check(run, "III", call, xi_eta)
         except Edited as reason:

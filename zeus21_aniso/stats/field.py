@@ -13,7 +13,7 @@ from scipy import fft
 
 from ..arrays import Array
 
-Spectrum = Callable[[Array], Array]  # k in 1/Mpc → P_v, in any unit
+PowerOfK = Callable[[Array], Array]  # k in 1/Mpc → P_v, in any unit
 Seeds = Iterable[np.random.SeedSequence]  # one for each realisation
 
 
@@ -50,7 +50,7 @@ class Box:
         """The number of independent modes (bin,) in each bin."""
         return np.bincount(self._bin, self._copies) / 2
 
-    def speeds(self, P_v: Spectrum, seeds: Seeds) -> Iterator[Any]:
+    def speeds(self, P_v: PowerOfK, seeds: Seeds) -> Iterator[Any]:
         """Y = v²/v̄² in each cell, for each seed."""
         shape = (self.cells,) * 3
         k = np.where(self._k > 0, self._k, self._k.max())
@@ -84,7 +84,7 @@ class Box:
         x, y, z = (np.sinc(axis * cell / (2 * np.pi)) ** 2 for axis in self._axes)
         return (fft.rfftn(weights.reshape(shape)) / (emitters * x * y * z))[self._binned]
 
-    def measure_sum(self, P_v: Spectrum, sources: Sequence[tuple[float, Any]], seeds: Seeds) -> Array:
+    def measure_sum(self, P_v: PowerOfK, sources: Sequence[tuple[float, Any]], seeds: Seeds) -> Array:
         """Return the power (realisation, bin) in Mpc³ of Σ U/⟨U⟩ over `sources`, each a λ and a `shell`.
 
         ⟨U⟩ is measured over all realisations, and its error moves every bin. So the rows are jackknife
@@ -104,6 +104,6 @@ class Box:
         whole = power(*(part.mean(axis=0) for part in parts))
         return n * whole - (n - 1) * power(*((part.sum(axis=0) - part) / (n - 1) for part in parts))
 
-    def measure(self, P_v: Spectrum, lam: float, seeds: Seeds) -> Array:
+    def measure(self, P_v: PowerOfK, lam: float, seeds: Seeds) -> Array:
         """Return the power (realisation, bin) in Mpc³ of U/⟨U⟩ itself: `measure_sum` with no shell."""
         return self.measure_sum(P_v, [(lam, 1.0)], seeds)

@@ -308,8 +308,8 @@ def simulate(
 
     found = evaluated(in_bins, STOCK_AND_FULL, ())
     terms, own = found.mapped(lambda term: term.total), Computed(power, power, is_frozen=bool(inputs.frozen))
-    about = source.about(own, *found.values()) | {"cells": cells, "side": side, "seed": seed}
-    about |= {"z_heating": z_heating, "variance_held": held}
-    announce(source.notes(own, *found.values()))
+    about = source.about(own, *found.values())
+    about |= {"cells": cells, "side": side, "seed": seed, "z_heating": z_heating, "variance_held": held}
+    announce(about["notes"])
     error = power * relative_error(inputs, box)
     return Simulation(kept, speed, T21, box.average(box.k), power, error, terms, terms.reasons, about)

@@ -27,7 +27,7 @@ from ..settings import MODES, Settings
 from ..stats.correlations import velocity_correlations
 from ..stats.exponential import coupling, xi_U_from_squares
 from ..stats.fftlog import correlation_from_power, power_from_correlation
-from ..stats.field import Box, Seeds, Spectrum
+from ..stats.field import Box, PowerOfK, Seeds
 
 CELL = 8.0  # Mpc; also the scale on which the velocity spectrum is cut off, so that the grid resolves it
 LAMBDA = 1.0
@@ -97,7 +97,7 @@ class Verification:
         return path
 
 
-def _velocity_spectrum(cut: float) -> Spectrum:
+def _velocity_spectrum(cut: float) -> PowerOfK:
     signal = load_snapshot("paper").signal
     return lambda k: np.interp(k, signal.k_v, signal.P_v) * np.exp(-((cut * k) ** 2))
 
@@ -125,7 +125,7 @@ def _on_shells(seeds: Seeds, rng: np.random.Generator) -> Verification:
     return Verification(box.average(box.k), samples, predicted)
 
 
-def _predicted(P_v: Spectrum, box: Box, mode: str) -> Array:
+def _predicted(P_v: PowerOfK, box: Box, mode: str) -> Array:
     k_v, r = np.geomspace(1e-4, 1.0, 4000), np.geomspace(1e-3, 1e6, 8192)
     spectra = eta_spectra(r, Components(*velocity_correlations(k_v, P_v(k_v), r)))
     components = spectra.on_grid(mode, spectra.k, spectra.signed.mean)

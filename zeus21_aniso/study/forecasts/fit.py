@@ -93,8 +93,8 @@ class FitPlan:
     """
 
     def __init__(self, model: Model, vary: Any, fit_with: str, priors: Any, steps: Any) -> None:
-        is_list = np.iterable(vary) and not isinstance(vary, str)
-        names = list(vary) if is_list else [] if vary is None else [vary]
+        are_several = np.iterable(vary) and not isinstance(vary, str)
+        names = list(vary) if are_several else [] if vary is None else [vary]
         if not all(isinstance(name, str) for name in names):
             raise InputError(f"vary is a list of parameters' names, such as ['A_vcb'], not {vary!r}.")
         self.parameters = model.varied(names) if names else []
