@@ -9,7 +9,8 @@ import numpy as np
 from plain_box import plain_box
 
 import zeus21_aniso
-from zeus21_aniso.engine.velocity.box import draw_speed, evolve
+from zeus21_aniso.engine.velocity.box import evolve
+from zeus21_aniso.engine.velocity.box_speed import draw_speed
 from zeus21_aniso.study.simulate import binned_power, new_box
 
 CELL, ROWS = 6.0, [0, 20, 36, 53]  # Mpc; z = 10, 14, 18 and 24

@@ -17,7 +17,8 @@ from time import process_time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from zeus21_aniso.engine.velocity.box import draw_speed, evolve
+from zeus21_aniso.engine.velocity.box import evolve
+from zeus21_aniso.engine.velocity.box_speed import draw_speed
 from zeus21_aniso.models.snapshot import load_snapshot
 from zeus21_aniso.study.simulate import new_box
 

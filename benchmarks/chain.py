@@ -26,7 +26,7 @@ CASES = {
     "A_vcb = beta_vcb = 3": {"A_vcb": 3.0, "beta_vcb": 3.0},
     "A_vcb = 5, beta_vcb = 4": {"A_vcb": 5.0, "beta_vcb": 4.0},
 }
-SHELLS = {"velocity_window": "shell"}
+SHELLS = {"velocity_term": "shell"}
 RESPONSE = SHELLS | {"lw_response": True}
 GAS, FULL = {"velocity_term": "gas"}, {"velocity_term": "full"}
 EIGHT = ["fstar_III", "A_vcb", "epsstar", "L40_xray", "L40_xray_III", "A_LW", "alphastar", "fesc10"]

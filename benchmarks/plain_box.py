@@ -4,11 +4,23 @@ It shares the tables and the function for T21 with the package, and nothing else
 """
 
 import numpy as np
-from scipy.interpolate import RectBivariateSpline
+from scipy.interpolate import CubicSpline, RectBivariateSpline
 from scipy.ndimage import map_coordinates
-from scipy.special import sici
+from scipy.special import roots_hermitenorm, roots_laguerre, sici
 
 ITERATIONS, TABLE = 5, 400
+
+
+def averaged(signal, speed, rates):
+    """ln of the mean rate (z, speed, flux) over the part of the velocity that the field `speed` lacks.
+
+    The part along the cell's own velocity is Gaussian, and the square of the part across it is exponential.
+    """
+    s = np.sqrt(max(signal.rms**2 - np.mean(speed.astype(float) ** 2), 0) / 3)
+    (along, first), (across, second) = roots_hermitenorm(16), roots_laguerre(12)
+    whole = np.sqrt((rates.speeds[:, None, None] + s * along[:, None]) ** 2 + 2 * s**2 * across)
+    rate = np.exp(CubicSpline(rates.speeds, rates.log_rate, axis=1)(whole.clip(None, rates.speeds[-1])))
+    return np.log(np.einsum("zvabf,a,b->zvf", rate, first / first.sum(), second))
 
 
 def plain_box(signal, speed, side, rows):
@@ -22,7 +34,7 @@ def plain_box(signal, speed, side, rows):
     half = np.sqrt(shells.radii[1] / shells.radii[0])
     x = np.outer(shells.radii, 2 * np.pi / side * np.sqrt(squares + 1e-12))
     window = (sici(x * half)[0] - sici(x / half)[0]) / (x * half - x / half)
-    history = {}
+    history, log_rate = {}, averaged(signal, speed, rates)
 
     def light(row, weight, steps):
         """The modes of the change of a flux, from the rate at the redshifts `steps`."""
@@ -36,7 +48,7 @@ def plain_box(signal, speed, side, rows):
     axes = np.linspace(0, speed.max(), TABLE), np.linspace(*rates.fluxes[[0, -1]], TABLE)
     x_e, heat, T21 = np.zeros(speed.shape), np.zeros(speed.shape), {}
     for row in range(len(z) - 1, min(rows) - 1, -1):
-        table = RectBivariateSpline(rates.speeds, rates.fluxes, rates.log_rate[row])(*axes)
+        table = RectBivariateSpline(rates.speeds, rates.fluxes, log_rate[row])(*axes)
         earlier = light(row, rates.light[row], range(row + 1, len(z)))
         history[row] = history.get(row + 1, 0)
         for _ in range(ITERATIONS):

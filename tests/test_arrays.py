@@ -43,7 +43,7 @@ def test_the_velocity_statistics_convert_units_or_ask_for_h(paper):
         (k / H * littleh / u.Mpc, P_v, r * H * u.Mpc / littleh),
     ):
         assert np.allclose(za.velocity_correlations(*given), expected, rtol=1e-6)
-    expected = za.Deltasq_f(rate, 0.1 * H)
+    expected, (k, P_v) = za.Deltasq_f(rate, 0.1 * H), vars(paper.signal.frozen).values()
     assert za.Deltasq_f(rate, 0.1 * littleh / u.Mpc) == pytest.approx(expected, rel=1e-9)
     assert za.Deltasq_f(rate, 0.1 * littleh / u.Mpc, (k / H * littleh / u.Mpc, P_v)) == pytest.approx(
         expected, rel=1e-5

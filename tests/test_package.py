@@ -33,6 +33,12 @@ def test_only_the_adapters_ask_which_zeus21_this_is():
     assert outside and not asking
 
 
+def test_only_the_migrations_know_of_earlier_releases():
+    sources = [path for path in PACKAGE.rglob("*.py") if "migrations" not in path.parts]
+    pattern = r"(?i)(earlier|older|before) release|release \d|\b0\.[1-7]\.0\b|velocity_window"
+    assert sources and not [path.name for path in sources if re.search(pattern, path.read_text("utf-8"))]
+
+
 def test_the_citation_is_of_this_version():
     text = (ROOT / "CITATION.cff").read_text()
     assert f"\nversion: {zeus21_aniso.__version__}\n" in text and "arXiv:2605.15287" in text
@@ -149,12 +155,3 @@ def test_no_error_recommends_a_step_on_the_way_or_names_an_older_keyword():
         text = " ".join(str(node.value) for node in strings)
         assert not re.search(r"velocity_term='(shell|lw_response)'|velocity_window=|lw_response=", text), path
     assert {need.instead for need in NEEDS} <= {"tophat", "gas"}
-
-
-def test_type_checkers_see_the_names_that_python_does():
-    tree = ast.parse((PACKAGE / "__init__.py").read_text(encoding="utf-8"))
-    lines = (node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and node.module)
-    homes = {alias.asname: node.module for node in lines for alias in node.names if alias.asname}
-    assert sorted(homes) == zeus21_aniso.__all__
-    for name, home in homes.items():
-        assert getattr(zeus21_aniso, name) is getattr(sys.modules[f"zeus21_aniso.{home}"], name)

@@ -2,7 +2,7 @@
 
 A term is of first order in the Pop III rate, which the engine writes as a sum of a few functions of the
 speed. So its T21 is the sum, over those functions, of the engine's δT21(k, z) times the function's modes in
-the box.
+the box. Each function is first averaged over the variance that the box lacks, as the box's own rate is.
 """
 
 import numpy as np
@@ -10,7 +10,8 @@ from scipy.interpolate import CubicSpline
 from scipy.special import eval_genlaguerre
 
 from zeus21_aniso.engine.population import velocity_mixture, velocity_moments
-from zeus21_aniso.engine.velocity.box import draw_speed, evolve
+from zeus21_aniso.engine.velocity.box import evolve
+from zeus21_aniso.engine.velocity.box_speed import draw_speed, variance_held, whole_speeds
 from zeus21_aniso.engine.velocity.inputs import VelocityInputs
 from zeus21_aniso.engine.velocity.rate import maxwellian, on_shells, rate_shapes
 from zeus21_aniso.engine.velocity.shells import step_window
@@ -45,9 +46,11 @@ def powers(
     found = {"box": np.array([binned_power(box, field) for field in evolve(inputs, box, speed, rows)])}
     place = np.rint(speed / (inputs.rms * SPEEDS[1])).astype(int).clip(max=len(SPEEDS) - 1)
     k = np.linspace(box.k.min(), box.k.max(), 300)
+    averaging = whole_speeds(SPEEDS, SPEEDS[::4], variance_held(inputs, box))
     for name in steps:
         given = inputs.only(STEPS[name].needs)
         functions, amounts = rate_parts(given)
+        functions = functions[:, ::4] @ averaging.T
         modes = np.array([box.modes(function.astype(np.float32)[place]) for function in functions])
         window = step_window(STEPS[name].window, k, given.shells.radii, given.near)
         changes = transfer(given, window, amounts[..., : len(window)])

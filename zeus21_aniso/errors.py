@@ -36,7 +36,7 @@ class InputError(AnisoError, ValueError):
 
 
 class SnapshotError(InputError):
-    """A snapshot is missing, damaged, from a newer release, or too old for what is asked of it.
+    """A snapshot is missing, damaged, of a newer format, or lacks what is asked of it.
 
     Examples
     --------

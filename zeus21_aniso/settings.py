@@ -2,9 +2,11 @@
 
 There are three choices. The *mode* is which ξ_U to use. `fast` picks the *engine*: our series, or Zeus21's
 own loops. The *term* is the form of the velocity term, and names a *step*, a row of `steps.py`.
+
+A user can name the mode and the term at several *levels*, such as a call's keywords or `enable`. What one
+level names is a `Choice`, and `settle` turns those of all levels into the `Settings` of a run.
 """
 
-from collections.abc import Mapping
 from numbers import Integral
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -13,23 +15,7 @@ from .errors import InputError
 from .steps import STEPS, TERMS, Step
 
 MODES = ("isotropic", "exact", "clipped")
-WINDOWS = ("tophat", "shell")
-TERM_KEYWORDS = ("velocity_term", "velocity_window", "lw_response")
-
-
-class Default(str):
-    """A string that is a default argument, so that we can tell whether the caller gave that word or none."""
-
-
-class _Off(int):
-    """A False that is a default argument, so that we can tell it from a False that the caller gave."""
-
-    def __repr__(self) -> str:
-        return "False"
-
-
-EXACT, TOPHAT = Default("exact"), Default("tophat")
-OFF: Any = _Off()
+_ON_SPHERES = ("isotropic", "clipped")  # these modes mean Zeus21's spheres, unless a term is named with them
 
 
 def check_mode(mode: object) -> str:
@@ -51,48 +37,6 @@ def check_term(term: object, where: str = "") -> str:
     return term
 
 
-def chosen_term(term: object, window: object, lw_response: object, otherwise: str = TOPHAT) -> str:
-    """Return the name of the step that velocity_term, velocity_window and lw_response ask for together.
-
-    Whatever those keywords leave open is as in the step `otherwise`.
-    """
-    given: dict[str, object] = {}
-    if window is not None and not isinstance(window, Default):
-        if not isinstance(window, str) or window not in WINDOWS:
-            raise InputError(
-                f"Unknown window {window!r}. Give velocity_term='tophat' or 'full' in its place."
-            )
-        given["velocity_window"] = window
-    if lw_response is not None and not isinstance(lw_response, _Off):
-        given["lw_response"] = check_flag("lw_response", lw_response)
-    if term is not None:
-        for name, value in given.items():
-            if STEPS[check_term(term)].record[name] != value:
-                raise InputError(
-                    f"velocity_term={term!r} conflicts with {name}={value!r}. Give velocity_term alone."
-                )
-        return check_term(term)
-    if given.items() <= STEPS[otherwise].record.items():
-        return STEPS[otherwise].name if "velocity_window" in given else otherwise
-    wanted = {"velocity_window": STEPS[otherwise].record["velocity_window"], "lw_response": False} | given
-    for name in TERMS:
-        if wanted.items() <= STEPS[name].record.items():
-            return name
-    raise InputError(
-        "The Lyman-Werner response is a part of the velocity term on shells, and cannot go with Zeus21's "
-        "spheres. Give velocity_term='full' alone (--velocity-term full on the command line), which includes "
-        "it."
-    )
-
-
-def recorded_term(record: Mapping[str, Any]) -> str:
-    """Return today's name of the velocity term in `record`, which any release may have written."""
-    term, window, lw_response = map(record.get, TERM_KEYWORDS)
-    if term == "full" and "velocity_spectrum" not in record:  # only release 0.4.0 wrote such a record
-        return "gas"
-    return term or chosen_term(None, window, lw_response, "tophat")
-
-
 def host_name(host: object) -> str | None:
     """The name of the package that a user has given as `host`."""
     name = host.__name__ if isinstance(host, ModuleType) else host
@@ -102,11 +46,11 @@ def host_name(host: object) -> str | None:
 
 
 class Settings(NamedTuple):
-    """The arguments of `enable`. In a budget, `term` may also be a step that a user cannot choose."""
+    """The settings of one run. In a budget, `term` may also be a step that a user cannot choose."""
 
-    mode: str = EXACT  # a `Default`, if the user has left the mode out
+    mode: str = "exact"
     fast: bool = True
-    term: str = TOPHAT  # a `Default`, if the user has left the term out
+    term: str = "tophat"
 
     @property
     def step(self) -> Step:
@@ -130,3 +74,40 @@ class Settings(NamedTuple):
 
 STOCK = Settings("isotropic", term="tophat")
 STOCK_AND_FULL = {"stock": STOCK, "full": Settings(term="full")}
+
+
+class Choice(NamedTuple):
+    """What one level names. A mode or a term that it leaves out is None."""
+
+    mode: str | None = None
+    term: str | None = None
+    fast: bool = True
+
+    def checked(self) -> "Choice":
+        mode = "exact" if self.mode is None else self.mode
+        term = "tophat" if self.term is None else check_term(self.term)
+        return self._replace(fast=Settings(mode, self.fast, term).checked().fast)
+
+
+class Levels(NamedTuple):
+    """The choices that stand around a call: those of its `using` blocks, and that of `enable`."""
+
+    blocks: tuple[Choice, ...] = ()  # the innermost comes first
+    enabled: Choice | None = None
+
+
+def settle(call: Choice, levels: Levels, term: str | None = None, flag: bool | None = None) -> Settings:
+    """Return the settings of a run, by the one rule that docs/script.md states. They are not yet checked.
+
+    `term` and `flag` are the model's own velocity term and USE_ANISO_XI_ETA. The engine is that of the
+    innermost block, or else of `enable`.
+    """
+    enabled = levels.enabled or Choice()
+    when_on = "clipped" if enabled.mode == "clipped" else "exact"
+    model = Choice({None: None, True: when_on, False: "isotropic"}[flag], term)
+    in_order = (call, *levels.blocks, model, enabled)
+
+    mode = next((level.mode for level in in_order if level.mode), "exact")
+    deciding = next((level for level in in_order if level.term or level.mode in _ON_SPHERES), model)
+    switch = (*levels.blocks, enabled)[0]
+    return Settings(mode, switch.fast, deciding.term or model.term or "tophat")

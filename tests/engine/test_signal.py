@@ -93,3 +93,10 @@ def test_cache_follows_content_and_stays_small():
         cache.get(digest(array), lambda: calls.append(array[0]))
     assert calls == [0, 1, 2, 1]
     assert digest(array) != digest(array.reshape(2, 2))
+
+
+def test_an_entry_that_is_computed_again_counts_as_the_newest():
+    cache = Cache(2)
+    for key, holds in (("a", None), ("b", None), ("a", lambda _: False), ("c", None)):
+        cache.get(key, key.upper, holds)
+    assert [cache.peek(key) for key in "abc"] == ["A", None, "C"]

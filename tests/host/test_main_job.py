@@ -15,7 +15,7 @@ from plain_zeus21 import cosmology
 
 spectra = zeus21.Power_Spectra(*cosmology(1.2)())
 np.save(sys.argv[1], spectra.Deltasq_T21)
-print(spectra.aniso.xi_U, spectra.aniso.velocity_window, spectra.aniso.engine)
+print(spectra.aniso.xi_U, spectra.aniso.velocity_term, spectra.aniso.engine)
 """
 
 
@@ -23,11 +23,11 @@ print(spectra.aniso.xi_U, spectra.aniso.velocity_window, spectra.aniso.engine)
 def test_compare_paper_and_an_unchanged_script_agree(host, tmp_path):
     (tmp_path / "script.py").write_text(UNCHANGED.format(examples=str(ROOT / "examples")))
     powers = []
-    for window, option in (("tophat", []), ("shell", ["--velocity-window", "shell"])):
+    for window, option in (("tophat", []), ("shell", ["--velocity-term", "shell"])):
         compared = host.command("compare", "paper", *option, "-o", window, cwd=tmp_path)
         assert compared.returncode == 0, compared.stderr
         summary = json.loads((tmp_path / window / "summary.json").read_text())
-        assert (summary["source"], summary["velocity_window"]) == ("live", window)
+        assert (summary["source"], summary["velocity_term"]) == ("live", window)
         ran = host.command("run", *option, "script.py", "power.npy", cwd=tmp_path)
         assert ran.stdout.splitlines()[-1:] == [f"exact {window} series"], ran.stderr
         powers.append(np.load(tmp_path / "power.npy").ravel())

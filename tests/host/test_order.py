@@ -9,7 +9,7 @@ import zeus21_aniso
 from zeus21_aniso.engine.cache import clear_caches
 
 ASTROPHYSICS = ({}, {"A_vcb": 1.2, "epsstar": 0.05}, {"A_vcb": 3.0, "beta_vcb": 3.0})
-OPTIONS = ({}, {"xi_U": "isotropic", "velocity_window": "shell"})
+OPTIONS = ({}, {"xi_U": "isotropic", "velocity_term": "shell"})
 
 
 def test_results_are_identical_in_any_order_of_cosmologies_and_astrophysics(host):

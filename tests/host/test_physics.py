@@ -174,7 +174,7 @@ def test_a_snapshot_repeats_the_live_run(host, tmp_path):
     parameters = host.parameters(**host.small, FLAG_DO_DENS_NL=True, RSD_MODE=2)
     take_snapshot(NamedSource(host.pipeline, parameters)).save(tmp_path / "model.npz")
     for window, modes in (("tophat", MODES), ("shell", MODES[:2])):
-        stored = za.compare_model(tmp_path / "model.npz", velocity_window=window)
+        stored = za.compare_model(tmp_path / "model.npz", velocity_term=window)
         live = host.compare(parameters, window)
         for mode in modes:
             assert np.allclose(stored.power[mode], live.power[mode], rtol=1e-7, atol=0)

@@ -93,7 +93,7 @@ def test_a_snapshot_keeps_its_models_term_and_makes_a_box(one_host, tmp_path):
 
 def test_snapshot_3_says_what_it_lacks(no_zeus21):
     path = TESTS / "released" / "0.3.0" / "snapshot.npz"
-    assert "format version 3, which lacks the gas's response" in za.budget(path).undefined["full"]
+    assert "lacks the gas's response" in za.budget(path).undefined["full"]
     for call in (lambda: za.compare_model(path, velocity_term="full"), lambda: za.simulate(path)):
         with pytest.raises(za.SnapshotError, match="zeus21-aniso snapshot MODEL"):
             call()

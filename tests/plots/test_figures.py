@@ -30,7 +30,9 @@ def test_the_figure_and_the_table_show_the_redshift_of_each_largest_change():
         "exact": flat + (z == z[33])[:, None],
         "clipped": flat + (z == z[45])[:, None],
     }
-    result = za.Comparison(z, np.array([0.1, 0.2]), power, {}, {})
+    result = za.Comparison(
+        z, np.array([0.1, 0.2]), power, {}, {"velocity_term": "tophat"}, stock=power["isotropic"]
+    )
     labels = [text.get_text() for text in result.plot().legends[0].get_texts()]
     for peak in z[[33, 45]]:
         assert f"$z$ = {peak:.1f}" in labels and f"\n{peak:.3f} " in result.table()
@@ -54,8 +56,8 @@ def test_a_band_whose_bins_differ_in_z_is_drawn_whole(no_zeus21, tmp_path):
 
 @pytest.mark.parametrize("ends", [(0.03, 0.3), (1.1, 40), (1e-4, 3e-3), (0.3, 30), (1e-6, 1e6)])
 def test_tick_labels_of_the_plot_do_not_overlap(ends):
-    rows = [dict.fromkeys("abcd", value) for value in ends]
-    figure = scan_figure("abcd", rows, [0.01, 0.01], "stock")
+    rows = [dict.fromkeys("abcd", value) | {"change": 0.01} for value in ends]
+    figure = scan_figure("abcd", rows, "stock")
     figure.draw_without_rendering()
     axes = figure.axes[0]
     low, high = axes.get_xlim()

@@ -3,7 +3,6 @@
 import asyncio
 import functools
 import inspect
-import multiprocessing
 
 import numpy as np
 import pytest
@@ -164,16 +163,6 @@ def test_a_global_of_a_monkeypatch_is_part_of_the_identity(standin, tmp_path, mo
     notebook["BOOST"] = 2.0
     with pytest.raises(za.InputError, match="different scan"):
         za.scan({"grid": {"A_vcb": [1]}}, tmp_path)
-
-
-def test_a_change_of_mode_under_a_running_pool_gets_a_notice(standin):
-    za.enable()
-    with (
-        multiprocessing.get_context("spawn").Pool(1),
-        pytest.warns(za.AnisoWarning, match="keep the mode"),
-        za.using("isotropic"),
-    ):
-        pass
 
 
 def test_tasks_that_share_a_pool_get_a_notice(standin):

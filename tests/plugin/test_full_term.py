@@ -1,16 +1,12 @@
 """`velocity_term` in live runs, and the velocity term alone."""
 
-import copy
-import warnings
-
 import numpy as np
 import pytest
-from support import assert_agree, assert_identical, one_notice, reference_error
+from support import assert_agree, one_notice, reference_error
 
 import zeus21_aniso as za
-from zeus21_aniso.cli import main
 from zeus21_aniso.engine.velocity.gas import Gas
-from zeus21_aniso.settings import STOCK, chosen_term
+from zeus21_aniso.settings import STOCK
 from zeus21_aniso.steps import GAS, TERMS
 
 FULL = {"velocity_term": "full"}
@@ -18,51 +14,6 @@ FULL = {"velocity_term": "full"}
 
 def close(ours, theirs, tolerance):
     return np.all(np.abs(ours - theirs) <= tolerance * np.abs(theirs).max(axis=1, keepdims=True))
-
-
-def test_every_way_to_ask_for_the_full_term_gives_the_same_result(host):
-    cls, arguments = host.zeus21.Power_Spectra, host.arguments(zmin=20.0)
-    expected = za.Power_Spectra(*arguments, **FULL)
-    info = expected.aniso
-    assert (info.velocity_term, info.velocity_window, info.lw_response, info.notes) == (
-        "full",
-        "shell",
-        True,
-        (),
-    )
-    with za.using():
-        assert_identical(cls(*arguments, **FULL), expected)
-    za.enable(**FULL)
-    assert_identical(cls(*arguments), expected)
-    assert cls(*arguments, lw_response=False).aniso.velocity_term == "shell"
-    result = za.compare(*arguments, **FULL)
-    assert np.array_equal(result.power["exact"], expected.Deltasq_T21)
-    assert np.array_equal(result.stock, cls(*arguments, xi_U="isotropic", velocity_term="tophat").Deltasq_T21)
-
-
-@pytest.mark.parametrize(
-    ("given", "expected"),
-    [
-        ((None, None, None), "tophat"),
-        ((None, "shell", None), "shell"),
-        ((None, "shell", np.True_), "lw_response"),
-        (("shell", "shell", False), "shell"),
-        (("full", "shell", True), "full"),
-    ],
-)
-def test_the_older_keywords_are_translated(given, expected):
-    assert chosen_term(*given) == expected
-
-
-def test_conflicts_and_unknown_terms_are_refused(standin, capsys):
-    for call in (za.enable, za.compare_model, za.Power_Spectra):
-        for older in ({"velocity_window": "tophat"}, {"lw_response": False}):
-            with pytest.raises(za.InputError, match="'full' conflicts with"):
-                call(**FULL, **older)
-        with pytest.raises(za.InputError, match="Unknown velocity_term 'unsmoothed'"):
-            call(velocity_term="unsmoothed")
-    assert main(["compare", "--velocity-term", "full", "--velocity-window", "tophat"]) == 1
-    assert "conflicts" in capsys.readouterr().err and not za.is_enabled()
 
 
 def test_the_engines_agree_on_the_full_term(host):
@@ -187,55 +138,6 @@ def test_what_a_constructor_makes_from_the_power_gets_a_notice(one_host, tmp_pat
     arguments = one_host.arguments(zmin=25.0)
     with one_host.edited(tmp_path, "__init__", "self.P21 = self.Deltasq_T21 / self._k3over2pi2").active():
         one_notice(lambda: za.Power_Spectra(*arguments, **FULL), "If P21 is made from it")
-
-
-def test_a_term_that_is_left_out_gets_a_notice(standin, tmp_path):
-    arguments = standin.arguments()
-    spheres = za.Power_Spectra(*arguments)
-
-    def in_a_block(*mode, **term):
-        with za.using(*mode, **term):
-            return standin.zeus21.Power_Spectra(*arguments)
-
-    za.enable(velocity_window="shell")
-    lost = "velocity_term='shell' is enabled, but this call leaves the term out"
-    for call in (in_a_block, lambda: za.Power_Spectra(*arguments)):
-        assert_identical(one_notice(call, lost), spheres)
-    for call in (
-        lambda: za.compare(*arguments),
-        za.compare_model,
-        lambda: za.power(z=15, k=0.1),
-        lambda: za.scan({"grid": {"A_vcb": [1]}}, tmp_path),
-    ):
-        one_notice(call, lost)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", za.AnisoWarning)
-        for mode, term in (
-            ("isotropic", {}),
-            ("exact", {"velocity_term": "tophat"}),
-            ("exact", {"velocity_window": "tophat"}),
-        ):
-            assert in_a_block(mode, **term).aniso.velocity_term == "tophat"
-            za.Power_Spectra(*arguments, xi_U=mode, **term)
-        standin.zeus21.Power_Spectra(*arguments)
-    one_notice(za.enable, lost)
-
-
-@pytest.mark.filterwarnings("error::zeus21_aniso.AnisoWarning")
-def test_turning_the_correction_off_under_an_enabled_term_says_how_to_get_stock(supported):
-    cls, (user, cosmo, *others) = supported.zeus21.Power_Spectra, supported.arguments()
-    expected = za.Power_Spectra(user, cosmo, *others, xi_U="isotropic", velocity_term="shell")
-    flagged = copy.copy(cosmo)
-    flagged.USE_ANISO_XI_ETA = False
-    za.enable(velocity_term="shell")
-    for call in (lambda: cls(user, cosmo, *others, xi_U="isotropic"), lambda: cls(user, flagged, *others)):
-        found = one_notice(call, "not stock Zeus21's.*xi_U='isotropic' and velocity_term='tophat'")
-        assert_identical(found, expected)
-        assert "not stock" in found.aniso.notes[0]
-    for term in ("shell", "tophat"):
-        assert cls(user, flagged, *others, velocity_term=term).aniso.velocity_term == term
-    za.enable("isotropic", velocity_term="shell")
-    assert_identical(cls(user, cosmo, *others), expected)
 
 
 def test_zeus21s_betas_rebuild_the_power_but_for_the_response_of_the_gas(host, monkeypatch):

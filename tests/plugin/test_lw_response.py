@@ -1,4 +1,4 @@
-"""`lw_response=True` in live runs and in saved results."""
+"""The term "lw_response" in live runs and in saved results."""
 
 import copy
 import json
@@ -18,35 +18,16 @@ from zeus21_aniso.models.sources import NamedSource
 from zeus21_aniso.settings import Settings
 from zeus21_aniso.steps import FEEDBACK
 
-SHELL = {"velocity_window": "shell"}
-RESPONSE = SHELL | {"lw_response": True}
-OPTIONS = ["--velocity-window", "shell", "--lw-response"]
-
-
-def test_every_way_to_ask_for_the_lw_response_gives_the_same_result(host):
-    cls, arguments = host.zeus21.Power_Spectra, host.arguments(zmin=20.0)
-    expected, shells = (za.Power_Spectra(*arguments, **more) for more in (RESPONSE, SHELL))
-    assert (expected.aniso.lw_response, shells.aniso.lw_response, expected.aniso.engine) == (
-        True,
-        False,
-        "series",
-    )
-    assert "velocity_term='lw_response'" in repr(expected.aniso)
-    with za.using(**RESPONSE):
-        assert_identical(cls(*arguments), expected)
-        assert_identical(cls(*arguments, lw_response=False), shells)
-        assert not cls(*arguments, velocity_window="tophat").aniso.lw_response
-    za.enable(**SHELL)
-    assert_identical(cls(*arguments, lw_response=True), expected)
-    result = za.compare(*arguments, **RESPONSE)
-    assert result.lw_response and np.array_equal(result.power["exact"], expected.Deltasq_T21)
+SHELL = {"velocity_term": "shell"}
+RESPONSE = {"velocity_term": "lw_response"}
+OPTIONS = ["--velocity-term", "lw_response"]
 
 
 @pytest.mark.parametrize("mode", ["exact", "isotropic"])
 def test_the_engines_agree_on_the_lw_response(host, mode):
     arguments = host.arguments(zmin=25.0)
     series, loops = (za.Power_Spectra(*arguments, xi_U=mode, fast=fast, **RESPONSE) for fast in (True, False))
-    assert (loops.aniso.engine, loops.aniso.lw_response) == ("host", True)
+    assert (loops.aniso.engine, loops.aniso.velocity_term) == ("host", "lw_response")
     assert_agree(series, loops)
 
 
@@ -203,27 +184,11 @@ def test_a_zeus21_with_no_feedback_to_read_keeps_its_other_steps(supported):
     assert "all_shells" in budget.power and "is not where it was" in budget.undefined["lw_response"]
 
 
-def test_the_lw_response_is_refused_without_shells(standin, tmp_path, capsys):
-    arguments = standin.arguments()
-    calls = [za.enable, za.compare_model, za.Power_Spectra, za.compare]
-    calls += [lambda **more: za.scan({"grid": {"A_vcb": [1]}}, tmp_path, **more)]
-    calls += [lambda **more: standin.zeus21.Power_Spectra(*arguments, **more)]
-    with za.using():
-        for call in calls:
-            with pytest.raises(za.InputError, match=r"cannot go with Zeus21's spheres.*velocity_term='full'"):
-                call(lw_response=True)
-    with pytest.raises(za.InputError, match="lw_response must be True or False"):
-        za.enable(lw_response="no", **SHELL)
-    for command in (["compare"], ["run", __file__]):
-        assert main([command[0], "--lw-response", *command[1:]]) == 1
-        assert "--velocity-term full" in capsys.readouterr().err
-
-
 def test_compare_records_the_lw_response_without_zeus21(no_zeus21, tmp_path, capsys):
     assert main(["compare", "tutorial", *OPTIONS, "-o", str(tmp_path)]) == 0
     assert "on shells with the LW response" in capsys.readouterr().out
-    assert json.loads((tmp_path / "summary.json").read_text())["lw_response"] is True
-    assert za.compare_model(**SHELL).summary()["lw_response"] is False
+    assert json.loads((tmp_path / "summary.json").read_text())["velocity_term"] == "lw_response"
+    assert za.compare_model(**SHELL).summary()["velocity_term"] == "shell"
 
 
 def test_a_scan_records_the_lw_response_and_never_resumes_with_another_setting(one_host, tmp_path):
@@ -231,13 +196,13 @@ def test_a_scan_records_the_lw_response_and_never_resumes_with_another_setting(o
     source = {"base": "paper", **model, "grid": {"A_vcb": [1]}}
     for name, options, other in (("with", RESPONSE, SHELL), ("without", SHELL, RESPONSE)):
         za.scan(source, tmp_path / name, progress=False, **options)
-        with pytest.raises(za.InputError, match="different scan: see lw_response"):
+        with pytest.raises(za.InputError, match="different scan: see velocity_term"):
             za.scan(source, tmp_path / name, **other)
-        manifest, is_on = json.loads((tmp_path / name / "scan.json").read_text()), name == "with"
-        assert (manifest["scan"]["lw_response"], manifest["format_version"]) == (is_on, 4)
+        manifest, term = json.loads((tmp_path / name / "scan.json").read_text()), options["velocity_term"]
+        assert (manifest["scan"]["velocity_term"], manifest["format_version"]) == (term, 5)
         with np.load(tmp_path / name / "models" / "000000.npz") as stored:
             expected = za.compare(*one_host.arguments(**model), **options).power["exact"]
-            assert stored["lw_response"] == is_on and np.allclose(
+            assert stored["velocity_term"] == term and np.allclose(
                 stored["exact"], expected, rtol=1e-7, atol=0
             )
 
@@ -245,16 +210,19 @@ def test_a_scan_records_the_lw_response_and_never_resumes_with_another_setting(o
 def test_an_older_snapshot_says_how_to_remake_it(no_zeus21):
     path, remake = (
         TESTS / "released" / "0.2.0" / "snapshot.npz",
-        r"format version 2.*zeus21-aniso snapshot MODEL",
+        r"earlier release.*zeus21-aniso snapshot MODEL",
     )
     with pytest.raises(za.SnapshotError, match=remake):
         za.compare_model(path, **RESPONSE)
     budget = za.budget(path)
-    for step in ("lw_response", "all"):
+    for step in ("lw_response", None):
         with pytest.raises(za.SnapshotError, match=remake):
             budget.peak(step)
-    assert "lw_response has no value" in budget.table() and "format version 2" in budget.table()
-    for results in (pickle.loads(pickle.dumps(budget)).power, za.forecast(path).significance):
+    assert "lw_response has no value" in budget.table() and "earlier release" in budget.table()
+    for results in (
+        pickle.loads(pickle.dumps(budget)).power,
+        za.forecast(path, mu=0.6, alcock_paczynski=False).significance,
+    ):
         with pytest.raises(KeyError, match=remake):
             results["lw_response"]
 

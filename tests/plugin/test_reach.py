@@ -1,7 +1,6 @@
 """The switch reaches every Zeus21: under any name, after a reload, and in threads and workers."""
 
 import importlib
-import multiprocessing
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -115,11 +114,6 @@ if __name__ == "__main__":
 """
     (tmp_path / "script.py").write_text(SCRIPT.format(package="zeus21") + main)
     assert supported.python(tmp_path / "script.py").stdout == "clipped\n"
-
-
-def test_workers_that_are_already_running_get_a_notice(standin):
-    with multiprocessing.get_context("spawn").Pool(1):
-        one_notice(za.enable, "already running")
 
 
 @pytest.mark.parametrize("first", ["enable", "reload"])

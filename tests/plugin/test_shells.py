@@ -1,11 +1,11 @@
-"""`velocity_window="shell"` in live runs."""
+"""`velocity_term="shell"` in live runs."""
 
 import copy
 import json
 
 import numpy as np
 import pytest
-from support import assert_agree, assert_identical, change, one_notice, read_csv, shells_by_quadrature
+from support import assert_agree, change, one_notice, read_csv, shells_by_quadrature
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
@@ -14,20 +14,7 @@ from zeus21_aniso.host.tables.velocity import VelocityReader
 from zeus21_aniso.settings import Settings
 from zeus21_aniso.steps import SHELLS
 
-SHELL = {"velocity_window": "shell"}
-
-
-def test_every_way_to_ask_for_shells_gives_the_same_result(any_host):
-    cls, arguments = any_host.zeus21.Power_Spectra, any_host.arguments(zmin=20.0)
-    expected, default = za.Power_Spectra(*arguments, **SHELL), za.Power_Spectra(*arguments)
-    assert (expected.aniso.velocity_window, default.aniso.velocity_window) == ("shell", "tophat")
-    assert expected.aniso.engine == "series" and change(expected, default) > 1e-3
-    with za.using(**SHELL):
-        assert_identical(cls(*arguments), expected)
-        assert_identical(cls(*arguments, velocity_window="tophat"), default)
-    za.enable()
-    assert_identical(cls(*arguments, **SHELL), expected)
-    assert np.array_equal(za.compare(*arguments, **SHELL).power["exact"], expected.Deltasq_T21)
+SHELL = {"velocity_term": "shell"}
 
 
 @pytest.mark.parametrize("mode", ["exact", "isotropic"])
@@ -88,13 +75,13 @@ def test_shells_have_a_value_for_strong_feedback_on_a_coarse_grid(host, A_vcb, b
 
 def test_clipped_and_unknown_windows_are_refused(standin):
     arguments = standin.arguments()
-    with pytest.raises(za.InputError, match="Unknown window 'unsmoothed'"):
-        za.enable(velocity_window="unsmoothed")
+    with pytest.raises(za.InputError, match="Unknown velocity_term 'unsmoothed'"):
+        za.enable(velocity_term="unsmoothed")
     with pytest.raises(za.InputError, match="no meaning on shells"):
         za.enable("clipped", **SHELL)
     assert not za.is_enabled()
-    with za.using(**SHELL), pytest.raises(za.InputError, match="no meaning on shells"):
-        standin.zeus21.Power_Spectra(*arguments, xi_U="clipped")
+    with za.using("clipped"), pytest.raises(za.InputError, match="no meaning on shells"):
+        standin.zeus21.Power_Spectra(*arguments, **SHELL)
     assert "no meaning on shells" in za.compare(*arguments, **SHELL).undefined["clipped"]
 
 
@@ -129,12 +116,12 @@ def test_shells_are_refused_under_21cmfast_emulation(any_host):
 def test_without_pop_iii_shells_give_a_notice_and_stay_tophat(standin):
     arguments = standin.arguments(USE_POPIII=False)
     spectra = one_notice(lambda: za.Power_Spectra(*arguments, xi_U="isotropic", **SHELL), "nothing to act on")
-    assert spectra.aniso.velocity_window == "tophat"
+    assert spectra.aniso.velocity_term == "tophat"
 
 
 def test_compare_and_scan_record_the_window(supported, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    option, scan = ["--velocity-window", "shell"], ["scan", "scan.toml", "-o", "scan"]
+    option, scan = ["--velocity-term", "shell"], ["scan", "scan.toml", "-o", "scan"]
     assert main(["compare", *option, "-o", "out"]) == 0
     output = capsys.readouterr().out
     assert "exact + shell" in output and "clipped" not in output
@@ -143,7 +130,7 @@ def test_compare_and_scan_record_the_window(supported, tmp_path, monkeypatch, ca
     (tmp_path / "scan.toml").write_text('base = "paper"\n[grid]\nA_vcb = [1]')
     assert main([*scan, *option]) == 0
     manifest = json.loads((tmp_path / "scan" / "scan.json").read_text())
-    assert summary["velocity_window"] == manifest["scan"]["velocity_window"] == "shell"
+    assert summary["velocity_term"] == manifest["scan"]["velocity_term"] == "shell"
     peak = float(read_csv(tmp_path / "scan" / "scan.csv")[0]["peak"])
     assert peak == pytest.approx(summary["peak"]["exact"]["value"], rel=1e-8)
-    assert main(scan) == 1 and "see velocity_window" in capsys.readouterr().err
+    assert main(scan) == 1 and "see velocity_term" in capsys.readouterr().err

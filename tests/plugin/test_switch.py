@@ -1,6 +1,5 @@
 """Every form of the switch, on the stand-in and on each real Zeus21."""
 
-import copy
 import functools
 import gc
 import inspect
@@ -10,7 +9,7 @@ import warnings
 
 import numpy as np
 import pytest
-from support import MODES, assert_agree, assert_identical, attributes, change, one_notice
+from support import MODES, assert_agree, assert_identical, attributes, change
 
 import zeus21_aniso as za
 
@@ -79,8 +78,7 @@ def test_using_nests_and_restores_after_an_exception(any_host):
     assert not za.is_enabled()
 
 
-@pytest.mark.parametrize(("flag", "expected"), [(True, "exact"), (False, "isotropic"), (None, "clipped")])
-@pytest.mark.filterwarnings("ignore:This cosmology has USE_ANISO_XI_ETA")
+@pytest.mark.parametrize(("flag", "expected"), [(True, "clipped"), (False, "isotropic"), (None, "clipped")])
 def test_the_keyword_decides_then_the_flag_then_enable(any_host, monkeypatch, flag, expected):
     zeus21, (user, cosmo, *others) = any_host.zeus21, any_host.arguments()
     given = {"omegac": 0.12, "USE_RELATIVE_VELOCITIES": True} | (
@@ -99,6 +97,7 @@ def test_the_keyword_decides_then_the_flag_then_enable(any_host, monkeypatch, fl
     assert spectra.aniso.xi_U == expected
     assert_agree(spectra, za.Power_Spectra(user, cosmo, *others, xi_U=expected))
     assert zeus21.Power_Spectra(user, flagged, *others, xi_U="clipped").aniso.xi_U == "clipped"
+    za.disable()
     assert za.Power_Spectra(user, flagged, *others).aniso.xi_U == ("isotropic" if flag is False else "exact")
 
 
@@ -106,7 +105,7 @@ def test_the_options_pass_through_keyword_calls_subclasses_and_wrappers(any_host
     cls, arguments = any_host.zeus21.Power_Spectra, any_host.arguments()
     named = dict(zip(inspect.signature(cls).parameters, arguments, strict=False))
     expected = za.Power_Spectra(*arguments, xi_U="clipped").Deltasq_T21
-    on_shells = za.Power_Spectra(*arguments, velocity_window="shell").Deltasq_T21
+    on_shells = za.Power_Spectra(*arguments, velocity_term="shell").Deltasq_T21
 
     class Mine(cls):
         def __init__(self):
@@ -117,7 +116,7 @@ def test_the_options_pass_through_keyword_calls_subclasses_and_wrappers(any_host
         hook = cls.__init__
         patch.setattr(cls, "__init__", functools.wraps(hook)(lambda *a, **k: hook(*a, **k)))
         assert np.array_equal(za.Power_Spectra(**named, xi_U="clipped").Deltasq_T21, expected)
-        assert np.array_equal(cls(**named, velocity_window="shell").Deltasq_T21, on_shells)
+        assert np.array_equal(cls(**named, velocity_term="shell").Deltasq_T21, on_shells)
 
 
 @pytest.mark.parametrize("fast", [True, False])
@@ -196,24 +195,3 @@ def test_calls_do_not_grow_memory(standin):
     finally:
         tracemalloc.stop()
     assert later - first < 100_000
-
-
-@pytest.mark.filterwarnings("error::zeus21_aniso.AnisoWarning")
-@pytest.mark.parametrize(
-    ("flag", "mode", "advice"),
-    [
-        (True, "isotropic", "For stock Zeus21"),
-        (True, "clipped", "xi_U='clipped'"),
-        (False, "exact", "xi_U='exact'"),
-    ],
-)
-def test_a_flag_that_overrides_the_chosen_mode_gets_a_notice(supported, flag, mode, advice):
-    cls, (user, cosmo, *others) = supported.zeus21.Power_Spectra, supported.arguments()
-    cosmo, expected = copy.copy(cosmo), "exact" if flag else "isotropic"
-    cosmo.USE_ANISO_XI_ETA = flag
-    with za.using(mode):
-        found = one_notice(lambda: cls(user, cosmo, *others), f"overrides the mode '{mode}'.*{advice}")
-        assert found.aniso.xi_U == expected and cls(user, cosmo, *others, xi_U=mode).aniso.xi_U == mode
-    for no_conflict in (za.using(), za.using(expected)):
-        with no_conflict:
-            assert_identical(cls(user, cosmo, *others), found)

@@ -6,6 +6,7 @@ from support import reference_error
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
+from zeus21_aniso.settings import Settings
 from zeus21_aniso.study.budget import COLUMNS, _grid_error, budget_of
 
 PAPER = {  # effect, z and k, from the computation apart from this package that also gave tests/data
@@ -13,13 +14,20 @@ PAPER = {  # effect, z and k, from the computation apart from this package that 
     "unsmoothed": (0.024, 30.68, 0.0343),
     "shell_window": (-0.252, 17.81, 0.0878),
     "all_shells": (0.877, 21.00, 0.0115),
-    "total": (0.847, 20.65, 0.0115),
     "lw_response": (-0.459, 18.71, 0.0115),
     "gas": (-0.177, 19.02, 0.0115),
     "rate": (-0.074, 18.71, 0.0115),
     "full": (0.245, 18.71, 0.0402),
-    "all": (-0.709, 19.02, 0.0115),
 }
+
+
+def test_every_default_is_the_full_term_against_stock(no_zeus21):
+    budget = za.budget(progress=False)
+    assert budget.peak() == pytest.approx((-0.760, 19.02, 0.0115), rel=5e-3)
+    assert np.array_equal(budget.effect(), budget.change("full"))
+    assert np.array_equal(budget.change(), budget.change("full"))
+    for step, change in (("all_shells", 0.847), ("lw_response", -0.709)):
+        assert budget.summary()["change"][step]["value"] == pytest.approx(change, rel=5e-3)
 
 
 def test_the_budget_command_gives_the_reference_numbers_without_zeus21(no_zeus21, tmp_path, capsys):
@@ -43,9 +51,9 @@ def test_the_budget_command_gives_the_reference_numbers_without_zeus21(no_zeus21
         "shell_window",
         "all_shells",
         "lw_response",
-        "full",
         "gas",
         "rate",
+        "full",
     )
     z, k = np.unique(table["z"]), np.unique(table["k"])
     for column, reference, mode in (("stock", "paper", "isotropic"), ("all_shells", "paper-shell", "exact")):
@@ -55,7 +63,7 @@ def test_the_budget_command_gives_the_reference_numbers_without_zeus21(no_zeus21
 
 
 def test_the_grids_error_and_changed_parameters_need_zeus21(no_zeus21):
-    assert 0.5 < za.budget("tutorial").peak().value < 1.5
+    assert za.budget("tutorial").change("all_shells").max() > 0.5
     with pytest.raises(za.HostMissingError, match="own error needs Zeus21"):
         za.budget(grid_error=True)
     with pytest.raises(za.HostMissingError, match="need Zeus21"):
@@ -65,7 +73,9 @@ def test_the_grids_error_and_changed_parameters_need_zeus21(no_zeus21):
 def test_a_live_budget_is_the_snapshots(reference_host, paper):
     result = budget_of(reference_host.model(precisionboost=1.2, zmin=10.0))
     for step in ("unsmoothed", "shell_window"):
-        assert np.allclose(result.power[step], paper.signal.after(step, "exact"), rtol=1e-7, atol=0)
+        assert np.allclose(
+            result.power[step], paper.signal.computed(Settings(term=step)).total, rtol=1e-7, atol=0
+        )
 
 
 def test_the_budgets_columns_are_the_plugins_stock_shell_and_lw_response(host):
@@ -75,9 +85,9 @@ def test_the_budgets_columns_are_the_plugins_stock_shell_and_lw_response(host):
     assert np.array_equal(
         result.power["stock"], za.Power_Spectra(*model.call.args, xi_U="isotropic").Deltasq_T21
     )
-    shells = za.Power_Spectra(*model.call.args, velocity_window="shell")
+    shells = za.Power_Spectra(*model.call.args, velocity_term="shell")
     assert np.array_equal(result.power["all_shells"], shells.Deltasq_T21)
-    whole = za.Power_Spectra(*model.call.args, velocity_window="shell", lw_response=True)
+    whole = za.Power_Spectra(*model.call.args, velocity_term="lw_response")
     assert np.array_equal(result.power["lw_response"], whole.Deltasq_T21)
 
 

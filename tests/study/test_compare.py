@@ -1,19 +1,18 @@
 """Every result leads with its change against stock Zeus21, and a model can name its velocity term."""
 
 import json
-import pickle
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from support import TESTS, reference_error
+from support import reference_error
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
 
 
 def test_compare_leads_with_the_change_against_stock(no_zeus21, tmp_path, capsys):
-    assert main(["compare", "--velocity-window", "shell", "--lw-response", "-o", str(tmp_path)]) == 0
+    assert main(["compare", "--velocity-term", "lw_response", "-o", str(tmp_path)]) == 0
     output = capsys.readouterr().out
     # -70.9% was computed apart from this package. The 0.95%, here and below, is its own output.
     assert "exact + lw_response, over all 77 redshifts: -70.9" in output
@@ -38,17 +37,6 @@ def test_the_full_term_has_the_reference_change_and_fills_its_figure(no_zeus21):
     assert all(axes.has_data() for axes in result.plot().axes)
     panels = Figure().subplots(4)
     assert result.plot(panels) is panels and all(axes.has_data() for axes in panels)
-
-
-def test_an_earlier_release_has_stock_only_for_spheres():
-    spheres, shells = (
-        pickle.loads((TESTS / "released" / name / "comparison.pickle").read_bytes())
-        for name in ("0.1.0", "0.3.0")
-    )
-    assert np.array_equal(spheres.change(), -spheres.difference())
-    assert "against isotropic" in shells.table()
-    with pytest.raises(za.InputError, match="kept no stock"):
-        shells.change()
 
 
 def test_a_model_names_its_term(no_zeus21, tmp_path):

@@ -59,8 +59,8 @@ def test_the_tutorial_runs_without_zeus21_and_shows_its_plots_and_tables(no_zeus
 def test_a_peak_on_a_crossing_is_flagged():
     z, k = np.arange(10.0, 20), np.geomspace(0.02, 0.5, 5)
     stock = np.outer(z - 14.99, np.ones(5))
-    about = {"source": "live", "notes": []}
-    result = za.Comparison(z, k, {"isotropic": stock, "exact": stock - 0.002}, {}, about)
+    about = {"source": "live", "notes": [], "velocity_term": "tophat"}
+    result = za.Comparison(z, k, {"isotropic": stock, "exact": stock - 0.002}, {}, about, stock=stock)
     # The difference is 0.002 everywhere, and stock is 0.01 at z = 15 and 1.01 at z = 16.
     assert (result.peak().value, result.peak().z) == (pytest.approx(0.2), 15)
     assert result.peak_away_from_zero()[:2] == (pytest.approx(0.002 / 1.01), 16)

@@ -81,7 +81,7 @@ def test_the_power_of_Y_is_the_engines_P_eta(paper):
 
 def test_the_bundled_spectrum_gives_the_limit_of_P_eta_at_large_scales(paper):
     """As k → 0, P_η is 4π² ∫ k² P_v² dk / (∫ k² P_v dk)². Lines between the points would miss it by 3%."""
-    k_v, P_v = paper.signal.k_v, paper.signal.P_v
+    k_v, P_v = paper.signal.frozen.k, paper.signal.frozen.P
     first, second = (
         CubicSpline(np.log(k_v), k_v**3 * P_v**n).integrate(*np.log(k_v[[0, -1]])) for n in (1, 2)
     )
@@ -110,8 +110,15 @@ def test_a_step_against_the_simulated_field():
     assert np.all(floor > 0) and floor.max() < 0.02 * smooth.max() and np.ptp(floor) < 0.1 * floor.mean()
 
 
+def test_the_default_spectrum_has_the_peaks_of_cosmic_dawn():
+    k = np.arange(0.04, 0.15, 1e-4)
+    power = Deltasq_f(eta, k)
+    peaks = k[1:-1][(power[1:-1] > power[:-2]) & (power[1:-1] > power[2:])]
+    assert peaks == pytest.approx([0.0512, 0.0904, 0.1316], rel=0.01)  # from CLASS, apart from this package
+
+
 def test_every_form_of_the_spectrum_and_of_k_gives_the_same_power(paper):
-    k_v, P_v, k = paper.signal.k_v, paper.signal.P_v, np.array([[0.3, 1e-4], [15, 0.01]])
+    k_v, P_v, k = paper.signal.frozen.k, paper.signal.frozen.P, np.array([[0.3, 1e-4], [15, 0.01]])
     expected = Deltasq_f(eta, k)
     for spectrum in (VelocitySpectrum(k_v, P_v, 29.0), np.array([k_v, 5 * P_v])[:, ::-1]):
         assert Deltasq_f(eta, k, spectrum) == pytest.approx(expected, rel=1e-6, abs=0)

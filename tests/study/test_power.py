@@ -44,7 +44,7 @@ def test_between_the_points_the_term_on_shells_is_that_of_a_finer_grid(no_zeus21
     assert np.allclose(za.power(k=k[::-50], **options)[::-1], expected, rtol=1e-9)
     found = za.power(k=k, **options)
     assert np.allclose(found[::50], expected, rtol=1e-3)
-    spline = CubicSpline(np.log(signal.k), signal.spectrum(settings).velocity[53])(np.log(k))
+    spline = CubicSpline(np.log(signal.k), signal.computed(settings).velocity[53])(np.log(k))
     assert not np.allclose(spline, found, rtol=0.1)
 
 

@@ -9,7 +9,8 @@ from support import one_notice
 
 import zeus21_aniso as za
 from zeus21_aniso.cli import main
-from zeus21_aniso.engine.velocity.box import draw_speed, evolve
+from zeus21_aniso.engine.velocity.box import evolve
+from zeus21_aniso.engine.velocity.box_speed import draw_speed
 from zeus21_aniso.study.simulate import binned_power, new_box, relative_error
 
 SMALL = {"cells": 32, "side": 256.0, "progress": False}

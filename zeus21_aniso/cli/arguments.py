@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..settings import EXACT, MODES, OFF, TOPHAT, WINDOWS, Default
+from ..settings import MODES
 from ..steps import TERMS
 from ..version import __version__
 from . import commands
@@ -20,17 +20,12 @@ class _Once(argparse.Action):
         setattr(options, self.dest, value)
 
 
-def _lower(word: str) -> str:
-    """Lower-case `word`, but keep a `Default` as it is: argparse passes defaults through this too."""
-    return word if isinstance(word, Default) else word.lower()
-
-
 class _Command(argparse.ArgumentParser):
     """The parser of one command, with a method for each kind of option. `what` is an option's help."""
 
     def word(self, flag: str, choices: Any, default: str | None, what: str, **more: Any) -> None:
         """Add an option that takes one of the words `choices`, in any letter case."""
-        self.add_argument(flag, choices=choices, type=_lower, default=default, help=what, **more)
+        self.add_argument(flag, choices=choices, type=str.lower, default=default, help=what, **more)
 
     def number(self, flag: str, default: float, what: str = "", metavar: str | None = None) -> None:
         """Add an option that takes a number of the same type as its `default`."""
@@ -77,18 +72,10 @@ def _forecast_options(forecast: _Command) -> None:
     what = "do not move the modes when a varied parameter changes the cosmology"
     forecast.add_argument("--no-alcock-paczynski", action="store_false", dest="alcock_paczynski", help=what)
     forecast.repeated("--vary", "NAME", "a parameter of the fit", default=[])
-    what = "the fitted spectrum: stock (default), exact, full, ..."
-    forecast.word("--fit-with", None, Default("stock"), what, metavar="SKY")
+    what = "the fitted spectrum: stock, exact, full, ...; default: the model's velocity term, or else stock"
+    forecast.word("--fit-with", None, None, what, metavar="SKY")
     forecast.assignments("--prior", "WIDTH", "the width of a Gaussian prior on a varied parameter")
     forecast.assignments("--step", "SIZE", "the step of the derivative by a varied parameter")
-
-
-def _term_options(command: _Command) -> None:
-    what = "full: the most complete term, which goes beyond the paper; default: tophat, Zeus21's own"
-    command.word("--velocity-term", TERMS, None, what)
-    command.word("--velocity-window", WINDOWS, TOPHAT, "shell: the older way to say --velocity-term shell")
-    what = "with --velocity-window shell: the older way to say --velocity-term lw_response"
-    command.add_argument("--lw-response", action="store_true", default=OFF, help=what)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -130,7 +117,7 @@ def parser() -> argparse.ArgumentParser:
     simulate.add_argument("--z", "-z", type=float, nargs="+", action="extend", help=what)
     simulate.number("--workers", 1, "cores to use", "N")
 
-    run.word("--xi-u", MODES, EXACT, "default: exact")
+    run.word("--xi-u", MODES, None, "default: exact")
     run.add_argument("script", metavar="SCRIPT")
     what = "passed to the script"
     run.add_argument("arguments", nargs=argparse.REMAINDER, metavar="ARGS", help=what).required = False
@@ -157,7 +144,8 @@ def parser() -> argparse.ArgumentParser:
         folder, what = Path(f"aniso-{command.get_default('command').__name__}"), "default: %(default)s"
         command.add_argument("-o", "--output", type=Path, default=folder, metavar="DIR", help=what)
     for command in (compare, run, scan):
-        _term_options(command)
+        what = "full: the most complete term, which goes beyond the paper; default: tophat, Zeus21's own"
+        command.word("--velocity-term", TERMS, None, what)
     for command in (compare, budget, forecast, simulate, run, snapshot, scan, doctor):
         command.add_argument("--host", metavar="NAME", help="the package of your Zeus21, if not zeus21")
     return top

@@ -3,6 +3,7 @@
 Each imports only what it needs, so that `run` and `--help` start at once.
 """
 
+import math
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..settings import TERM_KEYWORDS, Settings, chosen_term, host_name
+from ..settings import Choice, host_name
 
 
 def _origin(about: dict[str, Any]) -> str:
@@ -59,7 +60,7 @@ def compare(options: Namespace) -> None:
     """Compare the 21-cm power spectrum of one model in the three modes."""
     from ..study.compare import compare_model
 
-    _study(compare_model, options, TERM_KEYWORDS, fast=options.engine == "series")
+    _study(compare_model, options, ["velocity_term"], fast=options.engine == "series")
 
 
 def budget(options: Namespace) -> None:
@@ -76,10 +77,9 @@ def forecast(options: Namespace) -> None:
     from ..study.forecasts.driver import forecast as make_forecast
     from ..study.forecasts.survey import TABLE_ALONE
 
-    given = [name for name in ("telescope", "foregrounds") if getattr(options, name) is not None]
-    if given and options.noise:
+    if options.noise and (options.telescope or options.foregrounds):
         raise InputError(TABLE_ALONE)
-    names = *given, "noise", "days", "mu", "alcock_paczynski", "vary", "fit_with"
+    names = "telescope", "foregrounds", "noise", "days", "mu", "alcock_paczynski", "vary", "fit_with"
     priors, steps = _assignments(options.prior, "--prior"), _assignments(options.step, "--step")
     _study(make_forecast, options, names, priors=priors, steps=steps)
 
@@ -104,10 +104,9 @@ def run(options: Namespace) -> int:
     """Run an unchanged Zeus21 script with the plugin on."""
     from ..plugin.script import run_script
 
-    term = chosen_term(options.velocity_term, options.velocity_window, options.lw_response)
-    settings = Settings(options.xi_u, options.engine == "series", term).checked()
+    choice = Choice(options.xi_u, options.velocity_term, options.engine == "series").checked()
     host = host_name(options.host)
-    return run_script(options.script, options.arguments, settings, host, options.is_own_process)
+    return run_script(options.script, options.arguments, choice, host, options.is_own_process)
 
 
 def snapshot(options: Namespace) -> None:
@@ -127,7 +126,7 @@ def scan(options: Namespace) -> int:
     with pools.mpi_pool() if options.mpi else pools.local_pool(workers) as executor:
         if options.mpi and executor is None:  # a worker rank, whose work is over
             return 0
-        chosen = _chosen(options, ["retry_failed", "host", *TERM_KEYWORDS])
+        chosen = _chosen(options, ["retry_failed", "host", "velocity_term"])
         rows = driver.scan(options.file, options.output, executor=executor, **chosen)
     good = [row for row in rows if row["status"].startswith("ok")]
     print(f"{len(rows)} models, of which {len(rows) - len(good)} failed.")
@@ -135,11 +134,12 @@ def scan(options: Namespace) -> int:
     if not good:
         print(f"zeus21-aniso: error: every model failed. The first {rows[0]['status']}", file=sys.stderr)
         return 1
-    row = max(good, key=lambda row: abs(folder.shown_change(row)[1].value))
-    against, (change, z, k) = folder.shown_change(row)
-    model = ", ".join(f"{name} = {row[name]}" for name in row if name not in folder.RESULTS + folder.CHANGE)
-    what = f"Largest change of exact + {folder.term_of(options.output)} against {against}"
-    print(f"{what}: {percent(change)} at z = {z:.3f}, k = {k:.5f} /Mpc, for {model}{row['status'][2:]}")
+    row = max(good, key=lambda row: abs(row["change"]) if math.isfinite(row["change"]) else -1)
+    change, z, k = (row[name] for name in folder.CHANGE)
+    model = ", ".join(f"{name} = {row[name]}" for name in row if name not in folder.RESULTS)
+    if math.isfinite(change):
+        what = f"Largest change of exact + {folder.term_of(options.output)} against stock"
+        print(f"{what}: {percent(change)} at z = {z:.3f}, k = {k:.5f} /Mpc, for {model}{row['status'][2:]}")
     return 0
 
 

@@ -4,7 +4,3 @@ Start with `series/sums.py` for Zeus21's nonlinear sums, and with `velocity/term
 shells. `eta.py` splits the velocity correlation into its two components, and `population.py` describes the
 sources. `signal.py` puts all of these together to give Δ²21 from a snapshot.
 """
-
-from ..released import keep_old_modules
-
-keep_old_modules(__name__)

@@ -5,12 +5,14 @@ address is reused, cannot be served an old entry.
 """
 
 import hashlib
-from collections import OrderedDict
+import math
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from typing import Any, Generic, TypeVar
 from weakref import WeakSet
 
 import numpy as np
+from cachetools import LRUCache
 from numpy.typing import ArrayLike
 
 from ..locks import Lock
@@ -29,11 +31,16 @@ def digest(*arrays: ArrayLike) -> bytes:
 
 
 class Cache(Generic[T]):
-    """Keeps the `size` most recently used entries, or fewer if their `nbytes` exceed `capacity` in bytes."""
+    """Keeps the `size` most recently used entries, or fewer if their `nbytes` exceed `capacity` in bytes.
 
-    def __init__(self, size: int, capacity: float | None = None) -> None:
-        self._size, self._capacity = size, capacity
-        self._entries: OrderedDict[Hashable, tuple[T, int]] = OrderedDict()
+    An entry is computed under a lock, so that threads do not repeat one another's runs of CLASS.
+    """
+
+    def __init__(self, size: int, capacity: float = math.inf) -> None:
+        def places(value: Any) -> float:
+            return max(1, size * getattr(value, "nbytes", 0) / capacity)
+
+        self._entries: LRUCache[Hashable, T] = LRUCache(size, places)
         self._lock = Lock()
         _caches.add(self)
 
@@ -44,24 +51,19 @@ class Cache(Generic[T]):
         with self._lock():
             self._entries.clear()
 
-    def _is_over(self) -> bool:
-        held = sum(nbytes for _, nbytes in self._entries.values())
-        return len(self._entries) > self._size or (self._capacity is not None and held > self._capacity)
-
     def peek(self, key: Hashable) -> T | None:
         """The entry for `key`, or None if there is none."""
-        return self._entries.get(key, (None,))[0]
+        with self._lock():
+            return self._entries.get(key)
 
     def get(self, key: Hashable, compute: Callable[[], T], holds: Callable[[T], bool] | None = None) -> T:
         """The entry for `key`. It is computed if there is none, or if `holds` rejects the kept entry."""
         with self._lock():
-            if key in self._entries and (holds is None or holds(self._entries[key][0])):
-                self._entries.move_to_end(key)
-                return self._entries[key][0]
+            if key in self._entries and (holds is None or holds(self._entries[key])):
+                return self._entries[key]
             value = compute()
-            self._entries[key] = value, getattr(value, "nbytes", 0)
-            while self._is_over():
-                self._entries.popitem(last=False)
+            with suppress(ValueError):  # the value alone is larger than the capacity
+                self._entries[key] = value
             return value
 
 

@@ -16,13 +16,14 @@ from scipy.interpolate import CubicSpline
 
 from ..arrays import Array, finite
 from ..errors import InputError
+from ..stored import Stored
 
 RSD_MU = {0: 0.0, 1: 0.6, 2: 1.0}  # the μ of each RSD_MODE in an unedited Zeus21
 REDSHIFTS = np.geomspace(0.5, 100, 32)  # those of every background
 
 
 @dataclass(frozen=True)
-class Angles:
+class Angles(Stored):
     """What a snapshot keeps of a run for a telescope's angles and geometry, and for the global signal."""
 
     mu: Annotated[Array, ""]  # the run's own

@@ -1,16 +1,17 @@
 """Δ²21 from stored tables: the Pop III sums are computed, and the other terms are added."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import notify
-from ..settings import OFF, TOPHAT, Settings, chosen_term
-from ..steps import GROUPS, RATES
+from ..choices import levels_for
+from ..errors import announce
+from ..settings import Choice, Settings, settle
+from ..steps import RATES
+from ..stored import Stored
 from .computed import Computed, negative_power
 from .eta import Components, EtaSpectra, smoothed_components, smoothed_tables, zeus21_eta_spectra
 from .geometry import Angles
@@ -21,15 +22,8 @@ from .velocity.inputs import VelocityInputs
 from .velocity.term import Term, velocity_term
 
 
-class PowerAndTerm(NamedTuple):
-    """The 21-cm power and its velocity term."""
-
-    total: Array  # (z, k) Δ²21 in mK²
-    velocity: Array  # (z, k) its part with no density in it
-
-
 @dataclass(frozen=True, kw_only=True)
-class Signal(VelocityInputs):
+class Signal(VelocityInputs, Stored):
     """All that Δ²21 depends on in one run: the inputs of the velocity term, and these arrays.
 
     Each array declares its axes. There are as many separations r as wavenumbers k.
@@ -50,16 +44,6 @@ class Signal(VelocityInputs):
     rest: Annotated[Array, "z k"]  # mK², Δ²21 without the nonlinear Pop III term
     angles: Angles | None = None
     notes: tuple[str, ...] = ()  # the run's own notices, which every spectrum repeats
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, near=len(state["window"]))  # before release 0.5.0, `near` was not stored
-
-    @property
-    def version(self) -> int:
-        """The newest snapshot format whose own arrays, and all earlier ones that are required, are here."""
-        absent = [need for need in GROUPS if getattr(self, need.name) is None]
-        limit = min((need.version for need in absent if not need.is_optional), default=np.inf)
-        return max([1, *(need.version for need in GROUPS if need not in absent and need.version < limit)])
 
     def eta_spectra(self) -> EtaSpectra:
         return zeus21_eta_spectra(self.k_v, self.P_v, float(self.variance), self.k_quadrature)
@@ -89,31 +73,19 @@ class Signal(VelocityInputs):
         notes += [note, *self.notes, *(negative_power(total, self.z[:, None], self.k) if with_term else ())]
         return Computed(total, velocity, tuple(filter(None, notes)), term.is_frozen, response=self.response)
 
-    def spectrum(self, settings: Settings, tell: Callable[[str], None] = notify) -> PowerAndTerm:
-        """Δ²21 and its velocity term. `tell` is called with any notice."""
-        computed = self.computed(settings)
-        if computed.notes:
-            tell(" ".join(computed.notes))
-        return PowerAndTerm(computed.total, computed.velocity)
+    def power(self, mode: str | None = None, *, velocity_term: str | None = None) -> Array:
+        """Compute the 21-cm power spectrum from these tables.
 
-    def without_term(self, settings: Settings, tell: Callable[[str], None] = notify) -> Array:
-        """Δ²21 (z, k) in mK², less its velocity term. `tell` is called with any notice."""
-        return np.subtract(*self.spectrum(settings, tell))
+        Parameters
+        ----------
+        mode, velocity_term : str, optional
+            The `xi_U` and the velocity term. `enable` says what holds if one is left out.
 
-    def power(
-        self,
-        mode: str,
-        velocity_window: str = TOPHAT,
-        lw_response: bool = OFF,
-        *,
-        velocity_term: str | None = None,
-    ) -> Array:
-        """Δ²21 (z, k) in mK², for the `xi_U` and the velocity term of `enable`."""
-        return self.after(chosen_term(velocity_term, velocity_window, lw_response), mode)
-
-    def after(
-        self, step: str, mode: str, tell: Callable[[str], None] = notify, lw_response: bool = False
-    ) -> Array:
-        """Return Δ²21 (z, k) in mK² for any step of `steps.py`, even one that `enable` does not offer."""
-        term = chosen_term(None, None, lw_response or None, step)
-        return self.spectrum(Settings(mode, term=term), tell).total
+        Returns
+        -------
+        ndarray, shape (z, k)
+            Δ²21 in mK².
+        """
+        computed = self.computed(settle(Choice(mode, velocity_term).checked(), levels_for(None)))
+        announce(computed.notes)
+        return computed.total

@@ -1,18 +1,14 @@
 """From the bytes of a file to clean lines."""
 
-import codecs
 import re
 from pathlib import Path
 
+import chardet
+
 from ..errors import InputError
 
-# UTF-32 comes first, because its little-endian byte-order mark starts with UTF-16's mark.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Names and numbers are ASCII in every Windows code page, so cp1252 stands in for all of those.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
 # What word processors and spreadsheets put in place of spaces, minus signs and quotes.
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u00a0\u2009\u202f", " ")
@@ -28,18 +24,6 @@ def plain(text: str) -> str:
     return text.translate(_TYPOGRAPHY).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    if data.count(0) > len(data) / 8:  # half of the bytes of ASCII in UTF-16 are zero
-        return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")  # names and numbers are ASCII in every code page
-
-
 def _unfenced(text: str) -> str:
     """`text` without Markdown's code fences. Whole sentences after the last fence become comments."""
     *parts, last = _FENCE.split(text)[::2]
@@ -50,11 +34,11 @@ def _unfenced(text: str) -> str:
 
 def read_text(path: Path) -> str:
     try:
-        text = _decode(path.read_bytes())
+        data = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except UnicodeDecodeError:
-        text = "\0"
+    found = chardet.detect(data, include_encodings=_ENCODINGS, max_bytes=len(data) + 1)
+    text = data.decode(found["encoding"] or "utf-8", errors="replace")
     if "\0" in text:
         raise InputError(f"{path} is not a text file, or is cut short. Save it as plain text in UTF-8.")
     return _unfenced(plain(text))

@@ -4,7 +4,3 @@ Start with `adapter.py`, which lists what the rest of the package may ask of a h
 branch of Zeus21, and `find.py` picks the branch. `tables/` reads the arrays of one run, `pipeline.py` builds
 a run from parameters, and `loaded/` tells which code is loaded. `names.py` holds Zeus21's names.
 """
-
-from ..released import keep_old_modules
-
-keep_old_modules(__name__)

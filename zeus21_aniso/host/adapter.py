@@ -18,6 +18,7 @@ from ..arrays import Array
 from ..engine.transforms import clamp
 from ..errors import HostError
 from ..locks import cached_property
+from ..settings import check_flag
 from .call import Call, Inputs
 from .loaded.bytecode import mentions, unhooked
 from .loaded.package import Package
@@ -218,13 +219,14 @@ class Host(Package, ABC):
             return None
         return Grid(redshifts, radii, clamped, near + 1, int(35 * boost), span)
 
-    def flag(self, cosmo: Any) -> Any:
+    def flag(self, cosmo: Any) -> bool | None:
         """USE_ANISO_XI_ETA as the user chose it, or None: Zeus21's own default is not a choice."""
         value = getattr(cosmo, FLAG, None)
-        if value or getattr(cosmo, FLAG_GIVEN, False):
-            return value
+        if value is None:
+            return None
         has_own_flag = mentions(self.method(SUMS["III"]), FLAG) or mentions(type(cosmo).__init__, FLAG)
-        return None if has_own_flag else value
+        is_default = has_own_flag and not value and not getattr(cosmo, FLAG_GIVEN, False)
+        return None if is_default else check_flag(FLAG, value)
 
     def growth(self, cosmo: Any, z: Array) -> Array:
         """The linear growth factor, 1 at z = 0."""

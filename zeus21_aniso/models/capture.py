@@ -37,7 +37,7 @@ def _with_angles(model: LiveSource, signal: Signal) -> Signal:
         stock, background = model.spectrum(STOCK, with_term=False), model.background()
     except HostError as error:
         why = f"This snapshot lacks {ANGLES.what}, as its run did. {error}"
-        return replace(signal, lacks=(signal.lacks or {}) | {ANGLES.name: why})
+        return replace(signal, lacks=signal.lacks | {ANGLES.name: why})
     assert stock.in_mu is not None
     _, T21, _ = model.global_signal()
     return replace(signal, angles=Angles(np.array(stock.mu), stock.in_mu, background, T21))
@@ -61,13 +61,16 @@ def take_snapshot(model: LiveSource) -> Snapshot:
         model.report("Running Zeus21's own Power_Spectra (about a minute at precisionboost 1.2)")
         run = RunTables(host, inputs, model.spectrum(STOCK).spectra)
         tables, notes = mended(run)
-        spectra = build(host, model.call, Settings(fast=False), "isotropic", mend=True)
+        spectra = build(host, model.call, STOCK._replace(fast=False), mend=True)
         signal, stock = export.signal(host, run.with_tables(**tables).inputs, spectra), spectra.Deltasq_T21
     signal = replace(signal, notes=(*notes, *impossible_ionisation(inputs.t21), *model.grid_notes))
     parameters = (model.keywords or {}) | model.zeus21_parameters()
     parameters |= {TERM: model.term} if model.term else {}
-    provenance = {"parameters": parameters, "defaults": host.defaults, "versions": model.origin()["versions"]}
-    snapshot = Snapshot(signal, stock, provenance | ({"xi_U": model.mode} if model.mode else {}))
+    provenance: dict[str, Any] = {"parameters": parameters, "defaults": host.defaults}
+    provenance["versions"] = model.origin()["versions"]
+    if model.flag is not None:
+        provenance["xi_U"] = "exact" if model.flag else "isotropic"
+    snapshot = Snapshot(signal, stock, provenance)
     stored = StoredSource(snapshot, "of this model")
     pairs = [(stored.power(Settings(mode)), power) for mode, power in (live | {"isotropic": stock}).items()]
     lacks: dict[str, str] = {}
@@ -151,7 +154,7 @@ def save_snapshot(
     assert isinstance(source, LiveSource)
     snapshot = take_snapshot(source)
     snapshot.save(path)
-    lacks = dict(snapshot.signal.lacks or {})
+    lacks = dict(snapshot.signal.lacks)
     notes = [lacks.pop(ANGLES.name, ""), *list(lacks.values())[:1]]
     used = [STOCK, *([Settings(term=FULL.name)] if snapshot.signal.rates else [])]
     announce([*source.notes(*map(source.spectrum, used)), *notes])

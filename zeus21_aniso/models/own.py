@@ -12,11 +12,10 @@ from ..arrays import one_number, python_number
 from ..errors import InputError
 from ..host.adapter import argument_names
 from ..host.find import HostLike, find
-from ..host.names import FLAG
 from ..plugin.dispatch import constructor_call
 from ..plugin.patches import running_model
 from ..progress import Progress, silent
-from ..settings import check_flag, check_term
+from ..settings import check_term
 from .definition import TERM
 from .model import VARYING, Model, Varied
 from .parameters import in_range, nearest_name, step_scales
@@ -49,13 +48,16 @@ class ArgumentsModel(Model):
         call = constructor_call(host, self.args, self.keywords)
         try:
             flag = host.flag(host.inputs(call).cosmo)
-            mode = None if flag is None or check_flag(FLAG, flag) else "isotropic"
-            return LiveSource(host, call, fast, report, self.term, mode, record)
+            return LiveSource(host, call, fast, report, self.term, flag, record)
         except (TypeError, AttributeError) as error:
             raise InputError(
                 f"These are not the arguments of this Zeus21's Power_Spectra ({error}). It takes, in this "
                 f"order: {', '.join(argument_names(call.function))}."
             ) from error
+
+
+def function_name(function: Callable[..., Any]) -> str:
+    return getattr(getattr(function, "func", function), "__name__", type(function).__name__)
 
 
 class FunctionModel(Model):
@@ -67,7 +69,7 @@ class FunctionModel(Model):
         self, function: Callable[..., Any], keywords: dict[str, Any], changes: dict[str, Any], host: HostLike
     ) -> None:
         self.function, self.keywords, self.host = function, keywords, host
-        self.name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
+        self.name = function_name(function)
         try:
             signature = inspect.signature(function)
             taken = signature.parameters.values()

@@ -13,7 +13,6 @@ from ..errors import InputError, notify
 from ..files.values import Value
 from ..host.adapter import Host
 from ..host.apis import renamed
-from ..settings import TERM_KEYWORDS
 
 
 class Range(NamedTuple):
@@ -149,7 +148,7 @@ class Catalogue:
             raise InputError(f"{where}: '{name}' may mean {' or '.join(found)}. Write it as Zeus21 does.")
         if found:
             return found[0]
-        if str(name).lower() in TERM_KEYWORDS:
+        if str(name).lower() == "velocity_term":
             raise InputError(
                 f"{where}: {name} is no parameter of Zeus21, and cannot vary. Choose one term for the whole "
                 'model or scan, with a line such as velocity_term = "full" at the top of its file.'

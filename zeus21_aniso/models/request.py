@@ -6,15 +6,12 @@ from typing import Any
 from ..files.tomlfile import Document
 from ..files.writing import PathLike, as_path
 from ..host.find import HostLike, find_if_present
-from ..plugin.state import settled_term
-from ..settings import Default, Settings
 from .bundled import named
 from .definition import WHAT_A_MODEL_IS, as_changes
 from .model import Model
 from .named import NamedModel, SnapshotFile, WithoutZeus21
 from .own import ArgumentsModel, FunctionModel
 from .snapshot import is_snapshot
-from .sources import LiveSource, Source
 
 ModelLike = PathLike | Sequence[Any] | Callable[..., Sequence[Any]]
 
@@ -44,11 +41,3 @@ def requested(
         model = model if isinstance(model, str) else path
     found = find_if_present(host)
     return WithoutZeus21(model, changes) if found is None else NamedModel(model, changes, found)
-
-
-def settled(settings: Settings, source: Source) -> Settings:
-    """`settings`, with the model's own mode and velocity term where they leave those out."""
-    if source.mode is not None and isinstance(settings.mode, Default):
-        settings = settings._replace(mode=source.mode)
-    package = source.host.package if isinstance(source, LiveSource) else None
-    return settled_term(settings, source.term, package)

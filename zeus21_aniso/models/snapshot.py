@@ -14,12 +14,14 @@ from ..errors import SnapshotError
 from ..files.text import first_bytes
 from ..files.writing import PathLike, as_path, read_arrays, write_arrays
 from ..host.agreement import agree
+from ..migrations.snapshots import snapshot_arrays
 from ..steps import GROUPS, Need
+from ..stored import Stored
 from .bundled import bundled
 from .definition import without_term
 
 FORMAT = "zeus21-aniso snapshot"
-VERSION = max(need.version for need in GROUPS)
+VERSION = 7
 WHAT_TO_WRITE = "Give the file to write as a string or a Path"
 _REMAKE = "Make a new one with: zeus21-aniso snapshot MODEL -o FILE"
 
@@ -30,18 +32,14 @@ def _axes(cls: Any, prefix: str = "") -> dict[str, list[str]]:
     return {prefix + item.name: get_args(item.type)[1].split() for item in arrays}
 
 
-def _groups(arrays: dict[str, Any], version: int) -> tuple[dict[Need, Any], dict[str, str]]:
-    """Return the groups of arrays that a file must have, each with its class, and `Signal.lacks`."""
-    too_old = f"has format version {version}, which "
-    lacks = {need.name: need.lacking(too_old) for need in GROUPS if need.version > version}
-    if version > 5:  # before that, the version alone told the groups
-        lacks |= json.loads(str(arrays["lacks"]))
+def _groups(lacks: dict[str, str]) -> dict[Need, Any]:
+    """Return the groups of arrays that a file must have if it `lacks` the others, each with its class."""
     hints = get_type_hints(Signal)
-    return {need: get_args(hints[need.name])[0] for need in GROUPS if need.name not in lacks}, lacks
+    return {need: get_args(hints[need.name])[0] for need in GROUPS if need.name not in lacks}
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class Snapshot(Stored):
     """The tables of one Zeus21 run, from which Δ²21 can be computed again without Zeus21 or CLASS.
 
     Attributes
@@ -67,7 +65,7 @@ class Snapshot:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """The run's notices, which every use of the snapshot repeats. Releases before 0.7.0 kept none."""
+        """The run's notices, which every use of the snapshot repeats."""
         return self.signal.notes
 
     def save(self, path: PathLike) -> None:
@@ -77,7 +75,7 @@ class Snapshot:
             if group := getattr(self.signal, need.name):
                 arrays |= {need.prefix + name: array for name, array in vars(group).items()}
             else:
-                lacks[need.name] = (self.signal.lacks or {}).get(need.name, "")
+                lacks[need.name] = self.signal.lacks.get(need.name, "")
         header = {
             "format": FORMAT,
             "version": VERSION,
@@ -93,13 +91,11 @@ def is_snapshot(path: Path) -> bool:
     return path.is_file() and (path.suffix in (".npz", ".npy") or first_bytes(path, 4) == b"PK\x03\x04")
 
 
-def _check_arrays(arrays: dict[str, Any], version: int) -> None:
+def _check_arrays(arrays: dict[str, Any], groups: dict[Need, Any]) -> None:
     """Raise ValueError or KeyError unless the arrays are finite numbers on consistent axes."""
-    if version < 1:
-        raise ValueError(f"its format version is {version}")
     sizes: dict[str, int] = {"2": 2, "3": 3, "4": 4}
     declared = {"z": ["z"], "k": ["k"], "stock": ["z", "k"]} | _axes(Signal)
-    for need, cls in _groups(arrays, version)[0].items():
+    for need, cls in groups.items():
         declared |= _axes(cls, need.prefix)
     for name, axes in declared.items():
         array = np.asarray(arrays[name])
@@ -129,6 +125,22 @@ def _check_arrays(arrays: dict[str, Any], version: int) -> None:
         and np.all(arrays["angle_background"] > 0)
     ):
         raise ValueError("angle_mu is no cosine, or angle_background is not that of a cosmology")
+
+
+def _snapshot_of(arrays: dict[str, Any]) -> Snapshot:
+    """Return the snapshot in a file's `arrays`. KeyError, TypeError and ValueError mean damage."""
+    lacks = json.loads(str(arrays["lacks"]))
+    groups = _groups(lacks)
+    _check_arrays(arrays, groups)
+    parts = {name: arrays[name] for name in _axes(Signal)}
+    for need, cls in groups.items():
+        parts[need.name] = cls(*(arrays[name] for name in _axes(cls, need.prefix)))
+    notes = tuple(map(str, json.loads(str(arrays["notes"]))))
+    signal = Signal(**parts, near=len(arrays["window"]), lacks=lacks, notes=notes)
+
+    stored = json.loads(str(arrays["provenance"]))
+    provenance = stored | {key: dict(stored[key]) for key in ("parameters", "defaults", "versions")}
+    return Snapshot(signal, arrays["stock"], provenance)
 
 
 def load_snapshot(source: "PathLike" = "paper") -> Snapshot:
@@ -167,17 +179,11 @@ def load_snapshot(source: "PathLike" = "paper") -> Snapshot:
         raise SnapshotError(f"{path} is not a zeus21-aniso snapshot. {_REMAKE}")
     try:
         version = int(arrays["version"])
+        if version < 1:
+            raise ValueError(f"its format version is {version}")
         if version <= VERSION:
-            _check_arrays(arrays, version)
-            stored = json.loads(str(arrays["provenance"]))
-            provenance = stored | {key: dict(stored[key]) for key in ("parameters", "defaults", "versions")}
-            parts, (groups, lacks) = {name: arrays[name] for name in _axes(Signal)}, _groups(arrays, version)
-            for need, cls in groups.items():
-                parts[need.name] = cls(*(arrays[name] for name in _axes(cls, need.prefix)))
-            notes = tuple(map(str, json.loads(str(arrays["notes"])))) if version > 6 else ()
-            signal = Signal(**parts, near=len(arrays["window"]), lacks=lacks, notes=notes)
-            return Snapshot(signal, arrays["stock"], provenance)
-    except (KeyError, TypeError, ValueError) as error:
+            return _snapshot_of(snapshot_arrays(arrays))
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise SnapshotError(f"{path} is damaged: {cause}. {_REMAKE}") from None
     raise SnapshotError(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..choices import levels_for
 from ..engine.cache import digest
 from ..engine.computed import Computed
 from ..engine.geometry import RSD_MU
@@ -21,7 +22,7 @@ from ..host.adapter import Host
 from ..host.call import Call
 from ..host.environment import versions
 from ..host.iteration import negative_efficiency
-from ..host.names import VELOCITY
+from ..host.names import FLAG, VELOCITY
 from ..host.pipeline import GlobalSignal, Parameters, Pipeline, as_model_errors, global_signal_of
 from ..host.tables import angles, export
 from ..host.tables.breakdown import is_small
@@ -31,8 +32,8 @@ from ..host.tables.velocity import VelocityReader
 from ..locks import cached_property
 from ..plugin.dispatch import build, constructor_call
 from ..progress import Progress, silent
-from ..settings import STOCK, Settings
-from ..steps import ANGLES, FULL, Need
+from ..settings import STOCK, Choice, Settings, settle
+from ..steps import ANGLES, FROZEN, FULL, Need
 from .definition import TERM, without_term
 from .snapshot import Snapshot
 
@@ -42,11 +43,6 @@ _COARSE = (
 _NO_TERM = (
     "With USE_POPIII or USE_RELATIVE_VELOCITIES off there is no velocity term, so nothing to correct: xi_U "
     "and velocity_term have nothing to act on."
-)
-_NOT_FROZEN = (
-    "This snapshot has no frozen velocity: it is of release 0.4.0, or its run's P_vcb was edited. So the "
-    "full term and the box keep its own spectrum. If that is of the drag epoch, as on Zeus21's main branch, "
-    "the acoustic peaks lie 7% too high in k: make a new snapshot with zeus21-aniso snapshot MODEL -o FILE."
 )
 _NOT_FINITE = "The 21-cm power is NaN or infinite at some redshifts, because Zeus21's own terms are."
 
@@ -59,11 +55,11 @@ class Source(ABC):
     P_density: Array  # (k,) Mpc³: the linear density spectrum at z = 0
     h: float | None  # H0 / (100 km/s/Mpc), if the model has one
     has_term = True  # False if Pop III stars or relative velocities are off
-    not_frozen: str  # the notice for a full term that has not got the frozen velocity
+    package: str | None = None  # the name of the Zeus21 that runs, if one does
 
-    def __init__(self, term: str | None, mode: str | None, own_notes: Sequence[str] = ()) -> None:
+    def __init__(self, term: str | None, flag: bool | None, own_notes: Sequence[str] = ()) -> None:
         self.term = term  # the velocity term that the model's file names, if any
-        self.mode = mode  # the ξ_U that the user's own cosmology asks for with its flag, if any
+        self.flag = flag  # the USE_ANISO_XI_ETA that the user has given to the model's cosmology, if any
         self.own_notes = list(own_notes)  # the notices that hold for all of its spectra
         self._spectra: dict[tuple[Settings, bool], Computed] = {}
         self._terms: dict[tuple[Settings, bytes], Computed] = {}
@@ -92,9 +88,13 @@ class Source(ABC):
     def origin(self) -> dict[str, Any]:
         """Return the entries of `about` that name the source, the parameters and the versions."""
 
+    def settled(self, call: Choice) -> Settings:
+        """Return the settings of this run, for a call whose own keywords name `call`."""
+        return settle(call, levels_for(self.package), self.term, self.flag)._replace(fast=True)
+
+    @abstractmethod
     def box_inputs(self) -> VelocityInputs:
         """The inputs of the full term, with the rate in every Lyman-Werner flux, as a box needs them."""
-        return self.velocity_inputs(FULL.needs)
 
     def spectrum(self, settings: Settings, with_term: bool = True) -> Computed:
         """Return Δ²21 on the grid. Without `with_term`, a term on shells is zero, and `term_at` gives it."""
@@ -119,7 +119,7 @@ class Source(ABC):
     def notes(self, *spectra: Computed) -> list[str]:
         """The notices for a user who gets these `spectra`, each once."""
         notes = [note for item in spectra for note in item.notes]
-        notes += [self.not_frozen for item in spectra if item.is_frozen is False]
+        notes += [OWN_SPECTRUM for item in spectra if item.is_frozen is False]
         return list(dict.fromkeys(notes + self.own_notes))
 
     def about(self, *spectra: Computed) -> dict[str, Any]:
@@ -137,8 +137,6 @@ class LiveSource(Source):
     `keywords` are those of the function that made the call's arguments, if the model is a function.
     """
 
-    not_frozen = OWN_SPECTRUM
-
     def __init__(
         self,
         host: Host,
@@ -146,7 +144,7 @@ class LiveSource(Source):
         fast: bool = True,
         report: Progress = silent,
         term: str | None = None,
-        mode: str | None = None,
+        flag: bool | None = None,
         keywords: dict[str, Any] | None = None,
     ) -> None:
         self.host, self.call, self.fast, self.report, self.keywords = host, call, fast, report, keywords
@@ -158,7 +156,8 @@ class LiveSource(Source):
         self.h = getattr(inputs.cosmo, "h_fid", None)
         self.grid_notes = [_COARSE] * bool(inputs.user.precisionboost < 0.5)
         self._has_angles = False  # whether `check_angles` has passed
-        super().__init__(term, mode, [_NO_TERM] * (not self.has_term) + self.grid_notes)
+        self.package = host.package
+        super().__init__(term, flag, [_NO_TERM] * (not self.has_term) + self.grid_notes)
 
     def guard(self) -> Any:
         """Return the context for each call into Zeus21. For the user's own objects, errors pass unchanged."""
@@ -169,9 +168,9 @@ class LiveSource(Source):
         return export.parameters(self.host, self.inputs, self.call)
 
     def _build(self, call: Call, settings: Settings, with_term: bool) -> Any:
-        settings = settings._replace(fast=self.fast, term=settings.step.name)
+        settings = settings._replace(fast=self.fast)
         with self.guard():
-            return build(self.host, call, settings, settings.mode, with_term=with_term)
+            return build(self.host, call, settings, with_term=with_term)
 
     def _remedy(self, notes: Sequence[str]) -> str:
         """Return why Zeus21's power is not finite and what to do, given its run's `notes`."""
@@ -243,7 +242,7 @@ class NamedSource(LiveSource):
     ) -> None:
         call = constructor_call(pipeline.host, *pipeline.arguments(parameters, report))
         self.parameters, term = without_term(parameters)
-        super().__init__(pipeline.host, call, fast, report, term)
+        super().__init__(pipeline.host, call, fast, report, term, parameters.get(FLAG))
         self.own_notes += pipeline.notes
 
     def guard(self) -> Any:
@@ -256,10 +255,10 @@ class NamedSource(LiveSource):
 class StoredSource(Source):
     """The tables of a snapshot."""
 
-    not_frozen = _NOT_FROZEN
-
     def __init__(self, snapshot: Snapshot, name: str, bundled: bool = False, term: str | None = None) -> None:
-        super().__init__(term or snapshot.provenance["parameters"].get(TERM), snapshot.provenance.get("xi_U"))
+        mode = snapshot.provenance.get("xi_U")
+        flag = None if mode is None else mode != "isotropic"
+        super().__init__(term or snapshot.provenance["parameters"].get(TERM), flag)
         self.snapshot, self.signal, self.name, self.bundled = snapshot, snapshot.signal, name, bundled
         self.z, self.k, self.P_density = self.signal.z, self.signal.k, self.signal.P_density
         self.h = snapshot.resolved.get("h_fid")
@@ -281,6 +280,10 @@ class StoredSource(Source):
 
     def velocity_inputs(self, needs: tuple[Need, ...]) -> VelocityInputs:
         return self.signal.only(needs)
+
+    def box_inputs(self) -> VelocityInputs:
+        """A box needs no frozen velocity: without one, it takes the run's own spectrum."""
+        return self.signal.only(tuple(need for need in FULL.needs if need != FROZEN or self.signal.frozen))
 
     def check_angles(self, settings: Settings) -> None:
         self.signal.table(ANGLES)

@@ -8,7 +8,11 @@ import numpy as np
 from ..arrays import Array
 from .style import COLOURS, Columns, k_axis, new_figure, styled
 
-_TERMS = {"stock": ("stock Zeus21", COLOURS[1], "--"), "full": ("the full term", COLOURS[0], "-")}
+_TERMS = {
+    "stock": ("stock Zeus21", COLOURS[1], "--"),
+    "gas": ("the term 'gas'", COLOURS[2], "-"),
+    "full": ("the full term", COLOURS[0], "-"),
+}
 
 
 @styled

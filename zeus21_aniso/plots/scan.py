@@ -16,12 +16,10 @@ _DECADES_SPAN = 40  # below this factor, a log axis is labelled at 1 and 3 in ea
 
 
 @styled
-def scan_figure(
-    names: Sequence[str], rows: Sequence[Mapping[str, Any]], changes: Sequence[float], against: str
-) -> Figure:
-    """Draw `changes`, each row's largest fractional change or NaN if it failed, against each parameter."""
-    good = [row for row, change in zip(rows, changes, strict=True) if math.isfinite(change)]
-    size = 100 * np.array(changes)[np.isfinite(changes)]
+def scan_figure(names: Sequence[str], rows: Sequence[Mapping[str, Any]], against: str) -> Figure:
+    """Draw each row's "change", its largest fractional change or NaN, against each parameter of `names`."""
+    good = [row for row in rows if math.isfinite(row["change"])]
+    size = 100 * np.array([row["change"] for row in good])
     columns = min(len(names), 4)
     lines = math.ceil(len(names) / columns)
     figure = Figure(figsize=(max(5, 1 + 2.5 * columns), 1.2 + 2.4 * lines))
@@ -47,6 +45,6 @@ def scan_figure(
     low, high = size.min(initial=1), size.max(initial=-1 if size.min(initial=0) < 0 else _LEVELS[-1])
     panels[0].set_ylim(min(low / 1.5, low * 1.5), max(high / 1.5, high * 1.5))
     figure.supylabel(f"largest change against {against} [%]", fontsize=10)
-    title = f"{len(good)} models shown, {len(rows) - len(good)} failed. Dashed: 1% and 5%."
+    title = f"{len(good)} models shown, {len(rows) - len(good)} with no value. Dashed: 1% and 5%."
     figure.suptitle(title, fontsize=10)
     return figure

@@ -12,9 +12,9 @@ Some words that this folder uses:
 
 The route of ``zeus21.Power_Spectra(...)`` after `enable`:
 
-1. `switch.enable` records the settings in `state.py`. On leaving `workers.changing`, `patches.update` hooks
+1. `switch.enable` records the choice in `choices.py`. On leaving `workers.changing`, `patches.update` hooks
    Zeus21's constructor, so the call arrives at `patches._power_spectra`.
-2. `dispatch.construct` settles the mode. `run.Run.construct` runs Zeus21's constructor with each sum hooked,
+2. `dispatch.settled` gives the settings. `run.Run.construct` runs Zeus21's constructor with each sum hooked,
    so the Pop III sum arrives at `Run.sum`, and then at `Run._pop_iii_on_spheres`.
 3. `host/tables/eta.py` and `engine/eta.py` split Zeus21's table of ξ_η into ξ_η,∥ and ξ_η,⊥.
 4. After `check.py`, `series.series_sum` calls `engine/series/sums.py`. The exact ξ_U enters as its Taylor

@@ -1,67 +1,58 @@
 """The dispatcher: builds one Power_Spectra in a given mode, and records what ran.
 
-The *mode* is the choice of ξ_U. `construct` settles the mode, leaves the computing to `run.Run`, and writes
-the `AnisoInfo`.
+The *mode* is the choice of ξ_U. `settled` gives a call's settings. `construct` leaves the computing to
+`run.Run`, and writes the `AnisoInfo`.
 """
 
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ..choices import levels_for
 from ..engine.computed import negative_power
 from ..errors import announce
 from ..host.adapter import Host
-from ..host.call import Call, Inputs
+from ..host.call import Call
 from ..host.find import HostLike, find
 from ..host.names import FLAG, KERNEL, VELOCITY
 from ..host.tables.breakdown import impossible_ionisation
 from ..host.tables.eta import component_spectra
-from ..settings import EXACT, OFF, TOPHAT, Default, Settings, check_flag, chosen_term
+from ..settings import Choice, Levels, Settings, settle
 from .info import FORK, AnisoInfo
 from .run import Run
-from .state import lost_term
 
 _HOSTS_FLAG = (
     f"This Zeus21's own {FLAG}=True gives the mode 'clipped'; through the plugin it gives 'exact'. Ask for "
     "xi_U='clipped' to repeat this Zeus21's numbers, or leave the flag out to avoid this notice."
 )
-_FOR_STOCK = "For stock Zeus21, give it xi_U='isotropic' and velocity_term='tophat'."
 _FORKS_KERNEL = (
     f"The velocity kernel is this fork's own: its Pop III sum does not use the isotropic {KERNEL}. "
     f"The result is the fork's, and is labelled '{FORK}'."
 )
 
 
-def _requested(host: Host, inputs: Inputs, settings: Settings, xi_U: str | None) -> tuple[str, list[str]]:
-    """Return the mode and any notices. The keyword `xi_U` decides, or else the flag, or else `settings`."""
-    mode, flag = settings.mode, host.flag(inputs.cosmo)
-    if xi_U is not None or flag is None:
-        return str(mode if xi_U is None else xi_U), []
-    is_on = check_flag(FLAG, flag)
-    # The paper's first author's fork: see host/apis/pull44.py.
-    if is_on and host.component_slots(inputs) and mode != "isotropic":
-        return ("clipped", []) if mode == "clipped" else ("exact", [_HOSTS_FLAG])
-    flagged = "exact" if is_on else "isotropic"
-    if mode == flagged or isinstance(mode, Default):
-        return flagged, []
-    return flagged, [
-        f"This cosmology has {FLAG}={is_on}, which overrides the mode '{mode}' that is enabled: the result "
-        f"is '{flagged}'. Leave the flag out, or give Power_Spectra the keyword xi_U='{mode}'."
-        + (f" {_FOR_STOCK}" if mode == "isotropic" else "")
-    ]
+def settled(host: Host, call: Call, own: Choice, levels: Levels) -> tuple[Settings, list[str]]:
+    """Return the settings of Zeus21's constructor `call`, whose keywords name `own`, and any notice."""
+    inputs = host.inputs(call)
+    flag = host.flag(inputs.cosmo)
+    settings = settle(own, levels, flag=flag).checked()
+    # The paper's first author's fork gives the flag another meaning: see host/apis/pull44.py.
+    is_by_flag = flag and not any(level.mode for level in (own, *levels.blocks))
+    departs = is_by_flag and settings.mode == "exact" and host.component_slots(inputs)
+    return settings, [_HOSTS_FLAG] if departs else []
 
 
 def construct(
-    host: Host, spectra: Any, call: Call, settings: Settings, xi_U: str | None, **options: bool
+    host: Host, spectra: Any, call: Call, settings: Settings, notes: Sequence[str] = (), **options: bool
 ) -> None:
     """Run Zeus21's constructor `call` on `spectra`, and record what ran in its attribute `aniso`.
 
-    `xi_U` is the call's own keyword, if it has one. The `options` are those of `Run`.
+    The record starts with `notes`. The `options` are those of `Run`.
     """
     inputs = host.inputs(call)
-    requested, notes = _requested(host, inputs, settings, xi_U)
-    settings = settings._replace(mode=requested).checked()
+    requested = settings.checked().mode
+    notes = list(notes)
     off = inputs.switched_off
     chosen = Settings("isotropic", settings.fast) if off else settings
     run = Run(host, spectra, inputs, chosen, **options)
@@ -74,7 +65,6 @@ def construct(
         del spectra.aniso
 
     label, used_loops = run.mode, run.engines.get("III") != "series"
-    notes += [] if off else lost_term(settings, host.package)
     if run.settings != settings:
         asked = f"xi_U='{requested}'" if run.mode != requested else f"velocity_term='{settings.term}'"
         notes = [
@@ -102,25 +92,10 @@ def construct(
         *components,
         requested,
         tuple(notes),
-        **run.settings.step.record,
+        velocity_term=run.settings.term,
         no_velocity_term=hidden and f"{VELOCITY} is NaN, because {hidden}.",
         velocity_spectrum="frozen" if run.term and run.term.is_frozen else "own",
     )
-
-
-def note_kept_term(spectra: Any, enabled: Settings) -> None:
-    """Add a note if a call asked for the isotropic ξ_U, but kept the `enabled` velocity term on shells.
-
-    The caller probably expected stock Zeus21, and has not got it.
-    """
-    info = spectra.aniso
-    if info.xi_U == "isotropic" != enabled.mode and info.velocity_term != "tophat":
-        note = (
-            "This result is not stock Zeus21's: its ξ_U is isotropic, but it keeps the enabled "
-            f"velocity_term='{info.velocity_term}'. To keep that without this notice, give it to "
-            f"Power_Spectra too. {_FOR_STOCK}"
-        )
-        spectra.aniso = replace(info, notes=(*info.notes, note))
 
 
 def constructor_call(host: Host, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Call:
@@ -129,10 +104,10 @@ def constructor_call(host: Host, args: tuple[Any, ...], kwargs: dict[str, Any]) 
     return Call(host.method("__init__"), args, kwargs)
 
 
-def build(host: Host, call: Call, settings: Settings, xi_U: str | None, **options: bool) -> Any:
+def build(host: Host, call: Call, settings: Settings, notes: Sequence[str] = (), **options: bool) -> Any:
     """Return a new Power_Spectra, made by `construct`. Its notes are recorded, but no warning is given."""
     spectra = object.__new__(host.spectra_class)
-    construct(host, spectra, call, settings, xi_U, **options)
+    construct(host, spectra, call, settings, notes, **options)
     return spectra
 
 
@@ -141,29 +116,23 @@ def Power_Spectra(
     xi_U: str | None = None,
     fast: bool = True,
     velocity_term: str | None = None,
-    velocity_window: str = TOPHAT,
-    lw_response: bool = OFF,
     host: HostLike = None,
     **kwargs: Any,
 ) -> Any:
     """Compute one corrected 21-cm power spectrum, with nothing patched.
 
-    It does not take the settings of `enable`, so it suits a likelihood that runs in workers or on MPI ranks.
-    If it leaves the velocity term out while another is enabled, it gives a notice.
+    It does not need `enable`, so it suits a likelihood that runs in workers or on MPI ranks.
 
     Parameters
     ----------
     *args, **kwargs
         The arguments of your Zeus21's ``Power_Spectra``.
     xi_U : {"exact", "isotropic", "clipped"}, optional
-        The velocity correlation, as in `enable`. By default it is "exact", unless the cosmology was made with
-        ``USE_ANISO_XI_ETA=False``.
+        The velocity correlation. `enable` describes each, and says what holds if it is left out.
     fast : bool
         False uses Zeus21's own, slower loops.
     velocity_term : {"tophat", "full", "gas", "shell", "lw_response"}, optional
-        The velocity term, as in `enable`: Zeus21's own, which is the default, or the full one.
-    velocity_window, lw_response : str, bool
-        The older way to ask for the terms "shell" and "lw_response".
+        The velocity term: Zeus21's own, or the full one. `enable` says what holds if it is left out.
     host : module or str, optional
         The package of the Zeus21 to use. By default it is the one that made the arguments.
 
@@ -193,9 +162,10 @@ def Power_Spectra(
     >>> za.Power_Spectra(*arguments, velocity_term="shell").aniso
     <AnisoInfo xi_U='exact', velocity_term='shell', engine='series'>
     """
-    term = chosen_term(velocity_term, velocity_window, lw_response)
-    settings = Settings(EXACT if xi_U is None else xi_U, fast, term).checked()
+    own = Choice(xi_U, velocity_term, fast).checked()
     found = find(host, (*args, *kwargs.values()))
-    spectra = build(found, constructor_call(found, args, kwargs), settings, xi_U)
+    call = constructor_call(found, args, kwargs)
+    settings, notes = settled(found, call, own, levels_for(found.package))
+    spectra = build(found, call, settings._replace(fast=own.fast), notes)
     announce(spectra.aniso.notes)
     return spectra

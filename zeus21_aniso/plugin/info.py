@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 from ..arrays import Array
 from ..display import html_table
-from ..settings import recorded_term
+from ..stored import Stored
 
 FORK = "fork"  # recorded in place of a mode when an edited Zeus21 has used a ξ_U of its own
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AnisoInfo:
+class AnisoInfo(Stored):
     """A record of what ran. Every ``Power_Spectra`` made through the plugin has one as ``aniso``.
 
     Attributes
@@ -32,11 +31,8 @@ class AnisoInfo:
         correct, and `xi_U` is then "isotropic".
     notes : tuple of str
         Why the result is not as it was asked for. The same text is given as one `AnisoWarning`.
-    velocity_window, lw_response : str, bool
-        Whether the velocity term is on "shell" or "tophat", and whether it has the Lyman-Werner response.
     velocity_term : {"tophat", "full", "gas", "shell", "lw_response"}
-        The velocity term in the numbers of this result, whichever keywords asked for it. For a "full" that
-        release 0.4.0 computed, it is "gas".
+        The velocity term in the numbers of this result.
     no_velocity_term : str
         Empty, unless an edit to Zeus21 hides the velocity term: then why ``Deltasq_T21_velocity`` is NaN.
     velocity_spectrum : {"frozen", "own"}
@@ -58,17 +54,9 @@ class AnisoInfo:
     P_eta_perp: Array
     requested: str
     notes: tuple[str, ...]
-    velocity_window: str = "tophat"
-    lw_response: bool = False
-    velocity_term: str = ""
+    velocity_term: str = "tophat"
     no_velocity_term: str = ""
     velocity_spectrum: str = "own"
-
-    def __post_init__(self) -> None:
-        vars(self)["velocity_term"] = recorded_term(vars(self))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, velocity_term=recorded_term(state))
 
     def _fields(self) -> list[tuple[str, str]]:
         names = ["xi_U", "velocity_term", "engine"]

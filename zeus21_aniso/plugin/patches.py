@@ -17,6 +17,7 @@ from types import ModuleType
 from typing import Any
 from weakref import WeakSet
 
+from .. import choices
 from ..errors import HostError, announce, notify
 from ..host import names
 from ..host.halos import note_halos
@@ -24,8 +25,7 @@ from ..host.iteration import COUNTED, finite_iterations
 from ..host.loaded.bytecode import Addition, is_inside, mentions, unhooked
 from ..host.names import FLAG, FLAG_GIVEN, GUARDED, SUMS, VELOCITY
 from ..locks import Lock
-from ..settings import TERM_KEYWORDS, Settings, check_flag, chosen_term
-from . import state
+from ..settings import Choice, Levels, check_flag, settle
 from .hook import Replacement, hook, is_hooked, unhook
 from .imports import Watcher
 
@@ -65,35 +65,34 @@ def _power_spectra(cls: type, init: Any, self: Any, /, *args: Any, **kwargs: Any
 
     With the plugin off, no flag and none of our keywords, `init` runs as in stock Zeus21.
     """
-    xi_U, *term = (kwargs.pop(name, None) for name in ("xi_U", *TERM_KEYWORDS))
+    own = Choice(kwargs.pop("xi_U", None), kwargs.pop("velocity_term", None)).checked()
     if _is_under_construction(self):  # an outer hook is already building this object
         return unhooked(init)(self, *args, **kwargs)
-    choices, package = state.in_force(tell=True), names.package_of(cls)
-    settings = state.settings_for(choices, package)
-    if settings is None:
-        if choices:
-            _check_picks([name for name in choices if name is not None], package)
+    in_force = choices.in_force(tell=True)
+    package = names.package_of(cls)
+    levels = choices.for_package(in_force, package)
+    if levels is None:
+        if in_force:
+            _check_picks([name for name in in_force if name is not None], package)
         is_flagged = any(_has_flag(value, cls in _accepted) for value in (*args, *kwargs.values()))
-        if not is_flagged and all(keyword is None for keyword in (xi_U, *term)):
+        if not is_flagged and own == Choice():
             for name in ("aniso", VELOCITY):  # left by an earlier, corrected run of the same object
                 vars(self).pop(name, None)
             return unhooked(init)(self, *args, **kwargs)
-        settings = Settings(term="tophat")
-    settings = settings._replace(term=chosen_term(term[0], term[1], term[2], settings.term))
 
     from ..host.call import Call
     from ..host.find import adapt
-    from .dispatch import construct, note_kept_term
+    from .dispatch import construct, settled
 
-    construct(adapt(cls), self, Call(unhooked(init), args, kwargs), settings, xi_U)
-    if all(keyword is None for keyword in term):
-        note_kept_term(self, settings)
+    host = adapt(cls)
+    call = Call(unhooked(init), args, kwargs)
+    construct(host, self, call, *settled(host, call, own, levels or Levels()))
     announce(self.aniso.notes)
 
 
 def patch_pasted_classes() -> None:
     """Patch any class of Zeus21 that was pasted into a script or a notebook, where no import reveals it."""
-    if not state.is_on_anywhere():
+    if not choices.is_on_anywhere():
         return
     likely = (cls for cls in names.all_classes() if SUMS["III"] in cls.__dict__ or cls.__name__ in GUARDED)
     if any(_constructor_for(cls) and not is_hooked(cls, "__init__") for cls in likely):
@@ -138,8 +137,8 @@ def _check_pop_iii_sum(spectra: Any) -> None:
     if info := getattr(spectra, "__dict__", {}).get("aniso"):
         is_stock = info.xi_U not in ("exact", "clipped") and info.velocity_term == "tophat"
     else:
-        settings = state.settings_for(state.in_force(), names.package_of(type(spectra)))
-        is_stock = settings is None or settings.is_stock
+        levels = choices.for_package(choices.in_force(), names.package_of(type(spectra)))
+        is_stock = levels is None or settle(Choice(), levels).is_stock
     if not is_stock:
         update()
         raise HostError(
@@ -189,7 +188,7 @@ def _constructor_for(cls: type) -> Replacement | None:
 def update() -> None:
     """Patch every loaded Zeus21 if the plugin is on in any thread, and otherwise undo that."""
     with _lock():
-        is_on = state.is_on_anywhere()
+        is_on = choices.is_on_anywhere()
         for cls in names.all_classes():
             # On zeus21_hack the iteration is in a class of its own, which a user's model may call directly.
             constructor = _stoppable if names.is_star_formation(cls) else _constructor_for(cls)
@@ -240,7 +239,7 @@ def _imported(module: ModuleType) -> None:
 def _retire() -> None:
     """Undo every patch, because a fresh import of this package is taking over."""
     _accepted.clear()
-    state.choose({})
+    choices.choose({})
     update()
 
 

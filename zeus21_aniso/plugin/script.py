@@ -10,18 +10,19 @@ import os
 import sys
 from types import TracebackType
 
+from .. import choices
 from ..errors import AnisoError, InputError
-from ..settings import EXACT, Settings
-from . import patches, state
+from ..settings import Choice
+from . import patches
 
-VARIABLE = "ZEUS21_ANISO_RUN"  # JSON: the "settings", and the "host" if one is named
+VARIABLE = "ZEUS21_ANISO_RUN"  # JSON: the "choice", and the "host" if one is named
 
 
 def start() -> None:
     """Turn the plugin on in a new interpreter, if `run_script` has asked for that."""
     if VARIABLE in os.environ:
         asked = json.loads(os.environ[VARIABLE])
-        state.choose({asked["host"]: Settings(**asked["settings"])})
+        choices.choose({asked["host"]: Choice(**asked["choice"])})
         patches.update()
         if sys.excepthook is sys.__excepthook__:
             sys.excepthook = _explain
@@ -42,14 +43,13 @@ def _explain(kind: type[BaseException], error: BaseException, trace: TracebackTy
     sys.__excepthook__(kind, error, trace)
 
 
-def run_script(script: str, arguments: list[str], settings: Settings, host: str | None, replace: bool) -> int:
+def run_script(script: str, arguments: list[str], choice: Choice, host: str | None, replace: bool) -> int:
     """Run `python script arguments...` and return its status. With `replace`, this process becomes it."""
     if not os.path.exists(script):
         raise InputError(f"There is no script at {script}. Give the path of a Python file.")
     search = [os.path.join(os.path.dirname(__file__), "startup"), os.environ.get("PYTHONPATH")]
-    given = {name: value for name, value in settings._asdict().items() if value is not EXACT}
     environment = os.environ | {
-        VARIABLE: json.dumps({"settings": given, "host": host}),
+        VARIABLE: json.dumps({"choice": choice._asdict(), "host": host}),
         "PYTHONPATH": os.pathsep.join(filter(None, search)),
     }
     command = [sys.executable, script, *arguments]

@@ -1,6 +1,6 @@
 """Turning the plugin on and off.
 
-These functions only record settings in `state.py`. Zeus21 is patched as the `changing` block around each
+These functions only record a choice in `choices.py`. Zeus21 is patched as the `changing` block around each
 change ends. A *host* is one copy of Zeus21.
 """
 
@@ -9,43 +9,41 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from types import ModuleType
 
+from .. import choices
 from ..errors import notify
 from ..host.find import HostLike, find, find_if_present, missing
 from ..host.names import loaded_packages
-from ..settings import EXACT, OFF, TOPHAT, Settings, chosen_term
-from . import patches, state
+from ..settings import Choice
+from . import patches
 from .workers import changing
 
 
-def _choices(settings: Settings, host: HostLike) -> state.Choices:
-    """Return `settings` keyed by the package of `host`, or by None if they are for every Zeus21.
-
-    The settings are checked, and so is Zeus21 if it can be found.
-    """
-    settings, package = settings.checked(), None if host is None else find(host).package
-    if host is None and ("zeus21" in sys.modules or not loaded_packages()) and find_if_present() is None:
-        notify(f"The plugin is on, and will correct any Zeus21 that is imported later. {missing()}")
-    return {package: state.settled_term(settings, package=package)._replace(term=settings.step.name)}
+def _is_missing() -> bool:
+    """Whether there is no Zeus21 at all. One that is present but cannot be corrected raises `HostError`."""
+    has_another_name = "zeus21" not in sys.modules and loaded_packages()
+    return not has_another_name and find_if_present() is None
 
 
 def enable(
-    xi_U: str = EXACT,
+    xi_U: str | None = None,
     *,
     fast: bool = True,
     velocity_term: str | None = None,
-    velocity_window: str = TOPHAT,
-    lw_response: bool = OFF,
     host: HostLike = None,
 ) -> None:
     """Turn the plugin on, so that every later ``zeus21.Power_Spectra`` is corrected.
 
     The rest of the script stays as it is, and each result says what ran in its attribute ``aniso``. Calling
-    this again only changes the settings. It holds for all threads, and for worker processes that start later.
+    this again replaces the settings. It holds for all threads, and for worker processes that start later.
     Inside a `using` block it takes over from the block, and lasts beyond it.
+
+    Every call, Zeus21's and ours, takes `xi_U` and `velocity_term` from the first of these that names it: its
+    own keyword, the innermost `using` block, the model, `enable`, and the defaults "exact" and "tophat".
+    "isotropic" or "clipped" with no term beside it means "tophat", unless the model has a term of its own.
 
     Parameters
     ----------
-    xi_U : {"exact", "isotropic", "clipped"}
+    xi_U : {"exact", "isotropic", "clipped"}, optional
         The correlation of the Pop III star-formation rate that the relative velocity causes. "exact" is the
         one of Zhang & Kamionkowski, which differs along and across the separation. "isotropic" is stock
         Zeus21's, and gives its numbers but for the exceptions under `fast`. "clipped" is "exact" with the
@@ -61,10 +59,7 @@ def enable(
         filled spheres out to 100 Mpc, as Zeus21 and the paper do. "full" is the most complete physics of
         this package: it is on shells, with the responses of the Lyman-Werner feedback and of the gas, the
         star-formation rate over all haloes, and the velocity spectrum of z = 50. "shell", "lw_response" and
-        "gas", which release 0.4.0 called "full", are steps between. Only "tophat" goes with "clipped".
-    velocity_window, lw_response : str, bool
-        The older keywords: ``velocity_window="shell"`` is the term "shell", and with ``lw_response=True`` it
-        is "lw_response".
+        "gas" are steps between. Only "tophat" goes with "clipped".
     host : module or str, optional
         The package of one Zeus21, such as ``"mypackage.zeus21"``, to leave any other as it is. By default
         every Zeus21 in the process is corrected.
@@ -79,8 +74,7 @@ def enable(
     Warns
     -----
     AnisoWarning
-        If no Zeus21 is found yet; if another velocity term is enabled, and this call leaves the term out; or
-        if worker processes are running with other settings, which they keep.
+        If no Zeus21 is found yet, or if worker processes are running with other settings, which they keep.
 
     See Also
     --------
@@ -97,9 +91,12 @@ def enable(
     'exact'
     >>> za.disable()
     """
-    choices = _choices(Settings(xi_U, fast, chosen_term(velocity_term, velocity_window, lw_response)), host)
+    choice = Choice(xi_U, velocity_term, fast).checked()
+    package = None if host is None else find(host).package
+    if host is None and _is_missing():
+        notify(f"The plugin is on, and will correct any Zeus21 that is imported later. {missing()}")
     with changing():
-        state.choose(choices, keep_others=host is not None)
+        choices.choose({package: choice}, keep_others=host is not None)
 
 
 def disable() -> None:
@@ -119,7 +116,7 @@ def disable() -> None:
     False
     """
     with changing():
-        state.choose({})
+        choices.choose({})
 
 
 def is_enabled() -> bool:
@@ -137,35 +134,31 @@ def is_enabled() -> bool:
     False
     """
     patches.patch_pasted_classes()
-    return bool(state.in_force())
+    return bool(choices.in_force())
 
 
 @contextmanager
 def using(
-    xi_U: str = EXACT,
+    xi_U: str | None = None,
     *,
     fast: bool = True,
     velocity_term: str | None = None,
-    velocity_window: str = TOPHAT,
-    lw_response: bool = OFF,
     host: HostLike = None,
 ) -> Iterator[None]:
     """Turn the plugin on for one ``with`` block, and then go back to what was in force before.
 
-    A term that is left out is "tophat", with a notice if another is enabled. Blocks nest.
+    Blocks nest, and what one leaves out stays as it is outside; `enable` states the rule.
     A block holds for the thread or asyncio task that entered it; one in the main thread also
     holds for the threads that have called neither this nor `enable`, such as those of a pool.
 
     Parameters
     ----------
-    xi_U : {"exact", "isotropic", "clipped"}
+    xi_U : {"exact", "isotropic", "clipped"}, optional
         The velocity correlation: the paper's, stock Zeus21's, or that of the first author's public code.
     fast : bool
         False uses Zeus21's own, slower loops.
     velocity_term : {"tophat", "full", "gas", "shell", "lw_response"}, optional
-        The velocity term, as in `enable`: Zeus21's own, which is the default, or the full one.
-    velocity_window, lw_response : str, bool
-        The older way to ask for the terms "shell" and "lw_response".
+        The velocity term: Zeus21's own, or the full one. `enable` says what holds if it is left out.
     host : module or str, optional
         The package of the one Zeus21 to correct. `enable` says more about each of these.
 
@@ -182,11 +175,14 @@ def using(
     >>> stock.aniso.xi_U, za.is_enabled()
     ('isotropic', False)
     """
-    settings = Settings(xi_U, fast, chosen_term(velocity_term, velocity_window, lw_response))
-    choices, block = _choices(settings, host), ExitStack()
+    choice = Choice(xi_U, velocity_term, fast).checked()
+    package = None if host is None else find(host).package
+    if host is None:
+        _is_missing()  # raises now for a Zeus21 that cannot be corrected
+    block = ExitStack()
     try:
         with changing():
-            block.enter_context(state.block(choices if host is None else state.in_force() | choices))
+            block.enter_context(choices.block(choice, package))
         yield
     finally:
         with changing():

@@ -7,22 +7,22 @@ from contextlib import contextmanager
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from .. import choices
 from ..errors import notify
-from . import patches, state
-from .state import Choices
+from . import patches
 
-_started_with: WeakKeyDictionary[Any, Choices] = WeakKeyDictionary()
+_started_with: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()  # the `choices.effect` in each worker
 
 
 class _Inheritance:
     """Carries the settings to a new worker: unpickling this object applies those of the pickling process."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _inherit, (state.in_force(),)
+        return _inherit, (choices.in_force(),)
 
 
-def _inherit(choices: Choices) -> _Inheritance:
-    state.choose(choices)
+def _inherit(parent: choices.InForce) -> _Inheritance:
+    choices.adopt(parent)
     patches.update()
     return _Inheritance()
 
@@ -43,7 +43,7 @@ def changing() -> Iterator[None]:
 
     Workers that are already running keep their settings, so the user gets a notice.
     """
-    before = state.in_force()
+    before = choices.effect(choices.in_force())
     for worker in _workers():
         _started_with.setdefault(worker, before)
     yield
@@ -56,12 +56,12 @@ def changing() -> Iterator[None]:
     for library in _libraries():
         for process in (library.current_process(), *getattr(library.process, "_dangling", ())):
             config = getattr(process, "_config", {})
-            if state.is_on_anywhere() or state.was_enabled:
+            if choices.is_on_anywhere() or choices.was_enabled:
                 config["zeus21_aniso"] = _Inheritance()
             else:
                 config.pop("zeus21_aniso", None)
 
-    now = state.in_force()
+    now = choices.effect(choices.in_force())
     if now != before and any(_started_with.get(worker, now) != now for worker in _workers()):
         notify(
             "Worker processes are already running, and keep the mode that they started with. Put `with "

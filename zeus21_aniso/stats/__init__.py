@@ -4,7 +4,3 @@ Start with `exponential.py`, which has the paper's ξ_U in closed form. `spectru
 spectrum from CLASS, and `correlations.py` turns that into ρ∥ and ρ⊥. `laguerre.py` extends ξ_U to any
 function of the speed, `pdf.py` has the joint PDF, and `field.py` draws fields to test the formulas.
 """
-
-from ..released import keep_old_modules
-
-keep_old_modules(__name__)

@@ -41,6 +41,13 @@ class Box:
         place = np.rint((self._k / first) ** 2).astype(np.intp)
         return first * np.sqrt(np.maximum(np.arange(place.max() + 1), 1e-12)), place
 
+    def mode_counts(self) -> tuple[Array, Array]:
+        """Return the possible |k| in 1/Mpc, and how many modes of the whole grid `speeds` draws at each."""
+        k, place = self.wavenumbers()
+        count = 2 * np.bincount(place.ravel()) - np.bincount(place[..., 0].ravel(), minlength=len(k))
+        is_drawn = (k > k[0]) & (k < np.pi * self.cells / self.length)
+        return k, count * is_drawn
+
     def modes(self, field: np.ndarray) -> Any:
         """Return the Fourier modes (mode,) of `field` (x, y, z) at `self.k`, scaled so that |mode|² = P."""
         return fft.rfftn(field - field.mean(dtype=float), norm="forward")[self._binned] * self.length**1.5

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.constants import c
@@ -11,6 +11,7 @@ from scipy.integrate import trapezoid
 
 from ..arrays import Array, one_number
 from ..errors import AnisoError, InputError, ModelError
+from ..stored import reduced
 
 C_KM_S = c / 1000
 # The parameters that an unedited Zeus21 gives to CLASS.
@@ -33,7 +34,10 @@ class VelocitySpectrum(NamedTuple):
 
     k: Array  # 1/Mpc
     P_v: Array  # Mpc³, of v/c: Zeus21's P_vcb
-    sigma_vcb: float  # km/s, the rms of the vector
+    sigma_vcb: float
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced(self, self._asdict())
 
 
 def relative_velocity_spectrum(

@@ -3,7 +3,3 @@
 Start with `power.py`, the shortest route from a model to Δ²21, and then `compare.py`. A study gets its
 spectra from `models/`, and most return a `Report` (`report.py`), which prints, plots and saves itself.
 """
-
-from ..released import keep_old_modules
-
-keep_old_modules(__name__)

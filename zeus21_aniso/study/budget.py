@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,18 +19,14 @@ from ..models.request import ModelLike, requested
 from ..models.sources import LiveSource, Source
 from ..progress import steps
 from ..settings import STOCK, Settings
-from ..steps import STEPS, in_released_order
+from ..steps import STEPS
+from ..stored import Stored
 from .partial_results import evaluated
 from .peaks import K_RANGE, Peak, away_from_zero, in_range, largest
-from .report import Report, Section, absent, older_full, percent
+from .report import Report, Section, absent, percent
 
 COLUMNS = {"stock": STOCK} | {step.column: Settings(term=name) for name, step in STEPS.items()}
 LABELS = {step.column: step.label for step in STEPS.values()}
-# Maps the name of each effect to the two steps that it compares: (before, after).
-_EFFECTS = {after: (before, after) for before, after in pairwise(COLUMNS)} | {
-    "total": ("stock", "all_shells"),
-    "all": ("stock", "lw_response"),
-}
 CAVEAT = (
     "The terms that mix density and velocity stay as Zeus21 has them. Only the first "
     "step is the paper's. Shells without the Lyman-Werner response overstate the largest scales."
@@ -40,7 +35,7 @@ _CAPTION = f"Largest change of the 21-cm power for {K_RANGE[0]:g} <= k <= {K_RAN
 
 
 @dataclass(frozen=True, eq=False)
-class GridError:
+class GridError(Stored):
     """The error of Zeus21's own grid, which is of first order in 1/precisionboost.
 
     Attributes
@@ -98,28 +93,21 @@ class Budget(Report):
     @property
     def undefined(self) -> dict[str, str]:
         """For each step that has no value, the reason."""
-        older = "This budget is of an earlier release: make it again."
-        renamed = {"no_gas": "Release 0.4.0 called this step 'full'."}
-        reasons = renamed | self.about if older_full(self.about, self.power) else self.about
-        return {step: reasons.get(f"no_{step}", older) for step in COLUMNS if step not in self.power}
+        return {step: self.about[f"no_{step}"] for step in COLUMNS if step not in self.power}
 
-    @property
-    def _effects(self) -> list[str]:
-        return [name for name, (_, after) in _EFFECTS.items() if after in self.power]
-
-    def _ends(self, step: str) -> tuple[Array, Array]:
-        if step not in _EFFECTS:
-            raise InputError(f"Unknown step {step!r}. Use one of {', '.join(_EFFECTS)}.")
-        before, after = _EFFECTS[step]
-        if after in self.undefined:
+    def _after(self, step: str) -> Array:
+        """Return Δ²21 (z, k) after `step`, or raise with the reason why that has no value."""
+        if step not in COLUMNS:
+            raise InputError(f"Unknown step {step!r}. Use one of {', '.join(COLUMNS)}.")
+        if step in self.undefined:
             error = SnapshotError if self.about["source"] == "snapshot" else InputError
-            raise error(self.undefined[after])
-        if before not in self.power:  # an earlier release had fewer steps
-            before = list(self.power)[list(self.power).index(after) - 1]
-        return self.power[before], self.power[after]
+            raise error(self.undefined[step])
+        return self.power[step]
 
-    def _label(self, step: str) -> str:
-        return LABELS["gas" if older_full(self.about, [step]) else step]
+    def _before(self, step: str) -> Array:
+        """Return Δ²21 (z, k) after the last step before `step` that has a value."""
+        steps = list(self.power)
+        return self.power[steps[max(steps.index(step) - 1, 0)]]
 
     def change(self, step: str = "full") -> Array:
         """Compute step/stock − 1, the change against stock Zeus21 of all steps up to this one.
@@ -140,7 +128,7 @@ class Budget(Report):
             If the step is unknown or has no value.
         """
         stock = self.power["stock"]
-        return fraction((stock if step == "stock" else self._ends(step)[1]) - stock, stock)
+        return fraction(self._after(step) - stock, stock)
 
     @property
     def _steps(self) -> list[str]:
@@ -149,14 +137,13 @@ class Budget(Report):
     def _largest_change(self, step: str) -> Peak:
         return largest(self.change(step), self.z, self.k)
 
-    def effect(self, step: str = "total") -> Array:
-        """Compute (step − previous step)/previous step.
+    def effect(self, step: str | None = None) -> Array:
+        """Compute (step − previous step)/previous step, or by default the `change` of the full term.
 
         Parameters
         ----------
-        step : str
-            A step of `power` after "stock". "total" is the `change` of "all_shells", and "all" is that of
-            "lw_response".
+        step : str, optional
+            A step of `power`. If this is left out, all steps together are compared with stock Zeus21.
 
         Returns
         -------
@@ -168,17 +155,19 @@ class Budget(Report):
         InputError
             If the step is unknown or has no value.
         """
-        before, after = self._ends(step)
+        if step is None:
+            return self.change()
+        after = self._after(step)
+        before = self._before(step)
         return fraction(after - before, before)
 
-    def peak(self, step: str = "total") -> Peak:
+    def peak(self, step: str | None = None) -> Peak:
         """Find the `effect` of largest size for 0.01 ≤ k ≤ 1 /Mpc.
 
         Parameters
         ----------
-        step : str
-            A step of `power` after "stock". "total" is the `change` of "all_shells", and "all" is that of
-            "lw_response".
+        step : str, optional
+            A step of `power`. If this is left out, the full term is compared with stock Zeus21.
 
         Returns
         -------
@@ -193,22 +182,21 @@ class Budget(Report):
         return largest(self.effect(step), self.z, self.k)
 
     def _away(self) -> dict[str, Peak]:
-        peaks = (away_from_zero(self.effect(s), self._ends(s)[0], self.z, self.k) for s in self._effects)
-        return {step: peak for step, peak in zip(self._effects, peaks, strict=True) if peak}
+        peaks = {s: away_from_zero(self.effect(s), self._before(s), self.z, self.k) for s in self._steps}
+        return {step: peak for step, peak in peaks.items() if peak}
 
     def _sections(self) -> list[Section]:
         rows = []
         for step in self._steps:
             peaks = self._largest_change(step), self.peak(step)
             cells = (cell for value, z, k in peaks for cell in (percent(value), f"{z:.2f}", f"{k:.4f}"))
-            rows.append([f"{step}: {self._label(step)}", *cells])
+            rows.append([f"{step}: {LABELS[step]}", *cells])
         notes = [
             f"{step} peaks where the power is near zero. "
             f"Away from there: {value:+.2%} at z = {z:.2f}, k = {k:.4f}."
             for step, (value, z, k) in self._away().items()
-            if step in self.power
         ]
-        notes += older_full(self.about, self.power) or absent(self.undefined)
+        notes += absent(self.undefined)
         if self.grid is not None:
             first, second = self.grid.precisionboost
             notes.append(
@@ -223,22 +211,18 @@ class Budget(Report):
         return f"<Budget, largest change against stock: {effects}>"
 
     def columns(self) -> dict[str, Array]:
-        """Give the columns of budget.csv: ``z`` (z, 1), ``k`` (k,), and Δ²21 (z, k) after each step.
-
-        "gas" and "rate" come after "full", which keeps the place that it had in release 0.4.0.
-        """
-        spectra = {step: self.power[step] for step in in_released_order(self.power)}
-        return {"z": self.z[:, None], "k": self.k, **spectra}
+        """Give the columns of budget.csv: ``z`` (z, 1), ``k`` (k,), and Δ²21 (z, k) after each step."""
+        return {"z": self.z[:, None], "k": self.k, **self.power}
 
     def summary(self) -> dict[str, Any]:
         """Give the content of budget.json, as a dictionary."""
         grid = self.grid and {"precisionboost": list(self.grid.precisionboost), "median": self.grid.median}
         return {
-            "format_version": 1,
+            "format_version": 2,
             **self.about,
             "k_range": list(K_RANGE),
             "change": {step: self._largest_change(step)._asdict() for step in self._steps},
-            "peak": {step: self.peak(step)._asdict() for step in self._effects},
+            "peak": {step: self.peak(step)._asdict() for step in self._steps},
             "peak_away_from_zero": {step: peak._asdict() for step, peak in self._away().items()},
             "grid_error": grid,
             "caveat": CAVEAT,
@@ -263,7 +247,7 @@ class Budget(Report):
         ks, row = in_range(self.k), int(np.abs(self.z - self.peak("shell_window").z).argmin())
         power = {step: values[row, ks] for step, values in self.power.items()}
         steps = list(enumerate(self._steps, 1))
-        effects = {f"{n}. {self._label(step)}": self.effect(step)[:, ks] for n, step in steps}
+        effects = {f"{n}. {LABELS[step]}": self.effect(step)[:, ks] for n, step in steps}
         changes = {f"1 to {n}, against stock": self.change(step)[:, ks] for n, step in steps}
         return budget_figure(self.z, self.k[ks], row, power, effects, changes, ax)
 

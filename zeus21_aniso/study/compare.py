@@ -14,10 +14,10 @@ from ..engine.interpolation import check_redshifts
 from ..errors import InputError, UndefinedCorrelationError, announce
 from ..host.find import HostLike
 from ..models.model import Model
-from ..models.request import ModelLike, requested, settled
+from ..models.request import ModelLike, requested
 from ..models.sources import Source
 from ..progress import steps
-from ..settings import MODES, OFF, STOCK, TOPHAT, Settings, check_mode, chosen_term, recorded_term
+from ..settings import MODES, STOCK, Choice, Settings, check_mode
 from ..steps import STEPS
 from .partial_results import evaluated
 from .peaks import K_RANGE, Peak, away_from_zero, in_range, largest
@@ -47,7 +47,7 @@ class Comparison(Report):
         Each mode's ``Power_Spectra``, if Zeus21 ran.
     stock : ndarray, shape (z, k)
         Δ²21 of stock Zeus21 in mK². It is the same as "isotropic" only for the velocity term "tophat". It is
-        None for another term that an earlier release computed.
+        None if `undefined` has a reason for "stock".
 
     Examples
     --------
@@ -69,14 +69,6 @@ class Comparison(Report):
     spectra: dict[str, Any] = field(default_factory=dict, repr=False)
     stock: Array | None = None
 
-    def __post_init__(self) -> None:
-        if self.stock is None and self.velocity_term == "tophat":
-            vars(self)["stock"] = self.power["isotropic"]
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.__post_init__()
-
     @property
     def in_range(self) -> np.ndarray:
         """The indices of the k at which differences are reported."""
@@ -91,17 +83,7 @@ class Comparison(Report):
     @property
     def velocity_term(self) -> str:
         """The velocity term of every mode in `power`."""
-        return recorded_term(self.about)
-
-    @property
-    def velocity_window(self) -> str:
-        """The window of the velocity term: "tophat" or "shell"."""
-        return self.about.get("velocity_window", "tophat")
-
-    @property
-    def lw_response(self) -> bool:
-        """Whether the velocity term has its Lyman-Werner response."""
-        return self.about.get("lw_response", False)
+        return self.about["velocity_term"]
 
     @property
     def _variant(self) -> str:
@@ -158,7 +140,7 @@ class Comparison(Report):
             If `stock` is None.
         """
         if self.stock is None:
-            raise InputError("An earlier release made this comparison, and kept no stock: make it again.")
+            raise InputError(self.undefined["stock"])
         return self._shown_change(mode)
 
     def largest_change(self, mode: str = "exact", z: float | None = None) -> Peak:
@@ -303,7 +285,6 @@ class Comparison(Report):
         return {
             "format_version": 1,
             **self.about,
-            **STEPS[self.velocity_term].record,
             "k_range": list(K_RANGE),
             "change": {mode: self.largest_change(mode)._asdict() for mode in modes if self.stock is not None},
             "peak": {mode: self.peak(mode)._asdict() for mode in modes},
@@ -342,13 +323,13 @@ def comparison_of(source: Source, term: str = "tophat") -> Comparison:
     found = evaluated(source.spectrum, cases, required=("exact", "isotropic"))
     spectra = {mode: item.spectra for mode, item in found.items() if item.spectra is not None}
     power, stock = {mode: item.total for mode, item in found.items()}, source.spectrum(STOCK)
-    about = source.about(*found.values(), stock) | STEPS[term].record
+    about = source.about(*found.values(), stock) | {"velocity_term": term}
     return Comparison(source.z, source.k, power, found.reasons, about, spectra, stock.total)
 
 
-def _compared(model: Model, term: str, fast: bool, progress: bool) -> Comparison:
-    source = model.spectra(fast, steps(progress))
-    result = comparison_of(source, settled(Settings(term=term), source).term)
+def _compared(model: Model, choice: Choice, progress: bool) -> Comparison:
+    source = model.spectra(choice.fast, steps(progress))
+    result = comparison_of(source, source.settled(choice).term)
     announce(result.about["notes"])
     return result
 
@@ -358,8 +339,6 @@ def compare(
     fast: bool = True,
     progress: bool | None = None,
     velocity_term: str | None = None,
-    velocity_window: str = TOPHAT,
-    lw_response: bool = OFF,
     host: HostLike = None,
     **kwargs: Any,
 ) -> Comparison:
@@ -374,9 +353,7 @@ def compare(
     progress : bool, optional
         Whether to print each step. By default it does so only with ``fast=False``.
     velocity_term : {"tophat", "full", "gas", "shell", "lw_response"}, optional
-        The velocity term, as in `enable`: Zeus21's own, which is the default, or the full one.
-    velocity_window, lw_response : str, bool
-        The older way to ask for the terms "shell" and "lw_response".
+        The velocity term: Zeus21's own, or the full one. `enable` says what holds if it is left out.
     host : module or str, optional
         The package of the Zeus21 to use, if it is not ``zeus21``.
 
@@ -403,7 +380,7 @@ def compare(
     >>> sorted(result.power)
     ['clipped', 'exact', 'isotropic']
     """
-    term = chosen_term(velocity_term, velocity_window, lw_response)
+    choice = Choice(None, velocity_term, fast).checked()
     if args and isinstance(args[0], (str, os.PathLike)):
         raise InputError(f"compare takes Zeus21's own objects. For a model, use compare_model('{args[0]}').")
     is_whole_model = bool(args) and (callable(args[0]) or isinstance(args[0], (tuple, list)))
@@ -412,7 +389,7 @@ def compare(
             "compare takes a model without changes. To change it, use compare_model(model, changes)."
         )
     model = requested(args[0] if is_whole_model else args, None, host, **kwargs)
-    return _compared(model, term, fast, not fast if progress is None else progress)
+    return _compared(model, choice, not fast if progress is None else progress)
 
 
 def compare_model(
@@ -422,8 +399,6 @@ def compare_model(
     fast: bool = True,
     progress: bool = True,
     velocity_term: str | None = None,
-    velocity_window: str = TOPHAT,
-    lw_response: bool = OFF,
     host: HostLike = None,
 ) -> Comparison:
     """Compute the 21-cm power spectrum of a model in all three modes.
@@ -442,9 +417,7 @@ def compare_model(
     progress : bool
         Whether to print each step on standard error.
     velocity_term : {"tophat", "full", "gas", "shell", "lw_response"}, optional
-        The velocity term, as in `enable`: Zeus21's own, which is the default, or the full one.
-    velocity_window, lw_response : str, bool
-        The older way to ask for the terms "shell" and "lw_response".
+        The velocity term: Zeus21's own, or the full one. `enable` says what holds if it is left out.
     host : module or str, optional
         The package of the Zeus21 to use, if it is not ``zeus21``.
 
@@ -470,5 +443,5 @@ def compare_model(
     >>> za.compare_model("paper", progress=False)
     <Comparison (tophat), largest change against stock: exact +0.96%, clipped +65.25%>
     """
-    term = chosen_term(velocity_term, velocity_window, lw_response)
-    return _compared(requested(model, changes, host), term, fast, progress)
+    choice = Choice(None, velocity_term, fast).checked()
+    return _compared(requested(model, changes, host), choice, progress)

@@ -15,6 +15,7 @@ from ..models.snapshot import load_snapshot
 from ..stats.correlations import checked_spectrum, resampled
 from ..stats.laguerre import Function
 from ..stats.spectrum import VelocitySpectrum
+from ..steps import FROZEN
 
 _TOLERANCE = 1e-3
 _K_MIN, _K_MAX = 1e-4, 100.0  # 1/Mpc, well inside the grid of `OrderSpectra`
@@ -24,7 +25,8 @@ def _in_one_unit(k: ArrayLike, spectrum: Sequence[ArrayLike] | None) -> tuple[Ar
     """The wavenumbers that are asked for, and the k and P_v of the spectrum."""
     if spectrum is None:
         paper = load_snapshot("paper")
-        return finite("k", k, "1/Mpc", paper.resolved["h_fid"]), paper.signal.k_v, paper.signal.P_v
+        frozen = paper.signal.table(FROZEN)
+        return finite("k", k, "1/Mpc", paper.resolved["h_fid"]), frozen.k, frozen.P
     try:
         k_v, P_v = spectrum[:2] if isinstance(spectrum, VelocitySpectrum) else spectrum
     except (TypeError, ValueError):
@@ -51,9 +53,8 @@ def Deltasq_f(f: Function, k: ArrayLike, spectrum: Sequence[ArrayLike] | None = 
         unit is converted.
     spectrum : VelocitySpectrum or pair of array_like, optional
         What `relative_velocity_spectrum` returns, or (k, P_v) as for `velocity_correlations`, with k in
-        1/Mpc. It is zero outside the table. By default it is that of the bundled model "paper", which ends
-        at 56 /Mpc. That spectrum is of the drag epoch, before its shape has frozen, and its acoustic peaks
-        lie 7% too high in k for cosmic dawn. There, give ``relative_velocity_spectrum(z=50)``.
+        1/Mpc. It is zero outside the table. By default it is that of the bundled model "paper" at z = 50,
+        whose shape holds throughout cosmic dawn. That table ends at 56 /Mpc.
 
     Returns
     -------
@@ -76,7 +77,7 @@ def Deltasq_f(f: Function, k: ArrayLike, spectrum: Sequence[ArrayLike] | None = 
     --------
     >>> import numpy as np, zeus21_aniso as za
     >>> print(za.Deltasq_f(lambda Y: np.exp(-Y), k=[0.01, 0.1]).round(2))
-    [0.03 0.62]
+    [0.03 0.5 ]
     """
     k, k_v, P_v = _in_one_unit(k, spectrum)
     top = min(k_v[-1] / 2, _K_MAX)

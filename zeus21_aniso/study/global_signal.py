@@ -51,7 +51,7 @@ def global_signal(
     ------
     InputError
         If the model or a parameter cannot be used, a redshift lies outside the model, or the model is a
-        snapshot from before release 0.7.0.
+        snapshot that lacks the global signal.
     ModelError
         If Zeus21 or CLASS gives no usable signal for these parameters. A sampler rejects the point.
     HostError

@@ -1,21 +1,25 @@
 """Results of which some may have no value, and the reasons."""
 
 from collections.abc import Callable, Collection, Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ..errors import HostError, InputError, ModelError, UndefinedCorrelationError
 from ..settings import Settings
+from ..stored import Stored
 
 T = TypeVar("T")
 U = TypeVar("U")
 
 
-class Explained(dict[str, T]):
+class Explained(dict[str, T], Stored):
     """A dictionary that knows why some keys are missing: the KeyError for a name in `reasons` says why."""
 
     def __init__(self, values: Mapping[str, T], reasons: Mapping[str, str]) -> None:
         super().__init__(values)
         self.reasons = dict(reasons)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return *Stored.__reduce__(self), None, None, iter(self.items())
 
     def __missing__(self, name: str) -> T:
         raise KeyError(f"{name} has no value. {self.reasons[name]}" if name in self.reasons else name)

@@ -1,11 +1,12 @@
 """The largest of a table of fractional differences, and whether it is large only as the power nears zero."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import binary_dilation
 
 from ..arrays import Array
+from ..stored import reduced
 
 K_RANGE = (0.01, 1.0)  # 1/Mpc
 _NEAR_ZERO = 0.1  # a power below this fraction of the power on both sides of it is near zero
@@ -27,6 +28,9 @@ class Peak(NamedTuple):
     value: float
     z: float
     k: float
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced(self, self._asdict())
 
 
 def in_range(k: Array) -> np.ndarray:

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, finite
-from ..engine.computed import Computed
 from ..engine.geometry import check_mu
 from ..errors import InputError, announce
 from ..host.find import HostLike
-from ..models.model import Model
 from ..models.off_grid import Points, power_at
-from ..models.request import ModelLike, requested, settled
-from ..models.sources import Source
+from ..models.request import ModelLike, requested
 from ..progress import steps
-from ..settings import EXACT, Settings, check_flag, chosen_term
+from ..settings import Choice, check_flag
 
 
 def power(
@@ -28,7 +25,7 @@ def power(
     z: ArrayLike,
     k: ArrayLike,
     mu: ArrayLike | None = None,
-    xi_U: str = EXACT,
+    xi_U: str | None = None,
     velocity_term: str | None = None,
     velocity_only: bool = False,
     progress: bool = False,
@@ -57,11 +54,10 @@ def power(
     mu : array_like, optional
         The cosine k∥/k of each mode's angle to the line of sight, which broadcasts with `k`. By default it is
         that of the model's RSD_MODE, which is 0.6, Zeus21's spherical average, unless you have changed it.
-    xi_U : {"exact", "isotropic", "clipped"}
-        The velocity correlation, as in `enable`. Stock Zeus21 is "isotropic" with the term "tophat".
-        If this is left out, a cosmology of your own with ``USE_ANISO_XI_ETA=False`` gets "isotropic".
+    xi_U : {"exact", "isotropic", "clipped"}, optional
+        The velocity correlation. Stock Zeus21 is "isotropic" with the term "tophat".
     velocity_term : {"tophat", "full", "gas", "shell", "lw_response"}, optional
-        The velocity term, as in `enable`. By default it is the model's own, or else "tophat".
+        The velocity term. `enable` describes both settings, and says what holds if one is left out.
     velocity_only : bool
         Whether to give only the part with no density in it, which carries the velocity acoustic oscillations.
         Zeus21's own term, "tophat", is negative at about a tenth of its points, such as z = 17 and k = 1 /Mpc
@@ -119,22 +115,12 @@ def power(
             "k. For every pair of a k and a mu, give k[:, None]."
         ) from None
 
-    def points(source: Source) -> Points:
-        at_k = np.broadcast_to(finite("k", k, "1/Mpc", source.h), shape)
-        return Points(z.reshape(z.shape + (1,) * len(shape)), at_k, cosines)
+    choice = Choice(xi_U, velocity_term).checked()
+    alone = check_flag("velocity_only", velocity_only)
+    source = requested(model, changes, host).spectra(True, steps(progress))
 
-    options = xi_U, velocity_term, velocity_only, progress
-    source, _, found = spectrum_at(requested(model, changes, host), points, *options)
+    at_z = z.reshape(z.shape + (1,) * len(shape))
+    at_k = np.broadcast_to(finite("k", k, "1/Mpc", source.h), shape)
+    found = power_at(source, source.settled(choice), Points(at_z, at_k, cosines), alone)
     announce(source.notes(found))
     return found.total[()]
-
-
-def spectrum_at(
-    model: Model, points: Callable[[Source], Points], xi_U: str, term: str | None, alone: bool, progress: bool
-) -> tuple[Source, Settings, Computed]:
-    """Run `model` with the options of `power`. Returns the run, its settings and its spectrum at `points`."""
-    settings = Settings(xi_U, term=chosen_term(term, None, None)).checked()
-    alone = check_flag("velocity_only", alone)
-    source = model.spectra(True, steps(progress))
-    settings = settled(settings, source)
-    return source, settings, power_at(source, settings, points(source), alone)

@@ -1,13 +1,13 @@
 """What the results of all studies share: a table for the prompt and for a notebook, and their files."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 from ..display import html_table, text_table
 from ..files.writing import PathLike, writable_folder, write_arrays, write_columns, write_json
-from ..settings import recorded_term
+from ..stored import Stored
 
 
 class Section(NamedTuple):
@@ -29,14 +29,7 @@ def absent(undefined: Mapping[str, str]) -> list[str]:
     return [f"{name} has no value. {why}" for name, why in undefined.items()]
 
 
-def older_full(about: Mapping[str, Any], names: Collection[str]) -> list[str]:
-    """A note if the "full" among a result's `names` is that of release 0.4.0."""
-    if "full" not in names or recorded_term({**about, "velocity_term": "full"}) == "full":
-        return []
-    return ["Release 0.4.0 made this result. Its 'full' is the term that is now called 'gas'."]
-
-
-class Report:
+class Report(Stored):
     """The base class of a study's result, which prints and saves it.
 
     A subclass gives `_sections`, and for each of its `files` the method that `save` calls for that suffix.

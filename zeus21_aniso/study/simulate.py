@@ -19,7 +19,8 @@ from tqdm import tqdm
 from ..arrays import Array, finite, fraction, has_little_h, one_number, python_number
 from ..engine.computed import Computed
 from ..engine.interpolation import check_redshifts, within
-from ..engine.velocity.box import draw_speed, evolve
+from ..engine.velocity.box import evolve
+from ..engine.velocity.box_speed import draw_speed, variance_held
 from ..engine.velocity.inputs import VelocityInputs
 from ..errors import InputError, announce, notify
 from ..host.find import HostLike
@@ -31,13 +32,13 @@ from ..progress import steps
 from ..settings import STOCK_AND_FULL, Settings
 from ..stats.field import Box
 from .partial_results import evaluated
-from .report import Report, Section, absent, older_full
+from .report import Report, Section, absent
 
 NO_DENSITY = "The box has no density: the relative velocity is its only fluctuation."
 _COMPARED = (0.02, 0.25)  # 1/Mpc
 _LEAST_CELLS, _BINS = 16, 32
 # A box with a smaller share of the velocity's variance is refused, or gets a notice.
-_REFUSED, _NOTICED = 0.5, 0.9
+_REFUSED, _NOTICED = 0.4, 0.9
 # The default redshifts, as multiples of the redshift at which the gas is coldest.
 _AROUND_HEATING = np.array([0.7, 0.9, 1.2])
 _BYTES = 290  # peak bytes for each cell, down to z = 5; each box of T21 that is kept adds 12
@@ -54,8 +55,8 @@ class Simulation(Report):
     z : ndarray, shape (z,)
         The redshifts of Zeus21's grid that are nearest to those asked for, ascending.
     speed : ndarray, shape (x, y, z)
-        The relative speed in km/s. Its spectrum has the shape of z = 50, and its rms is Zeus21's σ_vcb: that
-        of the drag epoch, or of z = 50 on zeus21_hack.
+        The relative speed in km/s, whose spectrum has the shape of z = 50. Its variance is the share
+        ``variance_held`` of Zeus21's σ_vcb², which is that of the drag epoch, or of z = 50 on zeus21_hack.
     T21 : ndarray, shape (z, x, y, z)
         The brightness temperature in mK.
     k : ndarray, shape (k,)
@@ -109,7 +110,7 @@ class Simulation(Report):
             f"Ratios of the power are medians over {low:.2g} <= k <= {high:.2g} /Mpc, "
             "and hold this box's sample variance."
         )
-        notes = [medians, *older_full(self.about, self.predicted), *absent(self.undefined), NO_DENSITY]
+        notes = [medians, *absent(self.undefined), NO_DENSITY]
         return [Section(self._caption(), header, rows, notes)]
 
     def __repr__(self) -> str:
@@ -148,24 +149,21 @@ def _whole(name: str, value: object, least: int) -> int:
     return int(value)
 
 
-def _variance_held(cells: int, side: float) -> float:
-    """Return the share of the velocity's variance on the box's scales, and warn or raise if it is small.
+def _check_scales(box: Box) -> None:
+    """Warn or raise if the box holds only a small share of the velocity's variance.
 
     The share hardly depends on the cosmology, so the bundled spectrum is used, and CLASS need not run first.
     """
-    signal = load_snapshot("paper").signal
-    below = np.cumsum(signal.k_v**2 * signal.P_v * np.gradient(signal.k_v))
-    low, high = np.interp(np.array([1.24, cells]) * np.pi / side, signal.k_v, below / below[-1])
+    held = variance_held(load_snapshot("paper").signal, box)
     message = (
-        f"A box of {cells}³ cells in {side:g} Mpc holds only {high - low:.0%} of the relative velocity's "
-        "variance, and scaling it to the whole overstates the power. Use a side of 400 Mpc or more, with "
-        "cells of 8 Mpc or less."
+        f"A box of {box.cells}³ cells in {box.length:g} Mpc holds only {held:.0%} of the relative velocity's "
+        "variance, and lacks the power that the other modes add on its own scales. Use a side of 400 Mpc or "
+        "more, with cells of 8 Mpc or less."
     )
-    if high - low < _REFUSED:
+    if held < _REFUSED:
         raise InputError(message)
-    if high - low < _NOTICED:
+    if held < _NOTICED:
         notify(message)
-    return float(high - low)
 
 
 def new_box(cells: int, side: float) -> Box:
@@ -183,15 +181,15 @@ def relative_error(inputs: VelocityInputs, box: Box) -> Array:
     """The scatter (bin,) of the power between seeds, over the power.
 
     It has two parts: from the number of modes in the bin, and from the few large modes that set the box's
-    rms. Scaling the velocity to its true rms moves the power of the smallest scales by the scatter of that
+    rms. Scaling the velocity to its mean rms moves the power of the smallest scales by the scatter of that
     variance. Larger scales move by about half as much, as a fit to the scatter between seeds shows.
     """
-    k, place = box.wavenumbers()
-    count = np.bincount(place.ravel()) - np.bincount(place[..., 0].ravel(), minlength=len(k)) / 2
+    k, count = box.mode_counts()
+    P_v = inputs.velocity.at(k)
+    of_variance = 2 * (count @ P_v**2) / (count @ P_v) ** 2  # the squared scatter of the box's variance
     nyquist = np.pi * box.cells / box.length
-    P_v = inputs.velocity.at(k) * (k > k[0]) * (k < nyquist)
     share = (1 + box.average(box.k) / nyquist) / 2
-    return np.sqrt(1 / box.counts + share**2 * (count @ P_v**2) / (count @ P_v) ** 2)
+    return np.sqrt(1 / box.counts + share**2 * of_variance)
 
 
 def simulate(
@@ -244,7 +242,7 @@ def simulate(
     Raises
     ------
     InputError
-        If the model or an option cannot be used, the box does not fit in memory, or it holds under half of
+        If the model or an option cannot be used, the box does not fit in memory, or it holds under 40% of
         the velocity's variance.
     ModelError
         If Zeus21 or CLASS fails for this model.
@@ -283,7 +281,8 @@ def simulate(
     # A box that is too small is refused before CLASS runs, unless its side needs the model's h.
     source = given.spectra(True, steps(progress)) if has_little_h(side) else None
     side = one_number("side", side, "Mpc", None if source is None else source.h)
-    held = _variance_held(cells, side)
+    box = new_box(cells, side)
+    _check_scales(box)
     source = source or given.spectra(True, steps(progress))
     inputs = source.box_inputs()
     assert inputs.gas is not None
@@ -293,7 +292,7 @@ def simulate(
     check_redshifts(source.z, wanted)
     rows = np.unique(np.abs(source.z[:, None] - wanted).argmin(axis=0))
 
-    box, bar = new_box(cells, side), partial(tqdm, desc="Evolving the box", unit="step", disable=not progress)
+    bar = partial(tqdm, desc="Evolving the box", unit="step", disable=not progress)
     with threadpool_limits(1, user_api="blas"), fft.set_workers(workers):
         speed = draw_speed(inputs, box, seed)
         T21 = evolve(inputs, box, speed, rows.tolist(), workers, bar)
@@ -309,7 +308,8 @@ def simulate(
     found = evaluated(in_bins, STOCK_AND_FULL, ())
     terms, own = found.mapped(lambda term: term.total), Computed(power, power, is_frozen=bool(inputs.frozen))
     about = source.about(own, *found.values())
-    about |= {"cells": cells, "side": side, "seed": seed, "z_heating": z_heating, "variance_held": held}
+    about |= {"cells": cells, "side": side, "seed": seed, "z_heating": z_heating}
+    about["variance_held"] = variance_held(inputs, box)
     announce(about["notes"])
     error = power * relative_error(inputs, box)
     return Simulation(kept, speed, T21, box.average(box.k), power, error, terms, terms.reasons, about)

@@ -127,7 +127,7 @@ def test_the_tables_grow_with_the_accuracy_and_the_coupling(monkeypatch):
         source = replace(a, fit=np.ones_like(a.fit) * np.array([1, rate, 1, 0.1])[:, None, None])
         monkeypatch.setattr(series, "_tables", Cache(256))
         pair_sums(source, source, xi, xi_eta, np.ones(5), tolerance)
-        return sum(nbytes for _, nbytes in series._tables._entries.values())
+        return sum(tables.nbytes for tables in series._tables._entries.values())
 
     assert work(1, 1e-3) < work(1, 1e-9) < work(10, 1e-9)
 
@@ -159,7 +159,7 @@ def test_the_result_does_not_depend_on_what_was_cached(monkeypatch):
     others = [replace(a, linear=factor * a.linear) for factor in (0.97, 1.3, 0.5)]
     monkeypatch.setattr(series, "_tables", Cache(256))
     first = pair_sums(a, a, xi, xi_eta, np.ones(4))
-    for capacity in (None, 1):
+    for capacity in (np.inf, 1):
         monkeypatch.setattr(series, "_tables", Cache(256, capacity))
         for other in others:
             pair_sums(other, other, xi, xi_eta, np.ones(4))

@@ -9,7 +9,8 @@ from plain_box import plain_box
 from scipy.integrate import trapezoid
 
 import zeus21_aniso as za
-from zeus21_aniso.engine.velocity.box import draw_speed, evolve
+from zeus21_aniso.engine.velocity.box import evolve
+from zeus21_aniso.engine.velocity.box_speed import draw_speed, variance_held, whole_speeds
 from zeus21_aniso.engine.velocity.shells import shell_window
 from zeus21_aniso.stats.field import Box
 from zeus21_aniso.study.simulate import binned_power, new_box
@@ -51,23 +52,33 @@ def test_the_box_accepts_the_full_term_and_rejects_the_others(paper):
 
 @pytest.mark.slow
 def test_the_full_term_of_power_is_the_mean_of_many_boxes(paper, no_zeus21):
-    """The boxes keep their sample variance, which 48 seeds bring under 3%, and `power` has its own C_m.
-
-    A box lacks a little of the velocity's variance, and is scaled up to the whole. That raises the power of
-    v² by the square of the same factor on all these scales, which is taken out here.
-    """
+    """The boxes keep their sample variance, which 48 seeds bring under 3%, and `power` has its own C_m."""
     signal, box = paper.signal, Box(128, 640.0, EDGES)
     rows = nearest(signal.z, np.array([14, 17.5, 24]))
     boxes = (evolve(signal, box, draw_speed(signal, box, seed), rows) for seed in range(48))
     found = np.mean([[binned_power(box, field) for field in T21] for T21 in boxes], axis=0)
-    k = np.linalg.norm(np.meshgrid(*[2 * np.pi * np.fft.fftfreq(128, 5.0)] * 3), axis=0)
-    q = np.geomspace(1e-4, 5, 2500)
-    in_box = signal.velocity.at(k[(k > 0) & (k < np.pi / 5)]).sum() / 640.0**3
-    held = in_box / trapezoid(q**2 * signal.velocity.at(q) / (2 * np.pi**2), q)
-    assert 0.97 < held < 1
-    found *= held**2
     term = za.power(z=signal.z[rows], k=box.k, velocity_term="full", velocity_only=True)
     assert np.abs(np.array([box.average(row) for row in term]) / found - 1).max() < 0.12
+
+
+@pytest.mark.parametrize(
+    ("cells", "side", "held"),
+    [pytest.param(64, 512.0, 0.956, marks=pytest.mark.slow), (48, 720.0, 0.902), (32, 256.0, 0.912)],
+)
+def test_a_box_that_lacks_some_variance_has_the_power_of_the_full_term(no_zeus21, cells, side, held):
+    boxes = [za.simulate(cells=cells, side=side, seed=n, z=[14, 17.5, 24], progress=False) for n in range(10)]
+    bins = (boxes[0].k > 0.04) & (boxes[0].k < 0.15)
+    assert np.mean([(box.power / box.predicted["full"])[:, bins] for box in boxes]) == pytest.approx(
+        1, abs=0.05
+    )
+    assert boxes[0].about["variance_held"] == pytest.approx(held, abs=1e-3)
+
+
+def test_the_mean_over_the_rest_is_that_of_a_shifted_gaussian():
+    v, u, held = np.array([0, 0.4, 1.5]), np.linspace(0, 5, 1024), 0.7
+    width = 1 + 2 * (1 - held) / 3  # of exp(−u²), once convolved in each of three components
+    expected = np.exp(-(v**2) / width) / width**1.5
+    assert np.allclose(whole_speeds(v, u, held) @ np.exp(-(u**2)), expected, rtol=1e-9)
 
 
 def test_the_box_draws_its_velocity_from_the_frozen_spectrum(paper):
@@ -98,7 +109,7 @@ def test_the_window_is_the_mean_of_sinc_over_a_shell():
 def test_the_speed_is_maxwellian_and_its_square_has_the_spectrum_of_eta(paper):
     signal, box = replace(paper.signal, frozen=None), Box(96, 576.0, EDGES)  # P_eta is of the drag epoch
     speed = draw_speed(signal, box, 0).astype(float)
-    sigma = 299792.458 * np.sqrt(signal.variance)
+    sigma = 299792.458 * np.sqrt(signal.variance * variance_held(signal, box))
     assert np.sqrt(np.mean(speed**2)) == pytest.approx(sigma, rel=1e-5)
     # A Maxwellian's mean speed is √(8/3π) of its rms.
     assert speed.mean() / sigma == pytest.approx(np.sqrt(8 / (3 * np.pi)), rel=0.005)
@@ -108,7 +119,7 @@ def test_the_speed_is_maxwellian_and_its_square_has_the_spectrum_of_eta(paper):
 
 
 @pytest.mark.parametrize(
-    ("light", "gain", "message"), [(300, 300, "beyond the table"), (30, 0, "does not converge")]
+    ("light", "gain", "message"), [(3000, 3000, "beyond the table"), (30, 0, "does not converge")]
 )
 def test_a_flux_that_cannot_be_solved_is_an_error(paper, light, gain, message):
     signal, box = paper.signal, new_box(16, 128.0)

@@ -15,8 +15,8 @@ from zeus21_aniso.settings import Settings
 @pytest.mark.parametrize("mode", ["isotropic", "exact"])
 def test_the_power_matches_the_reference_table_only_with_the_lw_response(paper, mode):
     signal = paper.signal
-    for lw_response, matches in ((True, True), (False, False)):
-        power = signal.power(mode, "shell", lw_response)
+    for term, matches in (("lw_response", True), ("shell", False)):
+        power = signal.power(mode, velocity_term=term)
         assert (reference_error("paper-response", signal.z, signal.k, power, mode) < 1e-3) == matches
 
 

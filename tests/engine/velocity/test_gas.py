@@ -15,7 +15,7 @@ from zeus21_aniso.settings import STOCK, Settings
 )
 def test_the_gas_step_and_stock_match_the_reference_table(paper, settings, columns):
     signal = paper.signal
-    for power, column in zip(signal.spectrum(settings), columns, strict=True):
+    for power, column in zip(signal.computed(settings)[:2], columns, strict=True):
         assert reference_error("paper-gas", signal.z, signal.k, power, column) < 2e-3
 
 

@@ -33,7 +33,9 @@ def T21_power(inputs, term="full"):
 @pytest.mark.parametrize("step", ["rate", "full"])
 def test_the_rate_step_and_the_full_term_match_the_reference_table(paper, step):
     signal = paper.signal
-    for power, column in zip(signal.spectrum(Settings(term=step)), (step, f"{step}_velocity"), strict=True):
+    for power, column in zip(
+        signal.computed(Settings(term=step))[:2], (step, f"{step}_velocity"), strict=True
+    ):
         assert reference_error("paper-full", signal.z, signal.k, power, column) < 2e-3
 
 

@@ -29,7 +29,10 @@ def with_rates(shells, factor):
 @pytest.mark.parametrize("mode", ["isotropic", "exact"])
 def test_the_power_on_shells_matches_the_reference_table(paper, mode):
     signal = paper.signal
-    assert reference_error("paper-shell", signal.z, signal.k, signal.power(mode, "shell"), mode) < 1e-4
+    assert (
+        reference_error("paper-shell", signal.z, signal.k, signal.power(mode, velocity_term="shell"), mode)
+        < 1e-4
+    )
 
 
 def test_strong_feedback_against_quadrature(paper):
@@ -76,7 +79,7 @@ def test_near_spheres_are_the_unsmoothed_step(paper, monkeypatch):
         signal, fit=shells.fit[..., :near], shells=shells, linear=0 * signal.linear, rest=0 * signal.rest
     )
     assert np.allclose(
-        weak.after("unsmoothed", "exact")[:, ks], weak.power("exact")[:, ks], rtol=0.03, atol=0
+        weak.computed(Settings(term="unsmoothed")).total[:, ks], weak.power("exact")[:, ks], rtol=0.03, atol=0
     )
 
 
@@ -94,8 +97,8 @@ def test_the_truncation_is_within_its_bound(paper, factor):
 
 def test_clipped_an_unknown_window_and_too_strong_a_feedback_are_refused(paper):
     with pytest.raises(InputError, match="no meaning on shells"):
-        paper.signal.power("clipped", "shell")
-    with pytest.raises(InputError, match="Unknown window"):
-        paper.signal.power("exact", "shells")
+        paper.signal.power("clipped", velocity_term="shell")
+    with pytest.raises(InputError, match="Unknown velocity_term"):
+        paper.signal.power("exact", velocity_term="shells")
     with pytest.raises(UndefinedCorrelationError, match="Weaken"):
         power(paper.signal, with_rates(paper.signal.shells, 1e7))

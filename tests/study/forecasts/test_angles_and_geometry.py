@@ -159,13 +159,13 @@ def test_the_modes_move_with_the_models_cosmology(supported):
         assert np.allclose(survey.fit.jacobian, slope, rtol=0.01)
 
 
-def test_a_class_with_no_background_is_refused_or_named(supported):
+def test_a_class_with_no_background_is_refused(supported):
     survey, arguments = za.forecast(noise=(15, 0.1, 1.0)), supported.arguments(omegac=0.125)
     arguments[3].Hubble = None
-    with pytest.raises(za.HostError, match=r"gives no H\(z\).*alcock_paczynski=False"):
-        survey.predict(arguments)
-    result = one_notice(lambda: za.forecast(arguments, noise=(15, 0.1, 1.0)), "leaves the Alcock-Paczynski")
-    assert not result.about["alcock_paczynski"]
+    for call in (survey.predict, lambda model: za.forecast(model, noise=(15, 0.1, 1.0))):
+        with pytest.raises(za.HostError, match=r"gives no H\(z\).*alcock_paczynski=False"):
+            call(arguments)
+    assert za.forecast(arguments, noise=(15, 0.1, 1.0), alcock_paczynski=False).stock > 0
 
 
 @pytest.mark.slow

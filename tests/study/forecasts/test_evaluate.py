@@ -1,4 +1,4 @@
-"""A forecast remembers its model: `evaluate`, and the notices of `predict`."""
+"""A forecast remembers its model: `evaluate` and `predict`."""
 
 import pickle
 import warnings
@@ -40,9 +40,63 @@ def test_evaluate_keeps_the_model_its_changes_and_the_fitted_spectrum(supported,
         survey.evaluate({"velocity_term": "tophat"})
 
 
-def test_evaluate_says_if_it_leaves_out_the_models_own_term(no_zeus21):
+def test_a_forecast_fits_the_models_own_term(no_zeus21):
     survey = za.forecast("paper", {"velocity_term": "full"}, noise=NOISE)
-    assert np.array_equal(one_notice(survey.evaluate, "gives stock.*fit_with='full'"), survey.stock)
+    assert survey.fit_with == "full" and np.allclose(
+        survey.evaluate(), survey.stock + survey.difference["full"]
+    )
+    stock = za.forecast("paper", {"velocity_term": "full"}, noise=NOISE, fit_with="stock")
+    assert np.array_equal(stock.evaluate(), survey.stock) and np.array_equal(stock.predict(), survey.stock)
+
+
+@pytest.mark.parametrize("model", ["paper", importable])
+def test_predict_keeps_the_forecasts_model_and_its_changes_for_that_model_alone(supported, tmp_path, model):
+    def expected(model, changes):
+        return np.diag(za.power(model, changes, z=NOISE[0], k=NOISE[1], **SHELL))
+
+    made = za.forecast(model, MINE, noise=NOISE, fit_with="shell", host="zeus21")
+    other = importable if model == "paper" else "paper"
+    for survey in (made, za.load_forecast(made.save(tmp_path))):
+        assert survey.about["model"]["host"] == "zeus21"
+        if survey is made or model == "paper":
+            assert np.array_equal(survey.predict(), made.fitted)
+        assert np.array_equal(survey.predict(model), made.fitted)
+        assert np.allclose(
+            survey.predict(model, {"A_vcb": 2}), expected(model, MINE | {"A_vcb": 2}), rtol=1e-9
+        )
+        assert np.allclose(survey.predict(other), expected(other, {}), rtol=1e-9)
+    assert np.array_equal(made.predict(model, {"A_vcb": 2}), made.evaluate({"A_vcb": 2}))
+
+
+@pytest.mark.parametrize("model", ["paper", DATA / "paper.npz"])
+@pytest.mark.parametrize(
+    ("fit_with", "block", "call", "sky"),
+    [
+        ("stock", None, {}, "stock"),
+        ("full", None, {}, "full"),
+        ("clipped", None, {}, "clipped"),
+        ("stock", None, {"velocity_term": "full"}, "full"),
+        ("stock", None, {"xi_U": "exact"}, "exact"),
+        ("full", None, {"xi_U": "isotropic"}, "stock"),
+        ("full", {"xi_U": "isotropic"}, {}, "stock"),
+        ("full", {"velocity_term": "tophat"}, {}, "exact"),
+        ("stock", {"velocity_term": "gas"}, SHELL, "shell"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The plugin is on")
+def test_for_predict_fit_with_stands_in_the_place_of_enable(no_zeus21, model, fit_with, block, call, sky):
+    survey = za.forecast(model, noise=NOISE, fit_with=fit_with)
+    za.enable(velocity_term="lw_response")
+    with za.using(**block or {}):
+        assert np.allclose(survey.predict(**call), survey.stock + survey.difference.get(sky, 0), rtol=1e-12)
+        assert np.array_equal(survey.evaluate(), survey.fitted)
+
+
+def test_a_saved_forecast_runs_in_its_own_host(standin, tmp_path):
+    with standin.nested(tmp_path, "group_a").active():
+        za.forecast(noise=NOISE, host="group_a", progress=False).save(tmp_path / "saved")
+    code = "import sys, zeus21_aniso as za; za.load_forecast('saved').evaluate(); print('group_a' in sys.modules)"
+    assert standin.python("-W", "ignore", "-c", code, cwd=tmp_path).stdout == "True\n"
 
 
 def test_a_fixed_model_evaluates_without_changes(supported):
@@ -64,34 +118,6 @@ def test_a_forecast_of_any_function_pickles_and_evaluates_if_that_can_be_importe
         assert np.array_equal(lost.stock, named.stock)
         with pytest.raises(za.InputError, match=r"function '(importable|<lambda>)'.*predict\(function"):
             lost.evaluate()
-
-
-@pytest.mark.parametrize(
-    ("given", "call", "notice"),
-    [
-        (
-            ("paper", MINE, "shell"),
-            ("paper", MINE, {}),
-            "velocity_term='tophat', which is not that of fit_with",
-        ),
-        (("paper", MINE, "shell"), ("paper", None, SHELL), "changes to epsstar, A_vcb"),
-        (("paper", MINE, "shell"), ("paper", {"a_vcb": 2}, SHELL), r"changes to epsstar\."),
-        (("paper", None, "stock"), ("paper", None, {}), "xi_U='exact'"),
-        ((importable, MINE, None), (importable, None, {}), "changes to epsstar, A_vcb"),
-        ((importable, None, None), (None, None, {}), "the model 'paper', and not 'importable'"),
-        (("paper", MINE, "shell"), ("paper", MINE, {"velocity_term": "tophat"}), None),
-        (("paper", MINE | SHELL, "shell"), (None, MINE | SHELL, {}), None),
-        (("paper", None, None), (None, MINE, {}), None),
-        ((importable, MINE, None), ("paper", None, {}), None),
-    ],
-)
-def test_predict_says_when_a_default_departs_from_what_the_forecast_was_given(supported, given, call, notice):
-    survey = za.forecast(*given[:2], noise=NOISE, **({"fit_with": given[2]} if given[2] else {}))
-    options = call[2] | {"changes": call[1]} | ({"model": call[0]} if call[0] else {})
-    if notice:
-        one_notice(lambda: survey.predict(**options), f"{notice}.*evaluate")
-    else:
-        assert survey.predict(**options).shape == survey.z.shape
 
 
 def test_both_calls_name_another_zeus21(supported):

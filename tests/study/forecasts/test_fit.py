@@ -185,7 +185,8 @@ def test_the_table_has_the_skies_for_science_and_the_fitted_one(supported):
         return re.findall(r"^(\w+) +\S+ sigma", result.table(), re.M)
 
     plain, fitted = za.forecast(noise=NOISE), za.forecast(noise=NOISE, vary="A_vcb", fit_with="shell")
-    assert rows(plain) == ["exact", "clipped"] and rows(fitted) == ["exact", "clipped", "shell", "stock"]
+    assert rows(plain) == ["exact", "clipped", "shell"]  # the stand-in has no step nearer to the full term
+    assert rows(fitted) == ["exact", "clipped", "shell", "stock"]
     assert re.findall(r"^(\w+) has no value", plain.table(), re.M) == ["full"]
     assert "shell" in plain.summary()["significance"] and "gas" in plain.summary()["undefined"]
     assert supported.pipeline.host.version() in " ".join(plain.table().split())

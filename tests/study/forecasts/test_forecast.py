@@ -35,7 +35,7 @@ def test_significances_against_the_reference_tables(no_zeus21, tmp_path, capsys)
     skies = {"exact": table["exact"], "clipped": table["clipped"], "shell": reference("paper-shell")["exact"]}
     skies["lw_response"] = reference("paper-response")["exact"]
     full = reference("paper-full")
-    skies |= {"full": full["full"], "gas": reference("paper-gas")["exact"]}
+    skies |= {"gas": reference("paper-gas")["exact"], "full": full["full"]}
     assert list(found["significance"]) == list(skies)
     expected = {name: np.linalg.norm(full[f"{name}_velocity"] / sigma) for name in ("stock", "full")}
     assert found["detection"] == pytest.approx(expected, rel=1e-3)
@@ -135,7 +135,7 @@ def test_the_fisher_matrix_uses_the_same_bin_means_as_the_signal(supported):
         ({"noise": "noise.csv", "telescope": "ska"}, "whole error"),
         ({"noise": {"z": [15], "k": [0.1], "sigma": [0]}}, "sigma must be a positive"),
         ({"noise": "none.csv"}, "Cannot read none.csv"),
-        ({"telescope": None}, "telescope is a name or the path"),
+        ({"telescope": 3}, "telescope is a name or the path"),
         ({"model": {"A_vcb": 2}}, "A model is paper, tutorial or the path of a file, .* not dict"),
         ({"model": "A_vcb"}, "a parameter, not a model"),
         ({"changes": "ska"}, "changes is a dictionary"),
@@ -184,6 +184,7 @@ def test_what_a_snapshot_lacks_is_said(no_zeus21):
     with pytest.raises(za.HostMissingError, match="Varying parameters needs Zeus21"):
         za.forecast(vary=["A_vcb"])
     old = one_notice(
-        lambda: za.forecast(TESTS / "released" / "0.1.0" / "snapshot.npz"), "z = 21.9, .*left out"
+        lambda: za.forecast(TESTS / "released" / "0.1.0" / "snapshot.npz", mu=0.6, alcock_paczynski=False),
+        "z = 21.9, .*left out",
     )
-    assert list(old.significance) == ["exact", "clipped"] and "format version 1" in old.undefined["shell"]
+    assert list(old.significance) == ["exact", "clipped"] and "earlier release" in old.undefined["shell"]

@@ -18,7 +18,7 @@ POINTS = (np.array([12.3, 17.1, 17.1, 24.6]), np.array([0.071, 0.047, 0.33, 0.11
 def test_predict_gives_the_forecasts_own_skies(no_zeus21):
     survey = za.forecast(foregrounds="optimistic")
     assert np.array_equal(survey.predict(xi_U="isotropic"), survey.stock)
-    for sky, options in (("exact", {}), ("clipped", {"xi_U": "clipped"}), ("full", FULL)):
+    for sky, options in (("exact", {"xi_U": "exact"}), ("clipped", {"xi_U": "clipped"}), ("full", FULL)):
         assert np.allclose(survey.predict(**options), survey.stock + survey.difference[sky], rtol=1e-13)
     assert np.array_equal(survey.predict(**FULL, velocity_only=True), survey.velocity["full"])
     assert np.array_equal(survey.predict(DATA / "tutorial.npz"), survey.predict("tutorial"))
@@ -26,7 +26,7 @@ def test_predict_gives_the_forecasts_own_skies(no_zeus21):
     assert np.linalg.norm((at_centres - survey.stock) / survey.sigma) == pytest.approx(49.9, abs=0.05)
 
 
-@pytest.mark.parametrize("options", [{}, FULL, FULL | {"velocity_only": True}], ids=str)
+@pytest.mark.parametrize("options", [{"xi_U": "exact"}, FULL, FULL | {"velocity_only": True}], ids=str)
 def test_at_a_tables_points_predict_is_power(no_zeus21, options):
     expected = [za.power("tutorial", z=z, k=k, **options) for z, k in zip(*POINTS[:2], strict=True)]
     survey = za.forecast(noise=POINTS, alcock_paczynski=False)  # tutorial has another cosmology than paper

@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from support import TESTS, one_notice
+from support import TESTS
 
 import zeus21_aniso as za
 
@@ -57,15 +57,16 @@ def test_a_loaded_forecast_keeps_its_modes_and_telescopes(no_zeus21, original):
 
 def test_a_function_is_not_saved(supported, tmp_path):
     loaded = za.load_forecast(za.forecast(supported.arguments, {"A_vcb": 2}, noise=NOISE).save(tmp_path))
-    with pytest.raises(za.InputError, match=r"predict\(function.*'A_vcb': 2"):
+    with pytest.raises(za.InputError, match=r"predict\(function"):
         loaded.evaluate()
-    assert np.array_equal(loaded.predict(supported.arguments, {"A_vcb": 2}, xi_U="isotropic"), loaded.stock)
+    assert np.array_equal(loaded.predict(supported.arguments), loaded.stock)
 
 
 def test_the_saved_bins_as_noise_name_load_forecast(no_zeus21, original):
     bins = json.loads((original[1] / "forecast.json").read_text())["bins"]
     for columns in (bins, {name: bins[name] for name in ("z", "k", "sigma", "stock", "telescope")}):
-        assert one_notice(lambda columns=columns: za.forecast(noise=columns), "load_forecast").sigma.size
+        with pytest.raises(za.InputError, match=r"bins of a saved forecast.*load_forecast"):
+            za.forecast(noise=columns)
     for name in ("", "forecast.json", "forecast.npz"):
         with pytest.raises(za.InputError, match="load_forecast"):
             za.forecast(noise=original[1] / name)
@@ -77,7 +78,7 @@ def test_the_saved_bins_as_noise_name_load_forecast(no_zeus21, original):
         (lambda saved: saved["bins"]["sigma"].reverse(), "has been edited"),
         (lambda saved: saved["parameters"].update(A_vcb=2), "has been edited"),
         (lambda saved: saved.pop("checksum"), "has been edited"),
-        (lambda saved: saved.update(format_version=2), "format version 2.*Update"),
+        (lambda saved: saved.update(format_version=3), "format version 3.*Update"),
         (lambda saved: saved.pop("bins"), "not a saved forecast"),
     ],
 )

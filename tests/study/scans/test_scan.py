@@ -43,8 +43,18 @@ def shared(tmp_path_factory, worker_id):
 def test_a_scan_saves_a_comparisons_numbers_and_spectra_and_a_plot(supported, tmp_path):
     rows = scan({"epsstar": 0.2, "grid": {"A_vcb": np.array([0.5, 2])}}, tmp_path)
     expected = za.compare_model("paper", {"epsstar": 0.2, "A_vcb": 2}, progress=False)
-    assert list(rows[1]) == ["A_vcb", "peak", "peak_z", "peak_k", "status", "change", "change_z", "change_k"]
-    numbers = [value for name, value in rows[1].items() if name != "status"]
+    assert list(rows[1]) == [
+        "A_vcb",
+        "peak",
+        "peak_z",
+        "peak_k",
+        "status",
+        "change",
+        "change_z",
+        "change_k",
+        "notes",
+    ]
+    numbers = [value for name, value in rows[1].items() if name not in ("status", "notes")]
     assert numbers == pytest.approx([2, *expected.peak(), *expected.largest_change()], rel=1e-8)
     assert rows[1]["status"] == "ok"
     assert read_csv(tmp_path / "scan.csv") == [
@@ -165,7 +175,7 @@ def test_a_folder_that_holds_something_else_is_refused(standin, tmp_path):
     refused(source | {"epsstar": 0.2}, "different scan: see base")
     with standin.edited(tmp_path, "get_all_corrs_II", "pass").active():
         refused(source, "different scan: see zeus21")
-    (out / "scan.json").write_text('{"format_version": 5}')
+    (out / "scan.json").write_text('{"format_version": 6}')
     refused(source, "newer release")
     (out / "scan.json").write_text("{")
     refused(source, "damaged")

@@ -92,3 +92,39 @@ def test_a_second_scan_waits_and_a_killed_one_does_not_block(supported, place):
 def test_text_stays_text_in_a_spreadsheet(tmp_path):
     write_csv(tmp_path / "table.csv", ["=a", "b"], [["=1+1", -1.5], ["@x", None], ["-x", "\t+x"], ["ST", 2]])
     assert (tmp_path / "table.csv").read_text() == "'=a,b\n'=1+1,-1.5\n'@x,None\n'-x,'\t+x\nST,2\n"
+
+
+def test_each_models_notices_are_in_its_row_and_its_file_and_survive_a_resume(supported, place):
+    source = {"grid": {"precisionboost": [1, 0.4, 0.3]}}
+    with pytest.warns(za.AnisoWarning, match="Model .*aliasing"):
+        rows = za.scan(source, "out", progress=False)
+    assert [row["status"] for row in rows] == ["ok", "ok (see its notes)", "ok (see its notes)"]
+    assert ["aliasing" in row["notes"] for row in read_csv(place / "out" / "scan.csv")] == [False, True, True]
+    assert "aliasing" in str(np.load(place / "out" / "models" / "000002.npz")["notes"])
+    assert za.scan(source, "out", progress=False) == rows
+
+
+def test_a_file_of_another_model_or_term_runs_again(supported, place):
+    rows, models = za.scan("scan.toml", "out", progress=False), place / "out" / "models"
+    za.scan("scan.toml", "shells", progress=False, velocity_term="shell")
+    (models / "000001.npz").write_bytes((models / "000000.npz").read_bytes())
+    (models / "000002.npz").write_bytes((place / "shells" / "models" / "000002.npz").read_bytes())
+    started(place / "log")
+    assert za.scan("scan.toml", "out", progress=False) == rows and len(started(place / "log")) == 2
+
+
+def test_a_flipped_bit_never_changes_a_result_or_ends_a_resume(supported, place):
+    source, path = {"grid": {"A_vcb": [1]}}, place / "out" / "models" / "000000.npz"
+    rows = za.scan(source, "out", progress=False)
+    whole, arrays, rng = path.read_bytes(), dict(np.load(path)), np.random.default_rng(0)
+    directory = whole.index(b"PK\x01\x02")  # the archive's table of contents, which has no checksum
+    for byte in (
+        *rng.integers(directory, size=8),
+        *rng.integers(directory, len(whole), size=24),
+        directory + 8,
+    ):
+        damaged = bytearray(whole)
+        damaged[byte] ^= 1 if byte == directory + 8 else 1 << rng.integers(8)  # the first claims encryption
+        path.write_bytes(damaged)
+        assert za.scan(source, "out", progress=False) == rows
+        assert all(np.array_equal(np.load(path)[name], array) for name, array in arrays.items())

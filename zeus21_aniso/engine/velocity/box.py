@@ -17,7 +17,7 @@ from scipy.interpolate import CubicSpline
 from ...arrays import Array
 from ...errors import ModelError
 from ...stats.field import Box
-from ...steps import FULL
+from .box_speed import rates_in_cells
 from .feedback import onto_grid
 from .gas import MOST_IONISED
 from .inputs import VelocityInputs
@@ -50,10 +50,10 @@ class _Cells:
     def __init__(
         self, inputs: VelocityInputs, box: Box, speed: np.ndarray, each: Map, spacing: float
     ) -> None:
-        inputs = inputs.only(FULL.needs)
-        assert inputs.shells and inputs.feedback and inputs.gas and inputs.rates
+        assert inputs.shells and inputs.feedback and inputs.gas
         self.shells, self.feedback = inputs.shells, inputs.feedback
-        self.gas, self.rates = inputs.gas, inputs.rates
+        self.gas = inputs.gas
+        self.rates = rates_in_cells(inputs, box)
         self.shape, self.map = speed.shape, each
         self.nodes = _nodes(self.feedback.z, len(self.gas.T_cmb) - 1, spacing)
         self.history: list[np.ndarray] = []  # the modes of the fractional change of the rate, at each node
@@ -200,9 +200,3 @@ def evolve(
                     cells.step_gas(row, now, now if before is None else before, share, wanted.get(row))
                 above, before = node, now
     return T21
-
-
-def draw_speed(inputs: VelocityInputs, box: Box, seed: int) -> np.ndarray:
-    """The relative speed (x, y, z) in km/s of a Gaussian, curl-free field, scaled to the run's own rms."""
-    Y = next(box.speeds(inputs.velocity.at, [np.random.SeedSequence(seed)]))
-    return np.sqrt(Y * np.float32(inputs.rms**2 / Y.mean(dtype=float)))

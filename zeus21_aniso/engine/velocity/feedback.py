@@ -15,11 +15,12 @@ from typing import Annotated
 import numpy as np
 
 from ...arrays import Array
+from ...stored import Stored
 from ..cache import Cache, digest
 
 
 @dataclass(frozen=True)
-class Feedback:
+class Feedback(Stored):
     """How the Pop III rate at each redshift depends on the rate in each shell around it."""
 
     z: Annotated[Array, "z_lw"]  # ascending: those of the run, and then any earlier ones

@@ -16,6 +16,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from ...arrays import Array
+from ...stored import Stored
 from ..population import from_above
 
 MOST_IONISED = 1 - 1e-9  # Zeus21 holds x_e below this
@@ -40,7 +41,7 @@ def _hirata(flux: Any, T_k: Any, depth: Any, T_cmb: Any) -> tuple[Any, Any]:
 
 
 @dataclass(frozen=True)
-class Gas:
+class Gas(Stored):
     """What Zeus21's mean signal is made of. Pairs are for Pop II and Pop III."""
 
     ions: Annotated[Array, "2 z"]  # Γ: what X-rays add to x_e in one step of z

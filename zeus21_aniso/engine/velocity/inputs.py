@@ -4,7 +4,7 @@
 from a live run, and a snapshot holds one.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, TypeVar
 
 from ...arrays import Array
@@ -39,7 +39,7 @@ class VelocityInputs:
     gas: Gas | None = None
     rates: Rates | None = None
     frozen: FrozenSpectrum | None = None  # also None if the user has supplied the run's spectrum
-    lacks: dict[str, str] | None = None  # for each group that a snapshot lacks, the message that says why
+    lacks: dict[str, str] = field(default_factory=dict)  # for each group that a snapshot lacks, the reason
 
     @property
     def rms(self) -> float:
@@ -52,13 +52,14 @@ class VelocityInputs:
         return self.frozen or VelocityTable(self.k_v, self.P_v)
 
     def table(self, need: Need) -> Any:
-        """The group of arrays `need`. Raises if it is absent."""
-        if (group := getattr(self, need.name)) is None:
-            raise SnapshotError((self.lacks or {}).get(need.name) or need.lacking())
+        """The group of arrays `need`. Raises if a snapshot lacks it."""
+        group = getattr(self, need.name)
+        if group is None and (reason := self.lacks.get(need.name)):
+            raise SnapshotError(reason)
         return group
 
     def only(self: Self, needs: tuple[Need, ...]) -> Self:
         """These inputs without the groups that are not in `needs`. Raises if a needed group is absent."""
-        groups = {need.name: self.table(need) for need in needs if not need.is_optional}
+        groups = {need.name: self.table(need) for need in needs}
         groups |= {need.name: None for need in NEEDS if need not in needs}
         return replace(self, **groups)

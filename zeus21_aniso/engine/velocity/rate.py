@@ -28,6 +28,7 @@ from scipy.special import binom, roots_legendre
 from ...arrays import Array
 from ...errors import UndefinedCorrelationError
 from ...stats.laguerre import polynomials
+from ...stored import Stored
 from .feedback import Feedback
 from .orders import OrderSpectra, Sources
 
@@ -44,7 +45,7 @@ _ORDERS = (64, 128, 256, 512, 1024, 2048, 4096)
 
 
 @dataclass(frozen=True)
-class Rates:
+class Rates(Stored):
     """Zeus21's Pop III rate against speed and Lyman-Werner flux, at the redshifts of a `Feedback`.
 
     The velocity term needs the rate only in the mean flux. The box needs the other fluxes too.

@@ -13,11 +13,12 @@ import numpy as np
 from scipy.special import sici
 
 from ...arrays import Array
+from ...stored import Stored
 from ..cache import Cache, digest
 
 
 @dataclass(frozen=True)
-class Shells:
+class Shells(Stored):
     """The mean Pop III emission of every shell around a point at each redshift."""
 
     radii: Annotated[Array, "shell"]  # Mpc, log-spaced

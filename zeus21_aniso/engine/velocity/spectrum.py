@@ -11,6 +11,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ...arrays import Array
+from ...stored import Stored
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class VelocityTable:
 
 
 @dataclass(frozen=True)
-class FrozenSpectrum(VelocityTable):
+class FrozenSpectrum(VelocityTable, Stored):
     """P_v at z = 50, long after the photons have let go of the baryons and its shape has frozen.
 
     The rate depends on the speed over its rms, so only this shape matters, and not the amplitude.

@@ -4,7 +4,6 @@ import ast
 import hashlib
 import importlib.util
 import inspect
-import operator
 import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -16,15 +15,6 @@ from typing import Any, NamedTuple
 from .bytecode import code_digest, is_library, unhooked
 from .fingerprints import compiled, first_lines, read_source
 from .identity import LoadedCode, value_text
-
-_OPERATORS: dict[type, Any] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-    ast.USub: operator.neg,
-}
 
 
 class _Binding(NamedTuple):
@@ -108,17 +98,6 @@ def replaced_names(loaded: LoadedCode) -> list[str]:
     return found
 
 
-def _arithmetic(node: Any, names: Mapping[str, Any]) -> Any:
-    """The value of an expression of constants, names and + − * / **. Anything else raises."""
-    if isinstance(node, ast.Name):
-        return names[node.id]
-    if isinstance(node, ast.BinOp):
-        return _OPERATORS[type(node.op)](_arithmetic(node.left, names), _arithmetic(node.right, names))
-    if isinstance(node, ast.UnaryOp):
-        return _OPERATORS[type(node.op)](_arithmetic(node.operand, names))
-    return ast.literal_eval(node)
-
-
 def _constants(loaded: LoadedCode) -> Iterator[tuple[Mapping[str, Any], ast.expr | None, Any]]:
     """Each constant and default argument: the globals of its module, its expression, and its value now."""
     for namespace, (_, name, statement), value in _as_loaded(loaded):
@@ -142,9 +121,11 @@ def matches_files(loaded: LoadedCode) -> bool:
         if not own or code_digest(code) not in first_lines(sources[code.co_filename]):
             return False
     for namespace, written, value in _constants(loaded):
+        if written is None or any(isinstance(node, ast.Call) for node in ast.walk(written)):
+            continue  # a call may read a file, or give another value each time
         try:
-            expected = _arithmetic(written, namespace)
-        except (KeyError, ValueError, TypeError, ArithmeticError):  # more than arithmetic is not checked
+            expected = eval(ast.unparse(written), dict(namespace))
+        except Exception:  # such as a name that only the body of a class can see
             continue
         # A dictionary or a list may be a cache, which fills as Zeus21 runs.
         if not isinstance(value, (dict, list, set)) and value_text(expected) != value_text(value):

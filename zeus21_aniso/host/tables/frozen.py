@@ -22,9 +22,9 @@ from ..call import Inputs
 
 REDSHIFT = 50.0
 OWN_SPECTRUM = (
-    "CLASS does not give this run's P_vcb back, at the drag epoch and for the parameters in ClassCosmo.pars. "
-    "So the spectrum is taken to be yours, and the full term keeps it. If it is of the drag epoch, the "
-    "acoustic peaks lie 7% too high in k: supply it at z = 50."
+    "This run has no frozen velocity, so the velocity term keeps the run's own P_vcb. That happens if CLASS "
+    "does not give that spectrum back for the parameters in ClassCosmo.pars, or if a snapshot lacks it. If "
+    "P_vcb is of the drag epoch, the acoustic peaks lie 7% too high in k: supply it at z = 50."
 )
 
 _OUTPUTS = r"output|gauge|lensing|non.linear|z_(max_)?pk|P_k_max_.*|l_max_scalars"  # what a run is asked for

@@ -17,19 +17,18 @@ from ...arrays import Array, band_numbers
 from ...errors import InputError, announce
 from ...files.writing import PathLike, as_path
 from ...host.find import HostLike
-from ...models.definition import as_changes
+from ...models.definition import as_changes, without_term
 from ...models.off_grid import power_at
 from ...models.request import ModelLike, requested
 from ...models.sources import Source
-from ...settings import STOCK, STOCK_AND_FULL, Default, Settings, host_name
+from ...settings import STOCK, STOCK_AND_FULL, Choice, Settings, host_name
 from ..partial_results import evaluated
 from .fit import FITTED, FitPlan, fitted
-from .remembered import Remembered, record
+from .remembered import Remembered
 from .result import Forecast
 from .saved import ARRAYS, JSON, read_forecast
 from .survey import Survey
 
-_MODERATE, _STOCK = Default("moderate"), Default("stock")
 _STRETCH = 1e-5  # the step in α∥ of the ruler's derivative
 
 
@@ -54,9 +53,17 @@ def _held_fixed(source: Source, survey: Survey, fit_with: str) -> Forecast:
     slopes = terms.mapped(lambda term: bins.beyond_smooth(term[1], bands))
     about, noise = source.about(*spectra.values()), dict(bins.about)
     about |= {"notes": about["notes"] + noise.pop("notes"), "noise": noise, "fit_with": fit_with, **angles}
+    velocity = terms.mapped(lambda term: bins.mean(term[0]))
     return Forecast(
-        *(bins.z, bins.k, bins.sigma, stock, difference, about, spectra.reasons),
-        velocity=terms.mapped(lambda term: bins.mean(term[0])),
+        z=bins.z,
+        k=bins.k,
+        sigma=bins.sigma,
+        stock=stock,
+        difference=difference,
+        about=about,
+        undefined=spectra.reasons,
+        velocity=velocity,
+        detection=velocity.mapped(lambda term: float(np.linalg.norm(term / bins.sigma))),
         oscillations=terms.mapped(lambda term: bins.beyond_smooth(term[0], bands)),
         ruler=slopes.mapped(lambda slope: 1 / slope if slope else np.inf),
         fitted=power[fit_with],
@@ -69,14 +76,14 @@ def forecast(
     model: ModelLike = "paper",
     changes: Mapping[str, Any] | None = None,
     *,
-    telescope: PathLike | Sequence[PathLike] = "hera",
-    foregrounds: str = _MODERATE,
+    telescope: PathLike | Sequence[PathLike] | None = None,
+    foregrounds: str | None = None,
     days: float | None = None,
     noise: Any = None,
     mu: float | None = None,
     alcock_paczynski: bool = True,
     vary: Iterable[str] = (),
-    fit_with: str = _STOCK,
+    fit_with: str | None = None,
     priors: Mapping[str, float] | None = None,
     steps: Mapping[str, float] | None = None,
     progress: bool = True,
@@ -96,13 +103,13 @@ def forecast(
         in `power`: the arguments of your ``Power_Spectra`` as a tuple, or a function that returns them.
     changes : dict, optional
         Parameters to change, such as ``{"A_vcb": 2}``: Zeus21's, or your function's. This needs Zeus21.
-    telescope : str or path, or a list of them
-        ``"hera"`` or ``"ska"``, which are bundled. With 21cmSense installed, also one of its profiles, such
+    telescope : str or path, or a list of them, optional
+        ``"hera"`` (the default) or ``"ska"``, which are bundled. With 21cmSense, also a profile of its, such
         as ``"MWA-PhaseII"``, or its YAML file for a sensitivity, an observation or an observatory.
         Several are fitted together, as independent measurements.
-    foregrounds : {"moderate", "optimistic"}
+    foregrounds : {"moderate", "optimistic"}, optional
         Whether the wedge is lost up to the horizon plus 0.1 h/Mpc, or up to the primary beam. If this is
-        not given, a telescope file's own choice holds.
+        not given, a telescope file's own choice holds, or else "moderate".
     days : float, optional
         The days of observing, in place of the telescope's own, which are 180 for the bundled ones. The
         thermal error is inversely proportional to them, and the sample variance stays as it is.
@@ -122,9 +129,10 @@ def forecast(
     vary : list of str
         The free parameters of a fit. Each gets its error, and the shift that each sky would cause. This needs
         Zeus21, and four runs or more for each; a parameter that changes the cosmology takes four at most.
-    fit_with : str
-        The spectrum that is fitted: ``"stock"``, or a sky such as ``"full"``. If stock has no value for this
-        model, the forecast stands on this spectrum alone.
+    fit_with : str, optional
+        The spectrum that is fitted: ``"stock"``, or a sky such as ``"full"``. By default it is the velocity
+        term that `power` would take for this model, or "stock" if that is Zeus21's spheres. If stock has no
+        value for this model, the forecast stands on the fitted spectrum alone.
     priors : dict, optional
         The widths of Gaussian priors on varied parameters, about their true values and in their own units.
         A parameter that has no effect gets its prior back.
@@ -199,13 +207,18 @@ def forecast(
     plan = FitPlan(given, vary, fit_with, priors, steps)
     survey = Survey(telescope, foregrounds, noise, days, mu, alcock_paczynski, progress)
     source = given.spectra(True, report)
-    result = _held_fixed(source, survey, plan.fit_with)
-    own = record(given, source.term, None if isinstance(fit_with, Default) else plan.fit_with)
-    remembered = Remembered(host_name(host), (model, as_changes(changes)) if callable(model) else b"")
+    if fit_with is None:
+        term = source.settled(Choice()).term
+        fit_with = "stock" if term == "tophat" else term
+    result = _held_fixed(source, survey, fit_with)
+
+    own: dict[str, Any] = {"kind": given.kind, "name": given.name, "changes": without_term(given.changes)[0]}
+    own["host"] = host_name(host)
+    keywords = {name: value for name, value in as_changes(changes).items() if name in given.changes}
+    remembered = Remembered((model, keywords)) if callable(model) else None
     result = replace(result, about=result.about | {"model": own}, _remembered=remembered)
     if plan.parameters:
-        assert result.fitted is not None
-        fit, notes = fitted(plan, source, result._modes(), result.fitted, result.difference, report)
+        fit, notes = fitted(plan, fit_with, source, result._modes(), result.fitted, result.difference, report)
         result = replace(result, fit=fit, about=result.about | {"notes": result.about["notes"] + notes})
     announce(result.about["notes"])
     return result
@@ -215,8 +228,7 @@ def load_forecast(folder: PathLike) -> Forecast:
     """Open a forecast that ``Forecast.save`` or the command wrote, with its modes, its fit and its model.
 
     No pickle is read and no code is run. A named or TOML model is kept as its parameters, so its file is not
-    needed. A function is not kept: give it to ``predict``. A forecast from before release 0.7.0 opens with
-    its numbers, but has no modes and cannot predict.
+    needed. A function is not kept: give it to ``predict``.
 
     Parameters
     ----------
@@ -244,7 +256,7 @@ def load_forecast(folder: PathLike) -> Forecast:
     path = path / JSON if path.is_dir() else path.with_name(JSON) if path.name == ARRAYS else path
     try:
         result = Forecast(**read_forecast(path))
-        result.table()  # an earlier release's file has no checksum, and this reads all of its parts
+        result.table()  # reads every part, and so finds damage that no checksum has covered
     except InputError:
         raise
     except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
 
@@ -17,18 +17,19 @@ from ...models.off_grid import power_at
 from ...models.sources import Source
 from ...progress import Progress
 from ...settings import STOCK, Settings
-from ...steps import TERMS, in_released_order
+from ...steps import TERMS
+from ...stored import Stored
 from .fisher import FAINT, FIRST_STEP, ROUNDING, USABLE, Derivative, covariance, derivative
 from .noise import Bins
 
 SKIES = {"exact": Settings(), "clipped": Settings("clipped")} | {
-    term: Settings(term=term) for term in in_released_order(TERMS[1:])
+    term: Settings(term=term) for term in TERMS[1:]
 }
 FITTED = {"stock": STOCK} | SKIES  # the spectra that a fit may use
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Stored):
     """The parameters that a fit varies, as `forecast` finds them with ``vary``.
 
     Attributes
@@ -44,14 +45,14 @@ class Fit:
         derivative when the step was last halved, which is an estimate of its accuracy. If the slopes on the
         two sides disagree, ``"change"`` is how far each lies from their mean.
     jacobian : ndarray, shape (parameter, bin)
-        The derivatives of the fitted Δ²21, in mK² per unit of the parameter. None before release 0.5.0.
+        The derivatives of the fitted Δ²21, in mK² per unit of the parameter. None if the forecast `lacks` it.
     fit_with : str
         The spectrum that is fitted: "stock", or the name of a sky.
     priors : dict
-        The width of each Gaussian prior, about the true value. None before release 0.5.0.
+        The width of each Gaussian prior, about the true value.
     out_of_range : dict
         For each sky whose `bias` takes some parameters out of their range, their names. No shift of such a
-        sky is to be used: the true best fit lies elsewhere for every parameter. None before release 0.7.0.
+        sky is to be used: the true best fit lies elsewhere for every parameter.
 
     Examples
     --------
@@ -68,8 +69,8 @@ class Fit:
     derivatives: dict[str, dict[str, float]]
     jacobian: Array | None = None
     fit_with: str = "stock"
-    priors: dict[str, float] | None = None
-    out_of_range: dict[str, list[str]] | None = None
+    priors: dict[str, float] = field(default_factory=dict)
+    out_of_range: dict[str, list[str]] = field(default_factory=dict)
 
 
 def _for_each(option: str, given: Mapping[str, Any] | None, parameters: list[Varied]) -> dict[str, float]:
@@ -92,17 +93,17 @@ class FitPlan:
     The attributes `priors` and `steps` are by the names in `vary`.
     """
 
-    def __init__(self, model: Model, vary: Any, fit_with: str, priors: Any, steps: Any) -> None:
+    def __init__(self, model: Model, vary: Any, fit_with: str | None, priors: Any, steps: Any) -> None:
         are_several = np.iterable(vary) and not isinstance(vary, str)
         names = list(vary) if are_several else [] if vary is None else [vary]
         if not all(isinstance(name, str) for name in names):
             raise InputError(f"vary is a list of parameters' names, such as ['A_vcb'], not {vary!r}.")
         self.parameters = model.varied(names) if names else []
-        if not isinstance(fit_with, str) or fit_with not in FITTED:
+        if fit_with not in (None, *FITTED):
             raise InputError(
                 f"Unknown fit_with {fit_with!r}. Use 'stock', 'exact' or 'full', or any other sky."
             )
-        self.model, self.fit_with = model, str(fit_with)
+        self.model = model
         self.priors = _for_each("priors", priors, self.parameters)
         self.steps = _for_each("steps", steps, self.parameters)
 
@@ -141,14 +142,20 @@ def _slope(
 
 
 def fitted(
-    plan: FitPlan, source: Source, bins: Bins, centre: Array, difference: dict[str, Array], report: Progress
+    plan: FitPlan,
+    fit_with: str,
+    source: Source,
+    bins: Bins,
+    centre: Array,
+    difference: dict[str, Array],
+    report: Progress,
 ) -> tuple[Fit, list[str]]:
     """Return the fit to each sky, and any notices. `difference` holds each sky less stock Zeus21, (bin,).
 
     `source` is the run of the plan's model with its own parameters, and `centre` (bin,) is its fitted
     spectrum.
     """
-    model, settings, cosmology, notes = plan.model, FITTED[plan.fit_with], np.array(source.P_density), []
+    model, settings, cosmology, notes = plan.model, FITTED[fit_with], np.array(source.P_density), []
 
     def by(item: Varied) -> Derivative:
         # A settled step is never halved again, so the parameter takes only four runs.
@@ -203,7 +210,7 @@ def fitted(
     design = np.array([item.value for item in found.values()])
     bias = {}
     outside: dict[str, list[str]] = {}
-    for sky, delta in against(plan.fit_with, difference).items():
+    for sky, delta in against(fit_with, difference).items():
         shifts = dict(zip(plan.parameters, (inverse @ design @ (delta / bins.sigma)).tolist(), strict=True))
         bias[sky] = {item.written: shift for item, shift in shifts.items()}
         for item, shift in shifts.items():
@@ -211,7 +218,7 @@ def fitted(
                 outside.setdefault(sky, []).append(item.written)
     values = {item.written: item.value for item in plan.parameters}
     errors = {name: {"step": d.step, "change": max(d.accuracy, d.kink / 2)} for name, d in found.items()}
-    return Fit(values, inverse, bias, errors, design * bins.sigma, plan.fit_with, plan.priors, outside), notes
+    return Fit(values, inverse, bias, errors, design * bins.sigma, fit_with, plan.priors, outside), notes
 
 
 def against(fit_with: str, difference: Mapping[str, Array]) -> dict[str, Array]:

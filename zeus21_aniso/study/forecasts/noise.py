@@ -18,13 +18,14 @@ from ...files.writing import read_arrays
 from ...models.bundled import DATA
 from ...models.off_grid import Points
 from ...models.sources import Source
+from ...stored import Stored
 
 TELESCOPES = ("hera", "ska")
 FOREGROUNDS = ("moderate", "optimistic")
 
 
 @dataclass(frozen=True, eq=False)
-class Bins:
+class Bins(Stored):
     """Where a forecast measures Δ²21, and how well. A pickled `Forecast` holds one.
 
     A *cell* is a mode (k⊥, k∥) of a telescope. A bin of a noise table has one cell, at the given point.

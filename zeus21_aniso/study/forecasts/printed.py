@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...models.sources import zeus21_version
-from ..report import Section, absent, older_full
+from ...steps import TERMS
+from ..report import Section, absent
+from .data import ForecastData
 from .fit import Fit
-
-if TYPE_CHECKING:
-    from .result import Forecast
 
 _LINEAR = "A shift of more than a few sigma is beyond the linear formula: read it as large, not as its value."
 _RANGES = "{z_range[0]:.1f} to {z_range[1]:.1f}", "{k_range[0]:.3f} to {k_range[1]:.3f}"
@@ -20,27 +19,29 @@ _ANGLES = {
     "given": "Every mode is at mu = {mu:g}, as given.",
     "RSD_MODE": "Every mode is at mu = {mu:g}, that of the model's RSD_MODE, and not at its own angle.",
 }
-ONE_ANGLE = (
-    "This forecast is from before release 0.7.0. It gives every mode the angle of the model's RSD_MODE, by "
-    "default mu = 0.6, and leaves the Alcock-Paczynski geometry out. That is not what a telescope measures: "
-    "make it again with zeus21_aniso.forecast."
-)
 
 
-def caption(result: Forecast) -> str:
+def caption(result: ForecastData) -> str:
     ratio = format(result.signal_to_noise, ".1f" if result.signal_to_noise >= 10 else ".3g")
     return f"{result.about['noise']['name']}: signal to noise {ratio} in {len(result.z)} bins"
 
 
-def shown(result: Forecast, skies: Mapping[str, Any]) -> dict[str, Any]:
+def _furthest(skies: Mapping[str, Any]) -> str:
+    """Return "full", or the step nearest to it if `skies` lack the full term."""
+    return next((term for term in reversed(TERMS) if term in skies), "full")
+
+
+def shown(result: ForecastData, skies: Mapping[str, Any]) -> dict[str, Any]:
     """The entries of `skies` that are printed. The steps on the way to the full term are left out."""
-    names = "stock", "exact", "clipped", "full", result.fit_with
+    names = "stock", "exact", "clipped", _furthest(result.difference), "full", result.fit_with
     return {sky: value for sky, value in skies.items() if sky in names}
 
 
 def shown_shifts(fit: Fit) -> dict[str, dict[str, float]]:
     """The `bias` of the two skies that the table and the figure have room for."""
-    skies = [sky for sky in ("exact", "full", "stock") if sky in fit.bias and sky != fit.fit_with]
+    skies = [
+        sky for sky in ("exact", _furthest(fit.bias), "stock") if sky in fit.bias and sky != fit.fit_with
+    ]
     return {sky: fit.bias[sky] for sky in skies[:2]}
 
 
@@ -48,7 +49,7 @@ def _sigma(value: float) -> str:
     return f"{value:#.3g}".rstrip(".") + " sigma" if value else "0 sigma"
 
 
-def _skies(result: Forecast) -> tuple[list[str], list[list[str]]]:
+def _skies(result: ForecastData) -> tuple[list[str], list[list[str]]]:
     header, rows = ["sky", "from stock, all fixed", "80% from z", "and k [1/Mpc]"], []
     for sky, significance in shown(result, result.significance).items():
         origin = result.origin(sky)
@@ -62,8 +63,8 @@ def _skies(result: Forecast) -> tuple[list[str], list[list[str]]]:
     return [*header, f"residual, fitted with {result.fit_with}"], rows
 
 
-def _parameters(result: Forecast, fit: Fit) -> Section:
-    shifts, in_sigma, outside = shown_shifts(fit), result.bias_in_sigma, fit.out_of_range or {}
+def _parameters(result: ForecastData, fit: Fit) -> Section:
+    shifts, in_sigma, outside = shown_shifts(fit), result.bias_in_sigma, fit.out_of_range
     rows = [
         [name, f"{value:.4g}", f"{result.error[name]:.3g}"]
         + [f"{shifts[sky][name]:+.3g} ({in_sigma[sky][name]:+.2g} sigma)" for sky in shifts]
@@ -86,20 +87,18 @@ def _parameters(result: Forecast, fit: Fit) -> Section:
     return Section(f"Marginalised errors and shifts of a fit with {fit.fit_with}", header, rows, notes)
 
 
-def _ruler(result: Forecast, name: str, error: float) -> str:
+def _ruler(result: ForecastData, name: str, error: float) -> str:
     if name not in result.no_measurement:
         return f"{error:.2g}"
     return f"{error:.3f} (no measurement)" if error < 1 else "no measurement"
 
 
-def _notes(result: Forecast) -> list[str]:
+def _notes(result: ForecastData) -> list[str]:
     about = result.about
     notes = [f"These figures hold for this Zeus21 ({zeus21_version(about)}) and for this model's grid."]
-    if "mu_from" in about:
+    if "angles" not in result.lacks:
         geometry = f"The Alcock-Paczynski geometry is {'on' if about['alcock_paczynski'] else 'off'}."
         notes.append(f"{_ANGLES[about['mu_from']].format(mu=about['mu'])} {geometry}")
-    else:
-        notes.append(ONE_ANGLE)
     for what, found in (
         ("the velocity term's broadband power, with all else held fixed", result.detection),
         ("its oscillations, with a cubic in ln k free in each band", result.oscillations),
@@ -116,11 +115,11 @@ def _notes(result: Forecast) -> list[str]:
     if result.stock is None:
         notes.append(f"With no value for {', '.join(undefined)}, this forecast stands on {result.fit_with}.")
         undefined = {"stock": undefined["stock"]}
-    reasons = getattr(result.velocity, "reasons", {}).items()
+    reasons = result.detection.reasons.items()
     hidden = {f"The velocity term of {name}": why for name, why in reasons if name not in result.undefined}
-    return notes + older_full(about, result.difference) + absent(undefined | hidden)
+    return [*notes, *absent(undefined | hidden), *result.lacks.values()]
 
 
-def sections(result: Forecast) -> list[Section]:
+def sections(result: ForecastData) -> list[Section]:
     fit = [_parameters(result, result.fit)] if result.fit else []
     return [Section(caption(result), *_skies(result), _notes(result)), *fit]

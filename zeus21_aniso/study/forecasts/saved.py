@@ -10,7 +10,7 @@ import json
 import math
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,30 +18,30 @@ from ...engine.cache import digest
 from ...errors import InputError
 from ...files.text import first_bytes, read_text
 from ...files.writing import read_arrays
+from ...migrations.results import has_one_file, upgraded
 from ..partial_results import Explained
+from .data import ForecastData
 from .fit import FITTED, Fit
 from .noise import Bins
 
-if TYPE_CHECKING:
-    from .result import Forecast
-
 JSON, ARRAYS = "forecast.json", "forecast.npz"
 _GIVE = f"Give the folder that Forecast.save wrote, or its {JSON}."
-_VERSION = 1  # of both files
+_VERSION = 2  # of both files
+_OF_THE_TERM = ("velocity", "detection", "oscillations", "ruler")
 _CELLS = ("cell_bin", "cell_k", "cell_share", "cell_mu", "background")
 # The entries of forecast.json that are not those of `Forecast.about`.
 _RESULTS = (
     "format_version checksum signal_to_noise significance detection oscillations ruler no_measurement origin "
     "no_velocity undefined bins value error bias bias_in_sigma covariance derivatives residual priors "
-    "out_of_range"
+    "out_of_range lacks reasons"
 )
 
 
-def arrays_of(result: Forecast) -> dict[str, Any]:
+def arrays_of(result: ForecastData) -> dict[str, Any]:
     """Return the content of forecast.npz."""
     arrays = {name: getattr(result._bins, name, None) for name in _CELLS}
     arrays |= {"fitted": result.fitted, "jacobian": result.fit and result.fit.jacobian}
-    arrays |= {f"velocity_{name}": term for name, term in (result.velocity or {}).items()}
+    arrays |= {f"velocity_{name}": term for name, term in result.velocity.items()}
     return {"format_version": _VERSION} | {name: array for name, array in arrays.items() if array is not None}
 
 
@@ -52,7 +52,7 @@ def _checksum(content: dict[str, Any], arrays: dict[str, Any]) -> str:
     return hashlib.sha256(text + digest(*(arrays[name] for name in sorted(arrays)))).hexdigest()
 
 
-def summary_of(result: Forecast) -> dict[str, Any]:
+def summary_of(result: ForecastData) -> dict[str, Any]:
     """Return the content of forecast.json."""
     fit = result.fit and {
         "value": result.fit.values,
@@ -63,21 +63,21 @@ def summary_of(result: Forecast) -> dict[str, Any]:
         "derivatives": result.fit.derivatives,
         "residual": result.residual,
         "fit_with": result.fit.fit_with,
-        "priors": result.fit.priors or {},
+        "priors": result.fit.priors,
         "out_of_range": result.fit.out_of_range,
     }
     columns = {name: getattr(result, name) for name in ("z", "k", "sigma", "stock", "mu", "telescope")}
-    ruler = dict(result.ruler or {})
     content = {
         "format_version": _VERSION,
         **result.about,
         "signal_to_noise": result.signal_to_noise,
         "significance": result.significance,
         "detection": result.detection,
-        "oscillations": result.oscillations or {},
-        "ruler": {name: error if error < math.inf else None for name, error in ruler.items()},
+        "oscillations": result.oscillations,
+        "ruler": {name: error if error < math.inf else None for name, error in result.ruler.items()},
         "no_measurement": result.no_measurement,
-        "no_velocity": getattr(result.velocity, "reasons", {}),
+        "reasons": {name: getattr(result, name).reasons for name in _OF_THE_TERM},
+        "lacks": result.lacks,
         "origin": {sky: result.origin(sky) for sky in result.difference},
         "undefined": result.undefined,
         **(fit or {}),
@@ -89,7 +89,7 @@ def summary_of(result: Forecast) -> dict[str, Any]:
 
 def _fields(content: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
     """Return the arguments of `Forecast` from its two files: the inverse of `summary_of` and `arrays_of`."""
-    bins, reasons = content["bins"], content.get("no_velocity", {})
+    bins = content["bins"]
     columns = {name: np.array(bins[name], float) for name in ("z", "k", "sigma", "stock") if name in bins}
     difference = {sky: np.array(delta, float) for sky, delta in bins["difference"].items()}
     every = np.array([*columns.values(), *difference.values()])  # raises if their lengths differ
@@ -100,7 +100,7 @@ def _fields(content: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
     about = {name: value for name, value in content.items() if name not in _RESULTS.split()}
     found: dict[str, Any] = {"stock": None, **columns, "difference": difference, "about": about}
     if "value" in content:
-        parts = {item.name: content[item.name] for item in fields(Fit) if item.name in content}
+        parts = {item.name: content[item.name] for item in fields(Fit) if content.get(item.name) is not None}
         parts |= {"covariance": np.array(content["covariance"], float), "jacobian": arrays.get("jacobian")}
         found["fit"] = Fit(content["value"], **parts)
         variances = [content["error"][name] ** 2 for name in content["value"]]
@@ -111,13 +111,17 @@ def _fields(content: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
         found["_bins"] = Bins(columns["z"], columns["k"], columns["sigma"], about["noise"], **cells)
     tables = {
         "velocity": {name.removeprefix("velocity_"): arrays[name] for name in arrays if "velocity_" in name},
-        "oscillations": content.get("oscillations"),
+        "detection": content.get("detection", {}),
+        "oscillations": content.get("oscillations", {}),
         "ruler": {name: error or math.inf for name, error in content.get("ruler", {}).items()},
-        "_detection": content.get("detection"),
     }
-    found |= {name: Explained(table or {}, reasons) for name, table in tables.items() if table or reasons}
-    telescope = np.array(bins["telescope"]) if "telescope" in bins else None
-    return found | {"undefined": content["undefined"], "fitted": arrays.get("fitted"), "telescope": telescope}
+    found |= {"undefined": content["undefined"], "fitted": arrays.get("fitted")}
+    found["telescope"] = np.array(bins["telescope"]) if "telescope" in bins else None
+    if content["format_version"] < _VERSION:
+        tables["velocity"] = Explained(tables["velocity"], content.get("no_velocity", {}))
+        return upgraded("Forecast", found | tables)
+    explained = {name: Explained(tables[name], content["reasons"][name]) for name in _OF_THE_TERM}
+    return found | explained | {"lacks": content["lacks"]}
 
 
 def is_saved(path: Path) -> bool:
@@ -137,7 +141,7 @@ def read_forecast(path: Path) -> dict[str, Any]:
             f"{path} has the format version {version!r}, which may be newer; this release reads up to "
             f"{_VERSION}. Update zeus21-aniso."
         )
-    if not content.keys() & {"checksum", "no_measurement"}:  # before release 0.7.0 there was one file
+    if has_one_file(content):
         return _fields(content, {})
     try:
         arrays = read_arrays(path.with_name(ARRAYS))

@@ -24,8 +24,9 @@ from .sense_output import read_sensitivity
 _SMALLEST = 1e-30
 _LIKE_AN_ANGLE = re.compile("k|mu|cos", re.IGNORECASE)  # other arrays that are not used get no notice
 _NO_MODES = (
-    "These seem to be the bins of a saved forecast. As noise, each is one point at its centre, and no longer "
-    "the mean over a telescope's modes, which can be many sigma away. Use zeus21_aniso.load_forecast(folder)."
+    "These are the bins of a saved forecast. As noise, each would be one point at its centre, and not the "
+    "mean over a telescope's modes, which can be many sigma away. Use zeus21_aniso.load_forecast(folder). If "
+    "they really are points, leave out the columns stock and difference."
 )
 
 
@@ -49,6 +50,8 @@ class Tabulated:
             noise = [noise]
         elif isinstance(noise, Iterable) and not hasattr(noise, "keys") and not hasattr(noise, "dtype"):
             noise = list(noise)
+        if isinstance(noise, dict) and noise.keys() & {"difference", "bins"}:
+            raise InputError(_NO_MODES)
         self.notes: list[str] = []
         self.settings: dict[str, Any] = {}
         if isinstance(noise, list) and noise and all(isinstance(item, (str, os.PathLike)) for item in noise):
@@ -59,9 +62,8 @@ class Tabulated:
         else:
             table, self.per_h = table_of_arrays(noise)
             self.name, tables = "The given noise", [table]
-        is_summary = isinstance(noise, dict) and "difference" in noise
-        if is_summary or any("stock" in table.others for table in tables):
-            self.notes.append(_NO_MODES)
+        if any("stock" in table.others for table in tables):
+            raise InputError(_NO_MODES)
         parts = [polar(table.places, table.columns) for table in tables]
         if len(set(map(len, parts))) > 1:
             raise InputError(

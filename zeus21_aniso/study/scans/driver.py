@@ -13,17 +13,18 @@ from typing import Any
 
 from tqdm import tqdm
 
+from ...choices import levels_for
 from ...errors import AnisoError, notify
 from ...files.lock import locked
 from ...files.writing import PathLike, writable_folder
 from ...host.adapter import Host
 from ...host.find import HostLike, find
+from ...host.names import FLAG
 from ...models.definition import without_term
 from ...models.limits import check_model
 from ...models.parameters import Catalogue
-from ...plugin.state import settled_term
-from ...settings import OFF, TOPHAT, Settings, chosen_term
-from .folder import Row, ScanFolder, shown_change, term_to_resume
+from ...settings import Choice, settle
+from .folder import Row, ScanFolder
 from .pools import WorkerDied, Workers
 from .spec import ScanSpec, load_scan
 from .worker import DIED, Order, Outcome, evaluate
@@ -101,7 +102,7 @@ def _keep(store: ScanFolder, outcomes: Outcomes, left: int, progress: bool) -> N
                 store.add(index, outcome)
                 bar.update()
                 if outcome.notes and not told:
-                    notify(f"Model {index}, and perhaps others: {' '.join(outcome.notes)}")
+                    notify(f"Model {index}: {' '.join(outcome.notes)} scan.csv has the notes of every model.")
                     told = True
                 if (start := time.monotonic()) >= next_table:
                     store.write_table()
@@ -113,9 +114,7 @@ def _keep(store: ScanFolder, outcomes: Outcomes, left: int, progress: bool) -> N
         raise
     finally:
         store.write_table()
-    against, changes = zip(*map(shown_change, store.rows), strict=True)
-    label = f"{against[0]}, of exact + {store.physics['velocity_term']}"
-    figure = scan_figure(store.spec.columns, store.rows, [change.value for change in changes], label)
+    figure = scan_figure(store.spec.columns, store.rows, f"stock, of exact + {store.term}")
     save_figure(figure, store.path / "scan.png")
 
 
@@ -126,8 +125,6 @@ def scan(
     executor: Executor | None = None,
     progress: bool = True,
     velocity_term: str | None = None,
-    velocity_window: str = TOPHAT,
-    lw_response: bool = OFF,
     retry_failed: bool = False,
     host: HostLike = None,
 ) -> list[Row]:
@@ -147,9 +144,7 @@ def scan(
     progress : bool
         Whether to show a progress bar.
     velocity_term : {"tophat", "full", "gas", "shell", "lw_response"}, optional
-        The velocity term, as in `enable`: Zeus21's own, which is the default, or the full one.
-    velocity_window, lw_response : str, bool
-        The older way to ask for the terms "shell" and "lw_response".
+        The velocity term: Zeus21's own, or the full one. `enable` says what holds if it is left out.
     retry_failed : bool
         Whether to run again the models that failed. Those that the machine failed, as by lack of
         memory, always are.
@@ -161,7 +156,7 @@ def scan(
     list of dict
         The rows of scan.csv: the varied parameters, ``status``, and the largest ``change`` against stock
         Zeus21 with its ``change_z`` and ``change_k`` in 1/Mpc. ``peak``, ``peak_z`` and ``peak_k`` are the
-        same for (isotropic − exact)/isotropic, the effect of ξ_U alone.
+        same for (isotropic − exact)/isotropic, the effect of ξ_U alone. ``notes`` has the model's notices.
 
     Raises
     ------
@@ -177,19 +172,20 @@ def scan(
     >>> [row["status"] for row in za.scan(models, "my-scan", progress=False)]
     ['ok', 'ok']
     """
-    term = chosen_term(velocity_term, velocity_window, lw_response)
+    choice = Choice(None, velocity_term).checked()
     found = find(host)
     found.check_numpy()
     spec = load_scan(source, Catalogue.of(found))
     base, own = without_term(spec.base)
-    spec, term = replace(spec, base=base), settled_term(Settings(term=term), own, found.package).term
+    spec = replace(spec, base=base)
+    term = settle(choice, levels_for(found.package), own, base.get(FLAG)).term
     for index in range(len(spec.points)):
         check_model(found, spec.parameters(index), spec.where(index))
     path, alone = writable_folder(folder), isinstance(executor, Workers) and executor.count == 1
     waiting = f"Another scan is running in {path}. This one waits, and then does what is left."
     with locked(path / ".lock", waiting):
-        order = Order(found.package, found.identity, found.version(), term_to_resume(path, term), alone)
-        store = ScanFolder(path, spec, found, order)
+        store = ScanFolder(path, spec, found, term)
+        order = Order(found.package, found.identity, found.version(), store.term, alone)
         todo = _by_cosmology(found, spec, store.to_run(retry_failed))
         outcomes = _outcomes(executor, lambda i: (spec.parameters(i), order, store.marker(i)), todo)
         _keep(store, outcomes, len(todo), progress)

@@ -3,53 +3,31 @@
 import hashlib
 import json
 import sys
-import zipfile
-import zlib
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError, notify
-from ...files.writing import PARTIAL, writable_folder, write_arrays, write_csv, write_json
+from ...files.writing import PARTIAL, read_arrays, writable_folder, write_arrays, write_csv, write_json
 from ...host.adapter import Host
 from ...host.environment import versions
-from ...settings import recorded_term
-from ...steps import STEPS
-from ..peaks import Peak
+from ...migrations import scans as migration
 from .spec import ScanSpec
-from .worker import DIED, MACHINE, Order, Outcome
+from .worker import DIED, MACHINE, Outcome
 
-VERSION = 4
-RESULTS = ("peak", "peak_z", "peak_k", "status")
-CHANGE = ("change", "change_z", "change_k")  # a folder that began in format version 1 or 2 has none
+VERSION = 5
+CHANGE = ("change", "change_z", "change_k")
+RESULTS = ("peak", "peak_z", "peak_k", "status", *CHANGE, "notes")
+_SPECTRA = {"z", "k", "exact", "isotropic", "stock"}  # the arrays that every model has unless it failed
+_OTHER = "Choose another folder with -o."
 
 Row = dict[str, Any]
 
 
-def _began_with(manifest: dict[str, Any]) -> str:
-    """Today's name of a folder's velocity term. Before format version 4, "full" was what is now "gas"."""
-    scan = manifest["scan"]
-    return scan["velocity_term"] if manifest["format_version"] >= 4 else recorded_term(scan)
-
-
 def term_of(folder: Path) -> str:
-    """Return today's name of the velocity term of the scan in `folder`."""
-    return _began_with(json.loads((folder / "scan.json").read_bytes()))
-
-
-def term_to_resume(folder: Path, term: str) -> str:
-    """Return `term`; or "gas", with a notice, if release 0.4.0 began this folder under the name "full"."""
-    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):  # `ScanFolder` reports these
-        manifest = json.loads((folder / "scan.json").read_bytes())
-        if term == manifest["scan"]["velocity_term"] == "full" and _began_with(manifest) == "gas":
-            notify(
-                f"Release 0.4.0 began the scan in {folder}, and its 'full' is now called 'gas'. So the scan "
-                "resumes with velocity_term='gas'. For today's full term, choose a new folder."
-            )
-            return "gas"
-    return term
+    """Return the velocity term of the scan in `folder`."""
+    return json.loads((folder / "scan.json").read_bytes())["scan"]["velocity_term"]
 
 
 class ScanFolder:
@@ -58,55 +36,77 @@ class ScanFolder:
     The caller must hold the folder's lock.
     """
 
-    def __init__(self, folder: Path, spec: ScanSpec, host: Host, order: Order) -> None:
-        self.path, self.spec = folder.absolute(), spec
-        self.physics = STEPS[order.term].record
-        points = hashlib.sha256(json.dumps(spec.points).encode()).hexdigest()
-        models = {"base": spec.base, "varied": spec.names, "size": len(spec.points), "points_sha256": points}
-        version = self._claim(models | {"zeus21": host.version()} | self.physics, host)
-        self.columns = [*spec.columns, *RESULTS, *(CHANGE if version > 2 else ())]
+    def __init__(self, folder: Path, spec: ScanSpec, host: Host, term: str) -> None:
+        self.path = folder.absolute()
+        self.spec = spec
+        self.columns = [*spec.columns, *RESULTS]
+        manifest = {
+            "format_version": VERSION,
+            "scan": {
+                "base": spec.base,
+                "varied": spec.names,
+                "size": len(spec.points),
+                "points_sha256": hashlib.sha256(json.dumps(spec.points).encode()).hexdigest(),
+                "zeus21": host.version(),
+                "velocity_term": term,
+            },
+            "zeus21_code": {sys.implementation.cache_tag: host.identity},  # each Python has its own digest
+            "versions": versions() | host.versions(),
+        }
+        is_begun = (self.path / "scan.json").exists()
+        scan = self._resume(manifest) if is_begun else self._begin(manifest)
+        self.term = scan["velocity_term"]
+        self._shared = {name: scan[name] for name in ("velocity_term", "zeus21")}  # in every model's file
+
         results = writable_folder(self.path / "models")
         for leftover in (*results.glob(f".*{PARTIAL}"), *self.path.glob(f".scan.*{PARTIAL}")):
             leftover.unlink(missing_ok=True)
         self.done: dict[int, Row] = {}
-        for file in results.glob("*.npz"):
-            self._recall(file)
+        for index in range(len(spec.points)):
+            self._recall(index)
 
-    def _claim(self, identity: dict[str, Any], host: Host) -> int:
-        """Write the manifest of a new folder, or check that of an old one. Returns its format version.
+    def _begin(self, manifest: dict[str, Any]) -> dict[str, Any]:
+        """Write the `manifest` of a new folder, and return its entry "scan"."""
+        if any((self.path / name).exists() for name in ("scan.csv", "scan.png", "models")):
+            raise InputError(
+                f"{self.path} holds results that may be of a different scan: it has no scan.json. {_OTHER}"
+            )
+        write_json(self.path / "scan.json", manifest)
+        return manifest["scan"]
 
-        `identity` says which scan this is.
-        """
-        code = {sys.implementation.cache_tag: host.identity}  # the digest differs between versions of Python
-        manifest, other = self.path / "scan.json", "Choose another folder with -o."
-        if not manifest.exists():
-            if any((self.path / name).exists() for name in ("scan.csv", "scan.png", "models")):
-                raise InputError(
-                    f"{self.path} holds results that may be of a different scan: it has no scan.json. {other}"
-                )
-            record = {"scan": identity, "zeus21_code": code, "versions": versions() | host.versions()}
-            write_json(manifest, {"format_version": VERSION} | record)
-            return VERSION
+    def _resume(self, wanted: dict[str, Any]) -> dict[str, Any]:
+        """Return the entry "scan" of the folder's manifest, after a check that it is the scan `wanted`."""
+        file = self.path / "scan.json"
         try:
-            stored = json.loads(manifest.read_bytes())
-            newer = stored["format_version"] > VERSION
-            began = identity if newer else stored["scan"] | STEPS[_began_with(stored)].record
-            differing = [key for key, value in identity.items() if began[key] != value]
-            if any(code.get(python, then) != then for python, then in stored.get("zeus21_code", {}).items()):
+            stored = json.loads(file.read_bytes())
+            if stored["format_version"] > VERSION:
+                raise InputError(f"{self.path} was written by a newer release. Update zeus21-aniso.")
+            manifest = migration.manifest(stored)
+            term = migration.term_to_resume(manifest, wanted["scan"]["velocity_term"])
+            scan = wanted["scan"] | {"velocity_term": term}
+            differing = [key for key in scan if manifest["scan"][key] != scan[key]]
+            code = manifest["zeus21_code"]
+            if any(code.get(python, now) != now for python, now in wanted["zeus21_code"].items()):
                 differing.append("zeus21_code")
+            old = dict(manifest["versions"])
+        except InputError:
+            raise
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
-            raise InputError(f"{manifest} is damaged, or belongs to something else. {other}") from None
-        if newer:
-            raise InputError(f"{self.path} was written by a newer release. Update zeus21-aniso.")
+            raise InputError(f"{file} is damaged, or belongs to something else. {_OTHER}") from None
         if differing:
             raise InputError(
-                f"{self.path} holds a different scan: see {', '.join(differing)} in {manifest}. {other}"
+                f"{self.path} holds a different scan: see {', '.join(differing)} in {file}. {_OTHER}"
             )
-        old, new = stored.get("versions", {}), versions()
+        if manifest != stored:
+            write_json(file, manifest)
+        new = versions()
         changed = [f"{name} {old.get(name)} to {new[name]}" for name in new if old.get(name) != new[name]]
         if changed:
             notify(f"Versions have changed since this scan began: {', '.join(changed)}.")
-        return stored["format_version"]
+        return scan
+
+    def _file(self, index: int) -> Path:
+        return self.path / "models" / f"{index:06d}.npz"
 
     def marker(self, index: int) -> Path:
         """Return the path of a model's marker file, which shows how often the model was started in vain.
@@ -132,26 +132,27 @@ class ScanFolder:
             self.add(index, DIED)
 
         def stands(status: str) -> bool:
-            # Release 0.1.0 stored a lack of memory as the model's own failure.
-            is_machines = status.startswith(MACHINE) or "MemoryError:" in status
-            return status.startswith("ok") or not (retry_failed or is_machines)
+            return status.startswith("ok") or not (retry_failed or status.startswith(MACHINE))
 
         kept = given_up | {index for index, row in self.done.items() if stands(row["status"])}
         return [index for index in range(len(self.spec.points)) if index not in kept]
 
-    def _recall(self, file: Path) -> None:
+    def _recall(self, index: int) -> None:
+        """Take a model's row from its file. If that is absent, damaged or of another model, it runs again."""
         try:
-            index = int(file.stem)
-            with np.load(file, allow_pickle=False) as archive:
-                self.done[index] = self._row(index, archive)
-        except (OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile, zlib.error):
-            return  # damaged, so that model runs again
+            stored = migration.model_file(read_arrays(self._file(index)), self._shared, MACHINE)
+            is_own = json.loads(str(stored["parameters"])) == self.spec.parameters(index)
+            is_of_this_scan = all(stored[name] == value for name, value in self._shared.items())
+            is_whole = stored.keys() >= _SPECTRA or not str(stored["status"]).startswith("ok")
+            if is_own and is_of_this_scan and is_whole:
+                self.done[index] = self._row(index, stored)
+        except (FileNotFoundError, ValueError, KeyError):
+            return
 
-    def _row(self, index: int, stored: Any) -> Row:
-        def numbers(name: str) -> list[float]:
-            return [float(f"{value:.9g}") for value in stored[name]] if name in self.columns else []
-
-        values = *self.spec.points[index], *numbers("peak"), str(stored["status"]), *numbers("change")
+    def _row(self, index: int, stored: dict[str, Any]) -> Row:
+        peak = [float(f"{value:.9g}") for value in stored["peak"]]
+        change = [float(f"{value:.9g}") for value in stored["change"]]
+        values = *self.spec.points[index], *peak, str(stored["status"]), *change, str(stored["notes"])
         return dict(zip(self.columns, values, strict=True))
 
     def add(self, index: int, outcome: Outcome) -> None:
@@ -160,8 +161,10 @@ class ScanFolder:
             "peak": np.array(outcome.peak or [np.nan] * 3),
             "change": np.array(outcome.change or [np.nan] * 3),
             "parameters": json.dumps(self.spec.parameters(index)),
+            "notes": " ".join(outcome.notes),
         }
-        write_arrays(self.path / "models" / f"{index:06d}.npz", header | self.physics | outcome.arrays)
+        # The header comes last, so that a file whose table of contents is cut short lacks a part of it.
+        write_arrays(self._file(index), self._shared | outcome.arrays | header)
         self.done[index] = self._row(index, header)
         self.marker(index).unlink(missing_ok=True)
 
@@ -171,10 +174,3 @@ class ScanFolder:
 
     def write_table(self) -> None:
         write_csv(self.path / "scan.csv", self.columns, (row.values() for row in self.rows))
-
-
-def shown_change(row: Row) -> tuple[str, Peak]:
-    """Return the name of what a row is compared with, and its largest change. More power is positive."""
-    if "change" in row:
-        return "stock", Peak(*(row[name] for name in CHANGE))
-    return "isotropic", Peak(-row["peak"], row["peak_z"], row["peak_k"])

@@ -99,6 +99,7 @@ def evaluate(parameters: Parameters, order: Order, marker: Path) -> Outcome:
     status = "ok" + "".join(f" ({mode} has no value)" for mode in result.undefined)
     arrays: dict[str, Any] = {"z": result.z, "k": result.k, **result.power, "stock": result.stock}
     arrays["velocity_spectrum"] = result.about["velocity_spectrum"]
+    status += " (see its notes)" if result.about["notes"] else ""
     if away := away_from_zero(result.change(), arrays["stock"], result.z, result.k):
         where = "{:+.2%} at z = {:.3f}, k = {:.5f}".format(*away)
         status += f" (the power is near zero at the peak; away from there the change is {where})"
