@@ -18,11 +18,16 @@ def is_list(values: Any) -> bool:
     return isinstance(values, (list, tuple)) or is_of_objects
 
 
-def has_little_h(values: Any) -> bool:
-    """Whether `values`, or the first item of a list, has an astropy unit with h in it, such as h/Mpc."""
+def unit_of(values: Any) -> Any:
+    """Return the astropy unit of `values`, or of the first item of a list; or None if there is none."""
     while is_list(values) and len(values) and getattr(values, "unit", None) is None:
         values = next(iter(values))
-    return "littleh" in str(getattr(values, "unit", ""))
+    return getattr(values, "unit", None)
+
+
+def has_little_h(values: Any) -> bool:
+    """Whether `values`, or the first item of a list, has an astropy unit with h in it, such as h/Mpc."""
+    return "littleh" in str(unit_of(values))
 
 
 def _factor(given: Any, unit: str, h: float | None) -> float:
@@ -66,7 +71,7 @@ def numbers(
         return array if given is None or unit is None else np.asarray(_factor(given, unit, h) * array)
     except InputError:
         raise
-    except (TypeError, ValueError, OverflowError, AttributeError) as error:
+    except (TypeError, ValueError, OverflowError, AttributeError, RecursionError) as error:
         in_unit = f" in {unit}" if unit else ""
         raise InputError(f"{name} must be a real number or an array of numbers{in_unit}: {error}") from None
 

@@ -1,11 +1,12 @@
-"""How results are pickled. Nothing here imports NumPy.
+"""How results are pickled, and kept apart from their callers. Nothing here imports NumPy.
 
 A pickle names only the function `restore`, with the *kind* of object, a format version and its attributes. So
 a class can move to another module, if its line in `HOMES` follows it. docs/formats.md describes the format.
 """
 
+from copy import deepcopy
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
 
@@ -66,3 +67,22 @@ class Stored:
         from .migrations.results import upgraded
 
         vars(self).update(upgraded(type(self).__name__, state))
+
+
+class Guarded(Stored):
+    """A frozen dataclass that shares nothing with its caller: it copies each field on the way in and out.
+
+    So a user may change any array or dictionary in place, and no other answer changes.
+    """
+
+    _unguarded: tuple[str, ...] = ()  # the public fields that hold the user's own objects
+
+    def __post_init__(self) -> None:
+        vars(self).update({name: getattr(self, name) for name in vars(self)})
+
+    if not TYPE_CHECKING:  # a type checker would accept any attribute
+
+        def __getattribute__(self, name: str) -> Any:
+            value = super().__getattribute__(name)
+            is_guarded = name[0] != "_" and name in vars(self) and name not in self._unguarded
+            return deepcopy(value) if is_guarded else value

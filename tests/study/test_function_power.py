@@ -9,6 +9,7 @@ from scipy.interpolate import CubicSpline
 from scipy.stats import chi2
 from support import ROOT, one_notice
 
+import zeus21_aniso as za
 from zeus21_aniso import Deltasq_f, InputError, xi_f
 from zeus21_aniso.engine.velocity.orders import OrderSpectra
 from zeus21_aniso.engine.velocity.spectrum import VelocityTable
@@ -160,4 +161,4 @@ def test_the_manuals_example_prints_what_its_comments_say(no_zeus21, capsys):
     )
     exec(code, names := {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"^print.*# (.*)", code, re.MULTILINE)
-    assert f"# {names['rms']:.0f} km/s" in code
+    assert names["rms"] == pytest.approx(za.load_snapshot("paper").signal.rms, abs=0.05)

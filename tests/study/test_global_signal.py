@@ -74,3 +74,14 @@ def test_an_impossible_neutral_fraction_gets_a_notice_from_every_call(host):
         lambda: za.Power_Spectra(*arguments),
     ):
         one_notice(call, r"xHI_avg, is below 0 or above 1 for z = 22.0 to 22\.\d")
+
+
+def test_z_may_be_a_frequency_and_one_above_the_grid_gets_no_useless_advice(no_zeus21):
+    from astropy import units
+
+    expected = za.global_signal(z=1420.405751768 / np.array([78, 100]) - 1)
+    for frequencies in ([78, 100] * units.MHz, [0.078 * units.GHz, 1e8 * units.Hz]):
+        assert np.allclose(za.global_signal(z=frequencies), expected, rtol=1e-12)
+    with pytest.raises(za.InputError, match="none above 35") as caught:
+        za.global_signal(z=46)
+    assert "zmin" not in str(caught.value)

@@ -52,9 +52,9 @@ def test_between_the_points_the_term_on_shells_is_that_of_a_finer_grid(no_zeus21
     ("points", "message"),
     [
         ({"z": [9.9, 15]}, r"z = 9.9 is outside the model, which covers 10 ≤ z ≤ 35"),
-        ({"k": 1.67}, "k = 1.67 is outside.*precisionboost 2 reaches 1.70"),
+        ({"k": 2.3}, "k = 2.3 is outside.*precisionboost 2 reaches 1.70"),
         ({"z": 10**400}, "z must be a real number"),
-        ({"k": 0}, "k = 0 is outside"),
+        ({"k": -1}, "k = -1 is outside"),
         ({"z": np.nan}, "NaN"),
         ({"xi_U": "clipped", "velocity_term": "full"}, "no meaning on shells"),
     ],
@@ -238,3 +238,15 @@ def test_a_grid_keeps_its_tables_when_another_grid_shares_its_class_run(host):
     za.power("paper", model | {"precisionboost": 0.7}, z=26, k=0.1)
     assert Pipeline(host.pipeline.host).cosmology(host.parameters(**model)) is kept
     assert za.power("paper", model, z=26, k=0.1) == first
+
+
+@pytest.mark.parametrize("term", ["tophat", "full"])
+def test_power_reaches_from_zero_to_half_as_far_again_as_the_grid(no_zeus21, paper, term):
+    first, last = paper.signal.k[[0, -1]]
+    low = za.power(z=17, k=[0, first / 10, first], mu=1, velocity_term=term)
+    assert low[0] == 0 and low[1] == pytest.approx(low[2] / 1000, rel=1e-6)
+    with pytest.warns(za.AnisoWarning, match="extrapolated"):
+        assert np.all(za.power(z=17, k=np.arange(1, 40) * 0.043, mu=1, velocity_term=term) > 0)
+    for k in (-0.1, 1.51 * last):
+        with pytest.raises(za.InputError, match="outside the model"):
+            za.power(z=17, k=k, velocity_term=term)

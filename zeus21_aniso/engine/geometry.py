@@ -18,8 +18,10 @@ from ..arrays import Array, finite
 from ..errors import InputError
 from ..stored import Stored
 
+NU_21 = 1420.405751768  # MHz
 RSD_MU = {0: 0.0, 1: 0.6, 2: 1.0}  # the μ of each RSD_MODE in an unedited Zeus21
 REDSHIFTS = np.geomspace(0.5, 100, 32)  # those of every background
+_SAME = 1e-8  # two tables of one cosmology's background agree to this
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,8 @@ def check_mu(mu: Any) -> Array:
 def dilation(fiducial: Array, true: Array, z: Array) -> Array | None:
     """Return α∥ and α⊥, (2, z), from two backgrounds. If those are the same, the result is None."""
     alpha = np.array([fiducial[1] / true[1], true[2] / fiducial[2]])
-    if np.all(np.abs(alpha - 1) < 1e-12):
-        return None
-    return np.asarray(CubicSpline(np.log(fiducial[0]), alpha, axis=1)(np.log(z)), dtype=float)
+    alpha = CubicSpline(np.log(fiducial[0]), alpha, axis=1)(np.log(z))
+    return None if np.all(np.abs(alpha - 1) < _SAME) else np.asarray(alpha, dtype=float)
 
 
 def true_modes(k: Array, mu: Array | float, alpha: Array) -> tuple[Array, Array, Array]:

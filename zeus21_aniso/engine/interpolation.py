@@ -16,6 +16,9 @@ LARGER_K = (
 )
 
 
+HIGHER_Z = "Check the redshifts: Zeus21 computes none above 35, and no parameter changes that."
+
+
 def within(grid: Array, points: Array) -> np.ndarray:
     return (points >= grid[0] * (1 - _ROUNDING)) & (points <= grid[-1] * (1 + _ROUNDING))
 
@@ -29,7 +32,8 @@ def check_within(name: str, grid: Array, points: Array, fix: str) -> None:
 
 
 def check_redshifts(grid: Array, z: Array) -> None:
-    check_within("z", grid, z, "Ask for a z in that range, which zmin extends.")
+    check_within("z", grid, z[z > grid[-1]], HIGHER_Z)
+    check_within("z", grid, z, "Ask for a z in that range, which a lower zmin extends.")
 
 
 def _neighbours(grid: Array, points: Array) -> tuple[np.ndarray, np.ndarray]:

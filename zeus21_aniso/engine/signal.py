@@ -1,5 +1,6 @@
 """Δ²21 from stored tables: the Pop III sums are computed, and the other terms are added."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated
@@ -11,7 +12,7 @@ from ..choices import levels_for
 from ..errors import announce
 from ..settings import Choice, Settings, settle
 from ..steps import RATES
-from ..stored import Stored
+from ..stored import Guarded
 from .computed import Computed, negative_power
 from .eta import Components, EtaSpectra, smoothed_components, smoothed_tables, zeus21_eta_spectra
 from .geometry import Angles
@@ -23,7 +24,7 @@ from .velocity.term import Term, velocity_term
 
 
 @dataclass(frozen=True, kw_only=True)
-class Signal(VelocityInputs, Stored):
+class Signal(VelocityInputs, Guarded):
     """All that Δ²21 depends on in one run: the inputs of the velocity term, and these arrays.
 
     Each array declares its axes. There are as many separations r as wavenumbers k.
@@ -46,7 +47,8 @@ class Signal(VelocityInputs, Stored):
     notes: tuple[str, ...] = ()  # the run's own notices, which every spectrum repeats
 
     def eta_spectra(self) -> EtaSpectra:
-        return zeus21_eta_spectra(self.k_v, self.P_v, float(self.variance), self.k_quadrature)
+        """Return the signed P_η,∥ and P_η,⊥ in Mpc³, on the grid of k that their transform gives."""
+        return deepcopy(zeus21_eta_spectra(self.k_v, self.P_v, float(self.variance), self.k_quadrature))
 
     def _table(self, power: Array) -> Array:
         return clamp(smooth(self.k, self.window, power), int(self.clamp_below), len(self.window))

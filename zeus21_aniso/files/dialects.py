@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from ..errors import InputError
 from .text import read_text
 
 _COMMENT = re.compile(r'"?#(?!N/?[AV]\b|[A-Z/0]+[!?])(.*)')  # but not a spreadsheet's #N/A or #DIV/0!
@@ -14,6 +15,8 @@ _MARKED_CELL = re.compile(r"(?<![^|]) *(\*\*|`)([^|]+)\1 *(?![^|])")  # in Markd
 _QUOTED = r'(?<![^\s,;|])"(?!\n)[^"]*(?:""[^"]*)*"(?![^\s,;|])'
 _COMMENT_OR_QUOTED = re.compile(f"#.*|{_QUOTED}")
 _INNER_QUOTED = re.compile(rf'(?!^"#){_QUOTED}(?=[\s,;|]+[^\s,;|#])')
+_ROW = re.compile(r"^[^#\n]*?\d", re.MULTILINE)  # a line with a digit before any comment
+_HEADER_LINES = 1000
 _NUMBER_IN_BARS = re.compile(r"\| *[+-]?[\d.][\d.eE+-]* *\|")
 
 
@@ -46,9 +49,15 @@ def _from_ipac(rows: list[str]) -> list[str]:
     return rows
 
 
-def read_lines(path: Path) -> list[Line]:
-    """The lines of a table. Lines that a quoted cell spans are joined, and take the first line's number."""
-    joined = _COMMENT_OR_QUOTED.sub(lambda found: found[0].replace("\n", "\0"), read_text(path))
+def read_lines(path: Path, limit: int) -> list[Line]:
+    """The lines of a table. Lines that a quoted cell spans are joined, and take the first line's number.
+
+    A file with far more rows than `limit` is refused here, before the slow work.
+    """
+    text = read_text(path)
+    if any(itertools.islice(_ROW.finditer(text), limit + _HEADER_LINES, None)):
+        raise InputError(f"{path}: this table has too many rows; the limit is {limit:,}. Use fewer.")
+    joined = _COMMENT_OR_QUOTED.sub(lambda found: found[0].replace("\n", "\0"), text)
     lines, number = [], 1
     for row in _from_ipac(joined.split("\n")):
         whole = _MARKED_CELL.sub(r"\2", row).replace(r"\_", "_") if "|" in row else row

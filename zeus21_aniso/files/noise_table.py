@@ -15,14 +15,13 @@ from ..arrays import Array
 from ..errors import InputError
 from .dialects import read_lines
 from .header import NoHeader
+from .remarks import check_remarks
 from .table import read_table
-from .units import bare, check_unit
 from .values import Value
 
 UNITS = {"z": "", "k": "1/Mpc", "kperp": "1/Mpc", "mu": "", "kpar": "1/Mpc", "sigma": "mK²"}
 _SPELLINGS = {"kperp": r"k_?(perp(endicular)?|⊥)", "kpar": r"k_?(par(a|allel)?|∥)", "mu": "mu|μ|µ"}
-_MAX_BINS = 1_000_000
-_IN_WORDS = {"k": r"\b(little)?h *[/ ]? *c?Mpc", "sigma": r"(?<![A-Za-z])[uµμ]?K(\^|\*\*)?[2²]"}
+MAX_BINS = 1_000_000
 _MISSING = re.compile(r"-*|—|\.\.\.|…|#?n/?a|<na>|none|null|masked", re.IGNORECASE)
 _NEEDED = (
     "A noise table needs the columns z, k (1/Mpc) and sigma (mK²) under those names. It may also have mu, or "
@@ -86,14 +85,10 @@ def _is_missing(value: Value) -> bool:
 
 def read_noise_table(path: Path) -> NoiseTable:
     """A row with no sigma gets NaN in every column. Padding, with no k and a sigma of 0, keeps that 0."""
-    lines = read_lines(path)
-    for line in lines:
-        whole = f"{line.text} {line.comment}"
-        for name, pattern in _IN_WORDS.items():
-            if (found := re.search(pattern, whole)) and bare(UNITS[name]) not in bare(whole):
-                check_unit(line.where, name, found[0], UNITS[name])
+    lines = read_lines(path, MAX_BINS)
+    check_remarks(lines)
     try:
-        table = read_table(path, _is_known, lambda name: UNITS[column_name(name)], _MAX_BINS, lines)
+        table = read_table(path, _is_known, lambda name: UNITS[column_name(name)], MAX_BINS, lines)
     except NoHeader as error:
         raise InputError(f"{error} {_NEEDED}") from None
     names, used = list(map(column_name, table.names)), used_columns(table.where, table.names)

@@ -117,7 +117,7 @@ def read_table(
     path: Path, knows: Knows, unit_of: UnitOf, limit: int, lines: list[Line] | None = None
 ) -> Table:
     """The table in `path`, of at most `limit` rows. Any unit that it states must agree with `unit_of`."""
-    lines = check_units(read_lines(path) if lines is None else lines, knows, unit_of)
+    lines = check_units(read_lines(path, limit) if lines is None else lines, knows, unit_of)
     where, header, names, start = find_header(path, lines, knows)
     body = [line for line in lines[start:] if line.text or (line.is_empty_cell and len(names) == 1)]
     if len(body) > limit:

@@ -1,6 +1,7 @@
 """TOML, with the values that people bring from Python, Fortran and spreadsheets.
 
-Each value is rewritten as strict TOML on its own line, and the TOML parser does the rest.
+A file that is valid TOML is read as it stands. In any other, each value is rewritten as strict TOML on its
+own line, and the TOML parser does the rest.
 """
 
 import json
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .text import read_text
+from .text import plain, read_verbatim, unfenced
 from .values import decimal_marks, parse_value
 
 if sys.version_info >= (3, 11):
@@ -23,6 +24,7 @@ _STRING = r"""(?:"(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
 _COMMENT = re.compile(rf"({_STRING})|#.*")
 _ASSIGNMENT = re.compile(r"^([^=\n]*=[ \t]*)(\[[^\]]*\]|.*)", re.MULTILINE)
 _HEADER = re.compile(r"\s*\[\s*(\w+)\s*\]\s*")
+MAX_DEPTH = 32  # of lists and tables inside one another
 _OWN_WORDS = ("base", "grid", "sample", "points", "size", "seed")
 
 
@@ -112,20 +114,49 @@ def _key_lines(text: str) -> dict[tuple[str, ...], int]:
     return lines
 
 
-def read_toml(path: Path) -> Document:
-    text = _COMMENT.sub(lambda match: match[1] or "", read_text(path))
-    if not text.strip():
-        raise InputError(f"{path} sets nothing. Write NAME = VALUE lines in it, such as A_vcb = 2.")
+def _rewritten(text: str, path: Path) -> str:
+    """Return `text`, which has no comments, as strict TOML."""
     marks = decimal_marks(item for match in _ASSIGNMENT.finditer(text) for item in _items(match[2]))
 
     def rewrite(match: re.Match[str]) -> str:
         line = text.count("\n", 0, match.start()) + 1
         return match[1] + _strict(match[2], f"{path}, line {line}", marks)
 
+    return _ASSIGNMENT.sub(rewrite, text) + "\n"
+
+
+def _is_too_deep(data: dict[str, Any]) -> bool:
+    level: list[Any] = [data]
+    for _ in range(MAX_DEPTH):
+        inside = (item.values() if isinstance(item, dict) else item for item in level)
+        level = [item for items in inside for item in items if isinstance(item, (dict, list))]
+    return bool(level)
+
+
+def read_toml(path: Path) -> Document:
+    verbatim = read_verbatim(path)
+    parts = re.split(f"({_STRING})", verbatim)
+    parts[::2] = map(plain, parts[::2])  # a quoted name keeps its dashes
+    text = _COMMENT.sub(lambda match: match[1] or "", unfenced("".join(parts)))
+    if not text.strip():
+        raise InputError(f"{path} sets nothing. Write NAME = VALUE lines in it, such as A_vcb = 2.")
     try:
-        data = tomllib.loads(_ASSIGNMENT.sub(rewrite, text) + "\n")
+        try:
+            data = tomllib.loads(verbatim)
+        except tomllib.TOMLDecodeError:
+            data = tomllib.loads(_rewritten(text, path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path}: {error}. Write one NAME = VALUE on each line, and each name once."
         ) from None
+    except RecursionError:
+        data = None
+    except InputError:
+        raise
+    except ValueError:  # Python's limit on the digits of a whole number
+        raise InputError(f"{path} has a number with thousands of digits. Correct it.") from None
+    if data is None or _is_too_deep(data):
+        raise InputError(
+            f"{path} is nested more than {MAX_DEPTH} deep. Write NAME = VALUE lines, or flat lists."
+        )
     return Document(data, str(path), path.parent, _key_lines(text))

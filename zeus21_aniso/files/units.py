@@ -24,7 +24,7 @@ _A_UNIT = re.compile(
 )
 _A_TYPE = re.compile(r"\d*[NS]|d(ouble)?|r(eal)?|f(loat\d*)?|i(nt\d*|nteger)?|l(ong)?|c(har)?|str\d*|bool")
 _IN_BRACKETS = re.compile(r"\b([A-Za-z_]\w*) *(\[[^\]]*\]|\([^)]*\))")
-_IN_ECSV = re.compile(r"name: (\w+), unit: ([^,}]+)")
+IN_ECSV = re.compile(r"name: (\w+), unit: ([^,}]+)")
 # Matches a TeX label whose column may not be the parameter itself: the label starts with a factor or a
 # logarithm, or multiplies or divides by a power of ten.
 _NOT_THE_VALUE = re.compile(r"^(10+|\d[\d.]*(~|e[+-]?\d|times)|log|ln|lg)|((?<!H_0)/|times|cdot)10")
@@ -73,7 +73,7 @@ def check_units(lines: list[Line], knows: Knows, unit_of: UnitOf) -> list[Line]:
     """Check the units that follow a name, in brackets or in astropy's ECSV, and remove the brackets."""
 
     def checked(where: str, text: str, is_comment: bool) -> str:
-        for name, unit in _IN_ECSV.findall(text):
+        for name, unit in IN_ECSV.findall(text):
             if knows(name):
                 check_unit(where, name, unit.strip(), unit_of(name))
         for match in _IN_BRACKETS.finditer(text):

@@ -6,6 +6,7 @@ import itertools
 import json
 import os
 import reprlib
+import shutil
 import tempfile
 import uuid
 import zipfile
@@ -73,6 +74,34 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
         partial.unlink(missing_ok=True)
 
 
+@contextmanager
+def staged(folder: PathLike, names: Sequence[str], obsolete: Sequence[str] = ()) -> Iterator[Path]:
+    """Yield a hidden folder in which to write the files `names`, and then move them into `folder` in order.
+
+    So no file of an old result is replaced before all of the new one is on disk. The files `obsolete` are
+    removed too, unless they are among `names`. If the moving is interrupted, the hidden folder stays.
+    """
+    folder = writable_folder(folder)
+    for blocked in (name for name in names if (folder / name).is_dir()):
+        raise InputError(
+            f"Cannot write {folder / blocked}: it is a folder. Move it, or choose another place."
+        )
+    stage = writable_folder(folder / f".{uuid.uuid4().hex}{PARTIAL}")
+    try:
+        yield stage
+    except BaseException:
+        shutil.rmtree(stage, ignore_errors=True)
+        raise
+    try:
+        for name in names:
+            (stage / name).replace(folder / name)
+        for name in set(obsolete) - set(names):
+            (folder / name).unlink(missing_ok=True)
+        stage.rmdir()
+    except OSError as error:
+        raise InputError(f"Cannot move the files in {stage} up into {folder}: {error.strerror}.") from None
+
+
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
     with atomic(path) as stream:
         stream.write(json.dumps(content, indent=2, allow_nan=False).encode() + b"\n")
@@ -90,7 +119,7 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) 
     writer = csv.writer(text, lineterminator="\n")
     writer.writerows(map(_cell, row) for row in itertools.chain([header], rows))
     with atomic(path) as stream:
-        stream.write(text.getvalue().encode())
+        stream.write(text.getvalue().encode(errors="backslashreplace"))
 
 
 class _Number(NamedTuple):

@@ -139,6 +139,9 @@ class Host(Package, ABC):
         """Return `roles`, a call's arguments by role, plus any roles that those objects also fill."""
         return roles
 
+    def check_solver(self, inputs: Inputs) -> None:
+        """Raise if this Zeus21's Power_Spectra would make a cleaned-up run of CLASS compute again."""
+
     def completed(self, inputs: Inputs) -> Inputs:
         """Return `inputs` with the isotropic tables `_PkEtaCF` and `xiEta_RR_CF`, which one fork lacks."""
         return inputs
@@ -257,7 +260,8 @@ class Host(Package, ABC):
         for name in ("k_vcb", "P_vcb", "sigma_vcb", grid):
             if name not in pars:
                 raise HostError(
-                    f"ClassCosmo.pars has no '{name}'. Run CLASS with USE_RELATIVE_VELOCITIES=True."
+                    f"ClassCosmo.pars has no '{name}'. Run CLASS with USE_RELATIVE_VELOCITIES=True, and call "
+                    "its empty() only after the power spectrum is computed."
                 )
         return pars["k_vcb"], pars["P_vcb"], pars["sigma_vcb"]
 

@@ -29,6 +29,11 @@ class View:
             setattr(self._viewed, name, value)
 
 
+def underlying(value: Any) -> Any:
+    """Return Zeus21's own object, with any `View` around it removed."""
+    return underlying(value._viewed) if isinstance(value, View) else value
+
+
 @dataclass(frozen=True)
 class Inputs:
     """The Zeus21 objects that a power spectrum is made from. The name of each field is called a *role*.

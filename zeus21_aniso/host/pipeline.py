@@ -12,6 +12,7 @@ from ..engine.cache import Cache, digest
 from ..errors import AnisoError, ModelError
 from ..progress import Progress, silent
 from .adapter import Cosmology, Groups, Host
+from .distances import extend_distances
 from .halos import note_halos
 from .tables.breakdown import impossible_ionisation
 
@@ -19,12 +20,6 @@ Parameters = Mapping[str, Any]
 GlobalSignal = tuple[Array, Array, list[str]]  # z, T21 (z,) in mK, and any notices
 _KEPT = 3  # how many cosmologies are cached: a model's own, and one on each side for a derivative
 _SIGNAL = ("cosmo", "user", "astro", "t21")  # the groups of parameters on which the global signal depends
-
-
-def _grouped(host: Host, parameters: Parameters) -> Groups:
-    groups = host.parameter_groups.items()
-    given = {group: {n: parameters[n] for n in names if n in parameters} for group, names in groups}
-    return host.adjusted(given)
 
 
 @contextmanager
@@ -84,9 +79,15 @@ class Pipeline:
             "model as a function that makes its cosmology once: see help(zeus21_aniso.power)."
         ]
 
+    def groups(self, parameters: Parameters) -> Groups:
+        """Return `parameters` by the object of Zeus21's that takes them, in a form that it can run."""
+        groups = self.host.parameter_groups.items()
+        given = {group: {n: parameters[n] for n in names if n in parameters} for group, names in groups}
+        return self.host.adjusted(given)
+
     def _key(self, parameters: Parameters, *steps: str) -> tuple[Any, ...]:
         """Return a key that changes with Zeus21's code, and with any parameter of these `steps`."""
-        host, groups = self.host, _grouped(self.host, parameters)
+        host, groups = self.host, self.groups(parameters)
         values = (repr(host.parameter_groups[step] | groups[step]) for step in steps)
         return host.identity, self.job if host.replaced else None, *host.present_builders().values(), *values
 
@@ -102,7 +103,8 @@ class Pipeline:
             return solver
 
         def make() -> tuple[Cosmology, bytes]:
-            cosmology = self.host.cosmology(_grouped(self.host, parameters), solve)
+            cosmology = self.host.cosmology(self.groups(parameters), solve)
+            extend_distances(cosmology.cosmo)
             return cosmology, _state(cosmology)
 
         with as_model_errors("the cosmology"):
@@ -113,7 +115,7 @@ class Pipeline:
         self, parameters: Parameters, progress: Progress = silent
     ) -> tuple[tuple[Any, ...], dict[str, Any]]:
         """The positional and keyword arguments of this Zeus21's Power_Spectra."""
-        cosmology, groups = self.cosmology(parameters, progress), _grouped(self.host, parameters)
+        cosmology, groups = self.cosmology(parameters, progress), self.groups(parameters)
         progress("Computing the global signal")
         with as_model_errors("the global signal"):
             args = self.host.arguments(cosmology, groups)

@@ -14,6 +14,7 @@ from .parameters import Catalogue, question_percentages
 
 # Every model starts from these, because there is nothing to compare without them.
 _STARTING_POINT: dict[str, Value] = {"USE_RELATIVE_VELOCITIES": True, "USE_POPIII": True}
+_MOST_BASES = 100
 TERM = "velocity_term"  # the one key of a model that is no parameter of Zeus21
 WHAT_A_MODEL_IS = f"A model is {', '.join(NAMED)} or the path of a file"
 
@@ -57,6 +58,10 @@ def parameters_of(
         path = model_path(str(base), document.folder, f"{document.where('base')}: ")
         if path.resolve() in _open:
             raise InputError(f"{document.where('base')}: {path} is its own base. Remove that line.")
+        if len(_open) >= _MOST_BASES:
+            raise InputError(
+                f"{document.where('base')}: the limit is {_MOST_BASES} base files in a chain. Merge some."
+            )
         inherited = parameters_of(read_toml(path), catalogue, _open=(*_open, path.resolve()))
     return inherited | _checked(document, catalogue, {"base", *skip})
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..engine.computed import Computed, negative_power
 from ..engine.geometry import RSD_MU, true_modes
-from ..engine.interpolation import LARGER_K, along, check_redshifts, check_within, interpolate
+from ..engine.interpolation import LARGER_K, along, check_redshifts, check_within, interpolate, within
 from ..errors import HostError, ModelError
 from ..settings import Settings
 from .sources import Source
@@ -18,7 +18,10 @@ from .sources import Source
 # For more wavenumbers than the first number, a term on shells is computed on a fixed lattice, and splined.
 # The lattice has the second number of points for each unit of ln k, which leaves 2e-5 of the term's peak.
 _MOST_WAVENUMBERS, _PER_E_FOLD = 800, 64
-_REACH = 1.5  # another geometry may push a mode past the model's k by this factor, along the tangent
+_REACH = 1.5  # a mode may lie above the model's largest k by this factor, along the spline's tangent
+
+
+_ABOVE = "help(zeus21_aniso.power) gives the size of that error, and how to reach further."
 
 
 class Points(NamedTuple):
@@ -53,12 +56,14 @@ def _at_angles(source: Source, grid: Computed, z: Array, k: Array, mu: Array) ->
 def power_at(source: Source, settings: Settings, points: Points, alone: bool = False) -> Computed:
     """Return the spectrum at `points`. With `alone`, its `total` is the velocity term alone.
 
-    All is splined in ln z. All is splined in ln k too, except a velocity term on shells.
+    All is splined in ln z. All is splined in ln k too, except a velocity term on shells. Below the grid's
+    smallest k, P is held constant.
     """
     z, k, mu, alpha = points
     check_redshifts(source.z, z)
-    larger = f" {LARGER_K}" if np.any(k > source.k[-1]) else ""
-    check_within("k", source.k, k, f"Ask for a k in that range, in 1/Mpc.{larger}")
+    lowest, highest = source.k[[0, -1]]
+    larger = f" {LARGER_K}" if np.any(k > highest) else ""
+    check_within("k", np.array([0, _REACH * highest]), k, f"Ask for a k in that range, in 1/Mpc.{larger}")
     grid, scale = source.spectrum(settings, with_term=False), np.ones(())
     if alone and grid.hidden:
         raise HostError(f"{grid.hidden} Undo that edit to get the velocity term alone.")
@@ -67,11 +72,13 @@ def power_at(source: Source, settings: Settings, points: Points, alone: bool = F
         grid, on_shells = source.spectrum(settings), False
     if alpha is not None:
         k, mu, scale = true_modes(k, grid.mu if mu is None else mu, alpha)
-        if k.min() * _REACH < source.k[0] or k.max() > _REACH * source.k[-1]:
+        if k.max() > _REACH * highest:
             raise ModelError(
                 f"This cosmology moves the modes to {k.min():.3g} ≤ k ≤ {k.max():.3g} /Mpc, far outside the "
                 "model's. Narrow the prior, or make the forecast with a cosmology nearer to this one."
             )
+    scale = scale * np.minimum(k / lowest, 1) ** 3
+    k = np.maximum(k, lowest)
     if on_shells:
         term = _term_on_shells(source, settings, z, k)
     else:
@@ -86,4 +93,6 @@ def power_at(source: Source, settings: Settings, points: Points, alone: bool = F
         total = _at_angles(source, grid, z, k, mu)
     total = scale * (total + term.velocity if on_shells and not alone else total)
     notes = grid.notes + (() if alone else negative_power(total, z, points.k))
+    if np.any((points.k > highest) & ~within(source.k, points.k)):
+        notes += (f"Above the model's largest k, {highest:.4g} /Mpc, the power is extrapolated. {_ABOVE}",)
     return grid._replace(total=total, velocity=scale * term.velocity, notes=notes, is_frozen=term.is_frozen)

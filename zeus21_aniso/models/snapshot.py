@@ -16,7 +16,7 @@ from ..files.writing import PathLike, as_path, read_arrays, write_arrays
 from ..host.agreement import agree
 from ..migrations.snapshots import snapshot_arrays
 from ..steps import GROUPS, Need
-from ..stored import Stored
+from ..stored import Guarded
 from .bundled import bundled
 from .definition import without_term
 
@@ -39,7 +39,7 @@ def _groups(lacks: dict[str, str]) -> dict[Need, Any]:
 
 
 @dataclass(frozen=True)
-class Snapshot(Stored):
+class Snapshot(Guarded):
     """The tables of one Zeus21 run, from which Δ²21 can be computed again without Zeus21 or CLASS.
 
     Attributes

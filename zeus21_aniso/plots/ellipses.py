@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Array
 from .forecast import SKY_STYLES
-from .style import GREY, new_figure, styled
+from .style import GREY, literal, new_figure, styled
 
 _LEVELS = (1.515, 2.486)  # in σ, the contours that hold 68% and 95% of two parameters
 
@@ -50,7 +50,9 @@ def ellipse_figure(
     correlation = covariance / np.outer(error, error)
     shifts = {sky: np.array(list(row.values())) / error for sky, row in bias.items() if sky not in unusable}
     reach = np.max([np.full(len(error), 3.2), *(1.2 * np.abs(shift) for shift in shifts.values())], axis=0)
-    labels = [f"{name}\n{values[name]:.3g} ± {size:.2g}" for name, size in zip(values, error, strict=True)]
+    labels = [
+        f"{literal(name)}\n{values[name]:.3g} ± {size:.2g}" for name, size in zip(values, error, strict=True)
+    ]
 
     side = max(len(values) - 1, 1)
     width = max(4.4, 0.9 + 1.3 * side)

@@ -11,7 +11,7 @@ from matplotlib.colors import LogNorm
 
 from ..arrays import Array, band_numbers
 from ..steps import TERMS
-from .style import COLOURS, GREY, Columns, given_axes, k_axis, new_figure, styled, zero_line
+from .style import COLOURS, GREY, Columns, given_axes, k_axis, literal, new_figure, styled, zero_line
 
 _NAMES = ("exact", "clipped", "full", "stock")  # each has the same look in every figure
 _BETWEEN = [term for term in TERMS[1:] if term not in _NAMES]
@@ -29,7 +29,7 @@ def _against_errors(axes: Any, binned: Binned, skies: Columns, what: str) -> Non
     redshifts = " to ".join(dict.fromkeys(f"{end:.1f}" for end in (z[bins].min(), z[bins].max())))
     edges = k[bins] if len(bins) > 1 else k[bins] * [0.95, 1.05]  # a lone bin needs a width to show
     whose = "" if telescope is None or len(set(telescope)) == 1 else f", {telescope[bins[0]]}"
-    label = rf"$\pm 1\sigma${whose}"
+    label = literal(f"±1σ{whose}")
     axes.fill_between(edges, -sigma[bins], sigma[bins], color=GREY, alpha=0.2, linewidth=0, label=label)
     for sky, delta in skies.items():
         colour, marker = SKY_STYLES[sky]
@@ -74,7 +74,7 @@ def forecast_figure(binned: Binned, skies: Columns, what: str, title: str, ax: A
         figure = new_figure(3.6 * max(len(skies), 3), 6.6)
         panels, maps = figure.subplots(2, len(skies), squeeze=False)
         _origins(maps, z, k, sigma, skies, what)
-        figure.suptitle(title)
+        figure.suptitle(literal(title))
     if len(panels) < len(skies):
         _against_errors(panels[0], binned, skies, what)
     else:

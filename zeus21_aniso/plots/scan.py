@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from .style import COLOURS, GREY, styled
+from .style import COLOURS, GREY, literal, styled
 
 _LEVELS = (1, 5)  # per cent
 _LOG_SPAN = 9  # a positive parameter that spans more than this factor gets a log axis
@@ -27,7 +27,7 @@ def scan_figure(names: Sequence[str], rows: Sequence[Mapping[str, Any]], against
     for axes, name in zip(panels, names, strict=False):
         values = [row[name] for row in good]
         if any(value is None or isinstance(value, (bool, str)) for value in values):
-            values = [str(value).replace("$", r"\$") for value in values]
+            values = list(map(literal, values))
         elif values and min(values) > 0 and max(values) > _LOG_SPAN * min(values):
             axes.set_xscale("log")
             if max(values) < _DECADES_SPAN * min(values):  # Matplotlib's own labels would overlap
@@ -35,7 +35,7 @@ def scan_figure(names: Sequence[str], rows: Sequence[Mapping[str, Any]], against
                 axes.xaxis.set_major_formatter("{x:g}")
             axes.xaxis.set_minor_formatter(NullFormatter())
         axes.scatter(values, size, s=10, color=COLOURS[0], linewidths=0, rasterized=True)
-        axes.set_xlabel(name)
+        axes.set_xlabel(literal(name))
         for level in np.outer(np.unique(np.sign(size)), _LEVELS).ravel():
             axes.axhline(level, color=GREY, linewidth=0.6, linestyle="--")
     for axes in panels[len(names) :]:

@@ -63,6 +63,11 @@ class InlineFigure(Figure):
         return stream.getvalue()
 
 
+def literal(text: object) -> str:
+    """Return a user's `text` in a form that Matplotlib draws as it stands, and never reads as mathtext."""
+    return str(text).encode(errors="backslashreplace").decode().replace("$", r"\$")
+
+
 def new_figure(width: float, height: float) -> Figure:
     return InlineFigure(figsize=(width, height))
 

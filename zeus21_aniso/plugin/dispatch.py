@@ -51,6 +51,7 @@ def construct(
     The record starts with `notes`. The `options` are those of `Run`.
     """
     inputs = host.inputs(call)
+    host.check_solver(inputs)
     requested = settings.checked().mode
     notes = list(notes)
     off = inputs.switched_off

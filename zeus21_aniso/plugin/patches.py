@@ -20,6 +20,7 @@ from weakref import WeakSet
 from .. import choices
 from ..errors import HostError, announce, notify
 from ..host import names
+from ..host.distances import explaining_distances
 from ..host.halos import note_halos
 from ..host.iteration import COUNTED, finite_iterations
 from ..host.loaded.bytecode import Addition, is_inside, mentions, unhooked
@@ -114,7 +115,7 @@ def _cosmology(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
 
 def _stoppable(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
     """Run `init`. Within a user's model, a Lyman-Werner iteration that does not end raises `ModelError`."""
-    with ExitStack() as stack:
+    with explaining_distances((*args, *kwargs.values())), ExitStack() as stack:
 
         def given(value: Any) -> Any:
             is_astro = _running and COUNTED in getattr(value, "__dict__", ())

@@ -60,6 +60,7 @@ class Comparison(Report):
     """
 
     files = ("power.csv", "summary.json", "power.png")
+    _unguarded = ("spectra",)
 
     z: Array
     k: Array

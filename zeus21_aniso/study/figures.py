@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..files.writing import PathLike, writable_folder, write_columns
+from ..files.writing import PathLike, check_writable, staged, write_columns
 from ..models.snapshot import load_snapshot
 from ..models.sources import StoredSource
 from ..plots.statistics import correlation_figure, xi_U_figure
@@ -33,7 +33,7 @@ def _xi_U_table(para: Array, perp: Array) -> dict[str, Array]:
 def write_figures(folder: PathLike, source: PathLike = "paper") -> list[Path]:
     """Write fig1, fig2 and fig3 as PNG, PDF and CSV, from a bundled snapshot or a snapshot file."""
     snapshot = load_snapshot(source)
-    folder = writable_folder(folder)
+    check_writable(folder)
     para, perp = velocity_correlations(snapshot.signal.k_v, snapshot.signal.P_v, _R)
     rho = {"r": _R, "rho_para": para, "rho_perp": perp, "rho_v": (para + 2 * perp) / 3}
     rho["rho_rms"] = np.sqrt((para**2 + 2 * perp**2) / 3)
@@ -44,11 +44,10 @@ def write_figures(folder: PathLike, source: PathLike = "paper") -> list[Path]:
         "fig2": (xi_U_figure(xi, COUPLINGS), xi),
         "fig3": (comparison.plot(), comparison.columns(comparison.shown, comparison.in_range)),
     }
-    written = []
-    for name, (figure, table) in figures.items():
-        png, pdf, csv = (folder / f"{name}.{suffix}" for suffix in ("png", "pdf", "csv"))
-        save_figure(figure, png)
-        save_figure(figure, pdf)
-        write_columns(csv, table)
-        written += [png, pdf, csv]
-    return written
+    names = [f"{name}.{suffix}" for name in figures for suffix in ("png", "pdf", "csv")]
+    with staged(folder, names) as stage:
+        for name, (figure, table) in figures.items():
+            save_figure(figure, stage / f"{name}.png")
+            save_figure(figure, stage / f"{name}.pdf")
+            write_columns(stage / f"{name}.csv", table)
+    return [Path(folder, name) for name in names]

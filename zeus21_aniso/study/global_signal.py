@@ -8,12 +8,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, finite
+from ..arrays import Array, finite, unit_of
+from ..engine.geometry import NU_21
 from ..engine.interpolation import along, check_redshifts
-from ..errors import ModelError, announce
+from ..errors import InputError, ModelError, announce
 from ..host.find import HostLike
 from ..models.request import ModelLike, requested
 from ..progress import steps
+
+
+def _redshifts(z: Any) -> Array:
+    """Return the user's `z` as redshifts. With the unit of a frequency, it is that of the observed line."""
+    if getattr(unit_of(z), "physical_type", None) != "frequency":
+        return finite("z", z)
+    frequency = finite("z", z, "MHz")
+    if np.any(frequency <= 0):
+        raise InputError(f"A frequency must be positive, not {frequency.min():g} MHz.")
+    return np.asarray(NU_21 / frequency - 1)
 
 
 def global_signal(
@@ -36,7 +47,8 @@ def global_signal(
     changes : dict, optional
         Parameters to change, such as ``{"A_vcb": 2}``: Zeus21's, or your function's. This needs Zeus21.
     z : array_like
-        Redshifts, in any order. Between those of Zeus21's grid the result is a cubic spline in ln z.
+        Redshifts, or observed frequencies with an astropy unit, in any order. Between the redshifts of
+        Zeus21's grid the result is a cubic spline in ln z.
     progress : bool
         Whether to print each step on standard error.
     host : module or str, optional
@@ -63,7 +75,7 @@ def global_signal(
     >>> za.global_signal("paper", z=[15, 17]).round()
     array([-32., -83.])
     """
-    z = finite("z", z)
+    z = _redshifts(z)
     grid, T21, notes = requested(model, changes, host).global_signal(steps(progress))
     check_redshifts(grid, z)
     if not np.isfinite(T21).all():

@@ -2,20 +2,47 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, finite
+from ..arrays import Array, finite, numbers
 from ..engine.geometry import check_mu
 from ..errors import InputError, announce
 from ..host.find import HostLike
+from ..models.memory import check_fits
 from ..models.off_grid import Points, power_at
 from ..models.request import ModelLike, requested
 from ..progress import steps
 from ..settings import Choice, check_flag
+
+_BYTES_A_POINT, _BYTES_A_REDSHIFT = 300, 60_000  # at the peak, as measured with an angle for each point
+
+
+def _check_size(z: Any, k: Any, mu: Any) -> None:
+    """Refuse more points than fit in memory. This looks only at the sizes, and so copies nothing."""
+    redshifts, *modes = (math.prod(getattr(axis, "shape", ())) for axis in (z, k, mu))
+    need = redshifts * (_BYTES_A_REDSHIFT + _BYTES_A_POINT * max(modes))
+    if need > 1e8:  # a chain's few points need no look at the machine
+        what = f"The power at {redshifts:,} redshifts and {max(modes):,} wavenumbers"
+        check_fits(0.6e9 + need, what, "It is given for every pair of the two: ask for fewer at a time.")
+
+
+def _cosines(mu: ArrayLike, k: Array) -> Array:
+    """Return `mu` checked, and broadcast with `k`. At k = 0 there is no angle, and k∥/k may be NaN."""
+    given = numbers("mu", mu)
+    try:
+        shape = np.broadcast_shapes(k.shape, given.shape)
+    except ValueError:
+        raise InputError(
+            f"mu has the shape {given.shape}, which does not fit k's, {k.shape}. Give one mu, or one for "
+            "each k. For every pair of a k and a mu, give k[:, None]."
+        ) from None
+    _check_size(0, np.broadcast_to(0.0, shape), None)
+    return check_mu(np.where((k == 0) & np.isnan(given), 0, given))
 
 
 def power(
@@ -48,8 +75,8 @@ def power(
     changes : dict, optional
         Parameters to change, such as ``{"A_vcb": 2}``: Zeus21's, or your function's. This needs Zeus21.
     z, k : array_like
-        Redshifts, and wavenumbers in 1/Mpc, in any order. An astropy unit is converted, h/Mpc with the
-        model's h. Between the points of Zeus21's grid the result is a
+        Redshifts, and wavenumbers in 1/Mpc from 0 to 1.5 times the model's largest, in any order. An astropy
+        unit is converted, h/Mpc with the model's h. Between the points of Zeus21's grid the result is a
         cubic spline in ln z and ln k, but a velocity term on shells is computed at each k itself.
     mu : array_like, optional
         The cosine k∥/k of each mode's angle to the line of sight, which broadcasts with `k`. By default it is
@@ -87,7 +114,8 @@ def power(
     Warns
     -----
     AnisoWarning
-        If the power is negative at one of the points, or Zeus21's neutral fraction is below 0 or above 1.
+        If the power is negative at one of the points, a k lies above the model's grid, or Zeus21's neutral
+        fraction is below 0 or above 1.
 
     Notes
     -----
@@ -104,16 +132,12 @@ def power(
     >>> za.power("paper", z=15, k=0.1, mu=[0, 0.6, 1], xi_U="isotropic").round(1)
     array([17.3, 13. ,  7.8])
     """
-    z, cosines = finite("z", z), None if mu is None else check_mu(mu)
-    shape = finite("k", k, "1/Mpc", h=1.0).shape  # checks k before the model runs; its h is not yet known
-    angles = () if cosines is None else cosines.shape
-    try:
-        shape = np.broadcast_shapes(shape, angles)
-    except ValueError:
-        raise InputError(
-            f"mu has the shape {angles}, which does not fit k's, {shape}. Give one mu, or one for each "
-            "k. For every pair of a k and a mu, give k[:, None]."
-        ) from None
+    _check_size(z, k, mu)
+    z = finite("z", z)
+    unscaled = finite("k", k, "1/Mpc", h=1.0)  # checks k before the model runs; its h is not yet known
+    cosines = None if mu is None else _cosines(mu, unscaled)
+    shape = unscaled.shape if cosines is None else cosines.shape
+    _check_size(z, np.broadcast_to(0.0, shape), None)
 
     choice = Choice(xi_U, velocity_term).checked()
     alone = check_flag("velocity_only", velocity_only)

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 from ..display import html_table, text_table
-from ..files.writing import PathLike, writable_folder, write_arrays, write_columns, write_json
-from ..stored import Stored
+from ..files.writing import PathLike, staged, write_arrays, write_columns, write_json
+from ..stored import Guarded
 
 
 class Section(NamedTuple):
@@ -29,13 +29,14 @@ def absent(undefined: Mapping[str, str]) -> list[str]:
     return [f"{name} has no value. {why}" for name, why in undefined.items()]
 
 
-class Report(Stored):
+class Report(Guarded):
     """The base class of a study's result, which prints and saves it.
 
     A subclass gives `_sections`, and for each of its `files` the method that `save` calls for that suffix.
     """
 
     files: ClassVar[tuple[str, ...]]
+    _obsolete: ClassVar[tuple[str, ...]] = ()  # the files that only some results of this kind have
 
     def _sections(self) -> list[Section]:
         raise NotImplementedError
@@ -53,7 +54,8 @@ class Report(Stored):
         Parameters
         ----------
         folder : str or path-like
-            Where to write them. It is created if need be, and files of those names in it are replaced.
+            Where to write them. It is created if need be, and a result of this kind in it is
+            replaced, but only once all the new files are written.
 
         Returns
         -------
@@ -73,9 +75,9 @@ class Report(Stored):
             ".json": ("summary", write_json),
             ".png": ("plot", lambda file, figure: save_figure(figure, file)),
         }
-        path = writable_folder(folder)
-        for file in map(path.joinpath, self.files):
-            method, write = writers[file.suffix]
-            variant = file.stem.partition("-")[2]  # forecast-fit.png comes from plot_fit
-            write(file, getattr(self, f"{method}_{variant}" if variant else method)())
-        return path
+        with staged(folder, self.files, self._obsolete) as stage:
+            for file in map(stage.joinpath, self.files):
+                method, write = writers[file.suffix]
+                variant = file.stem.partition("-")[2]  # forecast-fit.png comes from plot_fit
+                write(file, getattr(self, f"{method}_{variant}" if variant else method)())
+        return Path(folder)

@@ -20,7 +20,7 @@ from ..engine.velocity.inputs import VelocityInputs
 from ..engine.velocity.shells import Shells
 from ..engine.velocity.term import velocity_term
 from ..errors import InputError
-from ..files.writing import PathLike, writable_folder, write_columns
+from ..files.writing import PathLike, staged, write_columns
 from ..models.memory import check_fits
 from ..models.snapshot import load_snapshot
 from ..settings import MODES, Settings
@@ -88,13 +88,13 @@ class Verification:
         from ..plots.statistics import simulation_figure
         from ..plots.style import save_figure
 
-        path = writable_folder(folder)
-        for name, result in (("verify", self), ("verify-shells", self.shells)):
-            if result is not None:
-                write_columns(path / f"{name}.csv", result.columns)
+        assert self.shells is not None
+        with staged(folder, self.files) as stage:
+            for name, result in (("verify", self), ("verify-shells", self.shells)):
+                write_columns(stage / f"{name}.csv", result.columns)
                 chi2 = {mode: result.chi2(mode) for mode in result.predicted}
-                save_figure(simulation_figure(result.columns, chi2), path / f"{name}.png")
-        return path
+                save_figure(simulation_figure(result.columns, chi2), stage / f"{name}.png")
+        return Path(folder)
 
 
 def _velocity_spectrum(cut: float) -> PowerOfK:

@@ -33,11 +33,13 @@ class Solver:
     pars: dict
     H0: float
 
-    def Hubble(self, z):
-        return self.H0 * (1 + z) ** 1.5
+    def Omega_m(self):
+        return 1.0
 
-    def angular_distance(self, z):
-        return 2 / self.H0 * (1 - (1 + z) ** -0.5) / (1 + z)
+    def Omega_Lambda(self):
+        return 0.0
+
+    Omega0_k = Omega_Lambda
 
 
 def runclass(given):
@@ -52,6 +54,9 @@ class Cosmo_Parameters:
     def __init__(self, user, given, solver):
         vars(self).update(omegac=given.omegac, USE_RELATIVE_VELOCITIES=given.USE_RELATIVE_VELOCITIES)
         self._Rtabsmoo, self.indexminNL, self.indexmaxNL = np.geomspace(0.5, 2000, 54), 8, 16
+        self.OmegaM, self.OmegaL, self._ztabinchi = 1.0, 0.0, np.linspace(0, 110, 1000)
+        self._Hztab = solver.H0 * (1 + self._ztabinchi) ** 1.5
+        self._chitab = 2 / solver.H0 * (1 - (1 + self._ztabinchi) ** -0.5)
 
 
 class HMF_interpolator:

@@ -161,7 +161,7 @@ def test_the_modes_move_with_the_models_cosmology(supported):
 
 def test_a_class_with_no_background_is_refused(supported):
     survey, arguments = za.forecast(noise=(15, 0.1, 1.0)), supported.arguments(omegac=0.125)
-    arguments[3].Hubble = None
+    arguments[3].Omega0_k = None
     for call in (survey.predict, lambda model: za.forecast(model, noise=(15, 0.1, 1.0))):
         with pytest.raises(za.HostError, match=r"gives no H\(z\).*alcock_paczynski=False"):
             call(arguments)

@@ -95,7 +95,8 @@ def test_for_predict_fit_with_stands_in_the_place_of_enable(no_zeus21, model, fi
 def test_a_saved_forecast_runs_in_its_own_host(standin, tmp_path):
     with standin.nested(tmp_path, "group_a").active():
         za.forecast(noise=NOISE, host="group_a", progress=False).save(tmp_path / "saved")
-    code = "import sys, zeus21_aniso as za; za.load_forecast('saved').evaluate(); print('group_a' in sys.modules)"
+    code = "import sys, zeus21_aniso as za; za.load_forecast('saved').evaluate(); "
+    code += "print('group_a' in sys.modules)"
     assert standin.python("-W", "ignore", "-c", code, cwd=tmp_path).stdout == "True\n"
 
 

@@ -14,6 +14,7 @@ def code(page, word):
     return next(block for block in blocks if word in block)
 
 
+@pytest.mark.filterwarnings("ignore:Above the model's largest k")
 def test_a_window_is_applied_to_the_power_of_each_mode(no_zeus21):
     names = {"np": np, "za": za}
     exec(code("chains.md", "window"), names)

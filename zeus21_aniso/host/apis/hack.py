@@ -9,18 +9,15 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from ...arrays import Array
+from ...errors import HostError
 from ..adapter import Cosmology, Groups, Solve
-from ..call import Inputs, View
+from ..call import Inputs, View, underlying
 from ..iteration import finite_iterations
+from ..solver import CLEANED_UP, is_computed
 from ..speedups import TRANSFORMS, ListTransform, shared_spline, with_globals
 from .main import Main
 
 _PREPARED = {"xi": "_corrdNL", "redshift": "_zGreaterMatrix100", "radii": "_iRnonlinear"}
-
-
-def underlying(cosmo: Any) -> Any:
-    """Return Zeus21's own object, with any `View` around it removed."""
-    return underlying(cosmo._viewed) if isinstance(cosmo, View) else cosmo
 
 
 class Hack(Main):
@@ -52,6 +49,13 @@ class Hack(Main):
         if "cosmo" not in roles:
             return roles
         return roles | {"tables": roles["cosmo"], "solver": getattr(roles["cosmo"], "ClassCosmo", None)}
+
+    def check_solver(self, inputs: Inputs) -> None:
+        if getattr(inputs.user, "USE_BARYON_FLAG", False) and not is_computed(inputs.solver):
+            raise HostError(
+                f"With USE_BARYON_FLAG, this Zeus21's Power_Spectra reads CLASS, and {CLEANED_UP}. Do that "
+                "only after the power spectrum is computed."
+            )
 
     def cosmology(self, groups: Groups, solve: Solve) -> Cosmology:
         cls, user = self.named("Cosmo_Parameters"), self.named("User_Parameters")(**groups["user"])

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from ...arrays import Array
 from ...engine.computed import Computed
@@ -76,12 +77,23 @@ def check_quadratic(host: Host, call: Call, computed: Computed, run: Callable[[C
 
 
 def background(inputs: Inputs) -> Array:
-    """Return z, H in 1/Mpc and the transverse comoving distance in Mpc, (3, z), from the run's own CLASS."""
+    """Return z, H in 1/Mpc and the transverse comoving distance in Mpc, (3, z), of the run's cosmology.
+
+    H and the radial distance are from the tables that Zeus21 took from CLASS. The run of CLASS is asked only
+    for numbers that it keeps after a clean-up: see `host/solver.py`.
+    """
+    cosmo, solver = inputs.cosmo, inputs.solver
     try:
-        solver = inputs.solver
-        return np.transpose([(z, solver.Hubble(z), (1 + z) * solver.angular_distance(z)) for z in REDSHIFTS])
-    except Exception as error:  # whatever CLASS raises once it has been cleaned up, or is absent
+        tables = CubicSpline(cosmo._ztabinchi, [cosmo._Hztab, cosmo._chitab], axis=1)
+        if (solver.Omega_m(), solver.Omega_Lambda()) != (cosmo.OmegaM, cosmo.OmegaL):
+            raise ValueError("it is of another cosmology than Cosmo_Parameters")
+        curvature = solver.Omega0_k() * tables(0)[0] ** 2  # 1/Mpc², positive in an open universe
+    except (AttributeError, TypeError, ValueError) as error:
         raise HostError(
-            f"This model's CLASS gives no H(z) and D(z) ({' '.join(str(error).split())[:100]}). Pass its run "
-            "of CLASS, before any struct_cleanup, or make the forecast with alcock_paczynski=False."
+            f"This model's CLASS gives no H(z) and D(z) ({error}). Pass the run of CLASS from which its "
+            "cosmology was made, or make the forecast with alcock_paczynski=False."
         ) from error
+    H, radial = tables(REDSHIFTS)
+    # sinc(x/π) is sin(x)/x, and for an imaginary x it is sinh|x|/|x|.
+    transverse = radial * np.sinc(np.emath.sqrt(-curvature) * radial / np.pi).real
+    return np.array([REDSHIFTS, H, transverse])

@@ -18,6 +18,7 @@ from ..adapter import Host
 from ..agreement import agree
 from ..call import Inputs
 from ..halos import is_halos, noted_halos
+from ..solver import CLEANED_UP, is_computed
 from .breakdown import DEAD, pop_iii_shares
 
 _STEP, _WIDE_STEP = 1e-3, 0.15  # in ln J: for the derivative, and to check it over a large fluctuation
@@ -53,8 +54,10 @@ def _candidates(host: Host, inputs: Inputs, last: list[Any]) -> Iterator[Any]:
     cls = host.named("HMF_interpolator")
     yield from (item for item in gc.get_referrers(cls, *cls.__subclasses__()) if issubclass(type(item), cls))
     try:
+        if not is_computed(inputs.solver):
+            raise RuntimeError(CLEANED_UP)
         yield host.halos(inputs)
-    except Exception as error:  # whatever CLASS raises once it has been cleaned up, or is absent
+    except Exception as error:  # an edited mass function may fail in any way
         raise FEEDBACK.refused(
             f"no halo mass function gives this run's rate, and none can be made ({error})",
             f"{_KEEP_HALOS} {RERUN} Do that",

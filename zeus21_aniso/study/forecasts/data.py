@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...stored import Stored
+from ...stored import Guarded
 from ..partial_results import Explained
 from .fit import SKIES, Fit, against
 from .noise import Bins
@@ -20,7 +20,7 @@ _LINEAR_RULER = 0.1  # a larger fractional error of H(z) is beyond a linear esti
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ForecastData(Stored):
+class ForecastData(Guarded):
     """All that a `Forecast` knows without running a model. `printed.py` and `saved.py` work on this."""
 
     z: Array

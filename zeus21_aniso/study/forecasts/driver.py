@@ -24,7 +24,7 @@ from ...models.sources import Source
 from ...settings import STOCK, STOCK_AND_FULL, Choice, Settings, host_name
 from ..partial_results import evaluated
 from .fit import FITTED, FitPlan, fitted
-from .remembered import Remembered
+from .remembered import Remembered, private_copy
 from .result import Forecast
 from .saved import ARRAYS, JSON, read_forecast
 from .survey import Survey
@@ -206,6 +206,9 @@ def forecast(
     given, report = requested(model, changes, host), printing.steps(progress)
     plan = FitPlan(given, vary, fit_with, priors, steps)
     survey = Survey(telescope, foregrounds, noise, days, mu, alcock_paczynski, progress)
+    keywords = {
+        name: private_copy(value) for name, value in as_changes(changes).items() if name in given.changes
+    }
     source = given.spectra(True, report)
     if fit_with is None:
         term = source.settled(Choice()).term
@@ -214,7 +217,6 @@ def forecast(
 
     own: dict[str, Any] = {"kind": given.kind, "name": given.name, "changes": without_term(given.changes)[0]}
     own["host"] = host_name(host)
-    keywords = {name: value for name, value in as_changes(changes).items() if name in given.changes}
     remembered = Remembered((model, keywords)) if callable(model) else None
     result = replace(result, about=result.about | {"model": own}, _remembered=remembered)
     if plan.parameters:

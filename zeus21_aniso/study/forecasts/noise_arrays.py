@@ -1,12 +1,13 @@
 """Errors that the user gives as arrays: three in a tuple, or named in a dictionary or a table."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array, has_little_h, is_list, numbers
 from ...errors import InputError
-from ...files.noise_table import UNITS, NoiseTable, column_name, used_columns
+from ...files.noise_table import MAX_BINS, UNITS, NoiseTable, column_name, used_columns
 
 _WHAT_NOISE_IS = (
     "noise is the path of a file, a list of paths, the arrays (z, k, sigma), or a table or dictionary with "
@@ -30,6 +31,20 @@ def _named(noise: Any) -> dict[Any, Any]:
 
 def _length(values: Any) -> int | None:
     return None if isinstance(values, str) or not np.iterable(values) else sum(1 for _ in values)
+
+
+def _count(values: Any, depth: int = 3) -> int:
+    """Return how many numbers `values` holds, without a copy. The count stops once it is over the limit."""
+    if not (is_list(values) and depth):
+        return math.prod(
+            getattr(values, "shape", [len(values[: MAX_BINS + 1]) if type(values) is range else 1])
+        )
+    total = 0
+    for item in values:
+        total += _count(item, depth - 1)
+        if total > MAX_BINS:
+            break
+    return total
 
 
 def _numbers(name: str, values: Any, given: Any = None) -> Array:
@@ -87,6 +102,8 @@ def table_of_arrays(noise: Any) -> tuple[NoiseTable, bool]:
     given = _named(noise)
     by_name = {column_name(name): values for name, values in given.items()}
     arrays = {name: by_name[name] for name in used_columns("noise", list(given))}
+    if max(map(_count, arrays.values())) > MAX_BINS:
+        raise InputError(f"noise has too many bins; the limit is {MAX_BINS:,}. Use fewer.")
     wavenumbers = [values for name, values in arrays.items() if UNITS[name] == "1/Mpc"]
     lists = (k if is_list(k) and getattr(k, "unit", None) is None else [k] for k in wavenumbers)
     per_h = {has_little_h(item) for items in lists for item in items}

@@ -5,6 +5,7 @@ The entry "model" of a forecast's `about` is its *record*: the model's kind, nam
 
 import pickle
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from types import FunctionType
@@ -37,11 +38,19 @@ class Remembered(Stored):
         return reduced(self, {"call": call})
 
 
+def private_copy(value: Any) -> Any:
+    """Return a copy of a function's change, which the user may edit later, if it can be copied."""
+    with suppress(Exception):  # a run of CLASS cannot be copied, and other objects may fail in any way
+        return deepcopy(value)
+    return value
+
+
 def _held(remembered: Remembered | None) -> tuple[Any, Changes] | None:
     """Return the forecast's function and its changes, or None if saving or pickling has lost them."""
     call = remembered.call if remembered else b""
     with suppress(Exception):  # the function may no longer be importable
-        return pickle.loads(call) if isinstance(call, bytes) else call
+        function, changes = pickle.loads(call) if isinstance(call, bytes) else call
+        return function, {name: private_copy(value) for name, value in changes.items()}
     return None
 
 

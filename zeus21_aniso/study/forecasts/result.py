@@ -88,10 +88,12 @@ class Forecast(ForecastData, Report):
     True
     """
 
+    _obsolete = ("forecast-fit.png",)
+
     @property
     def files(self) -> tuple[str, ...]:  # type: ignore[override]
         """The files that `save` writes."""
-        return saved.JSON, "forecast.png", *(["forecast-fit.png"] if self.fit else []), saved.ARRAYS
+        return saved.ARRAYS, saved.JSON, "forecast.png", *(["forecast-fit.png"] if self.fit else [])
 
     def evaluate(
         self, changes: Mapping[str, Any] | None = None, *, progress: bool = False, host: HostLike = None

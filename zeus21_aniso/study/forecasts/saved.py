@@ -6,6 +6,7 @@ See docs/formats.md.
 from __future__ import annotations
 
 import hashlib
+import itertools
 import json
 import math
 from dataclasses import fields
@@ -17,7 +18,7 @@ import numpy as np
 from ...engine.cache import digest
 from ...errors import InputError
 from ...files.text import first_bytes, read_text
-from ...files.writing import read_arrays
+from ...files.writing import PARTIAL, read_arrays
 from ...migrations.results import has_one_file, upgraded
 from ..partial_results import Explained
 from .data import ForecastData
@@ -42,7 +43,8 @@ def arrays_of(result: ForecastData) -> dict[str, Any]:
     arrays = {name: getattr(result._bins, name, None) for name in _CELLS}
     arrays |= {"fitted": result.fitted, "jacobian": result.fit and result.fit.jacobian}
     arrays |= {f"velocity_{name}": term for name, term in result.velocity.items()}
-    return {"format_version": _VERSION} | {name: array for name, array in arrays.items() if array is not None}
+    kept = {name: array.copy() for name, array in arrays.items() if array is not None}
+    return {"format_version": _VERSION} | kept
 
 
 def _checksum(content: dict[str, Any], arrays: dict[str, Any]) -> str:
@@ -147,6 +149,9 @@ def read_forecast(path: Path) -> dict[str, Any]:
         arrays = read_arrays(path.with_name(ARRAYS))
     except FileNotFoundError:
         raise InputError(f"{path} needs its {ARRAYS} beside it. Copy the whole folder.") from None
-    if content.pop("checksum", None) != _checksum(content, arrays):
-        raise ValueError(f"it or its {ARRAYS} has been edited, or the two are of different forecasts")
-    return _fields(content, arrays)
+    # A save that was killed between its two files has left the new forecast.json where it was staged.
+    staged = (json.loads(file.read_bytes()) for file in path.parent.glob(f".*{PARTIAL}/{JSON}"))
+    for candidate in itertools.chain([content], staged):
+        if candidate.pop("checksum", None) == _checksum(candidate, arrays):
+            return _fields(candidate, arrays)
+    raise ValueError(f"it or its {ARRAYS} has been edited, or the two are of different forecasts")

@@ -14,7 +14,6 @@ from ...errors import AnisoError
 from .noise import Band
 
 FREQUENCIES = tuple(range(54, 127, 8))  # MHz: the centres of ten bands of 8 MHz
-NU_21 = 1420.405751768  # MHz
 
 
 def _import() -> Any:

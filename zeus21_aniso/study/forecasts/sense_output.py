@@ -9,9 +9,10 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ...arrays import Array
+from ...engine.geometry import NU_21
 from ...errors import InputError
 from ...files.noise_table import NoiseTable
-from .sense import NU_21, quiet_and_offline
+from .sense import quiet_and_offline
 
 # The names of the whole error in 21cmSense 3 and in 21cmSense 2, and then of the thermal error alone.
 _ERRORS = ("sample+thermal", "sample+thermal_noise", "thermal_noise")

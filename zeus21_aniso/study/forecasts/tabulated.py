@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...engine.interpolation import LARGER_K, within
+from ...engine.interpolation import HIGHER_Z, LARGER_K, within
 from ...errors import InputError, notify
 from ...files.noise_table import NoiseTable, polar, read_noise_table
 from ...files.repeats import Tags, tags_of, telling_apart
@@ -35,7 +35,7 @@ def _advice(model: Source, z: Array, k: Array) -> str:
     other_z, other_k = z[~within(model.z, z)], k[~within(model.k, k)]
     remedies = (
         (other_z < model.z.min(), "Lower the model's zmin."),
-        (other_z > model.z.max(), "Check the redshifts: Zeus21 computes none above 35."),
+        (other_z > model.z.max(), HIGHER_Z),
         (other_k, "Check that k is in 1/Mpc."),
         (other_k > model.k.max(), LARGER_K),
     )
@@ -96,7 +96,8 @@ class Tabulated:
         """
         infinite, empty = self.columns[2] == np.inf, np.isnan(self.columns[2])
         padding = np.isnan(self.columns[1]) & (self.columns[2] == 0)  # as in HERA's published tables
-        kept = ~(infinite | empty | padding)
+        mean = (self.columns[1] == 0) & ~(infinite | empty)  # a grid of k⊥ and k∥ often starts at the origin
+        kept = ~(infinite | empty | padding | mean)
         if not kept.any():
             raise InputError(
                 f"{self.name} has no bin with a finite error above 0, so there is nothing to forecast."
@@ -105,6 +106,7 @@ class Tabulated:
             (infinite, "have an infinite error"),
             (empty, "are empty or NaN"),
             (padding, "are padding, with no k and an error of 0"),
+            (mean, "are at k = 0, where Δ² is zero"),
         ):
             if useless.any():
                 self.notes.append(f"{useless.sum()} of the {len(useless)} bins {why}, and are left out.")

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...engine.geometry import NU_21
 from ...engine.interpolation import within
 from ...errors import InputError
 from ...files.writing import PathLike, as_path
@@ -59,7 +60,7 @@ def _binned(bands: list[Band], sky: Sampled, days: float | None, about: dict[str
         )
     if days is not None:
         about |= {"name": f"{about['name']}, {days:g} days", "settings": about["settings"] | {"days": days}}
-    centres = sorted(round(sense.NU_21 / (1 + float(part.z[0])), 6) for part in used)
+    centres = sorted(round(NU_21 / (1 + float(part.z[0])), 6) for part in used)
     return joined(used, about | {"bands_MHz": centres, "notes": notes})
 
 
@@ -92,7 +93,7 @@ class Configured:
         model = sky.source
 
         def reached(frequency: float) -> bool:
-            return bool(within(model.z, np.array(sense.NU_21 / frequency - 1)))
+            return bool(within(model.z, np.array(NU_21 / frequency - 1)))
 
         own, notes = float(self.spectrum.frequency.to_value("MHz")), list(self.notes)
         frequencies = list(filter(reached, sense.standard_bands(self.spectrum)))

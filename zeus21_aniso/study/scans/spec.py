@@ -45,7 +45,7 @@ class ScanSpec:
 
 def _check_size(size: int, where: str) -> None:
     if size > MAX_POINTS:
-        raise InputError(f"{where}: this scan has {size:,} points; the limit is {MAX_POINTS:,}. Use fewer.")
+        raise InputError(f"{where}: this scan has too many points; the limit is {MAX_POINTS:,}. Use fewer.")
 
 
 def _lists(
@@ -63,7 +63,11 @@ def _lists(
     found = []
     for name, written, where in catalogue.names(given):
         values = entries[written]
-        if not isinstance(values, (list, tuple, range, np.ndarray)) or not len(values):
+        if (
+            not isinstance(values, (list, tuple, range, np.ndarray))
+            or not np.iterable(values)
+            or not len(values[:1])
+        ):
             raise InputError(
                 f"{where}: {written} must be a list such as [0.5, 2]. Put fixed values above [{table}]."
             )
@@ -73,7 +77,7 @@ def _lists(
 
 def _grid(document: Document, catalogue: Catalogue) -> Points:
     axes = _lists(document, "grid", catalogue)
-    _check_size(math.prod(len(values) for _, _, values, _ in axes), document.where("grid"))
+    _check_size(math.prod(len(values[: MAX_POINTS + 1]) for _, _, values, _ in axes), document.where("grid"))
     checked = ([catalogue.value(name, value, where) for value in values] for _, name, values, where in axes)
     return [written for written, *_ in axes], list(itertools.product(*checked)), []
 
@@ -102,8 +106,8 @@ def _sample(document: Document, catalogue: Catalogue) -> Points:
     columns = []
     for (written, name, values, where), fraction in zip(ranges, unit.T, strict=True):
         ends = [catalogue.value(name, value, where) for value in values[:2]]
-        log = [str(word).lower() for word in values[2:]] == ["log"]
-        if len(values) != 2 + log or any(end is None or isinstance(end, (bool, str)) for end in ends):
+        log = [str(word).lower() for word in values[2:4]] == ["log"]
+        if len(values[:4]) != 2 + log or any(end is None or isinstance(end, (bool, str)) for end in ends):
             raise InputError(
                 f'{where}: {written} must be a range of numbers: [low, high], or [low, high, "log"].'
             )
