@@ -11,7 +11,7 @@ from astropy import units
 
 from zeus21_aniso.files.writing import write_arrays
 from zeus21_aniso.study.forecasts.noise import FOREGROUNDS, TELESCOPES, bundled_path
-from zeus21_aniso.study.forecasts.sense import FREQUENCIES, run_bands, settings_of
+from zeus21_aniso.study.forecasts.sense import FREQUENCIES, background, run_bands, settings_of
 
 LAYOUTS = {"hera": ("HERA", "hera(11, split_core=True)"), "ska": ("SKA core", "profile SKA-LOW1-core")}
 
@@ -43,5 +43,6 @@ if __name__ == "__main__":
             arrays = {
                 f"{name}_{i}": array for i, band in enumerate(bands) for name, array in vars(band).items()
             }
-            write_arrays(path, {"settings": json.dumps(settings), "bands": len(bands), **arrays})
+            header = {"settings": json.dumps(settings), "bands": len(bands), "background": background()}
+            write_arrays(path, header | arrays)
             print(f"Wrote {path} ({path.stat().st_size / 1000:.0f} kB)")

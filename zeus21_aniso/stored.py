@@ -14,6 +14,7 @@ VERSION = 1
 HOMES = {
     "Angles": "engine.geometry",
     "AnisoInfo": "plugin.info",
+    "BestFit": "study.forecasts.best_fit",
     "Bins": "study.forecasts.noise",
     "Budget": "study.budget",
     "Comparison": "study.compare",

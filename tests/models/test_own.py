@@ -12,7 +12,6 @@ import pytest
 from support import attributes
 
 import zeus21_aniso as za
-from zeus21_aniso.host.pipeline import _grouped
 
 POINTS = {"z": [15, 18], "k": [0.1, 0.2]}
 NOISE = (np.repeat([12.0, 15.0, 18.0], 3), np.tile([0.05, 0.1, 0.2], 3), np.ones(9))
@@ -86,7 +85,7 @@ def test_nothing_that_a_function_changes_in_place_is_cached(host):
 
     def model(boost=1.0):
         halos.logHMFint = lambda at: kept.halos.logHMFint(at) + np.log(boost)
-        return adapter.arguments(cosmology, _grouped(adapter, parameters))
+        return adapter.arguments(cosmology, host.pipeline.groups(parameters))
 
     options = {"z": 26, "k": 0.1, "velocity_term": "full"}
     for boost in (1.0, 2.0, 1.0):
@@ -103,7 +102,7 @@ def test_a_discarded_mass_function_is_an_error_for_a_tuple_but_not_for_a_functio
         halos = copied(kept.halos)
         halos.logHMFint = lambda at: kept.halos.logHMFint(at) - np.log1p(3e6 / np.exp(at[0]))
         arguments = adapter.arguments(
-            type(kept)(**vars(kept) | {"halos": halos}), _grouped(adapter, parameters)
+            type(kept)(**vars(kept) | {"halos": halos}), host.pipeline.groups(parameters)
         )
         arguments[-1].halos = halos if keep else None
         del halos

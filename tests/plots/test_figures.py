@@ -1,5 +1,7 @@
 """What the figures hold, and that they can be read."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -68,13 +70,6 @@ def test_tick_labels_of_the_plot_do_not_overlap(ends):
     assert len(boxes) >= 2 and all(box.count_overlaps(boxes) == 1 for box in boxes)
 
 
-def test_a_forecasts_errors_are_a_band(no_zeus21):
-    k, sigma = [0.05, 0.1, 0.2], np.array([1.0, 4.0, 900.0])
-    axes = za.forecast(noise=(17, k, sigma)).plot().axes[0]
-    (band,) = axes.collections
-    assert set(band.get_paths()[0].vertices[:, 1]) == {*sigma, *-sigma} and axes.get_ylim()[1] < 100
-
-
 @pytest.mark.parametrize("count", [1, 2, 8])
 def test_the_ellipses_fill_their_panels_and_no_tick_labels_overlap(count):
     error = 10.0 ** np.linspace(-5, 2, count)
@@ -97,3 +92,27 @@ def test_the_ellipses_fill_their_panels_and_no_tick_labels_overlap(count):
 def test_each_sky_has_its_own_colour():
     colours = [SKY_STYLES[sky][0] for sky in FITTED]
     assert len(set(colours)) == len(colours)
+
+
+def test_a_forecast_leads_with_the_spectrum_and_its_error_bars(no_zeus21):
+    k, sigma = [0.05, 0.1, 0.2], np.array([1.0, 4.0, 900.0])
+    result = za.forecast(noise=(17, k, sigma))
+    figure = result.plot()
+    figure.draw_without_rendering()
+    top = max(figure.axes, key=lambda axes: axes.get_position().y0)
+    bars = np.array(top.containers[0].lines[2][0].get_segments())[..., 1]
+    assert top.get_title() == "z = 17.0" and top.get_ylim()[1] < 100
+    assert bars == pytest.approx(result.stock[:2, None] + np.outer(sigma[:2], [-1, 1]))
+    (exact,) = (line for line in figure.axes[0].lines if line.get_label() == "exact")
+    assert exact.get_ydata() == pytest.approx(result.difference["exact"] / sigma)
+
+
+def test_a_comparison_is_drawn_at_the_redshifts_that_are_asked_for(no_zeus21):
+    result = za.compare_model("paper")
+    for z in (18, [12, 21.5]):
+        texts = [text.get_text() for text in result.plot(z=z).findobj(lambda a: hasattr(a, "get_text"))]
+        drawn = {float(found) for text in texts for found in re.findall(r"z\W*=\W*(\d+\.?\d*)", text)}
+        nearest = [result.z[np.abs(result.z - one).argmin()] for one in np.atleast_1d(z)]
+        assert sorted(drawn) == pytest.approx(nearest, abs=0.051)
+    with pytest.raises(za.InputError, match="z"):
+        result.plot(z=90)

@@ -118,8 +118,9 @@ def test_a_snapshot_gives_the_released_budget_and_forecast(no_zeus21, release):
     again = za.budget(path)
     for step, power in unpickled("budget", release).power.items():  # from a live run, which holds to 1e-7
         assert np.allclose(again.power[step], power, rtol=1e-7, atol=0)
-    if release >= FOURTH:  # the first that took the mean over each bin of its telescope
-        found = za.forecast(path, foregrounds="optimistic", **({} if release == SEVENTH else ONE_ANGLE))
+    if release >= FOURTH:  # the first that took the mean over each bin, with 21cmSense's own wavenumbers
+        mu = None if release == SEVENTH else 0.6
+        found = za.forecast(path, foregrounds="optimistic", mu=mu, alcock_paczynski=False)
     else:
         found = za.forecast(path, noise=(forecast.z, forecast.k, forecast.sigma), alcock_paczynski=False)
     bins = found._bins

@@ -18,7 +18,7 @@ from zeus21_aniso.study.peaks import near_zero
 STUDIES = {
     "compare_model": ("+0.96%", "+0.96%", [2, 4]),
     "budget": ("full -75.97", "+87.71%", [6, 8, 10]),
-    "forecast": ("full 0.4 sigma", "0.0449 sigma", [3, 4]),
+    "forecast": ("full 0.4 sigma", "0.0450 sigma", [3, 4]),
 }
 
 

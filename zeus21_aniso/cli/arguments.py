@@ -62,16 +62,24 @@ def _forecast_options(forecast: _Command) -> None:
     what = "hera (default), ska, 21cmSense's profile such as MWA-PhaseII, or its YAML"
     forecast.repeated("--telescope", "NAME|FILE", what)
     what = "default: moderate, or FILE's own"
-    forecast.word("--foregrounds", ("moderate", "optimistic"), None, what, action=_Once)
+    forecast.word("--foregrounds", ("moderate", "optimistic", "foreground_free"), None, what, action=_Once)
     what = "in place of a telescope, a table of z,k,sigma or 21cmSense's *.h5 files"
     forecast.repeated("--noise", "FILE", what, type=Path)
     what = "the days of observing; default: the telescope's own"
     forecast.add_argument("--days", action=_Once, type=float, help=what)
     what = "one cosine to the line of sight for all modes; default: each mode's own"
     forecast.add_argument("--mu", action=_Once, type=float, help=what)
-    what = "do not move the modes when a varied parameter changes the cosmology"
+    forecast.number("--model-error", 0.0, "a fraction of the power, added to each bin's error", "FRACTION")
+    for name, what in (
+        ("k", "keep only the bins in this range, in 1/Mpc"),
+        ("z", "keep only these redshifts"),
+    ):
+        forecast.add_argument(
+            f"--{name}-range", action=_Once, type=float, nargs=2, metavar=("LOW", "HIGH"), help=what
+        )
+    what = "do not move the modes with the cosmology"
     forecast.add_argument("--no-alcock-paczynski", action="store_false", dest="alcock_paczynski", help=what)
-    forecast.repeated("--vary", "NAME", "a parameter of the fit", default=[])
+    forecast.repeated("--vary", "NAME", "a parameter of the fit, or log10_ and its name", default=[])
     what = "the fitted spectrum: stock, exact, full, ...; default: the model's velocity term, or else stock"
     forecast.word("--fit-with", None, None, what, metavar="SKY")
     forecast.assignments("--prior", "WIDTH", "the width of a Gaussian prior on a varied parameter")

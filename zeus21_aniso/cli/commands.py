@@ -79,7 +79,8 @@ def forecast(options: Namespace) -> None:
 
     if options.noise and (options.telescope or options.foregrounds):
         raise InputError(TABLE_ALONE)
-    names = "telescope", "foregrounds", "noise", "days", "mu", "alcock_paczynski", "vary", "fit_with"
+    names = ["telescope", "foregrounds", "noise", "days", "mu", "alcock_paczynski", "vary", "fit_with"]
+    names += ["model_error", "k_range", "z_range"]
     priors, steps = _assignments(options.prior, "--prior"), _assignments(options.step, "--step")
     _study(make_forecast, options, names, priors=priors, steps=steps)
 

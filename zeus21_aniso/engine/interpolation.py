@@ -1,9 +1,10 @@
 """Interpolating a spectrum between the points of its grid, and checking that a point lies on the grid."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from ..arrays import Array
+from ..arrays import Array, finite
 from ..errors import InputError
 
 _ROUNDING = 1e-6  # a relative margin, so that a rounded copy of a grid's end point counts as inside
@@ -34,6 +35,15 @@ def check_within(name: str, grid: Array, points: Array, fix: str) -> None:
 def check_redshifts(grid: Array, z: Array) -> None:
     check_within("z", grid, z[z > grid[-1]], HIGHER_Z)
     check_within("z", grid, z, "Ask for a z in that range, which a lower zmin extends.")
+
+
+def nearest_rows(grid: Array, z: ArrayLike) -> np.ndarray:
+    """Return the ascending indices of the redshifts of `grid` that are nearest to the user's `z`."""
+    wanted = finite("z", z).ravel()
+    if not len(wanted):
+        raise InputError("z is empty. Give at least one redshift, or leave it out.")
+    check_redshifts(grid, wanted)
+    return np.unique(np.abs(grid[:, None] - wanted).argmin(axis=0))
 
 
 def _neighbours(grid: Array, points: Array) -> tuple[np.ndarray, np.ndarray]:

@@ -58,6 +58,8 @@ def check_label(where: str, name: str, label: str, wanted: str) -> None:
     said = bare(plain.replace("[", "/"))
     if "1e40" in wanted:  # L40_xray is defined in units of 1e40, so its label may show that factor
         said = re.sub(r"(10|1e)[+-]?40", "", said)
+    if name.lower().startswith("log10_"):  # the column is a logarithm, as its label may say
+        said = re.sub(r"^(log|lg)_?10", "", said)
     if _NOT_THE_VALUE.search(said):
         raise InputError(
             f"{where}: the label '{label}' is ambiguous: the column may hold {name} itself, or a multiple or "

@@ -71,7 +71,8 @@ def _simulation(state: Record) -> Record:
 
 def _fit(state: Record) -> Record:
     stored = {name: value for name, value in state.items() if value is not None}
-    return {"jacobian": None, "fit_with": "stock", "priors": {}, "out_of_range": {}} | stored
+    absent: Record = {"jacobian": None, "priors": {}, "out_of_range": {}, "true_fits": {}, "past_range": []}
+    return absent | {"fit_with": "stock"} | stored
 
 
 def _bins(state: Record) -> Record:
@@ -94,7 +95,7 @@ def _of_the_term(state: Record) -> Record:
 
 
 def _forecast(state: Record) -> Record:
-    about = _about(state)
+    about: Record = {"model_error": 0.0, "k_range": None, "z_range": None} | _about(state)
     fit: Any = state.get("fit")
     bins = state.get("_bins")
     difference = _renamed(state["difference"], state["about"])

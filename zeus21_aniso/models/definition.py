@@ -10,7 +10,7 @@ from ..files.values import Value
 from ..files.writing import PathLike, as_path
 from ..settings import check_term
 from .bundled import NAMED, bundled
-from .parameters import Catalogue, question_percentages
+from .parameters import Catalogue, linear, question_percentages
 
 # Every model starts from these, because there is nothing to compare without them.
 _STARTING_POINT: dict[str, Value] = {"USE_RELATIVE_VELOCITIES": True, "USE_POPIII": True}
@@ -35,7 +35,8 @@ def _checked(document: Document, catalogue: Catalogue, skip: Collection[str] = (
     for name in terms:
         found[TERM] = check_term(str(document.data[name]).lower(), f"{document.where(name)}: ")
     for name, written, where in catalogue.names(given):
-        found[name] = catalogue.value(name, document.data[written], where)
+        plain, value = linear(name, catalogue.value(name, document.data[written], where))
+        found[plain] = value
     return found
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import InputError
 from ..host.adapter import Grid, Host
 from .memory import check_fits
-from .parameters import MASSES, common_name
+from .parameters import MASSES, SMALLEST_MASS, common_name
 
 # In each row, the first parameter must be below the second. With True, the two may also be equal.
 _ORDERED = (
@@ -18,7 +18,6 @@ _ORDERED = (
     ("E0_xray", "Emax_xray_norm", False),
     ("zmin_CLASS", "zmax_CLASS", False),
 )
-_SMALLEST_MASS = 100.0  # solar masses
 _PROGRAM = 0.6e9  # bytes for Python, the libraries and CLASS
 
 
@@ -35,9 +34,9 @@ def check_model(host: Host, parameters: Mapping[str, Any], where: str, fast: boo
     given = {common_name(name): value for name, value in parameters.items()}
     model = {common_name(name): value for name, value in host.defaults.items()} | given
     for name, value in given.items():
-        if re.fullmatch(MASSES, name) and isinstance(value, (int, float)) and 0 < value < _SMALLEST_MASS:
+        if re.fullmatch(MASSES, name) and isinstance(value, (int, float)) and 0 < value < SMALLEST_MASS:
             raise InputError(
-                f"{where}: {name} must be {_SMALLEST_MASS:g} solar masses or more, not {value:g}. "
+                f"{where}: {name} must be {SMALLEST_MASS:g} solar masses or more, not {value:g}. "
                 "Give the value, not its logarithm."
             )
     pairs = list(_ORDERED)

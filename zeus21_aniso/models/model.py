@@ -20,7 +20,11 @@ class Varied(NamedTuple):
     value: float
     scale: float  # the steps of its derivative are a fraction of this
     larger: tuple[float, ...]  # the scales to try next, if `value` is near zero and a step has little effect
+    bounds: tuple[float, float]  # its range, in which a best fit lies
     is_cosmological: bool = False  # whether it is known to need a new run of CLASS
+
+    def holds(self, value: float) -> bool:
+        return self.bounds[0] <= value <= self.bounds[1]
 
 
 class Model(ABC):
@@ -48,10 +52,6 @@ class Model(ABC):
     def allows(self, name: str, value: float) -> bool:
         """Whether a parameter that `varied` has named may take `value`."""
         return True
-
-    def is_possible(self, name: str, value: float) -> bool:
-        """Whether a best fit could lie at `value`. That may be so where no step of a derivative may go."""
-        return self.allows(name, value)
 
     def refined(self, precisionboost: float | None) -> dict[str, Any]:
         """Return the changes that refine the model's grids to `precisionboost`, by default 5/3 of its own."""

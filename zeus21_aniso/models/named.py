@@ -1,5 +1,6 @@
 """A model that is a name, a TOML file or a snapshot: live if there is a Zeus21, or else from a snapshot."""
 
+import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from .bundled import NAMED, named
 from .definition import load_model, overrides, without_term
 from .limits import check_model
 from .model import VARYING, Model, Varied
-from .parameters import Catalogue, in_range, step_scales
+from .parameters import LOG10, Catalogue, bounds, in_range, linear, step_scales
 from .snapshot import load_snapshot
 from .sources import NamedSource, StoredSource
 
@@ -42,27 +43,38 @@ class NamedModel(Model):
         return self.pipeline.global_signal(self.parameters, report)
 
     def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> NamedSource:
-        check_model(self.host, self.parameters | changes, self.where, fast)
-        return NamedSource(self.pipeline, self.parameters | changes, fast, report)
+        parameters = self.parameters | dict(map(linear, changes, changes.values()))
+        check_model(self.host, parameters, self.where, fast)
+        return NamedSource(self.pipeline, parameters, fast, report)
 
     def varied(self, names: Iterable[str]) -> list[Varied]:
         found, cosmological = [], self.host.parameter_groups["cosmo"]
         for name, given, _ in self.catalogue.names((name, VARYING) for name in names):
-            default = self.catalogue.defaults[name]
-            value = self.parameters.get(name, default)
-            if not self.catalogue.is_physical(name):
+            plain = name.removeprefix(LOG10)
+            default = self.catalogue.defaults[plain]
+            value = self.parameters.get(plain, default)
+            if not self.catalogue.is_physical(plain):
                 raise InputError(
                     f"{VARYING}: {given} is an option or a setting of the grid, which no fit measures."
                 )
             if not isinstance(value, (int, float)):
                 raise InputError(f"{VARYING}: {given} is {value!r} in this model. Set it to a number first.")
-            scales = step_scales(value, default, may_be_negative=in_range(name, -1.0))
-            found.append(Varied(given, name, float(value), *scales, name in cosmological))
+            if name == plain:
+                scales = step_scales(value, default, may_be_negative=in_range(name, -1.0))
+            elif value > 0:
+                value = math.log10(value)
+                scales = 1 / math.log(10), ()  # a step is the same share of the parameter as without log10_
+            else:
+                raise InputError(
+                    f"{VARYING}: {plain} is {value:g}, which has no logarithm. Vary {plain} itself."
+                )
+            found.append(Varied(given, name, float(value), *scales, bounds(name), plain in cosmological))
         return found
 
     def allows(self, name: str, value: float) -> bool:
         try:
-            check_model(self.host, self.parameters | {name: self.catalogue.value(name, value, "")}, "")
+            change = linear(name, self.catalogue.value(name, value, ""))
+            check_model(self.host, self.parameters | dict([change]), "")
         except InputError:
             return False
         return True

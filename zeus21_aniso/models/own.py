@@ -1,6 +1,7 @@
 """A model of the user's own: the arguments of Power_Spectra, or a function from parameters to them."""
 
 import inspect
+import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
@@ -18,7 +19,7 @@ from ..progress import Progress, silent
 from ..settings import check_term
 from .definition import TERM
 from .model import VARYING, Model, Varied
-from .parameters import in_range, nearest_name, step_scales
+from .parameters import bounds, in_range, nearest_name, step_scales
 from .sources import LiveSource
 
 _SIGNED = re.compile("alpha|beta|d?l(og|n|g)", re.IGNORECASE)  # an index or a logarithm may have either sign
@@ -135,7 +136,7 @@ class FunctionModel(Model):
             # We cannot tell an index from an amplitude here, so a step is a share of the value itself.
             value = one_number(name, value)
             scales = step_scales(value, self.defaults.get(name), may_be_negative=False, tries=7)
-            found.append(Varied(name, name, value, *scales))
+            found.append(Varied(name, name, value, *scales, self._bounds(name)))
         return found
 
     def allows(self, name: str, value: float) -> bool:
@@ -148,8 +149,13 @@ class FunctionModel(Model):
         side = -1 if own < -1e-6 * abs(value) else 1
         return side * value > 0 and (in_range(name, value) or not in_range(name, own))
 
-    def is_possible(self, name: str, value: float) -> bool:
-        return self.allows(name, value) or bool(_SIGNED.match(name))
+    def _bounds(self, name: str) -> tuple[float, float]:
+        """Return the range of a best fit: as for `allows`, but an index or a logarithm may change sign."""
+        own = float(self.values[name])
+        low, high = bounds(name) if in_range(name, own) else (-math.inf, math.inf)
+        if _SIGNED.match(name):
+            return low, high
+        return (low, min(high, 0)) if own < -1e-12 else (max(low, min(own, 0)), high)
 
 
 def _is_nan(value: Any) -> bool:

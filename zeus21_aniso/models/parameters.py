@@ -32,7 +32,9 @@ class Range(NamedTuple):
         return low if self.high == math.inf else f"{low} and at most {self.high:g}"
 
 
-_LOG = "Give the value, not its logarithm."
+LOG10 = "log10_"  # goes before a parameter's name, to give its logarithm
+SMALLEST_MASS = 100.0  # solar masses
+_LOG = f"Give the value, not its logarithm, or put {LOG10} before the name."
 _FRACTIONS = r"(epsstar|fstar|fesc)\w*"
 MASSES = r"Mc(_\w+)?|Mturn_fixed|Mup\w*|_Mh(min|max)"
 # The keys are patterns for a parameter's name on Zeus21's main branch. Each range is far wider than any
@@ -92,6 +94,21 @@ def in_range(name: str, value: float) -> bool:
     return _range(name).holds(value)
 
 
+def linear(name: str, value: Any) -> tuple[str, Any]:
+    """Return Zeus21's name and value of a parameter that may be given by its logarithm."""
+    return (name.removeprefix(LOG10), 10.0**value) if name.startswith(LOG10) else (name, value)
+
+
+def bounds(name: str) -> tuple[float, float]:
+    """Return the least and the greatest value of the parameter `name`, which may be a logarithm."""
+    plain = name.removeprefix(LOG10)
+    low, high = _range(plain)[:2]
+    low = SMALLEST_MASS if re.fullmatch(MASSES, common_name(plain)) else low
+    if name == plain:
+        return low, high
+    return math.log10(low) if low > 0 else -math.inf, math.log10(high)
+
+
 def step_scales(value: float, default: object, may_be_negative: bool, tries: int = 1) -> tuple[float, Any]:
     """Return `Varied.scale` and `Varied.larger`, the sizes of which a derivative's steps are a fraction.
 
@@ -134,6 +151,9 @@ class Catalogue:
         """The parameters that `name` can stand for, in any letter case and under any branch's name."""
         if name in self.defaults:
             return [str(name)]
+        if str(name).lower().startswith(LOG10):
+            meanings = self._meanings(str(name)[len(LOG10) :])
+            return [LOG10 + plain for plain in meanings if plain in self.defaults and self._is_number(plain)]
         spellings = _in_any_case(str(name), {*self.defaults, *renamed(), *renamed().values()})
         common = set(map(common_name, spellings))
         return [known for known in self.defaults if common_name(known) in common]
@@ -160,10 +180,12 @@ class Catalogue:
     def is_flag(self, name: str) -> bool:
         return isinstance(self.defaults[name], bool) or name.upper().startswith(("FLAG_", "USE_"))
 
+    def _is_number(self, name: str) -> bool:
+        return not (self.is_flag(name) or name in _CHOICES or name in _OPTIONS)
+
     def is_physical(self, name: str) -> bool:
         """Whether `name` is a quantity that a fit could measure, and not an option or a grid setting."""
-        is_option = self.is_flag(name) or name in _CHOICES or name in _OPTIONS
-        return not is_option and not re.fullmatch(_GRID, common_name(name))
+        return self._is_number(name) and not re.fullmatch(_GRID, common_name(name))
 
     def _word(self, name: str, word: str, where: str) -> str:
         default = self.defaults[name]
@@ -173,7 +195,13 @@ class Catalogue:
         return found[0] if len(found) == 1 else word
 
     def value(self, name: str, value: Any, where: str) -> Value:
-        """`value` in the type that the parameter `name` has."""
+        """`value` in the type that the parameter `name` has. A logarithm stays a logarithm."""
+        if name.startswith(LOG10):
+            value = python_number(value)
+            if isinstance(value, bool) or not isinstance(value, (int, float)) or not abs(value) < 300:
+                raise InputError(f"{where}: {name} must be a logarithm, such as -2.5, not {str(value)[:20]}.")
+            self.value(*linear(name, value), where)
+            return float(value)
         value, default = python_number(value), self.defaults[name]
         says_none = value is None or (isinstance(value, str) and value.lower() in _NONE)
         if says_none and (default is None or (name in _NUMBER_OR_WORD and value != "")):
@@ -210,7 +238,8 @@ class Catalogue:
         """Put this Zeus21's name before each (name, where) in `given`. Raises if a parameter comes twice."""
         found = {}
         for written, where in given:
-            if (name := self.name(written, where)) in found:
-                raise InputError(f"{where}: the parameter {name} is given twice. Keep one.")
-            found[name] = name, written, where
+            name = self.name(written, where)
+            if (plain := name.removeprefix(LOG10)) in found:
+                raise InputError(f"{where}: the parameter {plain} is given twice. Keep one.")
+            found[plain] = name, written, where
         return list(found.values())

@@ -1,6 +1,7 @@
 """The paper's Fig. 3: Δ²21 with and without the correction, and the fractional change."""
 
 from collections.abc import Iterator, Mapping
+from itertools import cycle
 from typing import Any
 
 from ..arrays import Array, fraction
@@ -12,7 +13,7 @@ _MARKERS = "os^vDPX*"
 
 
 def _styles(z: Array, rows: Any) -> Iterator[tuple[int, dict[str, Any]]]:
-    for row, colour, marker in zip(rows, (*COLOURS, "black", GREY), _MARKERS, strict=False):
+    for row, colour, marker in zip(rows, cycle((*COLOURS, "black", GREY)), cycle(_MARKERS), strict=False):
         label = f"$z$ = {z[row]:.1f}"
         yield row, {"color": colour, "marker": marker, "markersize": 2.8, "linewidth": 1, "label": label}
 

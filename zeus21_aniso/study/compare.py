@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Array, fraction, one_number
-from ..engine.interpolation import check_redshifts
+from ..engine.interpolation import check_redshifts, nearest_rows
 from ..errors import InputError, UndefinedCorrelationError, announce
 from ..host.find import HostLike
 from ..models.model import Model
@@ -294,16 +295,18 @@ class Comparison(Report):
             "peak_by_redshift": {mode: [self.peak(mode, z)._asdict() for z in self.z] for mode in modes},
         }
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Any = None, *, z: ArrayLike | None = None) -> Any:
         """Draw the spectra above their change against stock Zeus21, as in the paper's Fig. 3.
 
-        It shows the paper's redshifts, and that of the largest change.
         "clipped" stands beside "exact". Where it has no value, a map in z and k of the change does.
 
         Parameters
         ----------
         ax : Axes or array of Axes, optional
             One Axes gets the change of "exact", two get that under its spectra, and four get all.
+        z : array_like, optional
+            The redshifts to draw, each at the nearest of the grid. By default they are the paper's, and that
+            of the largest change.
 
         Returns
         -------
@@ -312,10 +315,11 @@ class Comparison(Report):
         """
         from ..plots.power import power_figure  # Matplotlib is slow to import, and chains do not need it
 
+        rows = self.shown if z is None else nearest_rows(self.z, z)
         name, baseline = self._baseline
         ks = self.in_range
         power = {mode: values[:, ks] for mode, values in self.power.items()}
-        return power_figure(self.z, self.k[ks], self.shown, (name, baseline[:, ks]), power, self._variant, ax)
+        return power_figure(self.z, self.k[ks], rows, (name, baseline[:, ks]), power, self._variant, ax)
 
 
 def comparison_of(source: Source, term: str = "tophat") -> Comparison:

@@ -18,7 +18,7 @@ from tqdm import tqdm
 
 from ..arrays import Array, finite, fraction, has_little_h, one_number, python_number
 from ..engine.computed import Computed
-from ..engine.interpolation import check_redshifts, within
+from ..engine.interpolation import nearest_rows, within
 from ..engine.velocity.box import evolve
 from ..engine.velocity.box_speed import draw_speed, variance_held
 from ..engine.velocity.inputs import VelocityInputs
@@ -289,8 +289,7 @@ def simulate(
     z_heating = float(source.z[inputs.gas.T_k.argmin()])
     if wanted is None:
         wanted = np.clip(z_heating * _AROUND_HEATING, source.z[0], source.z[-1])
-    check_redshifts(source.z, wanted)
-    rows = np.unique(np.abs(source.z[:, None] - wanted).argmin(axis=0))
+    rows = nearest_rows(source.z, wanted)
 
     bar = partial(tqdm, desc="Evolving the box", unit="step", disable=not progress)
     with threadpool_limits(1, user_api="blas"), fft.set_workers(workers):

@@ -12,7 +12,6 @@ from wide_prior import draws
 import zeus21_aniso as za
 from zeus21_aniso.engine.series.bound import NotCovered
 from zeus21_aniso.host.iteration import finite_iterations
-from zeus21_aniso.host.pipeline import _grouped
 from zeus21_aniso.plugin import check
 
 FULL = {"velocity_term": "full"}
@@ -255,7 +254,7 @@ def by_hand(host, direct=False):
     c = host.pipeline.cosmology(given)
 
     def model(**changes):
-        astro = _grouped(host.pipeline.host, host.parameters(**host.small | changes))["astro"]
+        astro = host.pipeline.groups(host.parameters(**host.small | changes))["astro"]
         if host.is_main:
             astro = zeus21.Astro_Parameters(c.user, c.cosmo, **astro)
             t21 = zeus21.get_T21_coefficients(c.user, c.cosmo, c.solver, astro, c.halos, zmin=10.0)

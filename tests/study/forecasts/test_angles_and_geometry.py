@@ -1,6 +1,7 @@
 """Forecasts with each mode at its own angle, and in the geometry of each model's cosmology."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,25 +17,42 @@ from zeus21_aniso.study.forecasts.tabulated import Tabulated
 Z, K_PERP, K_PAR = np.array([15.0, 18.0]), np.array([0.0, 0.06, 0.08]), np.array([0.06, 0.08])
 
 
-# Computed apart from this package: the signal to noise, `full`, `exact`, and then for stock and the full term
-# the broadband power, the oscillations and the ruler. Each holds to 1%, or to its last digit.
+# These were computed apart from this package: the signal to noise, `exact`, `full`, `full` with its own
+# sample variance, and for stock and the full term the oscillations and the ruler. Each holds to 1%, or to its
+# last digit.
 @pytest.mark.parametrize(
-    ("telescope", "foregrounds", "expected"),
+    ("telescope", "foregrounds", "days", "expected"),
     [
-        ("hera", "moderate", "41.4 0.404 0.0038 0.78 0.38 0.043 0.010 1.1 8.0"),
-        ("hera", "optimistic", "129.4 6.90 0.203 22.9 16.5 2.92 1.66 0.047 0.149"),
-        ("ska", "moderate", "27.8 0.142 0.0014 0.28 0.14 0.023 0.005 2.2 14"),
-        ("ska", "optimistic", "130.7 7.71 0.181 21.7 14.4 4.43 2.12 0.042 0.113"),
+        ("hera", "moderate", 180, "41.4 0.0037 0.403 0.411 0.041 0.008 1.3 9.0"),
+        ("hera", "optimistic", 180, "129.5 0.203 6.89 7.53 0.742 0.222 0.163 0.347"),
+        ("hera", "optimistic", 1080, "266.4 0.417 17.5 20.9 2.83 0.822 0.042 0.089"),
+        ("ska", "moderate", 180, "20.3 0.0013 0.142 0.143 0.022 0.005 2.5 16"),
+        ("ska", "optimistic", 180, "113.4 0.181 7.71 8.47 2.60 1.33 0.066 0.166"),
+        ("ska", "optimistic", 1080, "303.5 0.378 19.9 24.2 8.97 4.11 0.016 0.042"),
     ],
 )
-def test_the_bundled_telescopes_give_the_reference_figures(no_zeus21, telescope, foregrounds, expected):
-    result = za.forecast(telescope=telescope, foregrounds=foregrounds)
-    found = [result.signal_to_noise, result.significance["full"], result.significance["exact"]]
-    found += [
-        value for pair in (result.detection, result.oscillations, result.ruler) for value in pair.values()
-    ]
+def test_the_bundled_telescopes_give_the_reference_figures(no_zeus21, telescope, foregrounds, days, expected):
+    options = {"telescope": telescope, "foregrounds": foregrounds, "days": days}
+    result, own = za.forecast(**options), za.forecast(**options, fit_with="full")
+    found = [result.signal_to_noise, result.significance["exact"], result.significance["full"]]
+    found += [own.significance["full"], *result.oscillations.values(), *result.ruler.values()]
     for value, text in zip(found, expected.split(), strict=True):
         assert value == pytest.approx(float(text), rel=0.01, abs=0.5 * 10 ** -len(text.partition(".")[2]))
+
+
+def test_a_term_with_no_oscillations_gives_no_ruler(no_zeus21):
+    """The term is smoothed in each band by a quartic in ln k through its logarithm, at each mode's angle."""
+    survey = za.forecast(telescope="ska", foregrounds="optimistic", days=1080)
+    bins, k = survey._modes(), np.geomspace(0.02, 1, 200)
+    slope = np.zeros_like(bins.cell_k)
+    for z in np.unique(bins.z):
+        cells = bins.z[bins.cell_bin] == z
+        term = np.abs(za.power(z=z, k=k, velocity_term="full", velocity_only=True))
+        smooth = np.polynomial.Polynomial.fit(np.log(k), np.log(term), 4)
+        at, mu = np.log(bins.cell_k[cells]), bins.cell_mu[cells]
+        slope[cells] = np.exp(smooth(at)) * (mu**2 * (3 - smooth.deriv()(at)) - 1)  # by α∥, in closed form
+    assert 1 / bins.beyond_smooth(slope, bins.z) > 1 > 0.05 > survey.ruler["full"]
+    assert 1 / replace(bins, cell_mu=None).beyond_smooth(slope, bins.z) < 0.1  # with one cubic alone
 
 
 def test_the_command_prints_and_records_the_angles_and_the_ruler(no_zeus21, tmp_path, capsys):
@@ -44,14 +62,14 @@ def test_the_command_prints_and_records_the_angles_and_the_ruler(no_zeus21, tmp_
 
     text, saved = run()
     for words in (
-        "129.4",
-        "6.90 sigma",
-        "stock 0.047, full 0.149 (no measurement)",
+        "129.5",
+        "6.89 sigma",
+        "stock 0.163 (no measurement), full 0.347 (no measurement)",
         "its own angle",
         "is on",
     ):
         assert words in text
-    assert (saved["mu"], saved["mu_from"], saved["no_measurement"]) == (None, "telescope", ["full"])
+    assert (saved["mu"], saved["mu_from"], saved["no_measurement"]) == (None, "telescope", ["stock", "full"])
     text, saved = run("--mu", "0.6", "--no-alcock-paczynski")
     assert "113.3" in text and "mu = 0.6, as given" in text and "geometry is off" in text
     assert (saved["mu"], saved["mu_from"], saved["alcock_paczynski"]) == (0.6, "given", False)
@@ -111,7 +129,7 @@ def test_each_redshift_may_have_its_own_cells():
         ("z k mu sigma\n15 0.1 nan 1", "line 2: mu is the cosine"),
         ("z k mu sigma\n15 0.1 1 1\n15 0.1 1 2", "mu = 1 is repeated"),
         ("z kperp kpar sigma\n15 -1 -1.2 1", "kperp is negative"),
-        ("z kperp kpar sigma\n15 0 0 1", "k must be a positive"),
+        ("z kperp kpar sigma\n15 0 0 1", "no bin with k and a finite error above 0"),
         ("z kperp[h/Mpc] kpar sigma\n15 0.1 0.1 1", "multiply h/Mpc by h"),
         ("z k kperp kpar sigma\n15 0.07 0.06 0.08 1", "k is not that of kperp and kpar"),
         ("z kperp sigma\n15 0.1 1", r"column k is missing.*kperp and kpar.*help\(zeus21_aniso.forecast\)"),
@@ -136,9 +154,9 @@ def test_an_array_that_may_be_an_angle_is_not_dropped_in_silence(name):
     one_notice(lambda: Tabulated({"z": Z, "k": K_PAR, name: K_PAR, "sigma": [1, 2]}), f"and not {name}")
 
 
-def test_a_ruler_with_no_oscillations_in_sight_is_no_measurement(no_zeus21):
+def test_angles_at_one_wavenumber_are_no_ruler(no_zeus21):
     result = za.forecast(noise={"z": 17, "k": 0.1, "mu": np.linspace(0, 1, 8), "sigma": np.full(8, 0.3)})
-    assert result.ruler["full"] < 0.1 and result.no_measurement == ["stock", "full"]
+    assert result.ruler["full"] > 1e3 and result.no_measurement == ["stock", "full"]
 
 
 def test_files_with_and_without_angles_do_not_mix(tmp_path):
@@ -187,3 +205,15 @@ def test_a_sky_of_another_cosmology_is_fitted_with_the_fisher_errors(one_host):
     assert np.abs(best.x - truth).max() < 0.1
     at_best = slopes(best.x)
     assert np.sqrt(np.diag(np.linalg.inv(at_best.T @ at_best))) == pytest.approx(1, rel=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [({"omegac": 0.10}, {"full": 14.0, "clipped": 10.8}), ({"zmin": 6.0}, {"signal_to_noise": 247})],
+)
+def test_other_models_give_the_reference_figures(reference_host, changes, expected):
+    result = za.forecast("paper", changes, foregrounds="optimistic", progress=False)
+    found = result.significance | {"signal_to_noise": result.signal_to_noise}
+    assert {name: found[name] for name in expected} == pytest.approx(expected, rel=0.01)
+    assert not result.about["notes"]

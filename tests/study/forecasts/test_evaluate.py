@@ -1,7 +1,6 @@
 """A forecast remembers its model: `evaluate` and `predict`."""
 
 import pickle
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -83,10 +82,9 @@ def test_predict_keeps_the_forecasts_model_and_its_changes_for_that_model_alone(
         ("stock", {"velocity_term": "gas"}, SHELL, "shell"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:The plugin is on")
 def test_for_predict_fit_with_stands_in_the_place_of_enable(no_zeus21, model, fit_with, block, call, sky):
     survey = za.forecast(model, noise=NOISE, fit_with=fit_with)
-    za.enable(velocity_term="lw_response")
+    one_notice(lambda: za.enable(velocity_term="lw_response"), "The plugin is on")
     with za.using(**block or {}):
         assert np.allclose(survey.predict(**call), survey.stock + survey.difference.get(sky, 0), rtol=1e-12)
         assert np.array_equal(survey.evaluate(), survey.fitted)
@@ -129,13 +127,14 @@ def test_both_calls_name_another_zeus21(supported):
 
 
 def test_the_fisher_matrices_of_two_telescopes_add(supported):
-    options = {"foregrounds": "optimistic", "vary": ["epsstar", "A_vcb"], "days": 360}
-    options["steps"] = dict.fromkeys(options["vary"], 0.01)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*The bands at")
-        hera, ska, both = (
-            za.forecast(telescope=name, **options) for name in ("hera", "ska", ["hera", "SKA"])
-        )
+    options = {
+        "foregrounds": "optimistic",
+        "vary": ["epsstar", "A_vcb"],
+        "days": 360,
+        "alcock_paczynski": False,
+    }
+    options["steps"] = dict.fromkeys(options["vary"], 0.001)
+    hera, ska, both = (za.forecast(telescope=name, **options) for name in ("hera", "ska", ["hera", "SKA"]))
     fisher = [np.linalg.inv(survey.fit.covariance) for survey in (hera, ska, both)]
     assert np.allclose(fisher[0] + fisher[1], fisher[2], rtol=1e-6)
     assert both.telescope.tolist() == ["hera"] * len(hera.z) + ["ska"] * len(ska.z)
@@ -147,7 +146,7 @@ def test_each_telescope_has_its_own_cubics(no_zeus21):
     assert both.oscillations["full"] ** 2 == pytest.approx(
         hera.oscillations["full"] ** 2 + ska.oscillations["full"] ** 2
     )
-    assert both.plot().axes[0].get_legend().get_texts()[0].get_text().endswith(("hera", "ska"))
+    assert both.plot().axes[0].get_legend().get_title().get_text().endswith(("hera", "ska"))
     assert both.ruler["stock"] ** -2 == pytest.approx(hera.ruler["stock"] ** -2 + ska.ruler["stock"] ** -2)
 
 
@@ -167,18 +166,6 @@ def test_each_telescope_has_its_own_cubics(no_zeus21):
 def test_bad_telescopes_or_days_are_refused(no_zeus21, options, message):
     with pytest.raises(za.InputError, match=message):
         za.forecast(**options)
-
-
-def test_shifts_that_leave_a_range_are_not_to_be_used(reference_host, tmp_path):
-    model = reference_host.small | {"zmin": 10.0, "A_LW": 0.0}
-    survey = za.forecast("paper", model, foregrounds="optimistic", vary=["A_LW", "A_vcb"], progress=False)
-    below = {sky: ["A_LW"] for sky, shifts in survey.bias.items() if shifts["A_LW"] < 0}
-    assert "full" in below and "gas" not in below and survey.fit.out_of_range == below
-    assert "The shifts for full are not to be used: they take A_LW" in survey.table()
-    assert survey.summary()["out_of_range"] == below
-    legend = za.load_forecast(survey.save(tmp_path)).plot_fit().legends[0]
-    assert "full are out of range" in legend.get_title().get_text()
-    assert "best fit to full" not in [text.get_text() for text in legend.get_texts()]
 
 
 def test_the_command_takes_several_telescopes_and_days(no_zeus21, tmp_path):

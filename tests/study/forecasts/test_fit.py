@@ -104,7 +104,6 @@ def test_parameters_at_zero_are_fitted_and_degenerate_or_idle_ones_refused(refer
         fitted(slopes, ["sigmaUV"])
 
 
-@pytest.mark.filterwarnings("ignore:The bands at")
 def test_class_runs_again_only_for_the_cosmology(supported, tmp_path, monkeypatch, capsys):
     log = tmp_path / "log"
     monkeypatch.setenv("STANDIN_LOG", str(log))

@@ -51,7 +51,9 @@ def test_the_bundled_telescopes_are_within_15_per_cent_of_a_separate_run_on_a_fi
     no_zeus21, telescope, foregrounds
 ):
     result = za.forecast(telescope=telescope, foregrounds=foregrounds, mu=0.6)  # as that run had
-    points = za.forecast(noise=(result.z, result.k, result.sigma))  # at each bin's centre
+    sparse = np.maximum(1420.406 / (1 + result.z) / 110, 1) ** 4 if telescope == "ska" else 1
+    # That run took each bin at its centre, and left out that the SKA's stations become sparse.
+    points = za.forecast(noise=(result.z, result.k, result.sigma / sparse))
     found = points.signal_to_noise, *(points.significance[sky] for sky in ("exact", "clipped", "shell"))
     # That run's smallest numbers have one digit.
     assert found == pytest.approx(FINER_GRID[telescope, foregrounds], rel=0.15, abs=5e-4)
@@ -60,7 +62,7 @@ def test_the_bundled_telescopes_are_within_15_per_cent_of_a_separate_run_on_a_fi
 
 def test_heras_significances_are_those_of_a_separate_sum_over_the_bundled_cells(no_zeus21):
     """The two bin means were summed apart from this package, at Zeus21's spherical average."""
-    result = za.forecast(foregrounds="optimistic", mu=0.6)
+    result = za.forecast(foregrounds="optimistic", mu=0.6, alcock_paczynski=False)
     expected = {"exact": 0.182, "clipped": 8.078}
     assert {sky: round(result.significance[sky], 3) for sky in expected} == expected
     # These two pin what we measure. With the term splined from Zeus21's grid, they would be 4.672 and 7.88.
@@ -84,12 +86,15 @@ def test_the_oscillations_are_what_a_cubic_leaves_in_each_band():
 
 def test_a_telescopes_oscillations_are_a_small_part_of_the_velocity_terms_detection(no_zeus21):
     result = za.forecast(foregrounds="optimistic")
-    assert 0.5 < result.oscillations["full"] < 0.15 * result.detection["full"]
+    assert 0.01 < result.oscillations["full"] / result.detection["full"] < 0.02
     assert "broadband" in result.table() and result.summary()["oscillations"] == result.oscillations
 
 
 def test_a_bin_holds_the_weighted_mean_of_its_modes(no_zeus21, paper):
-    result, signal = za.forecast(telescope="ska", foregrounds="optimistic"), paper.signal
+    result, signal = (
+        za.forecast(telescope="ska", foregrounds="optimistic", alcock_paczynski=False),
+        paper.signal,
+    )
     band = load_bands(bundled_path("ska", "optimistic"))[0][3]
     spectra = [paper.stock, signal.power("clipped"), *signal.angles.in_mu]
     at = CubicSpline(np.log(signal.k), CubicSpline(np.log(signal.z), spectra, axis=1)(np.log(band.z)), axis=1)
@@ -116,7 +121,6 @@ def test_a_bin_holds_the_weighted_mean_of_its_modes(no_zeus21, paper):
     assert "Bands used, by their centres: 54, 62, " in result.table()
 
 
-@pytest.mark.filterwarnings("ignore:The bands at")
 def test_the_fisher_matrix_uses_the_same_bin_means_as_the_signal(supported):
     result = za.forecast(foregrounds="optimistic", vary=["epsstar"], steps={"epsstar": 1e-3})
     more, less = (
@@ -183,8 +187,6 @@ def test_a_model_without_pop_iii_has_no_significance_and_no_origin(standin, tmp_
 def test_what_a_snapshot_lacks_is_said(no_zeus21):
     with pytest.raises(za.HostMissingError, match="Varying parameters needs Zeus21"):
         za.forecast(vary=["A_vcb"])
-    old = one_notice(
-        lambda: za.forecast(TESTS / "released" / "0.1.0" / "snapshot.npz", mu=0.6, alcock_paczynski=False),
-        "z = 21.9, .*left out",
-    )
+    old = za.forecast(TESTS / "released" / "0.1.0" / "snapshot.npz", mu=0.6, alcock_paczynski=False)
+    assert old.about["noise"]["bands_MHz"] == [54] and not old.about["notes"]
     assert list(old.significance) == ["exact", "clipped"] and "earlier release" in old.undefined["shell"]

@@ -31,7 +31,6 @@ def test_a_window_is_applied_to_the_power_of_each_mode(no_zeus21):
     )
 
 
-@pytest.mark.filterwarnings("ignore:The bands at")
 def test_two_forecasts_share_a_triangle_plot(supported, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     surveys = {name: za.forecast(telescope=name, vary=["A_vcb", "epsstar"]) for name in ("hera", "ska")}

@@ -8,7 +8,6 @@ import pytest
 from support import one_notice
 
 import zeus21_aniso as za
-from zeus21_aniso.host.pipeline import _grouped
 
 NOISE = (np.repeat([12.0, 15.0, 18.0], 3), np.tile([0.05, 0.1, 0.2], 3), np.ones(9))
 pytestmark = pytest.mark.filterwarnings("error::zeus21_aniso.AnisoWarning")
@@ -105,7 +104,7 @@ def test_a_half_mode_mass_of_zero_in_solar_masses_is_fitted_with_the_full_term(o
     def model(M_hm=0.0):
         halos = copy.copy(cold.halos)
         halos.logHMFint = lambda at: cold.halos.logHMFint(at) - 1.16 * np.log1p(M_hm / np.exp(at[0]))
-        arguments = adapter.arguments(replace(cold, halos=halos), _grouped(adapter, parameters))
+        arguments = adapter.arguments(replace(cold, halos=halos), one_host.pipeline.groups(parameters))
         arguments[-1].halos = halos
         return arguments
 

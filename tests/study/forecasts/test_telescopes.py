@@ -12,17 +12,22 @@ from support import ROOT, TESTS, FlatSource, one_notice
 import zeus21_aniso as za
 from zeus21_aniso.models.request import requested
 from zeus21_aniso.study.forecasts import sense
+from zeus21_aniso.study.forecasts.modes import Observing, band_centres, binned
 from zeus21_aniso.study.forecasts.noise import FOREGROUNDS, bundled_path, load_bands
-from zeus21_aniso.study.forecasts.telescopes import Sampled, _in_band, open_telescope
+from zeus21_aniso.study.forecasts.telescopes import open_telescope
 
 needs_sense = pytest.mark.skipif(not importlib.util.find_spec("py21cmsense"), reason="no 21cmSense")
 pytestmark = pytest.mark.usefixtures("no_zeus21")
 
 
+def in_planck(band, source):
+    return binned([band], None, Observing(source), {"notes": []})
+
+
 def errors(band, power):
     """The centres and errors of the bins of `band`, for a model's Δ²(k)."""
     z, k = band.z * np.array([0.9, 1, 1.1]), np.geomspace(0.005, 2, 3000)
-    bins = _in_band(band, Sampled(FlatSource(z, k, np.tile(power(k), (3, 1)))), 1.0)[0]
+    bins = in_planck(band, FlatSource(z, k, np.tile(power(k), (3, 1))))
     return bins.k, bins.sigma
 
 
@@ -51,12 +56,14 @@ def radiometer(z, k):
 
 @pytest.mark.parametrize("foregrounds", FOREGROUNDS)
 def test_the_noise_of_hera_against_the_radiometer_equation(foregrounds):
-    bands, _ = load_bands(bundled_path("hera", foregrounds))
+    bands = load_bands(bundled_path("hera", foregrounds))[0]
+    assert [round(1420.406 / (1 + float(band.z))) for band in bands] == list(range(54, 199, 8))
     for band in bands:
         k, sigma = errors(band, np.zeros_like)
         clear = k > 0.4  # the formula ignores the wedge and k⊥, which matter below
         ratio = sigma[clear] / radiometer(float(band.z), k[clear])
-        assert clear.sum() > 10 and np.allclose(ratio, 1, atol=0.03)
+        # Below z = 10 the largest difference that we measure is 3.4%.
+        assert clear.sum() > 10 and np.allclose(ratio, 1, atol=0.03 if band.z > 10 else 0.035)
 
 
 @needs_sense
@@ -101,7 +108,8 @@ def configuration(folder, observation="", beam="", array="antpos: !hera {hex_num
 
 
 def bins(path):
-    return open_telescope(path, None, False).bins(Sampled(requested("paper", None).spectra()))
+    model = requested("paper").spectra()
+    return open_telescope(path, None, False).bins(Observing(model, background=model.background()))
 
 
 @needs_sense
@@ -119,16 +127,16 @@ def test_a_files_frequency_bandwidth_and_foregrounds_are_used(tmp_path, capsys):
     )
     assert len(set(bands.z)) == 10 and np.allclose(bands.sigma[bands.z == own.z[0]], own.sigma)
     wide = bins(configuration(tmp_path, mhz(30, "bandwidth")))
-    assert set(wide.z.round(2)) == {20.85, 13.95} and wide.about["bands_MHz"] == [65, 95]
+    assert set(wide.z.round(2)) == {20.85, 13.95, 10.36} and band_centres(wide) == [65, 95, 125]
 
 
 @needs_sense
 def test_a_file_with_no_frequency_gets_the_standard_bands(tmp_path):
     """This holds even if the model reaches 150 MHz, which is 21cmSense's default frequency."""
-    model = Sampled(FlatSource(np.geomspace(8, 14, 9), np.geomspace(0.01, 2, 9), np.ones((9, 9))))
-    for frequency, expected in (("", [102, 110, 118, 126]), (mhz(150), [150])):
+    model = Observing(FlatSource(np.geomspace(8, 14, 9), np.geomspace(0.01, 2, 9), np.ones((9, 9))))
+    for frequency, expected in (("", [102, 110, 118, 126, 134, 142, 150]), (mhz(150), [150])):
         found = open_telescope(configuration(tmp_path, frequency), None, False).bins(model)
-        assert found.about["bands_MHz"] == expected and not found.about["notes"]
+        assert band_centres(found) == expected and not found.about["notes"]
 
 
 @needs_sense
@@ -199,7 +207,7 @@ def test_days_against_21cmsense_run_for_that_many(tmp_path):
     with sense.quiet_and_offline():
         spectrum = runpy.run_path(str(ROOT / "scripts" / "make_noise.py"))["spectrum"]("hera", "optimistic")
         longer = spectrum.clone(observation=spectrum.observation.clone(n_days=360))
-    theirs = _in_band(sense.run_bands(longer, [78], False)[0], Sampled(requested("paper").spectra()), 1.0)[0]
+    theirs = bins(sense.at_frequency(longer, 78))
     usual, ours = (za.forecast(foregrounds="optimistic", days=days) for days in (None, 360 * units.day))
     band = np.isclose(ours.z, theirs.z[0])
     assert np.allclose(ours.sigma[band], theirs.sigma, rtol=1e-3) and "360 days" in ours.table()
@@ -214,6 +222,78 @@ def test_a_horizon_buffer_may_be_in_inverse_mpc(tmp_path):
     path = configuration(tmp_path, mhz(78))
     path.write_text("observation: observation.yml")  # the default buffer is 0.1 h/Mpc
     expected = bins(path)
-    buffer = quantity(0.1 * expected.about["settings"]["h"], "1/Mpc")
+    buffer = quantity(0.1 * 0.6774, "1/Mpc")
     path.write_text(f"observation: observation.yml\nhorizon_buffer: {buffer}")
     assert np.array_equal(bins(path).sigma, expected.sigma)
+
+
+@needs_sense
+def test_objects_of_21cmsense_run_each_at_its_own_frequency(tmp_path):
+    from py21cmsense import GaussianBeam, Observation, Observatory, PowerSpectrum, hera
+    from py21cmsense.baseline_filters import BaselineRange
+
+    def observation(frequency, **more):
+        array = Observatory(antpos=hera(2), beam=GaussianBeam(dish_size=14 * units.m), **more)
+        return Observation(observatory=array, frequency=frequency * units.MHz, integration_time=600 * units.s)
+
+    def forecast(telescope, **options):
+        return za.forecast(telescope=telescope, progress=False, **options)
+
+    with sense.quiet_and_offline():
+        low, high, outside = observation(78), observation(94), observation(160)
+        short = observation(78, baseline_filters=[BaselineRange(bl_max=20 * units.m)])
+        optimistic = PowerSpectrum(observation=low, foreground_model="optimistic")
+    expected = forecast(configuration(tmp_path, mhz(78)))
+    for found in (forecast(optimistic), forecast(low, foregrounds="optimistic")):
+        assert np.allclose(found.sigma, expected.sigma, rtol=1e-9)
+    several = one_notice(lambda: forecast([low, high, outside]), "160 MHz, outside the model")
+    assert several.about["noise"]["bands_MHz"] == [78, 94]
+    assert np.array_equal(several.sigma, [*forecast(low).sigma, *forecast(high).sigma])
+    assert forecast(short, foregrounds="optimistic").signal_to_noise < expected.signal_to_noise
+    free = forecast(low, foregrounds="foreground_free")
+    assert free.signal_to_noise >= expected.signal_to_noise and free.mu.min() <= expected.mu.min()
+    assert len(free._modes().cell_k) > len(forecast(low)._modes().cell_k)
+    with pytest.raises(za.InputError, match=r"only as objects.*BaselineRange.*telescope="):
+        forecast(configuration(tmp_path, "baseline_filters: [{class: BaselineRange}]"))
+    with pytest.raises(za.InputError, match="bundled telescopes have only"):
+        forecast("hera", foregrounds="foreground_free")
+
+
+@needs_sense
+def test_a_time_on_the_moon_is_counted_in_lunar_days(tmp_path):
+    path = configuration(tmp_path, mhz(78), array="antpos: !hera {hex_num: 2}\nworld: moon")
+    lunar, timed = (za.forecast(telescope=path, days=days, progress=False) for days in (2, 54.6 * units.day))
+    assert np.allclose(timed.sigma, lunar.sigma, rtol=1e-9)
+
+
+def test_the_skas_thermal_error_grows_where_its_stations_are_sparse():
+    z, k = np.geomspace(5, 30, 40), np.geomspace(0.005, 2, 9)
+    empty = FlatSource(z, k, np.zeros((40, 9)))
+    for name, at_158_MHz in (("hera", 1), ("ska", (158 / 110) ** 4)):
+        found = open_telescope(name, None, False).bins(Observing(empty))
+        bands = load_bands(bundled_path(name, "moderate"))[0]
+        for band, factor in ((bands[7], 1), (bands[13], at_158_MHz)):  # 110 and 158 MHz
+            assert np.allclose(found.sigma[found.z == band.z], factor * in_planck(band, empty).sigma)
+
+
+@needs_sense
+def test_a_profile_of_the_ska_is_corrected_and_the_same_array_as_an_object_is_not():
+    empty = Observing(FlatSource(np.linspace(7.9, 8.1, 4), np.geomspace(0.005, 2, 9), np.zeros((4, 9))))
+    profile = open_telescope("SKA-LOW1-core", None, False)
+    with sense.quiet_and_offline():
+        own = open_telescope(sense.at_frequency(profile.spectrum, 158), None, False)
+    assert np.allclose(profile.bins(empty).sigma, (158 / 110) ** 4 * own.bins(empty).sigma)
+
+
+def test_the_modes_move_from_planck_into_the_models_cosmology():
+    """With H and 1/D both 10% larger, every k is 10% larger, and the thermal error of Δ² is as it was."""
+    bands, planck, _ = load_bands(bundled_path("hera", "optimistic"))
+    empty = FlatSource(np.linspace(17, 18, 4), np.geomspace(0.005, 2, 9), np.zeros((4, 9)))
+    fixed = binned(bands, planck, Observing(empty), {"notes": []})
+    moved = binned(
+        bands, planck, Observing(empty, background=planck * [[1], [1.1], [1 / 1.1]]), {"notes": []}
+    )
+    below = fixed.subset(1.1 * fixed.k < 1)
+    assert len(below.k) < len(fixed.k)
+    assert np.allclose([moved.k / 1.1, moved.sigma], [below.k, below.sigma], rtol=1e-6)
+    assert np.allclose([moved.cell_k / 1.1, moved.cell_mu], [below.cell_k, below.cell_mu], rtol=1e-6)

@@ -66,6 +66,19 @@ class ForecastData(Guarded):
             return self.undefined
         return dict.fromkeys(SKIES, f"It is measured from stock. {self.undefined['stock']}") | self.undefined
 
+    def _modes(self) -> Bins:
+        if self._bins is None:
+            raise InputError(self.lacks["modes"])
+        return self._bins
+
+    def _spectrum(self, sky: str) -> Array | None:
+        """Return Δ²21 (bin,) in mK² of `sky` or of "stock", or None if that has no value."""
+        if sky == self.fit_with:
+            return self.fitted
+        if sky == "stock" or self.stock is None:
+            return self.stock
+        return self.stock + self.difference[sky] if sky in self.difference else None
+
     def _in_sigma(self, power: Any) -> float:
         """Return the signal to noise of `power` (bin,), which is in mK²."""
         return float(np.linalg.norm(power / self.sigma))
@@ -102,6 +115,7 @@ class ForecastData(Guarded):
         for sky, delta in against(self.fit.fit_with, self.difference).items():
             shift = np.array(list(self.fit.bias[sky].values())) / error
             chi2 = np.sum((delta / self.sigma) ** 2) - shift @ np.linalg.solve(correlation, shift)
+            chi2 = self.fit.true_fits.get(sky, {}).get("chi2", chi2)
             found[sky] = float(np.sqrt(max(chi2, 0)))
         return Explained(found, self._reasons)
 

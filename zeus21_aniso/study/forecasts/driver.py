@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,9 +20,10 @@ from ...models.definition import as_changes, without_term
 from ...models.off_grid import power_at
 from ...models.request import ModelLike, requested
 from ...models.sources import Source
-from ...settings import STOCK, STOCK_AND_FULL, Choice, Settings, host_name
+from ...settings import STOCK_AND_FULL, Choice, Settings, host_name
 from ..partial_results import evaluated
 from .fit import FITTED, FitPlan, fitted
+from .fit_to_sky import refitted
 from .remembered import Remembered, private_copy
 from .result import Forecast
 from .saved import ARRAYS, JSON, read_forecast
@@ -34,12 +34,13 @@ _STRETCH = 1e-5  # the step in α∥ of the ruler's derivative
 
 def _held_fixed(source: Source, survey: Survey, fit_with: str) -> Forecast:
     """The forecast with no parameter free. It stands on stock Zeus21, or else on the spectrum `fit_with`."""
-    has_stock = evaluated(partial(source.spectrum, with_term=False), {"stock": STOCK}, [fit_with])
-    bins, telescope, angles = survey.bins(source, STOCK if has_stock else FITTED[fit_with])
-    cells, bands = bins.points(), band_numbers(bins.z, telescope)
+    bins, telescope, options = survey.bins(source, FITTED[fit_with])
+    cells = bins.points()
+    bands = band_numbers(bins.z, telescope)
     required = ("stock", "exact") if fit_with == "stock" else (fit_with,)
     spectra = evaluated(lambda sky: power_at(source, sky, cells), FITTED, required)
     power = spectra.mapped(lambda spectrum: bins.mean(spectrum.total))
+    bins = replace(bins, sigma=np.hypot(bins.sigma, survey.model_error * power[fit_with]))
     stock = power.get("stock")
     difference = {} if stock is None else {sky: power[sky] - stock for sky in power if sky != "stock"}
 
@@ -52,7 +53,7 @@ def _held_fixed(source: Source, survey: Survey, fit_with: str) -> Forecast:
     terms = evaluated(term_and_slope, STOCK_AND_FULL, ())
     slopes = terms.mapped(lambda term: bins.beyond_smooth(term[1], bands))
     about, noise = source.about(*spectra.values()), dict(bins.about)
-    about |= {"notes": about["notes"] + noise.pop("notes"), "noise": noise, "fit_with": fit_with, **angles}
+    about |= {"notes": about["notes"] + noise.pop("notes"), "noise": noise, "fit_with": fit_with, **options}
     velocity = terms.mapped(lambda term: bins.mean(term[0]))
     return Forecast(
         z=bins.z,
@@ -76,12 +77,15 @@ def forecast(
     model: ModelLike = "paper",
     changes: Mapping[str, Any] | None = None,
     *,
-    telescope: PathLike | Sequence[PathLike] | None = None,
+    telescope: Any = None,
     foregrounds: str | None = None,
     days: float | None = None,
     noise: Any = None,
     mu: float | None = None,
     alcock_paczynski: bool = True,
+    model_error: float = 0.0,
+    k_range: Sequence[Any] | None = None,
+    z_range: Sequence[Any] | None = None,
     vary: Iterable[str] = (),
     fit_with: str | None = None,
     priors: Mapping[str, float] | None = None,
@@ -103,16 +107,18 @@ def forecast(
         in `power`: the arguments of your ``Power_Spectra`` as a tuple, or a function that returns them.
     changes : dict, optional
         Parameters to change, such as ``{"A_vcb": 2}``: Zeus21's, or your function's. This needs Zeus21.
-    telescope : str or path, or a list of them, optional
+    telescope : str, path or object, or a list of them, optional
         ``"hera"`` (the default) or ``"ska"``, which are bundled. With 21cmSense, also a profile of its, such
         as ``"MWA-PhaseII"``, or its YAML file for a sensitivity, an observation or an observatory.
-        Several are fitted together, as independent measurements.
-    foregrounds : {"moderate", "optimistic"}, optional
-        Whether the wedge is lost up to the horizon plus 0.1 h/Mpc, or up to the primary beam. If this is
-        not given, a telescope file's own choice holds, or else "moderate".
+        Or its ``PowerSpectrum`` or ``Observation``, which is run at its own frequency. Several are fitted
+        together, as independent measurements.
+    foregrounds : {"moderate", "optimistic", "foreground_free"}, optional
+        Whether the wedge is lost up to the horizon plus 0.1 h/Mpc, up to the primary beam, or not at all. The
+        last is not for the bundled telescopes. By default a telescope's own choice holds, or else "moderate".
     days : float, optional
         The days of observing, in place of the telescope's own, which are 180 for the bundled ones. The
-        thermal error is inversely proportional to them, and the sample variance stays as it is.
+        thermal error is inversely proportional to them, and the sample variance stays as it is. On the Moon,
+        a plain number counts lunar days, and one in astropy's unit ``day`` is a time.
     noise : path, list of paths, tuple of arrays or table, optional
         The whole error of each bin, in place of a telescope. A file is a table with the columns z, k and
         sigma, or an HDF5 file of 21cmSense's. Arrays are ``(z, k, sigma)``, or a dictionary or table with
@@ -124,15 +130,21 @@ def forecast(
         One cosine k∥/k for all modes; 0.6 is Zeus21's spherical average. By default each mode has its own. If
         `noise` gives no angle, that is the one of the model's RSD_MODE.
     alcock_paczynski : bool
-        Whether the modes move with a model's H(z) and distances, where those differ from this model's: in the
-        derivatives, and in ``evaluate`` and ``predict``.
+        Whether the modes move with H(z) and the distances: from 21cmSense's Planck15 to this model's
+        cosmology, and from there to any other, in the derivatives and in ``evaluate`` and ``predict``.
+    model_error : float
+        A fraction of the fitted Δ²21 that is added in quadrature to each bin's error, such as 0.2.
+    k_range, z_range : pair of float, optional
+        Keep only the bins whose centres lie in (low, high), with k in 1/Mpc. An end may be None.
     vary : list of str
         The free parameters of a fit. Each gets its error, and the shift that each sky would cause. This needs
         Zeus21, and four runs or more for each; a parameter that changes the cosmology takes four at most.
+        For a name or a TOML file, ``"log10_"`` before a parameter's name varies its logarithm. Where the
+        linear shift of a printed sky leaves a range, `Forecast.best_fit` runs for that sky.
     fit_with : str, optional
-        The spectrum that is fitted: ``"stock"``, or a sky such as ``"full"``. By default it is the velocity
-        term that `power` would take for this model, or "stock" if that is Zeus21's spheres. If stock has no
-        value for this model, the forecast stands on the fitted spectrum alone.
+        The spectrum that is fitted, and gives the sample variance: ``"stock"``, or a sky such as ``"full"``.
+        By default it is the velocity term that `power` would take for this model, or "stock" if that is
+        Zeus21's spheres. If stock has no value, the forecast stands on the fitted spectrum alone.
     priors : dict, optional
         The widths of Gaussian priors on varied parameters, about their true values and in their own units.
         A parameter that has no effect gets its prior back.
@@ -205,7 +217,18 @@ def forecast(
     """
     given, report = requested(model, changes, host), printing.steps(progress)
     plan = FitPlan(given, vary, fit_with, priors, steps)
-    survey = Survey(telescope, foregrounds, noise, days, mu, alcock_paczynski, progress)
+    survey = Survey(
+        telescope=telescope,
+        foregrounds=foregrounds,
+        noise=noise,
+        days=days,
+        mu=mu,
+        alcock_paczynski=alcock_paczynski,
+        model_error=model_error,
+        k_range=k_range,
+        z_range=z_range,
+        progress=progress,
+    )
     keywords = {
         name: private_copy(value) for name, value in as_changes(changes).items() if name in given.changes
     }
@@ -222,6 +245,7 @@ def forecast(
     if plan.parameters:
         fit, notes = fitted(plan, fit_with, source, result._modes(), result.fitted, result.difference, report)
         result = replace(result, fit=fit, about=result.about | {"notes": result.about["notes"] + notes})
+        result = replace(result, fit=refitted(result, given, report))
     announce(result.about["notes"])
     return result
 

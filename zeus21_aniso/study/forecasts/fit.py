@@ -39,7 +39,7 @@ class Fit(Stored):
     covariance : ndarray, shape (parameter, parameter)
         The inverse of the Fisher matrix, with any priors, in the order of `values`.
     bias : dict
-        ``bias[sky][name]`` is the best fit less the true value, to linear order.
+        ``bias[sky][name]`` is the best fit less the true value: to linear order, but for the `true_fits`.
     derivatives : dict
         For each parameter, the ``"step"`` of its finite difference, and the relative ``"change"`` of the
         derivative when the step was last halved, which is an estimate of its accuracy. If the slopes on the
@@ -52,7 +52,12 @@ class Fit(Stored):
         The width of each Gaussian prior, about the true value.
     out_of_range : dict
         For each sky whose `bias` takes some parameters out of their range, their names. No shift of such a
-        sky is to be used: the true best fit lies elsewhere for every parameter.
+        sky is to be used: `Forecast.best_fit` finds where the best fit really lies.
+    true_fits : dict
+        The printed skies whose linear shift left a range, and whose `bias` is therefore that of a true fit.
+        Each has that fit's ``"chi2"``, and whether it has ``"converged"``.
+    past_range : list of str
+        The parameters whose error reaches past their range, so that their posterior is far from Gaussian.
 
     Examples
     --------
@@ -71,6 +76,8 @@ class Fit(Stored):
     fit_with: str = "stock"
     priors: dict[str, float] = field(default_factory=dict)
     out_of_range: dict[str, list[str]] = field(default_factory=dict)
+    true_fits: dict[str, dict[str, Any]] = field(default_factory=dict)
+    past_range: list[str] = field(default_factory=list)
 
 
 def _for_each(option: str, given: Mapping[str, Any] | None, parameters: list[Varied]) -> dict[str, float]:
@@ -214,11 +221,14 @@ def fitted(
         shifts = dict(zip(plan.parameters, (inverse @ design @ (delta / bins.sigma)).tolist(), strict=True))
         bias[sky] = {item.written: shift for item, shift in shifts.items()}
         for item, shift in shifts.items():
-            if shift and not model.is_possible(item.name, item.value + shift):
+            if shift and not item.holds(item.value + shift):
                 outside.setdefault(sky, []).append(item.written)
     values = {item.written: item.value for item in plan.parameters}
     errors = {name: {"step": d.step, "change": max(d.accuracy, d.kink / 2)} for name, d in found.items()}
-    return Fit(values, inverse, bias, errors, design * bins.sigma, fit_with, plan.priors, outside), notes
+    sizes = zip(plan.parameters, np.sqrt(inverse.diagonal()), strict=True)
+    past = [p.written for p, size in sizes if not (p.holds(p.value - size) and p.holds(p.value + size))]
+    jacobian = design * bins.sigma
+    return Fit(values, inverse, bias, errors, jacobian, fit_with, plan.priors, outside, {}, past), notes
 
 
 def against(fit_with: str, difference: Mapping[str, Array]) -> dict[str, Array]:

@@ -6,7 +6,7 @@ add in inverse variance. So a bin's error is not that of its thermal noise plus 
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,7 +21,8 @@ from ...models.sources import Source
 from ...stored import Stored
 
 TELESCOPES = ("hera", "ska")
-FOREGROUNDS = ("moderate", "optimistic")
+FOREGROUNDS = ("moderate", "optimistic")  # those of the bundled telescopes
+ALL_FOREGROUNDS = (*FOREGROUNDS, "foreground_free")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,21 +49,41 @@ class Bins(Stored):
             return cells
         return cells._replace(alpha=dilation(self.background, source.background(), cells.z))
 
+    def subset(self, is_kept: np.ndarray) -> "Bins":
+        """Return the bins that the mask `is_kept` (bin,) marks, with their cells."""
+        cells = is_kept[self.cell_bin]
+        new_index = np.cumsum(is_kept) - 1
+        return replace(
+            self,
+            z=self.z[is_kept],
+            k=self.k[is_kept],
+            sigma=self.sigma[is_kept],
+            cell_bin=new_index[self.cell_bin[cells]],
+            cell_k=self.cell_k[cells],
+            cell_share=self.cell_share[cells],
+            cell_mu=None if self.cell_mu is None else self.cell_mu[cells],
+        )
+
     def mean(self, power: Array) -> Array:
         """Return the weighted mean (bin,) of `power` (cell,) over each bin."""
         return np.asarray(np.bincount(self.cell_bin, self.cell_share * power), dtype=float)
 
     def beyond_smooth(self, power: Array, bands: np.ndarray) -> float:
-        """Return the signal to noise of `power` (cell,), less the best cubic in ln k in each band.
+        """Return the signal to noise of `power` (cell,), less the best smooth function in each band.
 
-        `bands` (bin,) numbers the bands. A telescope's bins are about as wide as one oscillation, so this is
-        taken over its cells.
+        That is a cubic in ln k plus μ² times another, since the broadband power is anisotropic by an unknown
+        amount. `bands` (bin,) numbers the bands. A telescope's bins are about as wide as one oscillation, so
+        this is taken over its cells.
         """
-        band, root = bands[self.cell_bin], np.sqrt(self.cell_share) / self.sigma[self.cell_bin]
-        signal, chi2 = root * power, 0.0
+        band = bands[self.cell_bin]
+        root_weight = np.sqrt(self.cell_share) / self.sigma[self.cell_bin]
+        signal = root_weight * power
+        shapes = root_weight[:, None] * np.vander(np.log(self.cell_k), 4)
+        if self.cell_mu is not None:
+            shapes = np.hstack([shapes, self.cell_mu[:, None] ** 2 * shapes])
+        chi2 = 0.0
         for cells in (band == number for number in np.unique(band)):
-            cubics = root[cells, None] * np.vander(np.log(self.cell_k[cells]), 4)
-            smooth = cubics @ np.linalg.lstsq(cubics, signal[cells], rcond=None)[0]
+            smooth = shapes[cells] @ np.linalg.lstsq(shapes[cells], signal[cells], rcond=None)[0]
             chi2 += np.sum((signal[cells] - smooth) ** 2)
         return float(np.sqrt(chi2))
 
@@ -104,8 +125,8 @@ def bundled_path(telescope: str, foregrounds: str) -> Path:
     return DATA / f"noise-{telescope}-{foregrounds}.npz"
 
 
-def load_bands(path: Path) -> tuple[list[Band], dict[str, Any]]:
-    """Return the bands and the settings of a bundled telescope, which scripts/make_noise.py writes."""
+def load_bands(path: Path) -> tuple[list[Band], Array, dict[str, Any]]:
+    """Return a bundled telescope's bands, their background and its settings. See scripts/make_noise.py."""
     arrays = read_arrays(path)
     bands = [Band(*(arrays[f"{item.name}_{i}"] for item in fields(Band))) for i in range(arrays["bands"])]
-    return bands, json.loads(str(arrays["settings"]))
+    return bands, arrays["background"], json.loads(str(arrays["settings"]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +12,7 @@ from ..report import Section, absent
 from .data import ForecastData
 from .fit import Fit
 
-_LINEAR = "A shift of more than a few sigma is beyond the linear formula: read it as large, not as its value."
+_LINEAR = "A shift of more than a few sigma is beyond the linear formula: best_fit gives its true value."
 _RANGES = "{z_range[0]:.1f} to {z_range[1]:.1f}", "{k_range[0]:.3f} to {k_range[1]:.3f}"
 _ANGLES = {
     "telescope": "Each mode is at its own angle to the line of sight.",
@@ -66,7 +67,7 @@ def _skies(result: ForecastData) -> tuple[list[str], list[list[str]]]:
 def _parameters(result: ForecastData, fit: Fit) -> Section:
     shifts, in_sigma, outside = shown_shifts(fit), result.bias_in_sigma, fit.out_of_range
     rows = [
-        [name, f"{value:.4g}", f"{result.error[name]:.3g}"]
+        [name, f"{value:.4g}", f"{result.error[name]:.3g}{' *' * (name in fit.past_range)}"]
         + [f"{shifts[sky][name]:+.3g} ({in_sigma[sky][name]:+.2g} sigma)" for sky in shifts]
         for name, value in fit.values.items()
     ]
@@ -74,14 +75,22 @@ def _parameters(result: ForecastData, fit: Fit) -> Section:
     notes = [f"The least accurate derivative is by {worst}: {fit.derivatives[worst]['change']:.2%}."]
     if fit.priors:
         notes.append(f"Gaussian priors: {', '.join(f'{name} +- {s:g}' for name, s in fit.priors.items())}")
-    if any(abs(shift) > 3 for sky in shifts for shift in in_sigma[sky].values()):
+    if fit.past_range:
+        notes.append(
+            f"* This error reaches past the range of {' and '.join(fit.past_range)}, so the posterior is "
+            "far from Gaussian. Vary a logarithm, with log10_ before the name, or profile it with best_fit."
+        )
+    if any(abs(shift) > 3 for sky in shifts if sky not in fit.true_fits for shift in in_sigma[sky].values()):
         notes.append(_LINEAR)
-    notes += [
-        f"The shifts for {sky} are not to be used: they take {' and '.join(outside[sky])} out of range, so "
-        "the true best fit lies elsewhere for every parameter. Fit that sky through evaluate."
-        for sky in shifts
-        if sky in outside
-    ]
+    for sky, found in fit.true_fits.items():
+        caveat = "" if found["converged"] else " That fit has not converged: best_fit can run it for longer."
+        notes.append(
+            f"The shifts for {sky} are those of a true fit, since the linear ones leave a range.{caveat}"
+        )
+    for sky in shifts.keys() & outside.keys():
+        notes.append(
+            f"The linear shifts for {sky} take {' and '.join(outside[sky])} out of range: use best_fit."
+        )
     titles = (f"shift for {sky}{' (do not use)' * (sky in outside)}" for sky in shifts)
     header = ["parameter", "value", "error", *titles]
     return Section(f"Marginalised errors and shifts of a fit with {fit.fit_with}", header, rows, notes)
@@ -99,9 +108,16 @@ def _notes(result: ForecastData) -> list[str]:
     if "angles" not in result.lacks:
         geometry = f"The Alcock-Paczynski geometry is {'on' if about['alcock_paczynski'] else 'off'}."
         notes.append(f"{_ANGLES[about['mu_from']].format(mu=about['mu'])} {geometry}")
+    if about["model_error"]:
+        notes.append(
+            f"Each bin's error includes a model error of {100 * about['model_error']:g}% of the power."
+        )
+    for name, unit in (("z", ""), ("k", " /Mpc")):
+        if ends := about[f"{name}_range"]:
+            notes.append(f"Only bins with {ends[0]:g} <= {name} <= {ends[1] or math.inf:g}{unit} are used.")
     for what, found in (
         ("the velocity term's broadband power, with all else held fixed", result.detection),
-        ("its oscillations, with a cubic in ln k free in each band", result.oscillations),
+        ("its oscillations, with the broadband power free in each band", result.oscillations),
     ):
         if found:
             terms = ", ".join(f"{name} {round(value, 9):.3g}" for name, value in found.items())
@@ -122,4 +138,4 @@ def _notes(result: ForecastData) -> list[str]:
 
 def sections(result: ForecastData) -> list[Section]:
     fit = [_parameters(result, result.fit)] if result.fit else []
-    return [Section(caption(result), *_skies(result), _notes(result)), *fit]
+    return [*fit, Section(caption(result), *_skies(result), _notes(result))]

@@ -7,9 +7,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from ...arrays import Array
 from ...choices import levels_for
-from ...errors import InputError, announce
+from ...errors import InputError, announce, notify
 from ...host.find import HostLike
 from ...models.definition import TERM, as_changes
 from ...models.off_grid import power_at
@@ -19,12 +21,13 @@ from ...progress import steps
 from ...settings import Choice, Levels, Settings, check_flag, settle
 from ..report import Report, Section
 from . import printed, saved
+from .best_fit import BestFit
 from .data import ForecastData
 from .fit import (
     FITTED,
     Fit as Fit,  # stored pickles name it here
 )
-from .noise import Bins
+from .fit_to_sky import fit_to_sky, sky_of
 from .remembered import model_to_predict, other_zeus21, own_model
 
 _WIDTH = 100  # columns of the printed table
@@ -44,7 +47,7 @@ class Forecast(ForecastData, Report):
         The redshift of each bin, and the wavenumber of its centre in 1/Mpc. **A telescope's bin is not the
         spectrum at that centre**, so compare a model with `stock` through `evaluate`, and not `power`.
     sigma : ndarray, shape (bin,)
-        The whole error on Δ²21, in mK².
+        The whole error on Δ²21, in mK², with any model error.
     stock : ndarray, shape (bin,)
         Δ²21 of stock Zeus21, in mK². It is None if stock has no value, and `difference` is then empty.
     difference : dict of ndarray, shape (bin,)
@@ -53,7 +56,7 @@ class Forecast(ForecastData, Report):
         Where the result came from: ``source``, ``engine``, ``parameters``, ``versions``, ``notes``, ``noise``
         and ``model``. ``mu`` is the one angle of all modes, or None, and ``mu_from`` says whether the angles
         are from the "telescope", the "table", the model's "RSD_MODE", or "given". ``alcock_paczynski`` says
-        whether the geometry is on.
+        whether the geometry is on. ``model_error``, ``k_range`` and ``z_range`` are as they were given.
     undefined : dict of str
         For each sky that has no value in this model, the reason.
     fit : Fit or None
@@ -64,8 +67,8 @@ class Forecast(ForecastData, Report):
         The signal to noise of that term's power, with all else held fixed. Nearly all of it is broadband.
     oscillations : dict of float
         The signal to noise of the acoustic oscillations themselves, for "stock" and "full": of what is left
-        of the velocity term once a cubic in ln k is free in each band. For a telescope it is taken mode by
-        mode, which is generous.
+        of the velocity term once a cubic in ln k, and μ² times another, are free in each band. For a
+        telescope it is taken mode by mode, which is generous.
     ruler : dict of float
         The fractional error of H(z) times the sound horizon, from those oscillations alone, for "stock" and
         "full". It is for all bands together, with all else fixed. See `no_measurement`.
@@ -149,11 +152,6 @@ class Forecast(ForecastData, Report):
         model = own_model(self.about, self._remembered, changes, host)
         return self._binned(model.spectra(True, steps(progress)), settings)
 
-    def _modes(self) -> Bins:
-        if self._bins is None:
-            raise InputError(self.lacks["modes"])
-        return self._bins
-
     def _own(self) -> dict[str, Any]:
         """Return the record of the forecast's own model, after a check that the forecast can run it."""
         self._modes()
@@ -174,13 +172,7 @@ class Forecast(ForecastData, Report):
     def _kept(self, settings: Settings, alone: bool) -> Array | None:
         """Return the spectrum (bin,) with these `settings`, or its velocity term `alone`, if it is kept."""
         name = next((name for name in FITTED if FITTED[name] == settings), "")
-        if alone:
-            return self.velocity.get(name)
-        if name == self.fit_with:
-            return self.fitted
-        if name == "stock" or self.stock is None:
-            return self.stock
-        return self.stock + self.difference[name] if name in self.difference else None
+        return self.velocity.get(name) if alone else self._spectrum(name)
 
     def _binned(self, source: Source, settings: Settings, alone: bool = False) -> Array:
         """Return the spectrum (bin,) of the run `source` in mK², or its velocity term `alone`."""
@@ -257,6 +249,66 @@ class Forecast(ForecastData, Report):
 
         return self._binned(source, self._settled(choice, source), alone)
 
+    def best_fit(
+        self,
+        sky: str | ArrayLike | None = None,
+        *,
+        fixed: Mapping[str, Any] | None = None,
+        max_evaluations: int | None = None,
+        progress: bool = True,
+        host: HostLike = None,
+    ) -> BestFit:
+        """Fit the varied parameters to a sky through `evaluate`, inside their ranges and with any priors.
+
+        This is a true fit, where `bias` and `error` are linear. It starts at the forecast's own values, and
+        finds the nearest minimum. It steps back from a point that has no spectrum.
+
+        Parameters
+        ----------
+        sky : str or array_like of shape (bin,), optional
+            "stock" or a sky such as "full", or Δ²21 in mK². By default it is `fitted`.
+        fixed : dict, optional
+            Parameters to hold at a value, by their names in ``vary``, such as ``{"A_vcb": 0}``. The χ² is
+            then a point of the profile likelihood.
+        max_evaluations : int, optional
+            The most runs of the model. By default there are 60 for each free parameter, and 60 more.
+        progress, host
+            As in `forecast`.
+
+        Returns
+        -------
+        BestFit
+            Its ``values`` by the names in ``vary``, its ``chi2``, and whether it has ``converged``.
+
+        Raises
+        ------
+        InputError
+            If no parameter was varied, an argument cannot be used, or `evaluate` has no model.
+        ModelError, UndefinedCorrelationError
+            If the start, with the `fixed` values, has no spectrum.
+        HostError
+            If there is no Zeus21, or it has an edit that would be dropped.
+
+        Warns
+        -----
+        AnisoWarning
+            If the fit has not converged, or the model gives a notice at the best fit.
+        """
+        if self.fit is None:
+            raise InputError("This forecast has no free parameter. Name those of the fit with vary.")
+        self._own()
+        data = sky_of(self, sky)
+        fixed = as_changes(fixed)
+        model = own_model(self.about, self._remembered, fixed, host)
+        found = fit_to_sky(self, model, data, fixed, max_evaluations, steps(progress))
+        self.evaluate(fixed | found.values, host=host)  # gives the notices of that one point
+        if not found.converged:
+            notify(
+                f"The fit has not converged in {found.evaluations} runs of the model, so its χ² is only an "
+                "upper limit. Raise max_evaluations, or fix a parameter or give it a prior."
+            )
+        return found
+
     def _sections(self) -> list[Section]:
         return printed.sections(self)
 
@@ -290,7 +342,7 @@ class Forecast(ForecastData, Report):
         return saved.arrays_of(self)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw each sky's difference against the errors, and where it is significant.
+        """Draw the spectrum with its errors, above each sky's difference and where it is significant.
 
         A new figure leaves out the steps on the way to the full term. `plot_fit` draws the error ellipses.
         If stock has no value, the fitted spectrum itself is drawn.
@@ -320,9 +372,11 @@ class Forecast(ForecastData, Report):
         from ...plots.forecast import forecast_figure  # Matplotlib is slow to import
 
         bins = self.z, self.k, self.sigma, self.telescope
+        named = {sky: self._spectrum(sky) for sky in (self.fit_with, "stock", "full")}
+        spectra = {sky: power for sky, power in named.items() if power is not None}
         if self.stock is None:
-            return forecast_figure(bins, {self.fit_with: self.fitted}, "power", printed.caption(self), ax)
-        return forecast_figure(bins, self.difference, "sky − stock", printed.caption(self), ax)
+            return forecast_figure(bins, spectra, spectra, "power", printed.caption(self), ax)
+        return forecast_figure(bins, spectra, self.difference, "sky − stock", printed.caption(self), ax)
 
     def plot_fit(self) -> Any:
         """Draw the error ellipses of each pair of varied parameters, and the shifts that the table prints.

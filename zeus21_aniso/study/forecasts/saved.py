@@ -34,7 +34,7 @@ _CELLS = ("cell_bin", "cell_k", "cell_share", "cell_mu", "background")
 _RESULTS = (
     "format_version checksum signal_to_noise significance detection oscillations ruler no_measurement origin "
     "no_velocity undefined bins value error bias bias_in_sigma covariance derivatives residual priors "
-    "out_of_range lacks reasons"
+    "out_of_range true_fits past_range lacks reasons"
 )
 
 
@@ -67,6 +67,8 @@ def summary_of(result: ForecastData) -> dict[str, Any]:
         "fit_with": result.fit.fit_with,
         "priors": result.fit.priors,
         "out_of_range": result.fit.out_of_range,
+        "true_fits": result.fit.true_fits,
+        "past_range": result.fit.past_range,
     }
     columns = {name: getattr(result, name) for name in ("z", "k", "sigma", "stock", "mu", "telescope")}
     content = {

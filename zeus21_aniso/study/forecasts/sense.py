@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import logging
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -10,10 +11,13 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
+from ...arrays import Array
+from ...engine.geometry import REDSHIFTS
 from ...errors import AnisoError
 from .noise import Band
 
-FREQUENCIES = tuple(range(54, 127, 8))  # MHz: the centres of ten bands of 8 MHz
+FREQUENCIES = tuple(range(54, 199, 8))  # MHz: the centres of the standard bands, of 8 MHz each
+_HOURS_IN_A_DAY = {"earth": 24.0, "moon": 655.2}  # 21cmSense counts the days of the observatory's own world
 
 
 def _import() -> Any:
@@ -64,6 +68,23 @@ def unit_power() -> Any:
     return UnitPower()
 
 
+def spectrum_of(telescope: Any) -> Any:
+    """Return 21cmSense's PowerSpectrum for a user's PowerSpectrum or Observation, and None for all else."""
+    sense = sys.modules.get("py21cmsense")  # it is loaded if the user has one of its objects
+    if sense and isinstance(telescope, sense.Observation):
+        return sense.PowerSpectrum(observation=telescope, theory_model=unit_power())
+    return telescope if sense and isinstance(telescope, sense.PowerSpectrum) else None
+
+
+def background() -> Array:
+    """Return the background (3, z) of Planck15, the cosmology in which 21cmSense is always run."""
+    from astropy.constants import c
+    from astropy.cosmology import Planck15
+
+    H = (Planck15.H(REDSHIFTS) / c).to_value("1/Mpc")
+    return np.array([REDSHIFTS, H, Planck15.comoving_transverse_distance(REDSHIFTS).to_value("Mpc")])
+
+
 def standard_bands(spectrum: Any) -> list[float]:
     """The centres of the bands, in MHz. Bands wider than 8 MHz stand further apart, so that none overlap."""
     usual = FREQUENCIES[1] - FREQUENCIES[0]
@@ -73,18 +94,23 @@ def standard_bands(spectrum: Any) -> list[float]:
 
 
 def at_frequency(spectrum: Any, frequency: float) -> Any:
-    """A copy of `spectrum` that observes at `frequency`, in MHz.
+    """A copy of `spectrum` that observes at `frequency`, in MHz, and in the cosmology Planck15.
 
-    By default, an LST bin lasts as long as a source takes to cross the beam. The beam's width depends on the
-    frequency, so a default bin is computed again.
+    21cmSense 3.0.0 takes another cosmology for its wavenumbers but not for its noise. By default, an LST bin
+    lasts as long as a source takes to cross the beam. The beam's width depends on the frequency, so a default
+    bin is computed again.
     """
     from astropy import units
+    from astropy.cosmology import Planck15
+    from astropy.cosmology.units import littleh, with_H0
 
     observation = spectrum.observation
-    moved = observation.clone(frequency=frequency * units.MHz)
+    moved = observation.clone(frequency=frequency * units.MHz, cosmo=Planck15, use_approximate_cosmo=False)
     if observation.track is None and observation.lst_bin_size == observation.observation_duration:
         moved = moved.clone(lst_bin_size=min(moved.observation_duration, moved.time_per_day))
-    return spectrum.clone(observation=moved)
+    # 21cmSense accepts a buffer in 1/Mpc, and can then use only one in h/Mpc.
+    buffer = spectrum.horizon_buffer.to(littleh / units.Mpc, with_H0(Planck15.H0))
+    return spectrum.clone(observation=moved, horizon_buffer=buffer)
 
 
 def _band(spectrum: Any) -> Band:
@@ -121,11 +147,11 @@ def settings_of(spectrum: Any, frequencies: Sequence[float]) -> dict[str, Any]:
         "channels": observation.n_channels,
         "days": observation.n_days,
         "hours_per_day": float(observation.time_per_day.to_value("hour")),
+        "hours_in_a_day": _HOURS_IN_A_DAY[observatory.world],
         "antennas": len(observatory.antpos),
         "beam": repr(observatory.beam),
         "latitude_deg": float(observatory.latitude.to_value("deg")),
         "Trcv_K": float(observation.Trcv.to_value("K")),
         "foreground_model": spectrum.foreground_model,
         "horizon_buffer": str(spectrum.horizon_buffer),
-        "h": float(spectrum.cosmo.h),
     }

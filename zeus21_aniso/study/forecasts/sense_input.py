@@ -32,7 +32,7 @@ class Configuration:
         with quiet_and_offline() as self._sense:
             try:
                 self.spectrum = self._spectrum(path)
-            except MemoryError:
+            except (MemoryError, InputError):
                 raise
             except Exception as error:  # 21cmSense passes on errors of any type from its parser and checks
                 cause = " ".join(str(error).split())[:300]
@@ -77,8 +77,6 @@ class Configuration:
     def _spectrum(self, path: Path) -> Any:
         import h5py
         import hickle
-        from astropy.cosmology import units
-        from astropy.units import Mpc
 
         settings = self._load(path)
         if "observation" not in settings:
@@ -92,9 +90,6 @@ class Configuration:
             observation = self._observation(*self._part(path, part))
         # The file's own theory is replaced, because the sample variance is computed for the user's model.
         settings |= {"observation": observation, "theory_model": unit_power()}
-        if "horizon_buffer" in settings:  # 21cmSense accepts 1/Mpc here, and can then use only h/Mpc
-            in_h = units.with_H0(observation.cosmo.H0)
-            settings["horizon_buffer"] = settings["horizon_buffer"].to(units.littleh / Mpc, in_h)
         return self._sense.PowerSpectrum(**settings)
 
     def _observation(self, path: Path, settings: dict[str, Any]) -> Any:
@@ -123,6 +118,11 @@ class Configuration:
             if name in settings:
                 observatory[name] = settings.pop(name)
                 moved.append(f"{name} to the observatory")
+        if observatory.get("baseline_filters"):
+            raise InputError(
+                f"{path} has baseline_filters, which 21cmSense 3 takes only as objects. In Python, give an "
+                "Observatory baseline_filters=BaselineRange(...), and pass its Observation as telescope=."
+            )
         if moved:
             self.notes.append(
                 f"{path.name} is in the form of 21cmSense 2. It is read as 21cmSense 3 has it, by moving "

@@ -100,7 +100,7 @@ class Tabulated:
         kept = ~(infinite | empty | padding | mean)
         if not kept.any():
             raise InputError(
-                f"{self.name} has no bin with a finite error above 0, so there is nothing to forecast."
+                f"{self.name} has no bin with k and a finite error above 0, so there is nothing to forecast."
             )
         for useless, why in (
             (infinite, "have an infinite error"),

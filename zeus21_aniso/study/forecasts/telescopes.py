@@ -1,128 +1,125 @@
-"""A forecast's bins and their errors: from a bundled telescope, or from a live run of 21cmSense."""
+"""A forecast's telescope: a bundled one, or one that 21cmSense runs from a profile, a file or an object."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...arrays import Array
 from ...engine.geometry import NU_21
 from ...engine.interpolation import within
 from ...errors import InputError
-from ...files.writing import PathLike, as_path
-from ...models.off_grid import Points, power_at
-from ...models.sources import Source
-from ...settings import STOCK, Settings
+from ...files.writing import as_path
 from . import sense
-from .noise import FOREGROUNDS, TELESCOPES, Band, Bins, bundled_path, joined, load_bands, span
+from .modes import Observing, binned
+from .noise import FOREGROUNDS, TELESCOPES, Band, Bins, bundled_path, load_bands, span
 from .sense_input import Configuration, profiles
 
-K_MAX = 1.0  # 1/Mpc: a telescope's bins beyond this are not used
+_SPARSE_ABOVE = 110.0  # MHz
 
 
-class Sampled(NamedTuple):
-    """The spectrum that gives a forecast its sample variance."""
+def _with_sparse_stations(band: Band) -> Band:
+    """Return a band of the SKA with the thermal error that 21cmSense leaves out.
 
-    source: Source
-    settings: Settings = STOCK
-    mu: float | None = None  # one angle for all modes, in place of their own
-
-
-def _in_band(band: Band, sky: Sampled, days: float) -> tuple[Bins, int]:
-    """The bins of `band` that lie inside the model, and how many others reach beyond its k.
-
-    `days` is the observing time over that of `band`. The thermal error is inversely proportional to it.
+    Above 110 MHz the antennas of a station are more than half a wavelength apart. The station's effective
+    area then falls as ν⁻², so the thermal error of P grows as ν⁴.
     """
-    (bins, k, mu, thermal, sample), grid = band.cells(), sky.source.k
-    wanted = (band.k < K_MAX) & (np.bincount(bins, minlength=len(band.k)) > 0)
-    used = wanted & within(grid, band.k) & (np.bincount(bins, ~within(grid, k), len(band.k)) == 0)
-    k, mu, thermal, sample = (part[used[bins]] for part in (k, mu, thermal, sample))
-    bins, mu = np.cumsum(used)[bins[used[bins]]] - 1, mu if sky.mu is None else np.full_like(k, sky.mu)
-    power = power_at(sky.source, sky.settings, Points(band.z, k, mu)).total
-    weight = (thermal / days + sample * np.maximum(power, 0)) ** -2.0
-    sigma = np.asarray(np.bincount(bins, weight) ** -0.5, dtype=float)
-    z = np.full_like(sigma, band.z)
-    return Bins(z, band.k[used], sigma, {}, bins, k, weight * sigma[bins] ** 2, mu), np.sum(wanted & ~used)
+    frequency = NU_21 / (1 + band.z)
+    return replace(band, thermal=band.thermal * np.maximum(frequency / _SPARSE_ABOVE, 1) ** 4)
 
 
-def _binned(bands: list[Band], sky: Sampled, days: float | None, about: dict[str, Any]) -> Bins:
-    """The bins of `bands` that lie inside the model, for `days` of observing or else the bands' own."""
-    z, own = sky.source.z, about["settings"]["days"]
-    notes, covered = list(about.get("notes", [])), span(z, sky.source.k)
-    if outside := ", ".join(f"{float(band.z):.1f}" for band in bands if not within(z, band.z)):
-        notes.append(f"The bands at z = {outside} lie outside the model ({covered}), and are left out.")
-    parts = [_in_band(band, sky, (days or own) / own) for band in bands if within(z, band.z)]
-    if beyond := sum(count for _, count in parts):
-        notes.append(f"{beyond} bins reach beyond the model's k ({covered}), and are left out.")
-    if not (used := [part for part, _ in parts if len(part.z)]):
-        raise InputError(
-            f"{about['name']} has no bin below k = {K_MAX:g} /Mpc that is free of foregrounds and inside "
-            f"the model ({covered}). Lower the model's zmin, or use another telescope."
-        )
-    if days is not None:
-        about |= {"name": f"{about['name']}, {days:g} days", "settings": about["settings"] | {"days": days}}
-    centres = sorted(round(NU_21 / (1 + float(part.z[0])), 6) for part in used)
-    return joined(used, about | {"bands_MHz": centres, "notes": notes})
+def _is_reached(z: Array, frequency: float) -> bool:
+    return bool(within(z, np.array(NU_21 / frequency - 1)))
 
 
 class Bundled(NamedTuple):
     name: str
     foregrounds: str
 
-    def bins(self, sky: Sampled, days: float | None = None) -> Bins:
-        bands, settings = load_bands(bundled_path(self.name, self.foregrounds))
+    def bins(self, how: Observing) -> Bins:
+        bands, background, settings = load_bands(bundled_path(self.name, self.foregrounds))
+        if self.name == "ska":
+            bands = list(map(_with_sparse_stations, bands))
         name = f"{settings['telescope']}, {self.foregrounds} foregrounds"
-        return _binned(bands, sky, days, {"name": name, "settings": settings})
+        return binned(bands, background, how, {"name": name, "settings": settings, "notes": []})
 
 
-class Configured:
-    """A telescope that 21cmSense runs, from one of its profiles or from a YAML file.
+class Configured(NamedTuple):
+    """A telescope that 21cmSense runs.
 
-    A file that names a frequency inside the model is run at that frequency. Any other file, and every
-    profile, is run in the standard bands.
+    An object is run at its own frequency, and so is a file that names one inside the model. Any other file,
+    and every profile, is run in the standard bands.
     """
 
-    def __init__(self, path: Path, foregrounds: str | None, progress: bool, is_profile: bool) -> None:
-        self.name, self.progress = path.stem if is_profile else path.name, progress
-        configuration = Configuration(path)
-        self.names_frequency = configuration.names_frequency and not is_profile
-        self.spectrum, self.notes = configuration.spectrum, configuration.notes
-        if foregrounds is not None:
-            self.spectrum = self.spectrum.clone(foreground_model=foregrounds)
+    name: str
+    spectrum: Any  # 21cmSense's PowerSpectrum
+    kind: str  # "profile", "file", "file with a frequency" or "object"
+    notes: list[str]
+    progress: bool
 
-    def bins(self, sky: Sampled, days: float | None = None) -> Bins:
-        model = sky.source
+    def _frequencies(self, how: Observing) -> tuple[list[float], list[str]]:
+        """Return the centres of the bands in MHz, and a notice if they are not as the user has given them."""
+        own = float(self.spectrum.frequency.to_value("MHz"))
+        standard = [band for band in sense.standard_bands(self.spectrum) if _is_reached(how.source.z, band)]
+        if self.kind in ("profile", "file"):
+            return standard, []
+        if _is_reached(how.source.z, own):
+            return [own], []
+        outside = (
+            f"{self.name} observes at {own:g} MHz, outside the model ({span(how.source.z, how.source.k)})"
+        )
+        if self.kind == "object":
+            return [], [f"{outside}, and is left out."]
+        listed = ", ".join(f"{frequency:g}" for frequency in standard) or "none"
+        return standard, [f"{outside}, so it is run in the standard bands instead: {listed} MHz."]
 
-        def reached(frequency: float) -> bool:
-            return bool(within(model.z, np.array(NU_21 / frequency - 1)))
-
-        own, notes = float(self.spectrum.frequency.to_value("MHz")), list(self.notes)
-        frequencies = list(filter(reached, sense.standard_bands(self.spectrum)))
-        if self.names_frequency and reached(own):
-            frequencies = [own]
-        elif self.names_frequency:
-            listed = ", ".join(f"{frequency:g}" for frequency in frequencies) or "none"
-            notes.append(
-                f"{self.name} observes at {own:g} MHz, outside the model ({span(model.z, model.k)}), so "
-                f"it is run in the standard bands instead: {listed} MHz."
-            )
-        name = f"{self.name}, {self.spectrum.foreground_model} foregrounds"
-        about = {"name": name, "settings": sense.settings_of(self.spectrum, frequencies), "notes": notes}
-        return _binned(sense.run_bands(self.spectrum, frequencies, self.progress), sky, days, about)
+    def bins(self, how: Observing) -> Bins:
+        frequencies, notes = self._frequencies(how)
+        bands = sense.run_bands(self.spectrum, frequencies, self.progress)
+        if self.kind == "profile" and self.name.startswith("SKA"):
+            bands = list(map(_with_sparse_stations, bands))
+        title = "Your telescope" if self.kind == "object" else self.name
+        about = {
+            "name": f"{title}, {self.spectrum.foreground_model} foregrounds",
+            "settings": sense.settings_of(self.spectrum, frequencies),
+            "notes": self.notes + notes,
+        }
+        return binned(bands, sense.background(), how, about)
 
 
-def open_telescope(telescope: PathLike, foregrounds: str | None, progress: bool) -> Bundled | Configured:
-    """Read and check one telescope. `foregrounds` is None if the user did not choose any."""
-    name = str(telescope).lower()
-    if name in TELESCOPES:
-        return Bundled(name, foregrounds or FOREGROUNDS[0])
-    path = as_path(telescope, "telescope is a name or the path of a 21cmSense file")
+def _configured(telescope: Any, number: int, progress: bool) -> Configured:
+    if (spectrum := sense.spectrum_of(telescope)) is not None:
+        return Configured(f"telescope {number}", spectrum, "object", [], progress)
+    path = as_path(
+        telescope, "telescope is a name or the path of a 21cmSense file, or its PowerSpectrum or Observation"
+    )
     if path.is_file():
-        return Configured(path, foregrounds, progress, is_profile=False)
+        file = Configuration(path)
+        kind = "file with a frequency" if file.names_frequency else "file"
+        return Configured(path.name, file.spectrum, kind, file.notes, progress)
     for profile in profiles():
-        if profile.stem.lower() == name:
-            return Configured(profile, foregrounds, progress, is_profile=True)
+        if profile.stem.lower() == str(telescope).lower():
+            file = Configuration(profile)
+            return Configured(profile.stem, file.spectrum, "profile", file.notes, progress)
     names = ", ".join(profile.stem for profile in profiles()) or 'these need pip install ".[forecast]"'
     raise InputError(
         f"There is no telescope '{telescope}'. Use {', '.join(TELESCOPES)}, a profile of 21cmSense "
         f"({names}), or the path of a 21cmSense file."
     )
+
+
+def open_telescope(
+    telescope: Any, foregrounds: str | None, progress: bool, number: int = 1
+) -> Bundled | Configured:
+    """Read and check the telescope at place `number` of a list. `foregrounds` is None if it was left out."""
+    if not isinstance(telescope, (str, Path)) or str(telescope).lower() not in TELESCOPES:
+        found = _configured(telescope, number, progress)
+        chosen = foregrounds or found.spectrum.foreground_model
+        return found._replace(spectrum=found.spectrum.clone(foreground_model=chosen))
+    if foregrounds not in (None, *FOREGROUNDS):
+        raise InputError(
+            f"The bundled telescopes have only {' and '.join(FOREGROUNDS)} foregrounds. For {foregrounds}, "
+            "give a profile, a file or an object of 21cmSense's, such as telescope='SKA-LOW1-core'."
+        )
+    return Bundled(str(telescope).lower(), foregrounds or FOREGROUNDS[0])

@@ -22,7 +22,7 @@ from ...host.find import HostLike, find
 from ...host.names import FLAG
 from ...models.definition import without_term
 from ...models.limits import check_model
-from ...models.parameters import Catalogue
+from ...models.parameters import LOG10, Catalogue
 from ...settings import Choice, settle
 from .folder import Row, ScanFolder
 from .pools import WorkerDied, Workers
@@ -40,7 +40,8 @@ def _by_cosmology(host: Host, spec: ScanSpec, indices: list[int]) -> list[int]:
     """Sort `indices` so that models of one cosmology are adjacent, and no worker solves a cosmology twice."""
     groups = host.parameter_groups
     slow = [*groups["cosmo"], *groups["t21"], *groups["user"]]
-    columns = [spec.names.index(name) for name in slow if name in spec.names]
+    names = [name.removeprefix(LOG10) for name in spec.names]
+    columns = [names.index(name) for name in slow if name in names]
     return sorted(indices, key=lambda index: [repr(spec.points[index][column]) for column in columns])
 
 

@@ -16,7 +16,7 @@ from ...files.tomlfile import Document, read_toml
 from ...files.values import Value
 from ...files.writing import PathLike, as_path
 from ...models.definition import parameters_of
-from ...models.parameters import Catalogue, question_percentages
+from ...models.parameters import Catalogue, linear, question_percentages
 from ...models.units import unit_of
 
 MAX_POINTS = 1_000_000
@@ -40,7 +40,7 @@ class ScanSpec:
         return self.places[index] if self.places else f"{self.origin}, model {index}"
 
     def parameters(self, index: int) -> dict[str, Value]:
-        return self.base | dict(zip(self.names, self.points[index], strict=True))
+        return self.base | dict(map(linear, self.names, self.points[index]))
 
 
 def _check_size(size: int, where: str) -> None:
@@ -154,7 +154,10 @@ def load_scan(source: PathLike | Mapping[str, Any], catalogue: Catalogue) -> Sca
     names = [catalogue.name(column, document.origin) for column in columns]
     largest = {}
     for name, column in zip(names, zip(*points, strict=True), strict=True):
-        largest[name] = max((value for value in column if isinstance(value, (int, float))), default=0)
+        plain, value = linear(
+            name, max((value for value in column if isinstance(value, (int, float))), default=0)
+        )
+        largest[plain] = value
     question_percentages(base | largest)
-    fixed = {name: value for name, value in base.items() if name not in names}
+    fixed = {name: value for name, value in base.items() if name not in largest}
     return ScanSpec(fixed, columns, names, points, document.origin, places)
