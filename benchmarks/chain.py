@@ -1,10 +1,8 @@
 """The plugin's part of a chain's step: Power_Spectra over Zeus21's astrophysics, in processor time.
 
-speed.py starts this in a fresh process. The jobs chain and fine use only public names, so `--release` can
-time an earlier release beside this one.
+speed.py starts this in a fresh process.
 """
 
-import inspect
 import sys
 import time
 import tracemalloc
@@ -26,8 +24,6 @@ CASES = {
     "A_vcb = beta_vcb = 3": {"A_vcb": 3.0, "beta_vcb": 3.0},
     "A_vcb = 5, beta_vcb = 4": {"A_vcb": 5.0, "beta_vcb": 4.0},
 }
-SHELLS = {"velocity_term": "shell"}
-RESPONSE = SHELLS | {"lw_response": True}
 GAS, FULL = {"velocity_term": "gas"}, {"velocity_term": "full"}
 EIGHT = ["fstar_III", "A_vcb", "epsstar", "L40_xray", "L40_xray_III", "A_LW", "alphastar", "fesc10"]
 
@@ -39,13 +35,8 @@ def timed(call, *args, **options):
 
 
 def ours(args, **options):
-    """The seconds of one call; NaN if this release lacks one of the options."""
-    if not options.keys() <= inspect.signature(zeus21_aniso.Power_Spectra).parameters.keys():
-        return np.nan
-    try:
-        seconds, result = timed(zeus21_aniso.Power_Spectra, *args, **options)
-    except zeus21_aniso.InputError:  # an earlier release does not know this term
-        return np.nan
+    """The seconds of one call."""
+    seconds, result = timed(zeus21_aniso.Power_Spectra, *args, **options)
     if result.aniso.engine != "series":
         raise SystemExit(f"The series did not run: {result.aniso.notes}")
     return seconds
@@ -125,47 +116,6 @@ def fine():
     )
 
 
-def calls():
-    """Our own calls for a cosmology that this process has solved, against the same work by hand."""
-    arguments, points = cosmology(1.2), {"z": [15, 18], "k": [0.1, 0.2]}
-    print(f"The first power takes {timed(zeus21_aniso.power, 'paper', **points, **FULL)[0]:.1f} s")
-
-    survey, steps = zeus21_aniso.forecast(foregrounds="optimistic", fit_with="full", progress=False), []
-    for A_vcb in 1 + 0.002 * np.arange(1 + 3 * CALLS):
-        point = timed(zeus21_aniso.power, "paper", {"A_vcb": A_vcb}, z=17, k=0.1, **FULL)[0]
-        binned = timed(survey.predict, "paper", {"A_vcb": A_vcb + 0.0005}, **FULL)[0]
-        changes = {"A_vcb": A_vcb + 0.001}
-        own, mean = (
-            timed(survey.evaluate, changes)[0],
-            timed(zeus21_aniso.global_signal, "paper", changes, z=17)[0],
-        )
-        steps.append([point, binned, own, own + mean])
-    point, binned, own, both = np.median(steps[1:], axis=0)
-    print(f"predict for HERA: {binned:.2f} s, and power at one point {point:.2f} s: {binned / point:.2f}x")
-    print(f"evaluate and global_signal: {both:.3f} s, and evaluate alone {own:.3f} s: {both / own:.3f}x")
-
-    def by_hand(A_vcb, cases):
-        args = arguments(A_vcb=A_vcb)
-        return [zeus21_aniso.Power_Spectra(*args, **case) for case in cases]
-
-    modes = [{"xi_U": mode} for mode in ("exact", "isotropic", "clipped")]
-    skies = [*modes, SHELLS, RESPONSE, GAS, FULL]
-    quiet = {"progress": False}
-    for call, options, cases in (
-        (zeus21_aniso.power, points | FULL, [FULL]),
-        (zeus21_aniso.compare_model, quiet, modes),
-        (zeus21_aniso.forecast, quiet, skies),
-        (zeus21_aniso.budget, quiet, [*modes[:2], SHELLS, SHELLS, *skies[3:], FULL]),
-    ):
-        steps = []
-        for A_vcb in 1 + 0.001 * np.arange(1 + CALLS):
-            steps.append(
-                [timed(by_hand, A_vcb, cases)[0], timed(call, "paper", {"A_vcb": A_vcb}, **options)[0]]
-            )
-        hand, whole = np.median(steps[1:], axis=0)
-        print(f"{call.__name__}: {whole:.2f} s, and {hand:.2f} s by hand: {whole / hand:.2f}x", flush=True)
-
-
 def new_cosmology():
     """What the full term adds to the first call for a cosmology, against Zeus21's own runs of CLASS."""
     with clocked(zeus21, "runclass") as solving:
@@ -195,41 +145,13 @@ def clocked(owner, name):
         yield seconds
 
 
-def fisher():
-    """A forecast with eight parameters, against Zeus21's astrophysics for the same models."""
-    from zeus21_aniso.host.apis.main import Main  # its method `arguments` is Zeus21's astrophysics alone
-    from zeus21_aniso.host.tables import frozen
-    from zeus21_aniso.models import sources
-    from zeus21_aniso.plugin import series
-
-    zeus21_aniso.power("paper", z=15, k=0.1)  # runs CLASS
-    with (
-        clocked(Main, "arguments") as astro,
-        clocked(series, "split_sums") as sums,
-        clocked(sources, "velocity_term") as term,
-        clocked(frozen, "class_spectra") as solving,
-    ):
-        options = {"foregrounds": "optimistic", "vary": EIGHT, "fit_with": "full", "progress": False}
-        whole = timed(zeus21_aniso.forecast, "paper", **options)[0]
-    sums, term, solving = (sum(part) / sum(astro) for part in (sums, term, solving))
-    print(
-        f"A forecast of eight parameters: {whole:.1f} s for {len(astro)} models, {whole / sum(astro):.2f}x "
-        f"their astrophysics. The sums are {sums:.2f} of that, the velocity term {term:.2f}, and CLASS for "
-        f"the frozen velocity {solving:.2f}."
-    )
-
-
 if __name__ == "__main__":
     print(f"\n{Path(zeus21_aniso.__file__).parent} with {Path(zeus21.__file__).parent}", flush=True)
     if sys.argv[1] == "fine":
         fine()
-    elif sys.argv[1] == "calls":
-        calls()
-    elif sys.argv[1] == "forecast":
-        fisher()
-        new_cosmology()
     else:
         paper = cosmology(1.2)
         print(f"The first call of the process takes {ours(paper()):.2f} s")
         feedback(paper)
         prior(paper)
+        new_cosmology()

@@ -1,12 +1,11 @@
-"""Times the whole Power_Spectra call, beside Zeus21's astrophysics and beside Zeus21's own.
+"""Times a step of a chain and the Power_Spectra call, beside Zeus21's astrophysics and beside Zeus21's own.
 
     python benchmarks/speed.py                          # everything: about 25 minutes
-    python benchmarks/speed.py --only chain             # the share of a chain's step: about 2 minutes
-    python benchmarks/speed.py --only calls             # power and the studies, against their parts
-    python benchmarks/speed.py --only forecast          # eight parameters, and a new cosmology
+    python benchmarks/speed.py --only step              # a whole step of a chain: about 5 minutes
+    python benchmarks/speed.py --only memory            # 500 steps
     python benchmarks/speed.py --only prior             # 200 steps over a wide prior
+    python benchmarks/speed.py --only chain             # Power_Spectra alone, in a user's own script
     python benchmarks/speed.py --only box
-    python benchmarks/speed.py --only fine --release OLD_CHECKOUT
 
 Each job gets a fresh process with one thread, and is timed in processor time.
 It uses each Zeus21 source tree given with --zeus21, or else its
@@ -14,7 +13,6 @@ own choice from $ZEUS21_HOSTS (default ~/zeus21-hosts), or else the Zeus21 that 
 """
 
 import argparse
-import itertools
 import os
 import subprocess
 import sys
@@ -22,10 +20,10 @@ from pathlib import Path
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMEXPR_NUM_THREADS")
 JOBS = {  # the script, and the trees that it is for
+    "step": ("step.py", ["9f2d210", "e7e6ef2"]),
+    "memory": ("step.py", ["9f2d210"]),
     "chain": ("chain.py", ["9f2d210"]),
     "fine": ("chain.py", ["9f2d210"]),
-    "calls": ("chain.py", ["9f2d210"]),
-    "forecast": ("chain.py", ["9f2d210"]),
     "prior": ("wide_prior.py", ["9f2d210", "e7e6ef2", "ba86876"]),
     "box": ("box.py", []),
     "ratios": ("cases.py", ["9f2d210", "e7e6ef2", "ba86876"]),
@@ -39,7 +37,6 @@ def main() -> None:
     )
     parser.add_argument("--zeus21", type=Path, nargs="+", metavar="TREE")
     parser.add_argument("--only", choices=JOBS)
-    parser.add_argument("--release", type=Path, metavar="CHECKOUT", help="also time it, in chain and fine")
     parser.add_argument("--precisionboost", help="for the ratios, in place of each model's own")
     options = parser.parse_args()
 
@@ -47,11 +44,10 @@ def main() -> None:
     for job in [options.only] if options.only else JOBS:
         script, names = JOBS[job]
         trees = options.zeus21 or [hosts / name for name in names if (hosts / name).is_dir()] or [None]
-        releases = [None, options.release] if options.release and job in ("chain", "fine") else [None]
-        for tree, release in itertools.product(trees, releases):
+        for tree in trees:
             environment = os.environ | dict.fromkeys(THREAD_VARIABLES, "1")
-            if paths := [str(path.resolve()) for path in (release, tree) if path]:
-                environment["PYTHONPATH"] = os.pathsep.join(paths)
+            if tree:
+                environment["PYTHONPATH"] = str(tree.resolve())
             command = [sys.executable, Path(__file__).with_name(script), job]
             if job == "ratios" and options.precisionboost:
                 command.append(options.precisionboost)

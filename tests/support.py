@@ -49,7 +49,7 @@ class TreePipeline(Pipeline):
     """Keeps all of a tree's cosmologies from test to test, and always has the Zeus21 that is loaded now."""
 
     def __init__(self):
-        self.solvers, self.cosmologies, self.signals = Cache(20), Cache(20), Cache(20)
+        self.solvers, self.cosmologies = Cache(20), Cache(20)
         self.job = "tests"
 
     host = property(lambda self: find())
@@ -67,7 +67,6 @@ class Tree:
         zeus21_aniso.disable()
         Pipeline.solvers.clear()
         Pipeline.cosmologies.clear()
-        Pipeline.signals.clear()
         others = _take_modules()
         sys.modules.update(self._modules)
         sys.path.insert(0, str(self.folder))

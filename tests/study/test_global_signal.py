@@ -49,11 +49,8 @@ def test_another_parameter_is_never_served_the_last_run(one_host, change):
 
 
 @pytest.mark.filterwarnings("ignore:.*replaced in memory")
-def test_another_cosmology_or_edited_code_is_never_served_the_last_run(standin, monkeypatch, runs):
+def test_replaced_code_is_never_served_the_last_run(standin, monkeypatch):
     first = za.global_signal(z=15)
-    assert za.global_signal(z=15) == first and len(runs) == 1
-    za.global_signal("paper", {"omegac": 0.13}, z=15)
-    assert len(runs) == 2
     factor, own = [2], standin.zeus21.get_T21_coefficients.__init__
 
     def edited(self, user, cosmo, solver, astro, halos, zmin=10.0):

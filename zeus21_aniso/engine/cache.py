@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from ..locks import Lock
 
 T = TypeVar("T")
+CACHE_BYTES = 256e6
 
 
 def digest(*arrays: ArrayLike) -> bytes:
@@ -68,6 +69,7 @@ class Cache(Generic[T]):
 
 
 _caches: WeakSet[Cache[Any]] = WeakSet()
+kept_tables: Cache[Any] = Cache(4096, CACHE_BYTES)  # all large results, under one limit on their memory
 
 
 def clear_caches() -> None:

@@ -7,19 +7,16 @@ from uuid import uuid4
 
 import numpy as np
 
-from ..arrays import Array
 from ..engine.cache import Cache, digest
 from ..errors import AnisoError, ModelError
 from ..progress import Progress, silent
 from .adapter import Cosmology, Groups, Host
 from .distances import extend_distances
 from .halos import note_halos
-from .tables.breakdown import impossible_ionisation
+from .repeats import remember_interpolators
 
 Parameters = Mapping[str, Any]
-GlobalSignal = tuple[Array, Array, list[str]]  # z, T21 (z,) in mK, and any notices
 _KEPT = 3  # how many cosmologies are cached: a model's own, and one on each side for a derivative
-_SIGNAL = ("cosmo", "user", "astro", "t21")  # the groups of parameters on which the global signal depends
 
 
 @contextmanager
@@ -50,10 +47,6 @@ def _state(cosmology: Cosmology) -> bytes:
     return digest(*(value for value in numbers.values() if np.asarray(value).dtype.kind in "bif"))
 
 
-def global_signal_of(t21: Any) -> GlobalSignal:
-    return np.array(t21.zintegral), np.array(t21.T21avg), impossible_ionisation(t21)
-
-
 class Pipeline:
     """Builds runs of one Zeus21. All pipelines of a process share its last few cosmologies.
 
@@ -63,7 +56,6 @@ class Pipeline:
 
     solvers: Cache[Any] = Cache(_KEPT)
     cosmologies: Cache[tuple[Cosmology, bytes]] = Cache(_KEPT)
-    signals: Cache[GlobalSignal] = Cache(64)  # a few for each thread of a chain
 
     def __init__(self, host: Host, job: str | None = None) -> None:
         host.check_numpy()
@@ -105,6 +97,7 @@ class Pipeline:
         def make() -> tuple[Cosmology, bytes]:
             cosmology = self.host.cosmology(self.groups(parameters), solve)
             extend_distances(cosmology.cosmo)
+            remember_interpolators(cosmology.halos)
             return cosmology, _state(cosmology)
 
         with as_model_errors("the cosmology"):
@@ -120,10 +113,4 @@ class Pipeline:
         with as_model_errors("the global signal"):
             args = self.host.arguments(cosmology, groups)
         note_halos(args[-1], [cosmology.halos])
-        self.signals.get(self._key(parameters, *_SIGNAL), lambda: global_signal_of(args[-1]), lambda _: False)
         return args, groups["spectra"]
-
-    def global_signal(self, parameters: Parameters, progress: Progress = silent) -> GlobalSignal:
-        """The global signal of these parameters, from a recent run if there is one."""
-        kept = self.signals.peek(self._key(parameters, *_SIGNAL))
-        return kept or global_signal_of(self.arguments(parameters, progress)[0][-1])

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from ..host.pipeline import GlobalSignal
 from ..progress import Progress, silent
 from .sources import Source
 
@@ -37,10 +36,6 @@ class Model(ABC):
     @abstractmethod
     def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> Source:
         """Run the model, with any `changes` to parameters that `varied` or `refined` has named."""
-
-    def global_signal(self, report: Progress) -> GlobalSignal:
-        """Return the model's redshifts, its T21 in mK, and any notices."""
-        return self.spectra(True, report).global_signal()
 
     def varied(self, names: Iterable[str]) -> list[Varied]:
         """The parameters `names`, after a check that a fit can vary each."""

@@ -5,12 +5,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from ..engine.cache import Cache
 from ..errors import HostMissingError, InputError
 from ..files.tomlfile import Document
 from ..files.writing import PathLike
 from ..host.adapter import Host
 from ..host.find import ZEUS21_URL
-from ..host.pipeline import GlobalSignal, Parameters, Pipeline
+from ..host.pipeline import Parameters, Pipeline
 from ..progress import Progress, silent
 from .bundled import NAMED, named
 from .definition import load_model, overrides, without_term
@@ -21,10 +22,28 @@ from .snapshot import load_snapshot
 from .sources import NamedSource, StoredSource
 
 _FINER = 5 / 3
+_runs: Cache[NamedSource] = Cache(4)
 
 
 def _name(model: PathLike | Document) -> str:
     return model.origin if isinstance(model, Document) else named(model) or str(model)
+
+
+def _run(pipeline: Pipeline, parameters: Parameters, fast: bool, report: Progress) -> NamedSource:
+    """Return the run of these `parameters`, which is one of the last few if nothing has changed since.
+
+    An edited Zeus21 always runs, because it may read a file, or a variable that we cannot see.
+    """
+    host = pipeline.host
+    if not host.is_unedited:
+        return NamedSource(pipeline, parameters, fast, report)
+    key = host.spectra_class, host.identity, host.loaded.containers(), repr(sorted(parameters.items())), fast
+    kept = _runs.peek(key)
+    if kept and not kept.is_handed_out and kept.inputs.cosmo is pipeline.cosmology(parameters, report).cosmo:
+        kept.report = report
+        return kept
+    run = NamedSource(pipeline, parameters, fast, report)  # outside the lock, so that threads run at once
+    return _runs.get(key, lambda: run, lambda _: False)
 
 
 class NamedModel(Model):
@@ -38,14 +57,10 @@ class NamedModel(Model):
         self.changes, self.pipeline = overrides(changes, self.catalogue), Pipeline(host)
         self.where = f"In the model '{self.name}'"
 
-    def global_signal(self, report: Progress) -> GlobalSignal:
-        check_model(self.host, self.parameters, self.where)
-        return self.pipeline.global_signal(self.parameters, report)
-
     def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> NamedSource:
         parameters = self.parameters | dict(map(linear, changes, changes.values()))
         check_model(self.host, parameters, self.where, fast)
-        return NamedSource(self.pipeline, parameters, fast, report)
+        return _run(self.pipeline, parameters, fast, report)
 
     def varied(self, names: Iterable[str]) -> list[Varied]:
         found, cosmological = [], self.host.parameter_groups["cosmo"]

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..choices import levels_for
-from ..engine.cache import digest
+from ..engine.cache import Cache, digest
 from ..engine.computed import Computed
 from ..engine.geometry import RSD_MU
 from ..engine.population import FIT_FAILED
@@ -23,9 +23,9 @@ from ..host.call import Call
 from ..host.environment import versions
 from ..host.iteration import negative_efficiency
 from ..host.names import FLAG, VELOCITY
-from ..host.pipeline import GlobalSignal, Parameters, Pipeline, as_model_errors, global_signal_of
+from ..host.pipeline import Parameters, Pipeline, as_model_errors
 from ..host.tables import angles, export
-from ..host.tables.breakdown import is_small
+from ..host.tables.breakdown import impossible_ionisation, is_small
 from ..host.tables.frozen import OWN_SPECTRUM
 from ..host.tables.total_power import own_response
 from ..host.tables.velocity import VelocityReader
@@ -37,6 +37,7 @@ from ..steps import ANGLES, FROZEN, FULL, Need
 from .definition import TERM, without_term
 from .snapshot import Snapshot
 
+GlobalSignal = tuple[Array, Array, list[str]]  # z, T21 (z,) in mK, and any notices
 _COARSE = (
     "Below precisionboost 0.5, aliasing on Zeus21's grid can be larger than the correction. Use 1 or more."
 )
@@ -56,13 +57,14 @@ class Source(ABC):
     h: float | None  # H0 / (100 km/s/Mpc), if the model has one
     has_term = True  # False if Pop III stars or relative velocities are off
     package: str | None = None  # the name of the Zeus21 that runs, if one does
+    is_handed_out = False  # whether the user has been given its Zeus21 objects, and so may change them
 
     def __init__(self, term: str | None, flag: bool | None, own_notes: Sequence[str] = ()) -> None:
         self.term = term  # the velocity term that the model's file names, if any
         self.flag = flag  # the USE_ANISO_XI_ETA that the user has given to the model's cosmology, if any
         self.own_notes = list(own_notes)  # the notices that hold for all of its spectra
         self._spectra: dict[tuple[Settings, bool], Computed] = {}
-        self._terms: dict[tuple[Settings, bytes], Computed] = {}
+        self._terms: Cache[Computed] = Cache(16)
 
     @abstractmethod
     def _compute(self, settings: Settings, with_term: bool) -> Computed:
@@ -108,13 +110,16 @@ class Source(ABC):
 
     def term_at(self, settings: Settings, k: Array) -> Computed:
         """The velocity term (z, k) of a step on shells, at any `k` in 1/Mpc."""
-        if (key := (settings, digest(k))) not in self._terms:
-            inputs, grid = self.velocity_inputs(settings.step.needs), self.spectrum(settings, False)
+
+        def compute() -> Computed:
+            inputs = self.velocity_inputs(settings.step.needs)
+            grid = self.spectrum(settings, False)
             assert grid.response is not None
             term = velocity_term(inputs, settings, k)
             power = term.Deltasq(grid.response)
-            self._terms[key] = Computed(power, power, is_frozen=term.is_frozen)
-        return self._terms[key]
+            return Computed(power, power, is_frozen=term.is_frozen)
+
+        return self._terms.get((settings, digest(k)), compute)
 
     def notes(self, *spectra: Computed) -> list[str]:
         """The notices for a user who gets these `spectra`, each once."""
@@ -212,7 +217,8 @@ class LiveSource(Source):
         return angles.background(self.inputs)
 
     def global_signal(self) -> GlobalSignal:
-        return global_signal_of(self.inputs.t21)
+        t21 = self.inputs.t21
+        return self.z.copy(), np.array(t21.T21avg), impossible_ionisation(t21)
 
     @cached_property
     def _reader(self) -> VelocityReader:

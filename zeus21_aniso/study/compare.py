@@ -326,6 +326,7 @@ def comparison_of(source: Source, term: str = "tophat") -> Comparison:
     """Compare the three modes of `source`. "clipped" may have no value; the other two must have one."""
     cases = {mode: Settings(mode, term=term) for mode in ("exact", "isotropic", "clipped")}
     found = evaluated(source.spectrum, cases, required=("exact", "isotropic"))
+    source.is_handed_out = True
     spectra = {mode: item.spectra for mode, item in found.items() if item.spectra is not None}
     power, stock = {mode: item.total for mode, item in found.items()}, source.spectrum(STOCK)
     about = source.about(*found.values(), stock) | {"velocity_term": term}

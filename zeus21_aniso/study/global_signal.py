@@ -76,7 +76,8 @@ def global_signal(
     array([-32., -83.])
     """
     z = _redshifts(z)
-    grid, T21, notes = requested(model, changes, host).global_signal(steps(progress))
+    source = requested(model, changes, host).spectra(True, steps(progress))
+    grid, T21, notes = source.global_signal()
     check_redshifts(grid, z)
     if not np.isfinite(T21).all():
         raise ModelError("Zeus21's T21avg is NaN or infinite at some redshifts. Try less extreme parameters.")

@@ -125,9 +125,9 @@ def test_the_tables_grow_with_the_accuracy_and_the_coupling(monkeypatch):
 
     def work(rate, tolerance):
         source = replace(a, fit=np.ones_like(a.fit) * np.array([1, rate, 1, 0.1])[:, None, None])
-        monkeypatch.setattr(series, "_tables", Cache(256))
+        monkeypatch.setattr(series, "kept_tables", Cache(256))
         pair_sums(source, source, xi, xi_eta, np.ones(5), tolerance)
-        return sum(tables.nbytes for tables in series._tables._entries.values())
+        return sum(tables.nbytes for tables in series.kept_tables._entries.values())
 
     assert work(1, 1e-3) < work(1, 1e-9) < work(10, 1e-9)
 
@@ -157,21 +157,21 @@ def test_the_bound_holds_for_a_response_that_grows_where_the_correlation_is_smal
 def test_the_result_does_not_depend_on_what_was_cached(monkeypatch):
     a, _, xi, xi_eta = random_case(6, "velocity", (4, 5, 4))
     others = [replace(a, linear=factor * a.linear) for factor in (0.97, 1.3, 0.5)]
-    monkeypatch.setattr(series, "_tables", Cache(256))
+    monkeypatch.setattr(series, "kept_tables", Cache(256))
     first = pair_sums(a, a, xi, xi_eta, np.ones(4))
     for capacity in (np.inf, 1):
-        monkeypatch.setattr(series, "_tables", Cache(256, capacity))
+        monkeypatch.setattr(series, "kept_tables", Cache(256, capacity))
         for other in others:
             pair_sums(other, other, xi, xi_eta, np.ones(4))
         assert np.array_equal(pair_sums(a, a, xi, xi_eta, np.ones(4)), first)
-    assert not series._tables._entries
+    assert not series.kept_tables._entries
 
 
 def test_coefficients_that_were_not_stored_are_fetched_when_they_matter(monkeypatch):
     monkeypatch.setattr(tables, "_usual", lambda width: np.full(width, 3e-3))
-    monkeypatch.setattr(series, "_tables", Cache(256))
+    monkeypatch.setattr(series, "kept_tables", Cache(256))
     assert weighted_error(random_case(7, "velocity", (3, 6, 4)), np.ones(4), 1e-9) <= 1e-9
-    assert len(series._tables._entries) > 1
+    assert len(series.kept_tables._entries) > 1
 
 
 @pytest.mark.parametrize("kind", ["linear", "cross", "quadratic", "velocity"])

@@ -19,7 +19,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ...arrays import Array
-from ..cache import Cache, digest
+from ..cache import Cache, digest, kept_tables
 from ..eta import Components
 from ..population import Population
 from .amplitudes import Amplitudes
@@ -30,10 +30,8 @@ from .extremes import Extremes
 from .terms import SPENT, Terms
 
 TOLERANCE = 1e-9
-CACHE_BYTES = 256e6
 
 _bands: Cache[Bands] = Cache(32)
-_tables: Cache[CoefficientTables] = Cache(256, CACHE_BYTES)
 _libraries = cache(ThreadpoolController)
 
 
@@ -183,7 +181,7 @@ def split_sums(
     # Try ever lower thresholds. Only unusually rough emission needs more than the first.
     for fraction in (1, 0.1, 1e-3, 1e-6):
         key = cosmology, ratio, extremes, tolerance, velocity_alone, fraction
-        tables = _tables.get(key, partial(make, fraction))
+        tables = kept_tables.get(key, partial(make, fraction))
         sums, (error, large) = _sums([a] if same else [a, b], bands, tables, extremes.K)
         sums = np.moveaxis(sums, 2, 0)
         size = np.max(np.abs(sums.sum(axis=0)) @ gain)  # not finite if single precision has overflowed

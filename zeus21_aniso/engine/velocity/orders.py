@@ -121,7 +121,7 @@ class OrderSpectra:
         return self._few.get((K, signed, digest(weight), tolerance), compute)
 
 
-_kept: Cache[OrderSpectra] = Cache(8)
+_kept: Cache[OrderSpectra] = Cache(64)  # each band of a likelihood may have wavenumbers of its own
 
 
 def order_spectra(velocity: VelocityTable, mode: str, k: Array) -> OrderSpectra:

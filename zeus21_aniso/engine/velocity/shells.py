@@ -40,7 +40,7 @@ def sphere(k: Array, radii: Array) -> Array:
     return np.where(x < 1e-2, 1 - x**2 / 10, 3 * (np.sin(x) - x * np.cos(x)) / x**3)
 
 
-_windows: Cache[Array] = Cache(8)
+_windows: Cache[Array] = Cache(64)
 
 
 def step_window(step: str, k: Array, radii: Array, near: int) -> Array:

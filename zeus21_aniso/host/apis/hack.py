@@ -13,6 +13,7 @@ from ...errors import HostError
 from ..adapter import Cosmology, Groups, Solve
 from ..call import Inputs, View, underlying
 from ..iteration import finite_iterations
+from ..repeats import with_methods
 from ..solver import CLEANED_UP, is_computed
 from ..speedups import TRANSFORMS, ListTransform, shared_spline, with_globals
 from .main import Main
@@ -39,6 +40,8 @@ class Hack(Main):
         "5ac90c077c46ebc7",  # get_all_corrs_IIxIII
         "7f32aaef2325fa96",  # get_list_PS
         "788caab83b1a4941",  # get_xi_Sum_2ExpEta
+        "bc1331c7ab8c3112",  # sigma_HI
+        "a273279e66fa92ee",  # sigma_HeI
     }
 
     @classmethod
@@ -71,8 +74,14 @@ class Hack(Main):
     def arguments(self, c: Cosmology, groups: Groups) -> tuple[Any, ...]:
         astro = self.named("Astro_Parameters")(CosmoParams=c.cosmo, **groups["astro"])
         with finite_iterations(astro) as twin:
-            t21 = self.named("get_T21_coefficients")(c.user, c.cosmo, twin, c.halos, **groups["t21"])
+            t21 = self.signal_maker()(c.user, c.cosmo, twin, c.halos, **groups["t21"])
         return c.user, c.cosmo, astro, t21
+
+    def remembering(self, namespace: Mapping[str, Any]) -> dict[str, Any]:
+        """On this branch the cross sections are methods."""
+        xrays = namespace.get("Xrays_class")
+        methods = super().remembering(getattr(xrays, "__dict__", {}))
+        return {"Xrays_class": with_methods(xrays, methods)} if methods else {}
 
     def window(self, inputs: Inputs, kind: str) -> Array:
         utilities = self.namespace.get("z21_utilities") or self.submodule("z21_utilities")

@@ -1,5 +1,6 @@
 """Zeus21's main branch: CLASS and the correlation tables are objects of their own."""
 
+import inspect
 from collections.abc import Mapping, Set
 from copy import copy
 from typing import Any, ClassVar
@@ -8,6 +9,9 @@ from ...arrays import Array
 from ..adapter import Cosmology, Groups, Host, Solve
 from ..call import Inputs, View
 from ..iteration import finite_iterations
+from ..loaded.bytecode import unhooked
+from ..repeats import CROSS_SECTIONS, remembered, with_methods
+from ..speedups import with_globals
 
 
 class Main(Host):
@@ -58,6 +62,8 @@ class Main(Host):
         "8a082818751cfc46",  # get_all_corrs_IIxIII
         "fcf94de5ebca644c",  # get_list_PS
         "788caab83b1a4941",  # get_xi_Sum_2ExpEta
+        "f6d434bfbb4ee9de",  # sigma_HI
+        "da5efe05f747cec1",  # sigma_HeI
     }
 
     @classmethod
@@ -86,8 +92,24 @@ class Main(Host):
         astro = self.call(self.named("Astro_Parameters"), "user cosmo", vars(c), **groups["astro"])
         with finite_iterations(astro) as twin:
             pool, usual = vars(c) | {"astro": twin}, "user cosmo solver astro halos"
-            t21 = self.call(self.named("get_T21_coefficients"), usual, pool, **groups["t21"])
+            t21 = self.call(self.signal_maker(), usual, pool, **groups["t21"])
         return c.user, c.cosmo, astro, c.solver, c.tables, t21
+
+    def signal_maker(self) -> Any:
+        """Return get_T21_coefficients, or a subclass that makes the same object with kept cross sections."""
+        cls = self.named("get_T21_coefficients")
+        # A copy of the constructor would not see a global that other code writes while it runs.
+        if self.replaced or self.loaded.state or not isinstance(cls, type):
+            return cls
+        init = unhooked(cls.__init__)  # type: ignore[misc]
+        namespace = getattr(inspect.unwrap(init), "__globals__", {})
+        names = self.remembering(namespace)
+        return with_methods(cls, {"__init__": with_globals(init, namespace, names)}) if names else cls
+
+    def remembering(self, namespace: Mapping[str, Any]) -> dict[str, Any]:
+        """Return what stands in for some of the globals `namespace` of get_T21_coefficients."""
+        found = {name: namespace.get(name) for name in CROSS_SECTIONS}
+        return {name: remembered(function) for name, function in found.items() if self.is_tested(function)}
 
     def redshift_step(self, model: Mapping[str, Any]) -> float:
         return 0.02 / model["precisionboost"]

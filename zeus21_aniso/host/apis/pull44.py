@@ -31,6 +31,8 @@ class Pull44(Hack):
         "94346a55fa2be729",  # get_all_corrs_IIxIII
         "fcf94de5ebca644c",  # get_list_PS
         "084db87b738a9669",  # get_xi_Sum_2ExpEta
+        "bc1331c7ab8c3112",  # sigma_HI
+        "a273279e66fa92ee",  # sigma_HeI
     }
 
     @classmethod

@@ -17,9 +17,16 @@ from .bytecode import code_digest, nested, short_digest
 NO_SOURCE = "not on disk"
 
 
+@lru_cache(maxsize=128)
+def _content(filename: str, *stamp: int) -> bytes:
+    return Path(filename).read_bytes()
+
+
 def read_source(filename: str) -> bytes:
+    """Return the content of a file, which is read again only if it has changed. A missing file is empty."""
     try:
-        return Path(filename).read_bytes()
+        found = Path(filename).stat()
+        return _content(filename, found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns)
     except OSError:
         return b""
 

@@ -53,6 +53,15 @@ class LoadedCode:
         parts += sorted(repr([item for item in items if item[0] not in self.state]) for items in members)
         self.digest = short_digest(repr(parts))
 
+    def globals(self) -> list[Any]:
+        """Return the values of the modules' globals, without those that Python itself has put there."""
+        items = (item for namespace in self.namespaces for item in namespace.items())
+        return [value for name, value in items if not name.startswith("__")]
+
+    def containers(self) -> str:
+        """Return as text the modules' dictionaries, lists and sets, some of which the identity leaves out."""
+        return value_text([value for value in self.globals() if isinstance(value, _CONTAINERS)])
+
     def owns(self, module: str | None) -> bool:
         return bytecode.is_inside(module, self.package)
 

@@ -1,7 +1,7 @@
 """One Zeus21 package as it is loaded now: its objects by name, and which version of the code they are."""
 
 import sys
-from collections.abc import Mapping, Set
+from collections.abc import Iterable, Mapping, Set
 from pathlib import Path
 from types import FunctionType
 from typing import Any, ClassVar
@@ -18,6 +18,7 @@ from .identity import LoadedCode
 from .source_files import files_digest, is_own, matches_files, replaced_names
 
 _names: Cache[str] = Cache(16)
+_words: Cache[frozenset[str]] = Cache(16)
 
 
 class Package:
@@ -88,20 +89,27 @@ class Package:
         own = getattr(self.module, "__version__", None)
         return {"zeus21": self.version()} | ({} if own is None else {"zeus21.__version__": str(own)})
 
-    def version(self) -> str:
-        """Return a readable name for the loaded code: its commit, or else a digest of its files.
-
-        If the loaded code differs from the files, the name holds the identity instead.
-        """
-        loaded, files = self.loaded, files_digest(self.folder)
+    @cached_property
+    def _name(self) -> str:
+        """The loaded code's commit, or a digest of its files, or its identity if it differs from those."""
+        files = files_digest(self.folder)
 
         def name() -> str:
-            if self.replaced or not matches_files(loaded):
-                return f"(loaded code {loaded.digest})"
+            if self.replaced or not matches_files(self.loaded):
+                return f"(loaded code {self.identity})"
             return self.commits.get(files, f"(source digest {files})")
 
+        return _names.get((self.identity, files, *self.replaced), name)
+
+    def version(self) -> str:
+        """Return a readable name for the loaded code, such as "main 9f2d210"."""
         place = "" if self.package == "zeus21" else f" as {self.package}"
-        return f"{self.api} {_names.get((loaded.digest, files, *self.replaced), name)}{place}"
+        return f"{self.api} {self._name}{place}"
+
+    @property
+    def is_unedited(self) -> bool:
+        """Whether this is a tested commit as it stands, whose results depend on its parameters alone."""
+        return self._name in self.commits.values() and is_own(self.loaded, self.spectra_class)
 
     def is_tested(self, *functions: object) -> bool:
         return all(fingerprint(function) in self.tested for function in functions)
@@ -109,14 +117,16 @@ class Package:
     @cached_property
     def words(self) -> frozenset[str]:
         """Every string constant in Zeus21's code. The value of an option such as HMF_CHOICE must be one."""
-        loaded = self.loaded
-        held: list[Any] = [value for namespace in loaded.namespaces for value in namespace.values()]
-        for function in loaded.functions:
-            held += [function.__defaults__, function.__kwdefaults__]
-            held += [code.co_consts for code in nested(function.__code__)]
-        for _ in range(3):  # unpack three levels of tuples, lists, sets and dictionaries
-            held = [item for value in held for item in _opened(value)]
-        return frozenset(value for value in held if isinstance(value, str))
+
+        def in_functions() -> frozenset[str]:
+            held: list[Any] = []
+            for function in self.loaded.functions:
+                held += [function.__defaults__, function.__kwdefaults__]
+                held += [code.co_consts for code in nested(function.__code__)]
+            return _strings(held)
+
+        # A module's dictionaries may change while its identity does not.
+        return _strings(self.loaded.globals()) | _words.get(self.identity, in_functions)
 
     def check_numpy(self) -> None:
         """Raise if this Zeus21's cosmology needs the trapezoid rule under a name that this NumPy lacks."""
@@ -128,7 +138,12 @@ class Package:
                 )
 
 
-def _opened(value: Any) -> Any:
-    if isinstance(value, dict):
-        return (*value, *value.values())
-    return value if isinstance(value, (tuple, list, set, frozenset)) else (value,)
+def _strings(values: Iterable[Any], depth: int = 3) -> frozenset[str]:
+    """Return the strings among `values`, and in so many levels of tuples, lists, sets and dictionaries."""
+    found: set[str] = set()
+    for value in values:
+        if isinstance(value, str):
+            found.add(value)
+        elif depth and isinstance(value, (dict, tuple, list, set, frozenset)):
+            found |= _strings([*value, *value.values()] if isinstance(value, dict) else value, depth - 1)
+    return frozenset(found)

@@ -133,9 +133,12 @@ def matches_files(loaded: LoadedCode) -> bool:
     return True
 
 
+@lru_cache(maxsize=16)
+def _sources_digest(*sources: bytes) -> str:
+    return hashlib.sha256(b"".join(source.replace(b"\r\n", b"\n") for source in sources)).hexdigest()[:12]
+
+
 def files_digest(folder: Path) -> str:
     """A digest of a package's Python files, by which the tested commits are known."""
-    state = hashlib.sha256()
-    for path in sorted(folder.glob("*.py"), key=lambda path: path.name):
-        state.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return state.hexdigest()[:12]
+    paths = sorted(folder.glob("*.py"), key=lambda path: path.name)
+    return _sources_digest(*(read_source(str(path)) for path in paths))

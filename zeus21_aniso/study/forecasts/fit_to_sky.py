@@ -17,6 +17,7 @@ from .fit import FITTED, Fit
 from .printed import shown_shifts
 
 _EVALUATIONS = 60  # by default, for each free parameter and one more
+_WITH_CLASS = 6  # in place of that, for a fit that the user has not asked for and whose steps run CLASS
 # A finite difference takes this share of the step of the forecast's own derivative. The astrophysics is
 # smooth, but CLASS is rough, and a user's function may call it.
 _SMOOTH, _ROUGH = 1e-3, 0.5
@@ -85,9 +86,11 @@ def refitted(survey: ForecastData, model: Model, report: Progress) -> Fit:
     fit = survey.fit
     assert fit is not None
     true_fits = {}
+    runs_class = any(item.is_cosmological for item in model.varied(fit.values))
+    limit = _WITH_CLASS * (len(fit.values) + 1) if runs_class else None
     for sky in [sky for sky in shown_shifts(fit) if sky in fit.out_of_range]:
         report(f"The linear shift for {sky} leaves the range of {' and '.join(fit.out_of_range.pop(sky))}")
-        found = fit_to_sky(survey, model, sky_of(survey, sky), {}, None, report)
+        found = fit_to_sky(survey, model, sky_of(survey, sky), {}, limit, report)
         fit.bias[sky] = {name: found.values[name] - value for name, value in fit.values.items()}
         true_fits[sky] = {"chi2": found.chi2, "converged": found.converged}
     return replace(fit, true_fits=true_fits)
