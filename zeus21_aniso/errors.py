@@ -124,9 +124,12 @@ def out_of_memory(error: MemoryError) -> str:
 
 def notify(message: str) -> None:
     """Issue an `AnisoWarning` that points at the first caller outside this package."""
-    ours, frame, level = (os.path.dirname(__file__) + os.sep, contextlib.__file__), sys._getframe(), 1
+    ours = (os.path.dirname(__file__) + os.sep, contextlib.__file__)
+    frame = sys._getframe()
+    level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(ours):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, AnisoWarning, stacklevel=level)
 
 

@@ -149,7 +149,8 @@ def parser() -> argparse.ArgumentParser:
     for command in (compare, run):
         command.word("--engine", ("series", "host"), "series", "host: Zeus21's own, slower loops")
     for command in (compare, budget, forecast, simulate, figures, verify):
-        folder, what = Path(f"aniso-{command.get_default('command').__name__}"), "default: %(default)s"
+        folder = Path(f"aniso-{command.get_default('command').__name__}")
+        what = "default: %(default)s"
         command.add_argument("-o", "--output", type=Path, default=folder, metavar="DIR", help=what)
     for command in (compare, run, scan):
         what = "full: the most complete term, which goes beyond the paper; default: tophat, Zeus21's own"

@@ -18,7 +18,8 @@ def _origin(about: dict[str, Any]) -> str:
     """Return a sentence that says where a study's numbers came from."""
     if about["source"] == "live":
         return f"From Zeus21 {about['versions']['zeus21']}, with the {about['engine']} engine."
-    name, version = about["snapshot"]["name"], about["snapshot"]["versions"].get("zeus21")
+    name = about["snapshot"]["name"]
+    version = about["snapshot"]["versions"].get("zeus21")
     bundled = "Zeus21 is not installed. Using the bundled" if about["snapshot"]["bundled"] else "Using the"
     return f"{bundled} snapshot '{name}', made with Zeus21 {version}."
 
@@ -81,7 +82,8 @@ def forecast(options: Namespace) -> None:
         raise InputError(TABLE_ALONE)
     names = ["telescope", "foregrounds", "noise", "days", "mu", "alcock_paczynski", "vary", "fit_with"]
     names += ["model_error", "k_range", "z_range"]
-    priors, steps = _assignments(options.prior, "--prior"), _assignments(options.step, "--step")
+    priors = _assignments(options.prior, "--prior")
+    steps = _assignments(options.step, "--step")
     _study(make_forecast, options, names, priors=priors, steps=steps)
 
 

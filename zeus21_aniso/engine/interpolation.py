@@ -57,7 +57,8 @@ def _without_ringing(spline: Array, neighbours: list[Array]) -> Array:
 
     A spline overshoots beside a sharp change, such as the end of the signal with reionisation.
     """
-    lowest, highest = np.minimum(*neighbours), np.maximum(*neighbours)
+    lowest = np.minimum(*neighbours)
+    highest = np.maximum(*neighbours)
     return np.where((lowest >= 0) & ((spline < 0) | (highest == 0)), 0.0, spline)
 
 
@@ -74,8 +75,10 @@ def interpolate(z: Array, k: Array, power: Array, at_z: Array, at_k: Array) -> A
     """
     at_z, at_k = np.broadcast_arrays(at_z, at_k)
     redshifts = np.unique(at_z)  # a telescope has many cells at each z
-    rows, (below, _) = along(z, power, redshifts, axis=-2), _neighbours(k, at_k)
-    cell, inside = np.searchsorted(redshifts, at_z) * (len(k) - 1) + below, np.clip(at_k, k[0], k[-1])
+    rows = along(z, power, redshifts, axis=-2)
+    below, _ = _neighbours(k, at_k)
+    cell = np.searchsorted(redshifts, at_z) * (len(k) - 1) + below
+    inside = np.clip(at_k, k[0], k[-1])
     cubics = np.moveaxis(CubicSpline(np.log(k), rows, axis=-1).c, 1, -1)  # (power of x, ..., z, interval)
     a, b, c, d, after = (
         part.reshape(*power.shape[:-2], -1).take(cell, axis=-1) for part in (*cubics, rows[..., 1:])

@@ -38,7 +38,8 @@ def velocity_mixture(fit: Array) -> tuple[Array, Array]:
     `fit` is (A, b, C, d). A weight is that exponential's share of the mean, and κ = 2λ/(1 + 2λ) for λ = b or
     d. The weights sum to 1. They are NaN where the mean is zero or does not exist.
     """
-    amplitude, rate = fit[0::2], fit[1::2]
+    amplitude = fit[0::2]
+    rate = fit[1::2]
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = amplitude * (1 + 2 * rate) ** -1.5
         weight = mean / mean.sum(axis=0)
@@ -74,9 +75,11 @@ def for_full_term(fit: Array) -> tuple[Array, list[str]]:
 
 def velocity_moments(weight: Array, kappa: Array, exponents: np.ndarray) -> Array:
     """Return M_μ = Σ weight·κ^μ (exponent, ...), summed over the first axis, for each μ of `exponents`."""
-    moments, last = np.empty((len(exponents), *weight.shape[1:])), 0
+    moments = np.empty((len(exponents), *weight.shape[1:]))
+    last = 0
     for j in np.argsort(exponents):
-        weight, last = weight * kappa ** (exponents[j] - last), exponents[j]
+        weight = weight * kappa ** (exponents[j] - last)
+        last = exponents[j]
         weight[np.abs(weight) < 1e-100] = 0  # subnormal numbers are slow
         moments[j] = weight.sum(axis=0)
     return moments

@@ -58,7 +58,8 @@ def read_lines(path: Path, limit: int) -> list[Line]:
     if any(itertools.islice(_ROW.finditer(text), limit + _HEADER_LINES, None)):
         raise InputError(f"{path}: this table has too many rows; the limit is {limit:,}. Use fewer.")
     joined = _COMMENT_OR_QUOTED.sub(lambda found: found[0].replace("\n", "\0"), text)
-    lines, number = [], 1
+    lines = []
+    number = 1
     for row in _from_ipac(joined.split("\n")):
         whole = _MARKED_CELL.sub(r"\2", row).replace(r"\_", "_") if "|" in row else row
         whole = whole.replace("\0", " ")

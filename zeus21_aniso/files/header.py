@@ -49,7 +49,8 @@ def _names(where: str, text: str, knows: Knows) -> list[str]:
     name.
     """
     names = [cell.rpartition("--")[2] for cell in split_cells(where, text.strip(" "), delimiter_of(text))]
-    return [joined if knows(joined := re.sub(r"[ -]+", "_", name)) else name for name in names]
+    joined = [re.sub(r"[ -]+", "_", name) for name in names]
+    return [new if knows(new) else name for name, new in zip(names, joined, strict=True)]
 
 
 def is_number(cell: str) -> bool:
@@ -133,7 +134,8 @@ def find_header(path: Path, lines: list[Line], knows: Knows) -> tuple[str, str, 
     if not above and (chain := chain_columns(path, _first_rows(lines[first:]), knows)):
         return str(chain[0]), "", chain[1], first
     if wordy:  # No name is known. Take the likeliest line of words, so that the error can quote its names.
-        place, names = wordy[-1 if index < len(lines) - 1 or len(wordy) < len(above) else 0]
+        has_rows = index < len(lines) - 1 or len(wordy) < len(above)
+        place, names = wordy[-1] if has_rows else wordy[0]
         if all(re.sub("[ -]", "_", name).isidentifier() or is_extra(name) for name in names):
             return lines[place].where, lines[place].text, names, place + 1
     if not above and comments and comments[-1][1] and first < len(lines):

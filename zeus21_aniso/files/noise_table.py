@@ -91,11 +91,13 @@ def read_noise_table(path: Path) -> NoiseTable:
         table = read_table(path, _is_known, lambda name: UNITS[column_name(name)], MAX_BINS, lines)
     except NoHeader as error:
         raise InputError(f"{error} {_NEEDED}") from None
-    names, used = list(map(column_name, table.names)), used_columns(table.where, table.names)
+    names = list(map(column_name, table.names))
+    used = used_columns(table.where, table.names)
     rows = []
     for where, values in table.rows:
         row: dict[str, Value] = {name: values[names.index(name)] for name in used}
-        k, sigma = row.get("k", row.get("kperp")), row["sigma"]
+        k = row.get("k", row.get("kperp"))
+        sigma = row["sigma"]
         if _is_missing(sigma) or (_is_missing(k) and sigma == 0):
             row = {name: 0.0 if (name, sigma) == ("sigma", 0) else math.nan for name in used}
         for name, value in row.items():

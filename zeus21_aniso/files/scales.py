@@ -86,7 +86,8 @@ def chain_scales(path: Path, header: str, names: list[str], unit_of: UnitOf) -> 
     if log is None:
         return {}
     if log.is_file():
-        scales, source = _logged(log, list(labels)), str(log)
+        scales = _logged(log, list(labels))
+        source = str(log)
     else:
         if not _CHAIN.fullmatch(path.stem):  # in a nested run, any labels are the user's and show no scale
             labels = dict.fromkeys(labels, "")

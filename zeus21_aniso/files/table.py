@@ -93,7 +93,8 @@ def _ends_in_empty_cells(text: str, delimiter: str, filled: int, width: int) -> 
 
 def _kept_columns(where: str, names: list[str], cells: list[list[str]], knows: Knows) -> list[int]:
     """The indices of the columns to read: all but row names and a sampler's own columns."""
-    kept, skipped = [], []
+    kept = []
+    skipped = []
     for column, name in enumerate(names):
         is_derived = name.endswith("*") and where.endswith(PARAMNAMES)
         if knows(name) or not (is_extra(name) or is_derived):
@@ -126,7 +127,8 @@ def read_table(
     if body and is_label_row(body[0], names, delimiter, knows, unit_of):
         del body[0]
         if body and (named := _with_index_names(names, split_cells(body[0].where, body[0].text, delimiter))):
-            names, body = named, body[1:]
+            names = named
+            body = body[1:]
     while body and is_unit_row(body[0], names, delimiter, knows, unit_of):
         del body[0]
     if not body:
@@ -136,9 +138,12 @@ def read_table(
 
     cells = [split_cells(line.where, line.text, delimiter) for line in body]
     has_semicolons = delimiter == ";" and ";" in body[0].text
-    marks = decimal_marks(cell for row in cells for cell in row) or ({","} if has_semicolons else set())
+    marks = decimal_marks(cell for row in cells for cell in row)
+    if has_semicolons and not marks:
+        marks = {","}
     if header and names[0] and all(len(row) == len(names) + 1 for row in cells):  # R's row names have no name
-        first, top = [row[0] for row in cells], body[0].text
+        first = [row[0] for row in cells]
+        top = body[0].text
         may_be_decimals = delimiter == "," and "." not in marks and '"' not in top and first[0].isdigit()
         has_place = top.startswith('"') or (header[0] == " " and top[0] != " ")
         if not may_be_decimals and _are_row_names(first, certain=has_place):

@@ -79,7 +79,8 @@ def check_units(lines: list[Line], knows: Knows, unit_of: UnitOf) -> list[Line]:
             if knows(name):
                 check_unit(where, name, unit.strip(), unit_of(name))
         for match in _IN_BRACKETS.finditer(text):
-            name, inside = match[1], match[2][1:-1]
+            name = match[1]
+            inside = match[2][1:-1]
             if not knows(name) or not (_A_UNIT.search(inside) or inside in ("-", "dimensionless")):
                 continue
             for part in re.split("[,;]", inside):  # "k [1/Mpc]", or "sigma (k in 1/Mpc, sigma in mK2)"

@@ -30,7 +30,8 @@ def parse_value(text: str, where: str, marks: Set[str] = frozenset()) -> Value:
         return text[1:-1]
     grouped = _LIKE_THOUSANDS.fullmatch(text)
     if grouped and (marks != {","} if grouped["mark"] == "," else "," in marks):
-        decimal, whole = text.replace(",", "."), text.replace(grouped["mark"], "")
+        decimal = text.replace(",", ".")
+        whole = text.replace(grouped["mark"], "")
         raise InputError(
             f"{where}: '{text}' is ambiguous: it may mean {decimal} or {whole}. Write {decimal}0 or {whole}."
         )

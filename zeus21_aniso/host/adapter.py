@@ -292,7 +292,8 @@ class Host(Package, ABC):
 
     def lyman_depth(self, inputs: Inputs) -> Array:
         """Return the Gunn-Peterson depth (z,) of neutral gas."""
-        cosmology, constants = self.submodule("cosmology"), self.submodule("constants")
+        cosmology = self.submodule("cosmology")
+        constants = self.submodule("constants")
         at = inputs.cosmo, inputs.t21.zintegral
         column = cosmology.n_H(*at) * constants.Mpctocm / cosmology.HubinvMpc(*at)  # 1/cm²
         return 1.5 * column * constants.widthLyAcm * (1e-7 * constants.wavelengthLyA) ** 3
@@ -325,7 +326,8 @@ class Host(Package, ABC):
 
         If the function hides or has changed those names, it gets the keys that `usual` lists, by position.
         """
-        named, meanings = {}, {**self.roles, **self.aliases}
+        named = {}
+        meanings = {**self.roles, **self.aliases}
         for name, item in inspect.signature(function).parameters.items():
             if (key := meanings.get(name, name)) in pool and item.kind is not item.POSITIONAL_ONLY:
                 named[name] = pool[key]
@@ -335,7 +337,8 @@ class Host(Package, ABC):
 
     def inputs(self, call: Call, outer: Inputs | None = None) -> Inputs:
         """Return the arguments of `call` by role. Roles that `call` lacks are taken from `outer`."""
-        signature, kwargs = inspect.signature(call.function), call.kwargs
+        signature = inspect.signature(call.function)
+        kwargs = call.kwargs
         if hasattr(call.function, "__wrapped__"):  # a wrapper may take keywords of its own
             kwargs = {name: value for name, value in kwargs.items() if name in signature.parameters}
         try:

@@ -22,7 +22,8 @@ Namespace = dict[str, Any]
 
 def all_classes() -> list[type]:
     """Return every class in this process, even one that a reload has replaced: old names may still use it."""
-    found, waiting = {}, [object]
+    found = {}
+    waiting = [object]
     while waiting:
         for cls in type.__subclasses__(waiting.pop()):
             if id(cls) not in found:

@@ -59,7 +59,8 @@ class Pipeline:
 
     def __init__(self, host: Host, job: str | None = None) -> None:
         host.check_numpy()
-        self.host, self.job = host, job or uuid4().hex
+        self.host = host
+        self.job = job or uuid4().hex
 
     @property
     def notes(self) -> list[str]:
@@ -79,7 +80,8 @@ class Pipeline:
 
     def _key(self, parameters: Parameters, *steps: str) -> tuple[Any, ...]:
         """Return a key that changes with Zeus21's code, and with any parameter of these `steps`."""
-        host, groups = self.host, self.groups(parameters)
+        host = self.host
+        groups = self.groups(parameters)
         values = (repr(host.parameter_groups[step] | groups[step]) for step in steps)
         return host.identity, self.job if host.replaced else None, *host.present_builders().values(), *values
 
@@ -108,7 +110,8 @@ class Pipeline:
         self, parameters: Parameters, progress: Progress = silent
     ) -> tuple[tuple[Any, ...], dict[str, Any]]:
         """The positional and keyword arguments of this Zeus21's Power_Spectra."""
-        cosmology, groups = self.cosmology(parameters, progress), self.groups(parameters)
+        cosmology = self.cosmology(parameters, progress)
+        groups = self.groups(parameters)
         progress("Computing the global signal")
         with as_model_errors("the global signal"):
             args = self.host.arguments(cosmology, groups)

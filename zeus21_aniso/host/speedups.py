@@ -62,7 +62,8 @@ def _clone(
     function: FunctionType, namespace: Namespace, closure: tuple[CellType, ...] | None
 ) -> FunctionType:
     clone = FunctionType(function.__code__, namespace, function.__name__, function.__defaults__, closure)
-    clone.__kwdefaults__, clone.__dict__ = function.__kwdefaults__, function.__dict__
+    clone.__kwdefaults__ = function.__kwdefaults__
+    clone.__dict__ = function.__dict__
     return clone
 
 

@@ -34,7 +34,8 @@ def _with_angles(model: LiveSource, signal: Signal) -> Signal:
     """Return `signal` with the run's `Angles`, or with the reason why it has none."""
     try:
         model.check_angles(STOCK)
-        stock, background = model.spectrum(STOCK, with_term=False), model.background()
+        stock = model.spectrum(STOCK, with_term=False)
+        background = model.background()
     except HostError as error:
         why = f"This snapshot lacks {ANGLES.what}, as its run did. {error}"
         return replace(signal, lacks=signal.lacks | {ANGLES.name: why})
@@ -45,7 +46,8 @@ def _with_angles(model: LiveSource, signal: Signal) -> Signal:
 
 def take_snapshot(model: LiveSource) -> Snapshot:
     """Run stock Zeus21, keep its tables, and prove that they give Δ²21 back in each mode."""
-    host, inputs = model.host, model.host.completed(model.inputs)
+    host = model.host
+    inputs = model.host.completed(model.inputs)
     if not model.has_term:
         raise InputError(
             "A snapshot needs USE_POPIII and USE_RELATIVE_VELOCITIES: turn both on in the model."
@@ -62,7 +64,8 @@ def take_snapshot(model: LiveSource) -> Snapshot:
         run = RunTables(host, inputs, model.spectrum(STOCK).spectra)
         tables, notes = mended(run)
         spectra = build(host, model.call, STOCK._replace(fast=False), mend=True)
-        signal, stock = export.signal(host, run.with_tables(**tables).inputs, spectra), spectra.Deltasq_T21
+        signal = export.signal(host, run.with_tables(**tables).inputs, spectra)
+        stock = spectra.Deltasq_T21
     signal = replace(signal, notes=(*notes, *impossible_ionisation(inputs.t21), *model.grid_notes))
     parameters = (model.keywords or {}) | model.zeus21_parameters()
     parameters |= {TERM: model.term} if model.term else {}
@@ -83,7 +86,8 @@ def take_snapshot(model: LiveSource) -> Snapshot:
             why = f"This snapshot lacks the term {term!r} and those after it, as its run did. {error}"
             lacks = {need.name: why for need in needs if not getattr(signal, need.name)} | lacks
         else:
-            signal, lacks = replace(signal, **vars(groups)), {}
+            signal = replace(signal, **vars(groups))
+            lacks = {}
             pairs.append((signal.computed(Settings(term=term)).total, expected))
     for found, expected in pairs:
         allowed = _SNAPSHOT_ACCURACY * np.abs(expected).max(axis=1, keepdims=True)
@@ -138,7 +142,8 @@ def save_snapshot(
     >>> za.compare_model("coarse.npz").about["source"]
     'snapshot'
     """
-    given, path = requested(model, changes, host), as_path(path, WHAT_TO_WRITE)
+    given = requested(model, changes, host)
+    path = as_path(path, WHAT_TO_WRITE)
     if isinstance(given, WithoutZeus21):
         raise missing()
     if isinstance(given, SnapshotFile):

@@ -49,7 +49,8 @@ def parameters_of(
     document: Document, catalogue: Catalogue, skip: Collection[str] = (), _open: tuple[Path, ...] = ()
 ) -> dict[str, Value]:
     """The parameters of `document` on top of those of its `base`. Keys in `skip` are not parameters."""
-    base, inherited = document.data.get("base"), _STARTING_POINT
+    base = document.data.get("base")
+    inherited = _STARTING_POINT
     if base is not None:
         if callable(base) or isinstance(base, tuple):
             raise InputError(

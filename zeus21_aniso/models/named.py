@@ -52,9 +52,12 @@ class NamedModel(Model):
     kind = "parameters"
 
     def __init__(self, model: PathLike | Document, changes: Parameters, host: Host) -> None:
-        self.name, self.host, self.catalogue = _name(model), host, Catalogue.of(host)
+        self.name = _name(model)
+        self.host = host
+        self.catalogue = Catalogue.of(host)
         self.parameters = load_model(model, changes, self.catalogue)
-        self.changes, self.pipeline = overrides(changes, self.catalogue), Pipeline(host)
+        self.changes = overrides(changes, self.catalogue)
+        self.pipeline = Pipeline(host)
         self.where = f"In the model '{self.name}'"
 
     def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> NamedSource:
@@ -63,7 +66,8 @@ class NamedModel(Model):
         return _run(self.pipeline, parameters, fast, report)
 
     def varied(self, names: Iterable[str]) -> list[Varied]:
-        found, cosmological = [], self.host.parameter_groups["cosmo"]
+        found = []
+        cosmological = self.host.parameter_groups["cosmo"]
         for name, given, _ in self.catalogue.names((name, VARYING) for name in names):
             plain = name.removeprefix(LOG10)
             default = self.catalogue.defaults[plain]
@@ -112,7 +116,9 @@ class SnapshotFile(Model):
     """A model that is a snapshot file, whose parameters cannot be changed."""
 
     def __init__(self, path: Path, changes: Parameters) -> None:
-        self.path, self.name, self.given = path, str(path), changes
+        self.path = path
+        self.name = str(path)
+        self.given = changes
 
     def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> StoredSource:
         if not fast:
@@ -138,7 +144,9 @@ class WithoutZeus21(SnapshotFile):
     kind = "parameters"
 
     def __init__(self, model: PathLike | Document, changes: Parameters) -> None:
-        self.model, self.name, self.changes = model, _name(model), changes
+        self.model = model
+        self.name = _name(model)
+        self.changes = changes
 
     def _stored(self) -> StoredSource:
         snapshots = {name: load_snapshot(name) for name in NAMED}

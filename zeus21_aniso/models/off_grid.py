@@ -15,12 +15,9 @@ from ..errors import HostError, ModelError
 from ..settings import Settings
 from .sources import Source
 
-# For more wavenumbers than the first number, a term on shells is computed on a fixed lattice, and splined.
-# The lattice has the second number of points for each unit of ln k, which leaves 2e-5 of the term's peak.
-_MOST_WAVENUMBERS, _PER_E_FOLD = 800, 64
+_MOST_WAVENUMBERS = 800  # for more, a term on shells is computed on a fixed lattice, and splined
+_PER_E_FOLD = 64  # the lattice's points for each unit of ln k, which leave 2e-5 of the term's peak
 _REACH = 1.5  # a mode may lie above the model's largest k by this factor, along the spline's tangent
-
-
 _ABOVE = "help(zeus21_aniso.power) gives the size of that error, and how to reach further."
 
 
@@ -40,7 +37,8 @@ def _term_on_shells(source: Source, settings: Settings, z: Array, k: Array) -> C
         nodes = np.exp(np.arange(low - 4, high + 5) / _PER_E_FOLD)
         term = source.term_at(settings, nodes)
         return term._replace(velocity=interpolate(source.z, nodes, term.velocity, z, k))
-    term, redshifts = source.term_at(settings, nodes), np.unique(z)
+    term = source.term_at(settings, nodes)
+    redshifts = np.unique(z)
     rows = along(source.z, term.velocity, redshifts, axis=0)
     return term._replace(velocity=rows[np.searchsorted(redshifts, z), np.searchsorted(nodes, k)])
 
@@ -64,12 +62,14 @@ def power_at(source: Source, settings: Settings, points: Points, alone: bool = F
     lowest, highest = source.k[[0, -1]]
     larger = f" {LARGER_K}" if np.any(k > highest) else ""
     check_within("k", np.array([0, _REACH * highest]), k, f"Ask for a k in that range, in 1/Mpc.{larger}")
-    grid, scale = source.spectrum(settings, with_term=False), np.ones(())
+    grid = source.spectrum(settings, with_term=False)
+    scale = np.ones(())
     if alone and grid.hidden:
         raise HostError(f"{grid.hidden} Undo that edit to get the velocity term alone.")
     on_shells = settings.step.on_shells and source.has_term and k.size > 0
     if on_shells and grid.hidden:  # the term cannot be computed apart, so the whole spectrum is splined
-        grid, on_shells = source.spectrum(settings), False
+        grid = source.spectrum(settings)
+        on_shells = False
     if alpha is not None:
         k, mu, scale = true_modes(k, grid.mu if mu is None else mu, alpha)
         if k.max() > _REACH * highest:

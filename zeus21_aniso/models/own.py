@@ -37,7 +37,9 @@ class ArgumentsModel(Model):
                 f"The arguments of Power_Spectra are fixed, so {', '.join(map(str, changes))} cannot be "
                 "changed. Give the function that makes them as the model."
             )
-        self.args, self.keywords, self.host = tuple(args), keywords, host
+        self.args = tuple(args)
+        self.keywords = keywords
+        self.host = host
 
     def spectra(self, fast: bool = True, report: Progress = silent, /, **changes: Any) -> LiveSource:
         return self.source(fast, report)
@@ -69,7 +71,9 @@ class FunctionModel(Model):
     def __init__(
         self, function: Callable[..., Any], keywords: dict[str, Any], changes: dict[str, Any], host: HostLike
     ) -> None:
-        self.function, self.keywords, self.host = function, keywords, host
+        self.function = function
+        self.keywords = keywords
+        self.host = host
         self.name = function_name(function)
         try:
             signature = inspect.signature(function)
@@ -123,7 +127,8 @@ class FunctionModel(Model):
         return model.source(fast, report, record)
 
     def varied(self, names: Iterable[str]) -> list[Varied]:
-        names, found = list(names), []
+        names = list(names)
+        found = []
         self._check_names(names, self.values, VARYING)
         for name in names:
             if names.count(name) > 1:

@@ -202,7 +202,8 @@ class Catalogue:
                 raise InputError(f"{where}: {name} must be a logarithm, such as -2.5, not {str(value)[:20]}.")
             self.value(*linear(name, value), where)
             return float(value)
-        value, default = python_number(value), self.defaults[name]
+        value = python_number(value)
+        default = self.defaults[name]
         says_none = value is None or (isinstance(value, str) and value.lower() in _NONE)
         if says_none and (default is None or (name in _NUMBER_OR_WORD and value != "")):
             return None

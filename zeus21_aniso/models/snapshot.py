@@ -70,7 +70,8 @@ class Snapshot(Guarded):
 
     def save(self, path: PathLike) -> None:
         """Write the snapshot to `path`."""
-        arrays, lacks = {name: getattr(self.signal, name) for name in _axes(Signal)}, {}
+        arrays = {name: getattr(self.signal, name) for name in _axes(Signal)}
+        lacks = {}
         for need in GROUPS:
             if group := getattr(self.signal, need.name):
                 arrays |= {need.prefix + name: array for name, array in vars(group).items()}

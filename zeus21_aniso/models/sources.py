@@ -152,11 +152,17 @@ class LiveSource(Source):
         flag: bool | None = None,
         keywords: dict[str, Any] | None = None,
     ) -> None:
-        self.host, self.call, self.fast, self.report, self.keywords = host, call, fast, report, keywords
+        self.host = host
+        self.call = call
+        self.fast = fast
+        self.report = report
+        self.keywords = keywords
         self.inputs = inputs = host.inputs(call)
         if cause := negative_efficiency(inputs.astro):
             raise ModelError(cause)
-        self.z, self.k, self.P_density = np.array(inputs.t21.zintegral), np.array(inputs.k), inputs.P_density
+        self.z = np.array(inputs.t21.zintegral)
+        self.k = np.array(inputs.k)
+        self.P_density = inputs.P_density
         self.has_term = not inputs.switched_off
         self.h = getattr(inputs.cosmo, "h_fid", None)
         self.grid_notes = [_COARSE] * bool(inputs.user.precisionboost < 0.5)
@@ -189,8 +195,10 @@ class LiveSource(Source):
 
     def _compute(self, settings: Settings, with_term: bool) -> Computed:
         self.report(f"Computing the power spectrum: {settings.mode}, {settings.term}")
-        spectra, t21 = self._build(self.call, settings, with_term), self.inputs.t21
-        info, is_split = spectra.aniso, self.has_term and not spectra.aniso.no_velocity_term
+        spectra = self._build(self.call, settings, with_term)
+        t21 = self.inputs.t21
+        info = spectra.aniso
+        is_split = self.has_term and not spectra.aniso.no_velocity_term
         if not np.isfinite(spectra.Deltasq_T21).all():
             raise ModelError(f"{_NOT_FINITE} {self._remedy(info.notes)}")
         return Computed(
@@ -265,8 +273,13 @@ class StoredSource(Source):
         mode = snapshot.provenance.get("xi_U")
         flag = None if mode is None else mode != "isotropic"
         super().__init__(term or snapshot.provenance["parameters"].get(TERM), flag)
-        self.snapshot, self.signal, self.name, self.bundled = snapshot, snapshot.signal, name, bundled
-        self.z, self.k, self.P_density = self.signal.z, self.signal.k, self.signal.P_density
+        self.snapshot = snapshot
+        self.signal = snapshot.signal
+        self.name = name
+        self.bundled = bundled
+        self.z = self.signal.z
+        self.k = self.signal.k
+        self.P_density = self.signal.P_density
         self.h = snapshot.resolved.get("h_fid")
 
     def _compute(self, settings: Settings, with_term: bool) -> Computed:

@@ -23,7 +23,8 @@ def box_figure(
 
     `slices` holds the speed, and then T21 at each z. `spectra` holds "z" (z, 1) and the spectra (z, k).
     """
-    figure, redshifts = new_figure(9, 6.6), spectra["z"].ravel()
+    figure = new_figure(9, 6.6)
+    redshifts = spectra["z"].ravel()
     parts: Any = figure.subfigures(2, height_ratios=(1.1, 1))
     upper, lower = parts
     titles = [f"$z$ = {z:.1f}, {'before' if z > z_heating else 'after'} heating begins" for z in redshifts]
@@ -42,7 +43,8 @@ def box_figure(
         for name, (label, colour, line) in _TERMS.items():
             if name in spectra:
                 axes.plot(k, spectra[name][row], line, color=colour, label=label)
-        power, error = spectra["power"][row], spectra["error"][row]
+        power = spectra["power"][row]
+        error = spectra["error"][row]
         axes.errorbar(k, power, error, fmt="ko", markersize=3, label="the box")
         axes.set_ylim(0, None)
         k_axis(axes)

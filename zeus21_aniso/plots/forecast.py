@@ -98,7 +98,8 @@ def forecast_figure(
     `spectra` holds Δ²21 (bin,) of the fitted spectrum and then of any others to draw beside it. `skies` holds
     each sky's difference (bin,) from stock Zeus21, or whatever else `what` names.
     """
-    figure, (z, k, sigma, _) = None, binned
+    figure = None
+    z, k, sigma, _ = binned
     if ax is not None:
         panels = given_axes(ax, tuple(range(1, len(skies) + 1)))
         if len(panels) > 1:

@@ -42,7 +42,8 @@ def scan_figure(names: Sequence[str], rows: Sequence[Mapping[str, Any]], against
         axes.set_visible(False)
     panels[0].set_yscale("symlog", linthresh=1 if size.min(initial=0) < 0 else 0.01, linscale=0.3)
     panels[0].yaxis.set_major_formatter("{x:+g}")
-    low, high = size.min(initial=1), size.max(initial=-1 if size.min(initial=0) < 0 else _LEVELS[-1])
+    low = size.min(initial=1)
+    high = size.max(initial=-1 if size.min(initial=0) < 0 else _LEVELS[-1])
     panels[0].set_ylim(min(low / 1.5, low * 1.5), max(high / 1.5, high * 1.5))
     figure.supylabel(f"largest change against {against} [%]", fontsize=10)
     title = f"{len(good)} models shown, {len(rows) - len(good)} with no value. Dashed: 1% and 5%."

@@ -49,7 +49,9 @@ def xi_U_figure(table: Columns, couplings: Sequence[float]) -> Figure:
 def simulation_figure(table: Columns, chi2: Mapping[str, float]) -> Figure:
     figure = Figure(figsize=(5.6, 7))
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=(1.6, 1, 1))
-    k, measured, error = table["k"], table["measured"], table["error"]
+    k = table["k"]
+    measured = table["measured"]
+    error = table["error"]
     points = {"fmt": "o", "color": "black", "markersize": 3, "capsize": 2}
     top.errorbar(k, measured, error, **points, label="simulation")
     worst = max(chi2, key=lambda mode: chi2[mode])

@@ -63,7 +63,8 @@ def _compare(
     ours = series_sum(thin, name, clamped, np.full(len(sample.r), _GAIN))[0]
     scales = mean_products(thin, name)
 
-    before, call = _state(thin), call.with_inputs(run.inputs, thin.inputs)
+    before = _state(thin)
+    call = call.with_inputs(run.inputs, thin.inputs)
     if xi_eta is None or mode == "isotropic":
         call(thin.spectra)
     else:

@@ -65,7 +65,8 @@ def construct(
     finally:
         del spectra.aniso
 
-    label, used_loops = run.mode, run.engines.get("III") != "series"
+    label = run.mode
+    used_loops = run.engines.get("III") != "series"
     if run.settings != settings:
         asked = f"xi_U='{requested}'" if run.mode != requested else f"velocity_term='{settings.term}'"
         notes = [

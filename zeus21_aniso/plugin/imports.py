@@ -25,7 +25,8 @@ class Watcher:
     """
 
     def __init__(self, imported: Callable[[ModuleType], None], retire: Callable[[], None]) -> None:
-        self.imported, self.retire = imported, retire
+        self.imported = imported
+        self.retire = retire
 
     def watch(self, on: bool) -> None:
         others = [finder for finder in sys.meta_path if finder is not self]
@@ -45,7 +46,8 @@ class _Loader:
     """Wraps a module's loader, to call `imported` afterwards. The module itself sees only the real loader."""
 
     def __init__(self, loader: Any, imported: Callable[[ModuleType], None]) -> None:
-        self._loader, self._imported = loader, imported
+        self._loader = loader
+        self._imported = imported
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._loader, name)

@@ -87,7 +87,8 @@ def _split(args: tuple[Any, ...]) -> tuple[list[Any], Any, Any]:
 def _sample(xi_eta: Components, fit1: Any, fit2: Any, *more: Any) -> list[Array]:
     """Return the same elements of each broadcast argument: a random few, and the one with the largest ξ_η."""
     arrays = np.broadcast_arrays(*xi_eta, *fit1, *fit2, *more)
-    mean, size = xi_eta.mean, arrays[0].size
+    mean = xi_eta.mean
+    size = arrays[0].size
     picks = np.unravel_index(np.random.default_rng(0).integers(size, size=_SAMPLES), arrays[0].shape)
     largest = np.unravel_index(np.argmax(mean), np.shape(mean))
     place = (0,) * (arrays[0].ndim - len(largest)) + largest
@@ -131,7 +132,8 @@ def run_with_components(run: RunTables, call: Call, xi_eta: Components) -> None:
 
     Zeus21's own kernel is also run, to check that replacing it drops no edit.
     """
-    slots, calls = run.host.component_slots(run.inputs), 0
+    slots = run.host.component_slots(run.inputs)
+    calls = 0
 
     def kernel(theirs: Any, /, *args: Any, **more: Any) -> Array:
         nonlocal calls

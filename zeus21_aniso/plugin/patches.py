@@ -121,7 +121,8 @@ def _stoppable(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:
             is_astro = _running and COUNTED in getattr(value, "__dict__", ())
             return stack.enter_context(finite_iterations(value)) if is_astro else value
 
-        init(self, *map(given, args), **{name: given(value) for name, value in kwargs.items()})
+        keywords = {name: given(value) for name, value in kwargs.items()}
+        init(self, *map(given, args), **keywords)
 
 
 def _global_signal(init: Any, self: Any, /, *args: Any, **kwargs: Any) -> None:

@@ -74,9 +74,15 @@ class Run:
         with_term: bool = True,
         mend: bool = False,
     ) -> None:
-        self.host, self.spectra, self.inputs, self.with_term = host, spectra, inputs, with_term
-        self.settings, self.mode, self.fast = settings, settings.mode, settings.fast
-        self.on_shells, self.mend = settings.step.on_shells, mend or settings.fast
+        self.host = host
+        self.spectra = spectra
+        self.inputs = inputs
+        self.with_term = with_term
+        self.settings = settings
+        self.mode = settings.mode
+        self.fast = settings.fast
+        self.on_shells = settings.step.on_shells
+        self.mend = mend or settings.fast
         self.mended: dict[bytes, dict[str, Array]] = {}  # by a digest of the tables that they replace
         # The user may have put methods on this one object, which the series would pass over.
         self.overridden = {name for name in (*SUMS.values(), KERNEL) if name in vars(spectra)}
@@ -142,7 +148,8 @@ class Run:
             self._term_by_series(run, call)
             returned = self._by_loops(run, call, self.mode)
         if self.term is not None:
-            r, result = run.inputs.r, vars(self.spectra)
+            r = run.inputs.r
+            result = vars(self.spectra)
             self.pop_iii = {channels: to_power(r, result[name]) for channels, name in _POP_III.items()}
         return returned
 
@@ -152,7 +159,8 @@ class Run:
         Only the channels x_α and T_X are handed to Zeus21 here. `set_velocity_term` adds the gas's response.
         `whole` holds Zeus21's own tables, of which `run` may have left out some shells.
         """
-        r, k = run.inputs.r, run.inputs.k
+        r = run.inputs.r
+        k = run.inputs.k
         if self.with_term:
             inputs = VelocityReader(self.host, whole).read(self.settings.step.needs)
             self.term = velocity_term(inputs, self.settings, k)
@@ -172,15 +180,18 @@ class Run:
         except NotCovered:  # the sum is one that our tests cover, and only this model is beyond the series
             pass
 
-        result, on_spheres = vars(self.spectra), dict.fromkeys(CHANNELS, 0.0)
+        result = vars(self.spectra)
+        on_spheres = dict.fromkeys(CHANNELS, 0.0)
         if not self._by_series(run, "III", call, xi_eta):
             # Zeus21's loops cannot leave their own velocity term out, so it is computed alone and subtracted.
-            mode, still = "isotropic" if note else self.mode, run.without_density()
+            mode = "isotropic" if note else self.mode
+            still = run.without_density()
             self._by_loops(still, call.with_inputs(run.inputs, still.inputs), mode)
             on_spheres = {channels: result[name] for channels, name in _POP_III.items()}
             self._by_loops(run, call, mode)
         for channels, name in _POP_III.items():
-            mixed, power = result[name] - on_spheres[channels], self.term.power[CHANNELS[channels]]
+            mixed = result[name] - on_spheres[channels]
+            power = self.term.power[CHANNELS[channels]]
             result[name] = self.transform.with_power(mixed, r, k, power)
             self.pop_iii[channels] = to_power(r, mixed) + power
         return _SUCCESS
@@ -199,7 +210,8 @@ class Run:
 
     def _by_series(self, run: RunTables, name: str, call: Call, xi_eta: SmoothedComponents | None) -> bool:
         """Do the sum `name` with the series, if `fast` is set and `_check` passes. Returns whether it did."""
-        on_shells, r = name == "III" and self.on_shells, run.inputs.r
+        on_shells = name == "III" and self.on_shells
+        r = run.inputs.r
         if self.fast:
             try:
                 if not on_shells:  # `_pop_iii_on_shells` has already checked, as it must for either engine
@@ -229,7 +241,8 @@ class Run:
 
         If the series cannot reproduce this Zeus21's sum, record the reason in `why_no_term` instead.
         """
-        r, k = run.inputs.r, run.inputs.k
+        r = run.inputs.r
+        k = run.inputs.k
         try:
             xi_eta = self._smoothed(run, self.mode)
             self._check(run, "III", call, xi_eta)
@@ -244,11 +257,13 @@ class Run:
         If an edit to Zeus21 hides the velocity term, the attribute is NaN and the reason is returned.
         Otherwise the result is "". `has_term` is False if Pop III stars or relative velocities are off.
         """
-        t21, k = self.inputs.t21, self.inputs.k
+        t21 = self.inputs.t21
+        k = self.inputs.k
         vars(self.spectra)[VELOCITY] = np.full((len(t21.zintegral), len(k)), np.nan if has_term else 0.0)
         if self.term is None:
             return self.why_no_term if has_term else ""
-        has_gas, stale = GAS in self.settings.step.needs, []
+        has_gas = GAS in self.settings.step.needs
+        stale = []
         try:
             response = total_power.response(self.spectra, t21, self.pop_iii)
             term = vars(self.spectra)[VELOCITY] = self.term.Deltasq(response)

@@ -23,7 +23,8 @@ _COARSE = 1e-2
 
 def sorted_spectrum(k: ArrayLike, P_v: ArrayLike, h: float | None = None) -> tuple[Array, Array]:
     """The table in order of k, with exact repeats dropped. Raises if it is not a spectrum."""
-    k, P_v = finite("k", k, "1/Mpc", h), finite("P_v", P_v, None)
+    k = finite("k", k, "1/Mpc", h)
+    P_v = finite("P_v", P_v, None)
     if k.ndim != 1 or k.shape != P_v.shape:
         raise InputError(
             f"k and P_v must be 1-D and of one length; their shapes are {k.shape} and {P_v.shape}."
@@ -55,7 +56,8 @@ def _interpolate(k: Array, P_v: Array, at: Array) -> Array:
     The spline is quintic in ln k. If the table is short, or has a long step that would make that spline
     swing, it is cubic in k.
     """
-    values, known = k**2 * (P_v / P_v.max()), k > 0
+    values = k**2 * (P_v / P_v.max())
+    known = k > 0
     in_log = known.sum() > 5 and np.diff(np.log(k[known])).max() < _LONG_STEP
     result = np.empty_like(at)
     # The interval from k = 0 is always cubic in k.
@@ -149,7 +151,8 @@ def velocity_correlations(k: ArrayLike, P_v: ArrayLike, r: ArrayLike) -> tuple[A
 def correlations(k: Array, P_v: Array, r: Array) -> tuple[Array, Array]:
     """`velocity_correlations` for a sorted table, with no checks."""
     # Cells of equal width in ln k, with edges on both ends of the table: the midpoint rule.
-    span, pad = np.log(k[-1] / _lowest(k)), np.log(_PADDING)
+    span = np.log(k[-1] / _lowest(k))
+    pad = np.log(_PADDING)
     cells = max(int(_POINTS * span / (span + 2 * pad)), _POINTS // 16)
     step = span / cells
     margin = min(int(pad / step), 8 * _POINTS)
@@ -160,11 +163,13 @@ def correlations(k: Array, P_v: Array, r: Array) -> tuple[Array, Array]:
 
     near = r * k[-1] < _NEAR
     curvature = np.sum(variance * inside**2) * np.where(near, r, 0) ** 2 / 10
-    moments, padded = [], np.pad(variance / inside**3, margin)
+    moments = []
+    padded = np.pad(variance / inside**3, margin)
     for order in (0, 2):
         radii, values = fftlog.apply(mcfit.SphericalBessel, grid, padded, nu=order, q=1)
         spline = CubicSpline(np.log(radii), values * np.sqrt(np.pi / 2) / step)
         moments.append(np.where(r < radii[-1], spline(np.log(np.clip(r, radii[0], radii[-1]))), 0))
     j0, j2 = moments
-    para, perp = np.where(near, 1 - 3 * curvature, j0 - 2 * j2), np.where(near, 1 - curvature, j0 + j2)
+    para = np.where(near, 1 - 3 * curvature, j0 - 2 * j2)
+    perp = np.where(near, 1 - curvature, j0 + j2)
     return np.clip(para, -1, 1), np.clip(perp, -1, 1)

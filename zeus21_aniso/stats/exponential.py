@@ -98,7 +98,8 @@ def coupling(lambda1: ArrayLike, lambda2: ArrayLike) -> Array:
     >>> float(za.coupling(0.5, 0.5))
     0.25
     """
-    first, second = _rate("lambda1", lambda1), _rate("lambda2", lambda2)
+    first = _rate("lambda1", lambda1)
+    second = _rate("lambda2", lambda2)
     return first / (0.5 + first) * (second / (0.5 + second))
 
 

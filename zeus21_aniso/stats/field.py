@@ -21,7 +21,8 @@ class Box:
     """`cells`³ points in a cube of side `length` (Mpc), with power measured between `edges` (1/Mpc)."""
 
     def __init__(self, cells: int, length: float, edges: Array) -> None:
-        self.cells, self.length = cells, length
+        self.cells = cells
+        self.length = length
         full, half = (2 * np.pi * freq(cells, length / cells) for freq in (fft.fftfreq, fft.rfftfreq))
         self._axes = np.meshgrid(full, full, half, indexing="ij", sparse=True)
         self._k = np.sqrt(sum(axis**2 for axis in self._axes))
@@ -82,7 +83,8 @@ class Box:
         direction = rng.standard_normal((3, emitters))
         cell = self.length / self.cells
         place = direction * (rng.uniform(inner, outer, emitters) / np.linalg.norm(direction, axis=0) / cell)
-        corner, shape = np.floor(place).astype(int), (self.cells,) * 3
+        corner = np.floor(place).astype(int)
+        shape = (self.cells,) * 3
         weights = np.zeros(self.cells**3)
         for step in product((0, 1), repeat=3):
             nearby = corner + np.array(step)[:, None]
@@ -97,7 +99,8 @@ class Box:
         ⟨U⟩ is measured over all realisations, and its error moves every bin. So the rows are jackknife
         pseudo-values: their mean is the power, and their scatter includes that error.
         """
-        spectra, means = [], []
+        spectra = []
+        means = []
         for Y in self.speeds(P_v, seeds):
             modes = [fft.rfftn(np.exp(np.float32(-lam) * Y)) / self.cells**3 for lam, _ in sources]
             means.append([float(U[0, 0, 0].real) for U in modes])
@@ -107,7 +110,8 @@ class Box:
         def power(cross: Array, mean: Array) -> Array:
             return np.einsum("...abk,...a,...b->...k", cross, 1 / mean, 1 / mean) * self.length**3
 
-        n, parts = len(means), (np.array(spectra), np.array(means))
+        n = len(means)
+        parts = (np.array(spectra), np.array(means))
         whole = power(*(part.mean(axis=0) for part in parts))
         return n * whole - (n - 1) * power(*((part.sum(axis=0) - part) / (n - 1) for part in parts))
 

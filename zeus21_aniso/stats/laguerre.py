@@ -26,7 +26,8 @@ _TOLERANCE = 1e-5  # the allowed error of the series, as a share of the variance
 _QUADRATURE = 1e-8  # the allowed relative error of the mean and the variance
 _ZERO_MEAN = 1e-4  # a mean below this share of ⟨|f|⟩ counts as zero
 _ORDERS = 4096
-_MAX_PANELS, _MAX_ROUNDS = 20_000, 200
+_MAX_PANELS = 20_000
+_MAX_ROUNDS = 200
 
 # The edges of the quadrature's panels in v/v̄, close enough for the polynomial of the highest order. Each
 # panel's nodes include both its ends, so that a step in f cannot hide between two panels.
@@ -102,7 +103,8 @@ def _quadrature(functions: dict[str, Function]) -> tuple[Array, Array, Array]:
         split = errors[worst] > max(errors[worst].max() / 100, 1 / len(v))
         low, middle, high = v[split][:, [0, len(_NODES) // 2, -1]].T
         new_v, new_values = sample(np.append(low, middle), np.append(middle, high))
-        v, values = np.vstack([v[~split], new_v]), np.hstack([values[:, ~split], new_values])
+        v = np.vstack([v[~split], new_v])
+        values = np.hstack([values[:, ~split], new_values])
 
     if not settled:
         Y = v[errors[worst].argmax(), 0] ** 2
@@ -122,10 +124,13 @@ def _quadrature(functions: dict[str, Function]) -> tuple[Array, Array, Array]:
 
 def polynomials(Y: Array) -> Iterator[Array]:
     """L_m^(1/2)(Y/2)/√b_m for m = 1, 2, …, which are orthonormal over the Maxwellian."""
-    before, now, x = np.zeros_like(Y), np.ones_like(Y), Y / 2
+    before = np.zeros_like(Y)
+    now = np.ones_like(Y)
+    x = Y / 2
     for m in range(1, _ORDERS + 1):
         following = (2 * m - 0.5 - x) * now - np.sqrt((m - 1) * (m - 0.5)) * before
-        before, now = now, following / np.sqrt(m * (m + 0.5))
+        before = now
+        now = following / np.sqrt(m * (m + 0.5))
         yield now
 
 
@@ -144,7 +149,10 @@ def series(f: Function, para: Array, perp: Array, g: Function | None = None) -> 
     left = covariance.diagonal()
     rounding = np.finfo(float).eps * left  # a variance that is left over cannot be known to be smaller
     variance = float(np.sqrt(left[0] * left[-1]))
-    xi, c, h, b = np.zeros_like(para), np.ones_like(para), np.ones_like(para), 1.0
+    xi = np.zeros_like(para)
+    c = np.ones_like(para)
+    h = np.ones_like(para)
+    b = 1.0
     apart = (para < 1) | (perp < 1)
     weighted = contrast * weight
     for m, polynomial in enumerate(polynomials(Y), start=1):

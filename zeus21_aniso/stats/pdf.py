@@ -21,7 +21,8 @@ from .exponential import coefficient
 # Tanh-sinh nodes: they crowd towards μ = 0 and 1, where the integrand is sharp as |ρ| → 1.
 _STEP = 1 / 40
 _T = _STEP * np.arange(-128, 129)
-_MU, _ONE_MINUS_MU = expit(np.pi * np.sinh(_T)), expit(-np.pi * np.sinh(_T))
+_MU = expit(np.pi * np.sinh(_T))
+_ONE_MINUS_MU = expit(-np.pi * np.sinh(_T))
 _WEIGHT = _STEP * np.pi * np.cosh(_T) * _MU * _ONE_MINUS_MU
 _POINTS_AT_ONCE = 256
 
@@ -111,7 +112,8 @@ def joint_pdf(X1: ArrayLike, X2: ArrayLike, rho_para: ArrayLike, rho_perp: Array
     rhos = _below_one("rho_para", rho_para), _below_one("rho_perp", rho_perp)
     arguments = np.broadcast_arrays(_speed("X1", X1), _speed("X2", X2), *rhos)
     columns = [argument.reshape(-1, 1) for argument in arguments]
-    along, across = _MU**2, _ONE_MINUS_MU * (1 + _MU)
+    along = _MU**2
+    across = _ONE_MINUS_MU * (1 + _MU)
     density = np.empty(arguments[0].size)
     for start in range(0, density.size, _POINTS_AT_ONCE):
         block = slice(start, start + _POINTS_AT_ONCE)
@@ -159,7 +161,8 @@ def sample_joint(
     para, perp = np.broadcast_arrays(coefficient("rho_para", rho_para), coefficient("rho_perp", rho_perp))
     generator = np.random.default_rng(rng)
     shape = para.shape if size is None else np.broadcast_shapes(size, para.shape)
-    X1, X2 = np.zeros(shape), np.zeros(shape)
+    X1 = np.zeros(shape)
+    X2 = np.zeros(shape)
     for rho in (para, perp, perp):
         first, other = generator.standard_normal((2, *shape))
         X1 += first**2

@@ -96,7 +96,8 @@ def relative_velocity_spectrum(
     """
     given = zip(CLASS_NAMES, (omegab, omegac, h_fid, As, ns, tau_fid), strict=True)
     cosmology = {name: one_number(f"The cosmology's {name}", value) for name, value in given}
-    k_max, z = one_number("k_max", k_max, "1/Mpc"), None if z is None else one_number("z", z)
+    k_max = one_number("k_max", k_max, "1/Mpc")
+    z = None if z is None else one_number("z", z)
     if min(*cosmology.values(), k_max) <= 0:
         raise InputError("omegab, omegac, h_fid, As, ns, tau_fid and k_max must all be positive.")
     if z is not None and not 0 <= z <= 12000:

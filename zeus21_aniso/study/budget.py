@@ -244,7 +244,8 @@ class Budget(Report):
         """
         from ..plots.budget import budget_figure  # Matplotlib is slow to import, and chains do not need it
 
-        ks, row = in_range(self.k), int(np.abs(self.z - self.peak("shell_window").z).argmin())
+        ks = in_range(self.k)
+        row = int(np.abs(self.z - self.peak("shell_window").z).argmin())
         power = {step: values[row, ks] for step, values in self.power.items()}
         steps = list(enumerate(self._steps, 1))
         effects = {f"{n}. {LABELS[step]}": self.effect(step)[:, ks] for n, step in steps}
@@ -254,8 +255,10 @@ class Budget(Report):
 
 def _grid_error(model: LiveSource, other: Source, second: float) -> GridError:
     """Return the grid's error in `model`, from `other`, the same model at the precisionboost `second`."""
-    first, stock = model.inputs.user.precisionboost, model.power(STOCK)
-    z, k = model.z[:, None], model.k
+    first = model.inputs.user.precisionboost
+    stock = model.power(STOCK)
+    z = model.z[:, None]
+    k = model.k
     again = interpolate(other.z, other.k, other.power(STOCK), z, k)
     limit = (second * again - first * stock) / (second - first)
     error = np.where(within(other.z, z) & within(other.k, k), fraction(stock - limit, limit), np.nan)
@@ -320,7 +323,9 @@ def budget(
     >>> print(f"{value:+.0%} at z = {z:.1f}")
     -46% at z = 18.7
     """
-    given, report, finer = requested(model, changes, host), steps(progress), None
+    given = requested(model, changes, host)
+    report = steps(progress)
+    finer = None
     if grid_error is not False:
         finer = given.refined(None if grid_error is True else one_number("grid_error", grid_error))
     source = given.spectra(True, report)

@@ -247,7 +247,8 @@ class Comparison(Report):
 
     def _sections(self) -> list[Section]:
         """Return the table, with a row for each redshift in `shown`."""
-        changes, rows = [self._shown_change(mode) for mode in self._corrected], []
+        changes = [self._shown_change(mode) for mode in self._corrected]
+        rows = []
         for z in self.z[self.shown]:
             peaks = (self._largest(change, z) for change in changes)
             rows.append([f"{z:.3f}", *(cell for p in peaks for cell in (percent(p.value), f"{p.k:.5f}"))])
@@ -328,7 +329,8 @@ def comparison_of(source: Source, term: str = "tophat") -> Comparison:
     found = evaluated(source.spectrum, cases, required=("exact", "isotropic"))
     source.is_handed_out = True
     spectra = {mode: item.spectra for mode, item in found.items() if item.spectra is not None}
-    power, stock = {mode: item.total for mode, item in found.items()}, source.spectrum(STOCK)
+    power = {mode: item.total for mode, item in found.items()}
+    stock = source.spectrum(STOCK)
     about = source.about(*found.values(), stock) | {"velocity_term": term}
     return Comparison(source.z, source.k, power, found.reasons, about, spectra, stock.total)
 

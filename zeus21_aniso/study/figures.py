@@ -21,7 +21,8 @@ _R = np.geomspace(1, 1000, 301)  # Mpc; r = 0 is left out, because ξ_U diverges
 def _xi_U_table(para: Array, perp: Array) -> dict[str, Array]:
     table = {"r": _R}
     for K in COUPLINGS:
-        exact, isotropic = xi_U(para, perp, K), xi_U_isotropic(para, perp, K)
+        exact = xi_U(para, perp, K)
+        isotropic = xi_U_isotropic(para, perp, K)
         table |= {
             f"exact_K{K:g}": exact,
             f"isotropic_K{K:g}": isotropic,

@@ -38,7 +38,10 @@ def global_signal(
     """Give Zeus21's mean 21-cm brightness temperature, T21avg, for a model at your own redshifts.
 
     Neither ξ_U nor the velocity term changes it. For a name or a TOML file that `power` or a forecast has
-    just run with the same parameters, Zeus21 does not run again. A function is always called afresh.
+    just run with the same parameters, an unedited Zeus21 does not run again. A function is called afresh.
+
+    Zeus21's own grid leaves an error of up to about 5 mK in "paper", which falls as 1/precisionboost. That
+    figure is extrapolated from precisionboost 1.2 and 3. On zeus21_hack, lower dlogzint_target as well.
 
     Parameters
     ----------

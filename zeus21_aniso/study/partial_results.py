@@ -37,7 +37,8 @@ def evaluated(
     A case that is refused is left out, and its reason is kept. If that case is `required`, the error is
     raised.
     """
-    values, reasons = {}, {}
+    values = {}
+    reasons = {}
     # The required cases come first, so that an error in one wastes no time.
     for name in sorted(cases, key=lambda name: name not in required):
         try:

@@ -51,7 +51,8 @@ def near_zero(power: Array) -> np.ndarray:
     That is where it has both signs within one step of the grid, or is under a tenth of what it reaches within
     two steps on both sides, along either axis.
     """
-    found, size = binary_dilation(power < 0) & binary_dilation(power > 0), np.abs(power)
+    found = binary_dilation(power < 0) & binary_dilation(power > 0)
+    size = np.abs(power)
     for axis in (0, 1):
         padded = np.moveaxis(np.pad(size, [(2, 2) if i == axis else (0, 0) for i in (0, 1)], "edge"), axis, 0)
         sides = np.minimum(np.maximum(padded[:-4], padded[1:-3]), np.maximum(padded[3:-1], padded[4:]))

@@ -19,7 +19,8 @@ from ..models.request import ModelLike, requested
 from ..progress import steps
 from ..settings import Choice, check_flag
 
-_BYTES_A_POINT, _BYTES_A_REDSHIFT = 300, 60_000  # at the peak, as measured with an angle for each point
+_BYTES_A_POINT = 300  # at the peak, as measured with an angle for each point
+_BYTES_A_REDSHIFT = 100_000
 
 
 def _check_size(z: Any, k: Any, mu: Any) -> None:
@@ -61,9 +62,10 @@ def power(
     """Compute the 21-cm power spectrum of a model at your own redshifts and wavenumbers.
 
     The call is the same for every version of Zeus21, and does not need `enable`, so it suits a likelihood
-    that runs in a pool's workers. For a named model, CLASS runs once for a cosmology in each process. The two
-    bundled models need no Zeus21. A telescope measures means over bins, and not values at points: to fit
-    its data, use `Forecast.evaluate`, or apply its own window to this function.
+    that runs in a pool's workers. For a named model, CLASS runs once for a cosmology in each process, and
+    calls in a row with the same parameters share one run of an unedited Zeus21. The two bundled models need
+    no Zeus21. A telescope measures means over bins, and not values at points: to fit its data, use
+    `Forecast.evaluate`, or apply its own window to this function.
 
     Parameters
     ----------
@@ -123,6 +125,12 @@ def power(
     in k (at most 7%). A spline of the velocity term can miss its oscillations by 3% of the total power. A
     higher precisionboost reduces these errors. Where the spline would dip below zero between two points of
     the grid that are not negative, the result is zero.
+
+    Below the grid's smallest k, P is held constant. Above its largest, 1.469 /Mpc for "paper", the spline goes
+    on along its tangent. Against a model that reaches further, that adds an error of up to 0.5% at 1.15 times
+    that k, and 2% at 1.5 times. It is far larger where the power falls towards zero, as for "paper" near
+    z = 14. To reach further, use precisionboost 1.3, which ends at 1.857 /Mpc, or lower Rs_min if your Zeus21
+    has it.
 
     Examples
     --------

@@ -21,7 +21,9 @@ class Section(NamedTuple):
 
 def percent(change: float) -> str:
     """Format `change` as a signed percentage with two decimals, or with more if it is below 0.1%."""
-    digits = 2 if abs(change) >= 1e-3 or not change else min(-1 - math.floor(math.log10(abs(change))), 8)
+    digits = 2
+    if 0 < abs(change) < 1e-3:
+        digits = min(-1 - math.floor(math.log10(abs(change))), 8)
     return f"{change:+.{digits}%}"
 
 

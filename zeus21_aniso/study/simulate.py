@@ -36,9 +36,10 @@ from .report import Report, Section, absent
 
 NO_DENSITY = "The box has no density: the relative velocity is its only fluctuation."
 _COMPARED = (0.02, 0.25)  # 1/Mpc
-_LEAST_CELLS, _BINS = 16, 32
-# A box with a smaller share of the velocity's variance is refused, or gets a notice.
-_REFUSED, _NOTICED = 0.4, 0.9
+_LEAST_CELLS = 16
+_BINS = 32
+_REFUSED = 0.4  # a box with a smaller share of the velocity's variance is refused
+_NOTICED = 0.9  # a box with a smaller share gets a notice
 # The default redshifts, as multiples of the redshift at which the gas is coldest.
 _AROUND_HEATING = np.array([0.7, 0.9, 1.2])
 _BYTES = 290  # peak bytes for each cell, down to z = 5; each box of T21 that is kept adds 12
@@ -262,7 +263,8 @@ def simulate(
     ([14.0, 24.0], (2, 48, 48, 48))
     """
     cells = _whole("cells", cells, _LEAST_CELLS)
-    seed, workers = _whole("seed", seed, 0), _whole("workers", workers, 1)
+    seed = _whole("seed", seed, 0)
+    workers = _whole("workers", workers, 1)
     if one_number("side", side, "Mpc", h=1.0) <= 0:
         raise InputError(f"side must be one positive length in Mpc, not {side!r}.")
     wanted = None if z is None else finite("z", z).ravel()
@@ -297,7 +299,8 @@ def simulate(
         T21 = evolve(inputs, box, speed, rows.tolist(), workers, bar)
         power = np.array([binned_power(box, field) for field in T21])
 
-    kept, (k, modes) = source.z[rows], np.unique(box.k, return_inverse=True)
+    kept = source.z[rows]
+    k, modes = np.unique(box.k, return_inverse=True)
 
     def in_bins(settings: Settings) -> Computed:
         term = power_at(source, settings, Points(kept[:, None], k.clip(*source.k[[0, -1]])), alone=True)
@@ -305,7 +308,8 @@ def simulate(
         return term._replace(total=np.array([box.average(row[modes]) for row in inside]))
 
     found = evaluated(in_bins, STOCK_AND_FULL, ())
-    terms, own = found.mapped(lambda term: term.total), Computed(power, power, is_frozen=bool(inputs.frozen))
+    terms = found.mapped(lambda term: term.total)
+    own = Computed(power, power, is_frozen=bool(inputs.frozen))
     about = source.about(own, *found.values())
     about |= {"cells": cells, "side": side, "seed": seed, "z_heating": z_heating}
     about["variance_held"] = variance_held(inputs, box)

@@ -33,8 +33,11 @@ CELL = 8.0  # Mpc; also the scale on which the velocity spectrum is cut off, so 
 LAMBDA = 1.0
 EDGES = np.linspace(0.01, 0.11, 9)  # 1/Mpc
 SIGNIFICANCE = 1e-3
-SHELL_CELLS, SHELL_LENGTH, SHELL_CUT = 128, 1280.0, 16.0  # Mpc
-SHELL_RADII, SHELL_LAMBDAS = np.array([30.0, 60.0, 120.0]), np.array([0.4, 1.0, 0.7])
+SHELL_CELLS = 128
+SHELL_LENGTH = 1280.0  # Mpc
+SHELL_CUT = 16.0  # Mpc
+SHELL_RADII = np.array([30.0, 60.0, 120.0])
+SHELL_LAMBDAS = np.array([0.4, 1.0, 0.7])
 SHELL_EDGES = np.linspace(0.01, 0.07, 9)
 _MIN_CELLS, _MAX_CELLS = 96, 1024
 _MAX_REALISATIONS = 1000
@@ -75,7 +78,8 @@ class Verification:
         lines += ["".join(f"{value:12.5g}" for value in row) for row in zip(*columns.values(), strict=True)]
         for mode in self.predicted:
             verdict = "fits" if self.fits(mode) else "does not fit"
-            chi2, p = self.chi2(mode), self.p_value(mode)
+            chi2 = self.chi2(mode)
+            p = self.p_value(mode)
             lines.append(f"{mode:>9}: chi2 = {chi2:.1f} in {len(self.k)} bins, p = {p:.2g}: {verdict}")
         return lines
 
@@ -103,11 +107,13 @@ def _velocity_spectrum(cut: float) -> PowerOfK:
 
 
 def _on_shells(seeds: Seeds, rng: np.random.Generator) -> Verification:
-    P_v, box = _velocity_spectrum(SHELL_CUT), Box(SHELL_CELLS, SHELL_LENGTH, SHELL_EDGES)
+    P_v = _velocity_spectrum(SHELL_CUT)
+    box = Box(SHELL_CELLS, SHELL_LENGTH, SHELL_EDGES)
     emitters = [box.shell(radius / np.sqrt(2), radius * np.sqrt(2), rng) for radius in SHELL_RADII]
     samples = box.measure_sum(P_v, list(zip(SHELL_LAMBDAS, emitters, strict=True)), seeds)
 
-    k_v, (k, modes) = np.geomspace(1e-4, 0.5, 4000), np.unique(box.k.round(12), return_inverse=True)
+    k_v = np.geomspace(1e-4, 0.5, 4000)
+    k, modes = np.unique(box.k.round(12), return_inverse=True)
     ones = np.ones((1, len(SHELL_RADII)))
     shells = Shells(SHELL_RADII, ones, ones, np.array([ones, SHELL_LAMBDAS * ones, 0 * ones, 0 * ones]))
     inputs = VelocityInputs(
@@ -126,7 +132,8 @@ def _on_shells(seeds: Seeds, rng: np.random.Generator) -> Verification:
 
 
 def _predicted(P_v: PowerOfK, box: Box, mode: str) -> Array:
-    k_v, r = np.geomspace(1e-4, 1.0, 4000), np.geomspace(1e-3, 1e6, 8192)
+    k_v = np.geomspace(1e-4, 1.0, 4000)
+    r = np.geomspace(1e-3, 1e6, 8192)
     spectra = eta_spectra(r, Components(*velocity_correlations(k_v, P_v(k_v), r)))
     components = spectra.on_grid(mode, spectra.k, spectra.signed.mean)
     resolved = spectra.k < 8 / CELL  # beyond this the spectra are rounding noise, which a mask would rectify
@@ -153,7 +160,8 @@ def verify(cells: int = 256, realisations: int = 24, seed: int = 0, *, progress:
     check_fits(0.6e9 + 44 * cells**3, f"A box of {cells}³ cells", "Use fewer cells.")
     if seed < 0:
         raise InputError(f"The seed must be 0 or more, not {seed}.")
-    P_v, box = _velocity_spectrum(CELL), Box(cells, CELL * cells, EDGES)
+    P_v = _velocity_spectrum(CELL)
+    box = Box(cells, CELL * cells, EDGES)
     sequence = np.random.SeedSequence(seed)
 
     def seeds(what: str, boxes: int) -> Seeds:

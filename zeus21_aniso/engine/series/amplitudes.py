@@ -25,7 +25,9 @@ class Amplitudes:
     def __init__(
         self, source: Population, bands: Bands, tables: CoefficientTables, limits: Array, kappa_unit: float
     ) -> None:
-        self._bands, self._n, self._j = bands, tables.n, tables.j
+        self._bands = bands
+        self._n = tables.n
+        self._j = tables.j
         mean = np.where(source.mean > 0, source.mean, 1)
         emission = np.stack([source.lyman.T / mean[0], source.xray.T], axis=1)  # (R, channel, z)
         self._heating = source.heating / mean[1]  # (z,)
@@ -61,10 +63,12 @@ class Amplitudes:
         The first axis runs over the bands, then over each band's polynomials, then over its wanted terms.
         """
         count = wanted.sum(axis=0) @ self._bands.widths[: wanted.shape[1]]
-        values, start = np.empty(count * 2 * len(self._heating)), 0
+        values = np.empty(count * 2 * len(self._heating))
+        start = 0
         for band, is_wanted in zip(self._bands.slices, wanted.T, strict=False):
             part = self._density[band].take(self._n[terms[is_wanted]], 1)
             part *= self._moments[band].take(self._j[terms[is_wanted]], 1)
-            part, start = part.reshape(len(part), -1), start + part.size
+            part = part.reshape(len(part), -1)
+            start += part.size
             np.dot(polynomials(len(part)), part, out=values[start - part.size : start].reshape(part.shape))
         return self._heated(values.reshape(count, 2, len(self._heating)))

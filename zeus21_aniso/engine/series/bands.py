@@ -72,7 +72,8 @@ class Bands:
 
     def _largest(self, table: Array) -> Array:
         """Return the largest |table| (pair, r) in each pair of bands. Raises if `table` is not symmetric."""
-        largest, skew = [], 0.0
+        largest = []
+        skew = 0.0
         for outer, inner in map(self.radii, range(len(self.outer))):
             largest.append(np.abs(table[outer, inner]).max(axis=(0, 1)))
             skew = max(skew, np.abs(table[outer, inner] - table[inner, outer].swapaxes(0, 1)).max())

@@ -19,7 +19,9 @@ class NotCovered(Exception):
 def density_factors(alpha: Array, beta: Array, orders: int) -> Array:
     """u_n = √n! a_n for n below `orders`, where Σ a_n tⁿ = exp(αt + βt²)."""
     u = np.empty((max(orders, 2), *np.shape(alpha)))
-    u[0], u[1], is_quadratic = 1, alpha, np.any(beta)
+    u[0] = 1
+    u[1] = alpha
+    is_quadratic = np.any(beta)
     for n in range(2, orders):
         u[n] = alpha * u[n - 1] / math.sqrt(n)
         if is_quadratic:
@@ -34,14 +36,17 @@ def density_orders(alpha: Array, beta: Array, xi: Array, weight: Array, allowed:
     two ends, and `xi` (pair, r) is the largest correlation.
     """
     with np.errstate(over="ignore", invalid="ignore"):
-        before, last, weight = np.ones_like(alpha), alpha, weight * xi
+        before = np.ones_like(alpha)
+        last = alpha
+        weight = weight * xi
         for n in range(2, MAX_DENSITY_ORDER):
             before, last = last, alpha * last / math.sqrt(n) + 2 * math.sqrt((n - 1) / n) * beta * before
             weight = weight * xi
             # Beyond order n, the recurrence gives u_(n+i) ≤ size·sⁱ.
             half = alpha / (2 * math.sqrt(n + 1))
             s = half + np.sqrt(half**2 + 2 * beta)
-            size, ratio = np.maximum(last, s * before).prod(axis=0), s.prod(axis=0)[:, None] * xi
+            size = np.maximum(last, s * before).prod(axis=0)
+            ratio = s.prod(axis=0)[:, None] * xi
             if ratio.max() < 1 and size @ np.sum(weight * ratio / (1 - ratio), axis=1) <= allowed:
                 return n + 1
     raise NotCovered(f"the density series does not converge in {MAX_DENSITY_ORDER} orders")
@@ -52,7 +57,9 @@ def velocity_terms(q: Array, weight: Array, allowed: float, most: int = MAX_VELO
 
     The terms stop once the remainder sums to at most `allowed`. With q = Kρ², they bound those of ξ_U.
     """
-    terms, term, largest = [], weight, q.max()
+    terms = []
+    term = weight
+    largest = q.max()
     for m in range(1, most + 1):
         term = term * q * ((m + 0.5) / m)
         step = (m + 1.5) / (m + 1)  # no later term is more than step·q times the one before

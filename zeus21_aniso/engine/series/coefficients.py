@@ -98,14 +98,16 @@ def _by_length(parts: list[Part], n: np.ndarray) -> Iterator[Block]:
 
 def _groups(terms: Terms) -> Iterator[Group]:
     """Yield the groups of `terms`, with no blocks yet. Each covers the radii at which its terms matter."""
-    bands, start = terms.bands, 0
+    bands = terms.bands
+    start = 0
     amplitudes = int(_GROUP / np.sqrt(bands.widths.sum()))
     reaches = 1 + np.max(terms.matters * bands.outer, axis=1)  # (term,) in bands
     while start < len(reaches):
         reach = reaches[start:].max()
         radii = bands.widths[:reach].sum()
         chosen = np.arange(start, min(start + 1 + amplitudes // radii, len(reaches)))
-        omitted, start = np.zeros((len(chosen), radii, radii), np.float32), start + len(chosen)
+        omitted = np.zeros((len(chosen), radii, radii), np.float32)
+        start = start + len(chosen)
         yield Group(chosen, [], omitted, np.zeros((len(chosen), reach, reach)))
 
 
@@ -119,7 +121,9 @@ class CoefficientTables:
     def __init__(
         self, terms: Terms, xi: Array, xi_eta: tuple[Array, ...], gain: Array, allowed: float
     ) -> None:
-        self.n, self.j, self.exponents = terms.n, terms.j, terms.exponents
+        self.n = terms.n
+        self.j = terms.j
+        self.exponents = terms.exponents
         # A fit to how the number of contributions near the threshold grows with the radii and the terms.
         self.threshold = 67 * allowed / (len(xi) * (len(terms.n) + 150) ** 1.5)
         amplitudes = terms.amplitudes[:, : 1 + terms.n.max(initial=0)]
@@ -143,8 +147,11 @@ class CoefficientTables:
         present = np.flatnonzero(factors.lengths[group.terms])
         if not len(present):
             return
-        terms, i, k = group.terms[present], bands.outer[pair], bands.inner[pair]
-        gain, (outer, inner) = gain[: factors.lengths[terms].max()], bands.radii(pair)
+        terms = group.terms[present]
+        i = bands.outer[pair]
+        k = bands.inner[pair]
+        gain = gain[: factors.lengths[terms].max()]
+        outer, inner = bands.radii(pair)
         shape = outer.stop - outer.start, inner.stop - inner.start
         table = factors.density[self.n[terms], : len(gain)]
         table *= factors.velocity[self.j[terms], : len(gain)]
@@ -165,7 +172,8 @@ class CoefficientTables:
         is_large = expected * SINGLE_ERROR > 1
         for dtype, is_stored in ((np.float64, is_large), (np.float32, (expected > 1) & ~is_large)):
             if len(rows := np.flatnonzero(is_stored)):
-                values, size = table.reshape(-1, len(gain)).take(rows, 0), sizes.take(rows)
+                values = table.reshape(-1, len(gain)).take(rows, 0)
+                size = sizes.take(rows)
                 values *= unit.take(rows)[:, None]
                 values = values.astype(dtype, copy=False)
                 length, rest = _cut_short(values, 0.3 * size / expected.take(rows), gain)

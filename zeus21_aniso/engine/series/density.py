@@ -28,14 +28,17 @@ def density_sums(source: Population, xi: Array, growth: Array, offset: Array | f
     α and β are the source's `linear` and `quadratic` (z', R), `xi` is (R, r) and `growth` is (z,).
     """
     unit = np.abs(xi).max(axis=1) + np.finfo(float).tiny
-    alpha, beta = source.linear * unit * growth.max(), source.quadratic * (unit * growth.max()) ** 2
+    alpha = source.linear * unit * growth.max()
+    beta = source.quadratic * (unit * growth.max()) ** 2
     sizes = (np.abs(part[np.isfinite(part)]).max(initial=0) for part in (alpha, beta))
     orders = _orders(*sizes)
     if np.any(np.minimum(alpha, 0) + np.minimum(beta, 0) < -_MAX_NEGATIVE_EXPONENT):
         raise NotCovered("the series for the nonlinear density alternates too strongly")
 
-    xi, growth = xi / unit[:, None], (growth / growth.max())[:, None, None]
-    before, last = np.ones_like(alpha), alpha
+    xi = xi / unit[:, None]
+    growth = (growth / growth.max())[:, None, None]
+    before = np.ones_like(alpha)
+    last = alpha
     excess = np.expm1(offset)
     total = source.channels(excess * before) @ np.ones_like(xi)
     total += growth * (source.channels(excess * last) @ xi)

@@ -38,7 +38,9 @@ class Exponents:
         x = np.cos(np.linspace(0, np.pi, int(30 + 16 * math.sqrt(len(sizes)))))
         rest = (low + (1 - low) * (1 + x[:, None]) / 2) ** np.arange(1, len(sizes) + 1)
         rest[np.abs(rest) < 1e-100] = 0  # subnormal numbers are slow
-        pivots, rows, errors = [], [], [np.ones(len(sizes))]
+        pivots = []
+        rows = []
+        errors = [np.ones(len(sizes))]
         while errors[-1] @ sizes > _ROUNDING * sizes.sum():
             order = np.argmax(errors[-1] * sizes)
             point = np.argmax(np.abs(rest[:, order]))
@@ -57,7 +59,8 @@ class Exponents:
         That is, Σ_m sizes[m]·|error of x^m| ≤ tolerance, unless rounding sets a higher floor.
         """
         count = np.argmax(np.append(self._errors[:-1] @ sizes <= tolerance, True))
-        pivots, rows = self._pivots[:count], self._rows[:count]
+        pivots = self._pivots[:count]
+        rows = self._rows[:count]
         return pivots + 1, solve_triangular(rows[:, pivots], rows) if count else rows
 
 

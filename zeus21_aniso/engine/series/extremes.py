@@ -57,14 +57,16 @@ class Extremes(NamedTuple):
 
     @classmethod
     def of(cls, a: Population, b: Population, bands: Bands) -> "Extremes":
-        kappa, rho2 = (a.mixture[1], b.mixture[1]), bands.rho2.max()
+        kappa = (a.mixture[1], b.mixture[1])
+        rho2 = bands.rho2.max()
         q = rho2 * np.abs(kappa[0]).max() * np.abs(kappa[1]).max()
         if q >= 1:
             raise NotCovered(f"the velocity series does not converge (|Kρ²| may reach {q:.4f})")
         K, low = 0.0, 0.0
         if q:
             # A κ of 0 adds nothing to any power, so the powers need not be fitted down to it.
-            K, least = rounded_up(max(q, 1e-3)) / rho2, [end[end != 0].min() for end in kappa]
+            K = rounded_up(max(q, 1e-3)) / rho2
+            least = [end[end != 0].min() for end in kappa]
             low = -1 if min(least) < 0 else 1 - 1 / math.floor(1 / max(1 - math.prod(least) / K, 0.2))
         first = Largest.of(a, bands)
         return cls(first, first if b is a else Largest.of(b, bands), K, low)

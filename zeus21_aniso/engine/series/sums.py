@@ -79,8 +79,10 @@ def _add(total: Array, block: Block, rows: np.ndarray, place: np.ndarray, column
     `place` maps the index of an amplitude to its row in `columns`.
     """
     values = block.values.take(rows, 0).astype(columns[0].dtype, copy=False)
-    first, second = place[block.first[rows]], place[block.second[rows]]
-    products, alone = _products(columns, first, second), np.count_nonzero(block.alone[rows])
+    first = place[block.first[rows]]
+    second = place[block.second[rows]]
+    products = _products(columns, first, second)
+    alone = np.count_nonzero(block.alone[rows])
     for part, chosen in zip(total, (slice(alone), slice(alone, None)), strict=True):
         if len(values[chosen]):
             part[: values.shape[1]] += values[chosen].T @ products[chosen]
@@ -161,7 +163,8 @@ def split_sums(
     Rows that depend on input that is not finite are NaN. Raises `NotCovered` if the bound cannot be met.
     Without `velocity_alone`, part 0 is left at zero.
     """
-    same, velocities = b is a, xi_eta or ()
+    same = b is a
+    velocities = xi_eta or ()
     a, spoilt_a = a.finite_part()
     b, spoilt_b = (a, spoilt_a) if same else b.finite_part()
     cosmology = digest(xi, *velocities, gain)

@@ -48,7 +48,8 @@ class Terms:
     def __init__(
         self, bands: Bands, extremes: Extremes, gain: Array, tolerance: float, velocity_alone: bool
     ) -> None:
-        self.bands, self.K = bands, extremes.K
+        self.bands = bands
+        self.K = extremes.K
         orders = extremes.density_orders(bands, gain, _DENSITY * tolerance)
         self.amplitudes = a, b = np.array([extremes.a.amplitude(orders), extremes.b.amplitude(orders)])
         both = a[:, bands.outer] * b[:, bands.inner] + a[:, bands.inner] * b[:, bands.outer]
@@ -58,7 +59,8 @@ class Terms:
         # (n, pair, r): the most that a term adds, over the size of its c_m
         self._density = both[..., None] * bands.xi ** np.arange(orders)[:, None, None] * gain
 
-        self.exponents, velocity = np.zeros(1, dtype=int), np.ones((1, *bands.xi.shape))
+        self.exponents = np.zeros(1, dtype=int)
+        velocity = np.ones((1, *bands.xi.shape))
         if self.K:
             ranked, count = _exponents(round(self.K * bands.rho2.max(), 14), extremes.low)
             c = np.cumprod(self.K * bands.rho2[..., None] * (1 + 0.5 / np.arange(1, count + 1)), axis=-1)
@@ -82,10 +84,14 @@ class Terms:
         recurrence, h is the m-th term of (1 − Kρ∥²)^(−1/2), and c that of its product with 1/(1 − Kρ⊥²).
         """
         tables = np.ones((len(self.exponents), para.size))
-        radii, para, perp = para.shape[1], para.ravel(), perp.ravel()
+        radii = para.shape[1]
+        para = para.ravel()
+        perp = perp.ravel()
         for start in range(0, para.size, _ENTRIES_AT_ONCE):
             part = slice(start, start + _ENTRIES_AT_ONCE)
-            along, across, count = para[part], perp[part], orders[start // radii :].max()
+            along = para[part]
+            across = perp[part]
+            count = orders[start // radii :].max()
             c = np.empty((count + 1, len(along)))
             c[0] = h = np.ones(len(along))
             for m in range(1, count + 1):

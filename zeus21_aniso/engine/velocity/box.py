@@ -29,7 +29,8 @@ _SPEEDS, _FLUXES = 2048, 32  # points of the table in which cells look their rat
 _CELLS_AT_ONCE = 2**16  # so that a slab stays in the processor's cache
 # Newton's method stops when the rms of its correction is this fraction of the field's; the error that remains
 # is ten times smaller.
-_CONVERGED, _MOST_ITERATIONS = 0.01, 50
+_CONVERGED = 0.01
+_MOST_ITERATIONS = 50
 
 
 def _nodes(z: Array, top: int, spacing: float) -> np.ndarray:
@@ -51,10 +52,12 @@ class _Cells:
         self, inputs: VelocityInputs, box: Box, speed: np.ndarray, each: Map, spacing: float
     ) -> None:
         assert inputs.shells and inputs.feedback and inputs.gas
-        self.shells, self.feedback = inputs.shells, inputs.feedback
+        self.shells = inputs.shells
+        self.feedback = inputs.feedback
         self.gas = inputs.gas
         self.rates = rates_in_cells(inputs, box)
-        self.shape, self.map = speed.shape, each
+        self.shape = speed.shape
+        self.map = each
         self.nodes = _nodes(self.feedback.z, len(self.gas.T_cmb) - 1, spacing)
         self.history: list[np.ndarray] = []  # the modes of the fractional change of the rate, at each node
         self.ions, self.heat = np.zeros((2, *self.shape), np.float32)  # summed over the steps so far
@@ -98,7 +101,8 @@ class _Cells:
         """Return the modes of the rate's fractional change. `light` (x, y, z) is that of the LW flux."""
         floor, ceiling = self.rates.fluxes[[0, -1]]
         flux = np.log1p(np.maximum(light, np.float32(np.expm1(floor)), out=light), out=light)
-        low, high = float(flux.min()), float(flux.max()) + 1e-4
+        low = float(flux.min())
+        high = float(flux.max()) + 1e-4
         if high > ceiling:
             raise ModelError(
                 f"A cell's Lyman-Werner flux is {np.exp(high):.0f} times the mean, beyond the table of its "
@@ -126,8 +130,10 @@ class _Cells:
 
         The nearest shells make the LW flux depend on this node's own rate, so Newton's method is used.
         """
-        kernel, node = self.kernel(row, self.rates.light[row]), len(self.history)
-        earlier, own = self.seen(kernel), kernel[node].take(self.place)
+        kernel = self.kernel(row, self.rates.light[row])
+        node = len(self.history)
+        earlier = self.seen(kernel)
+        own = kernel[node].take(self.place)
         damping = (1 / (1 - self.kernel(row, self.feedback.gain[row])[node])).take(self.place)
         modes = self.history[-1] if node else np.zeros_like(earlier)
         if node > 1:
@@ -152,7 +158,8 @@ class _Cells:
         nodes.
         """
         gas = self.gas
-        ions, heat = gas.ions[:, row].tolist(), gas.heat[:, row].tolist()
+        ions = gas.ions[:, row].tolist()
+        heat = gas.heat[:, row].tolist()
         lyman = None if T21 is None else self.field(self.seen(self.kernel(row, self.shells.lyman[row])))
 
         def step(slab: slice) -> None:
@@ -189,8 +196,11 @@ def evolve(
     wanted = dict(zip(rows, T21, strict=True))
     with ThreadPoolExecutor(workers) as pool, fft.set_workers(workers):
         cells = _Cells(inputs, box, speed, pool.map if workers > 1 else map, spacing)
-        z, top, nodes = cells.feedback.z, len(cells.gas.T_cmb) - 1, cells.nodes
-        above, before = top + 1, None
+        z = cells.feedback.z
+        top = len(cells.gas.T_cmb) - 1
+        nodes = cells.nodes
+        above = top + 1
+        before = None
         for node in progress(nodes[: 1 + np.count_nonzero(nodes > min(rows))].tolist()):
             cells.form_stars(node)
             if node <= top:
@@ -198,5 +208,6 @@ def evolve(
                 for row in range(above - 1, node - 1, -1):
                     share = 0 if row == node else float((z[row] - z[node]) / (z[above] - z[node]))
                     cells.step_gas(row, now, now if before is None else before, share, wanted.get(row))
-                above, before = node, now
+                above = node
+                before = now
     return T21

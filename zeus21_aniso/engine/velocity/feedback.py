@@ -70,7 +70,8 @@ def response_fields(feedback: Feedback, W: Array, M: Array, emission: Array) -> 
     where G is Σ_R g W with each shell shared between its two nearest z'. Light comes from earlier times, so
     we solve from the highest z downwards. The nearest shells put D(k, z) itself on the right-hand side.
     """
-    g, redshifts = feedback.gain, M.shape[1]
+    g = feedback.gain
+    redshifts = M.shape[1]
     held = np.minimum(np.arange(len(g)), redshifts - 1)
     D = (g * M[:, held] @ W).swapaxes(0, 1).copy()  # (z, field, k): at first, only the part from M
     # The light sums D over the shells as G does, with the emission in place of g. So g is one more channel.

@@ -24,7 +24,9 @@ def fitted_sources(inputs: VelocityInputs, window: Array, C: OrderSpectra) -> So
     Cutting the series short changes Δ² by at most `TOLERANCE` times the two mean emissions. The Lyman-Werner
     response acts on that error as on the term itself, and so damps it on large scales.
     """
-    shells, feedback, near = inputs.table(SHELLS), inputs.feedback, np.s_[..., : len(window)]
+    shells = inputs.table(SHELLS)
+    feedback = inputs.feedback
+    near = np.s_[..., : len(window)]
     emits = (shells.lyman[near] != 0) | (shells.xray[near] != 0)
     if feedback is not None:
         emits |= feedback.gain[: len(emits)] != 0
@@ -32,12 +34,14 @@ def fitted_sources(inputs: VelocityInputs, window: Array, C: OrderSpectra) -> So
     if (failed := failed_fits(shells.fit[near]) & counts).any():
         raise UndefinedCorrelationError(fit_failure(inputs.z, failed))
     weight, kappa = velocity_mixture(np.where(counts, shells.fit[near], 0))
-    weight, kappa = np.where(counts, weight, 0), np.where(counts, kappa, 0)
+    weight = np.where(counts, weight, 0)
+    kappa = np.where(counts, kappa, 0)
 
     # The largest K and Σ|w| are rounded up, so that similar models share their few powers of κ.
     largest = np.abs(kappa).max() ** 2
     mixture = 2.0 ** np.ceil(np.log2(np.abs(weight).sum(axis=0).max(initial=1)) - 1e-9)
-    K, most = rounded_up(max(largest, 1e-3)), (mixture * np.abs(window).max(axis=0)) ** 2
+    K = rounded_up(max(largest, 1e-3))
+    most = (mixture * np.abs(window).max(axis=0)) ** 2
     try:
         if K >= 1:
             raise NotCovered

@@ -32,10 +32,12 @@ def _hirata(flux: Any, T_k: Any, depth: Any, T_cmb: Any) -> tuple[Any, Any]:
     y = 1 / T_k
     xi = (1e-7 * depth * y * y) ** (1 / 3)
     flux = flux / (1 + xi * (2.98394 + xi * (1.53583 + xi * 3.8528)))
-    x0, x1 = flux * (1 + y * (0.116 * y - 0.0632)), flux * y * (0.336 * y - 0.401)  # x_α = x0 + x1 u
+    x0 = flux * (1 + y * (0.116 * y - 0.0632))
+    x1 = flux * y * (0.336 * y - 0.401)  # x_α = x0 + x1 u
     c1 = _COLOUR * y
     c0 = y * (1 - c1)  # 1/T_c = c0 + c1 u
-    linear, constant = 1 + x0 * (1 - c1) - x1 * c0, 1 / T_cmb + x0 * c0
+    linear = 1 + x0 * (1 - c1) - x1 * c0
+    constant = 1 / T_cmb + x0 * c0
     u = 2 * constant / (linear + np.sqrt(linear**2 + 4 * x1 * (1 - c1) * constant))
     return x0 + x1 * u, c0 + c1 * u
 
@@ -73,11 +75,14 @@ class Gas(Stored):
 
         `x_alpha` is the local Lyman-α flux, expressed as the coupling that it would give at the mean S_α.
         """
-        flux, depth, T_cmb = x_alpha / self.S_alpha[row], self.depth[row] * (1 - x_e), self.T_cmb[row]
+        flux = x_alpha / self.S_alpha[row]
+        depth = self.depth[row] * (1 - x_e)
+        T_cmb = self.T_cmb[row]
         if self.iterated:
             coupling, inverse = _hirata(flux, T_k, depth, T_cmb)
         else:
-            coupling, inverse = flux * np.exp(-0.803 / (1e-6 * depth * T_k**2) ** (1 / 3)), 1 / T_k
+            coupling = flux * np.exp(-0.803 / (1e-6 * depth * T_k**2) ** (1 / 3))
+            inverse = 1 / T_k
         neutral = self.amplitude[row] * (1 - self.counts_x_e * x_e)
         return neutral * coupling / (1 + coupling) * (1 - T_cmb * inverse)
 

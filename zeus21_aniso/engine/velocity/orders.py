@@ -52,7 +52,9 @@ class OrderSpectra:
         squares = np.square(correlations(*sorted_spectrum(fine, velocity.at(fine)), _R))
         if mode == "isotropic":
             squares[:] = (squares[0] + 2 * squares[1]) / 3
-        self.k, self._para, self._perp = k, squares[0], squares[1]
+        self.k = k
+        self._para = squares[0]
+        self._perp = squares[1]
         self._blocks: list[Array] = []  # C_m of `_ORDERS_AT_ONCE` orders each, at k and then at `_PROBES`
         self._last = np.ones_like(_R), np.ones_like(_R)  # c_m(r) and h_m(r) of the last order so far
         self._lock = Lock()
@@ -60,7 +62,8 @@ class OrderSpectra:
 
     def _extend(self) -> None:
         c, h = self._last
-        rows, first = [], 1 + _ORDERS_AT_ONCE * len(self._blocks)
+        rows = []
+        first = 1 + _ORDERS_AT_ONCE * len(self._blocks)
         for m in range(first, first + _ORDERS_AT_ONCE):
             c, h = next_coefficient(m, c, h, self._para, self._perp)
             rows.append(c)

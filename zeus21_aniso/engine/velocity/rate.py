@@ -86,7 +86,8 @@ def rate_shapes(rates: Rates, rms: float) -> tuple[Array, Array]:
 
     The shapes are the principal components of the contrast f/⟨f⟩ − 1 over redshift, and ⟨φ_i φ_j⟩ = δ_ij.
     """
-    contrast, probability = _contrast(rates, rms), maxwellian()[1]
+    contrast = _contrast(rates, rms)
+    probability = maxwellian()[1]
     # Each redshift is scaled to an rms of 1, so that all count alike. Without feedback only rounding is left.
     size = np.sqrt(contrast**2 @ probability)  # (z_lw,)
     u = contrast / np.where(size > 1e-9, size, np.inf)[:, None]
@@ -95,7 +96,8 @@ def rate_shapes(rates: Rates, rms: float) -> tuple[Array, Array]:
     lam, e = np.linalg.eigh(u * probability @ u.T)  # the least important j come first
     lost = np.cumsum(lam * e**2, axis=1)  # (z_lw, j): the variance of u in all shapes up to j
     kept = lost.max(axis=0) > SHAPE_TOLERANCE**2
-    root_lam, e = np.sqrt(lam[kept])[:, None], e[:, kept].T
+    root_lam = np.sqrt(lam[kept])[:, None]
+    e = e[:, kept].T
     return root_lam * e * size, e @ u / root_lam
 
 

@@ -30,7 +30,8 @@ class Shells(Stored):
 def shell_window(k: Array, radii: Array) -> Array:
     """Return each shell's window (R, k): sinc(kR), averaged over its thickness. `radii` are log-spaced."""
     half = np.sqrt(radii[1] / radii[0])
-    low, high = np.outer(radii / half, k), np.outer(radii * half, k)
+    low = np.outer(radii / half, k)
+    high = np.outer(radii * half, k)
     return (sici(high)[0] - sici(low)[0]) / (high - low)
 
 

@@ -76,7 +76,9 @@ def transfer(inputs: VelocityInputs, window: Array, moments: Array) -> Array:
     The rate's fractional change is `moments` (field, z, R), seen through `window` (R, k). The Lyman-Werner
     feedback and the gas respond if `inputs` has them.
     """
-    shells, feedback, gas = inputs.shells, inputs.feedback, inputs.gas
+    shells = inputs.shells
+    feedback = inputs.feedback
+    gas = inputs.gas
     assert shells is not None
     emission = np.array([shells.lyman, shells.xray])[..., : len(window)]
     light = emission[:, None] * moments @ window

@@ -23,7 +23,9 @@ _PREPARED = {"xi": "_corrdNL", "redshift": "_zGreaterMatrix100", "radii": "_iRno
 
 class Hack(Main):
     api = "zeus21_hack"
-    signs, row, patch = "Cosmo_Parameters runs CLASS itself", "zeus21_hack", "zeus21_hack.patch"
+    signs = "Cosmo_Parameters runs CLASS itself"
+    row = "zeus21_hack"
+    patch = "zeus21_hack.patch"
     commits: ClassVar = {"a2753a8bac3e": "e7e6ef2"}
     cosmology_input = "Cosmo_Parameters"
     renamed: ClassVar = {
@@ -61,7 +63,8 @@ class Hack(Main):
             )
 
     def cosmology(self, groups: Groups, solve: Solve) -> Cosmology:
-        cls, user = self.named("Cosmo_Parameters"), self.named("User_Parameters")(**groups["user"])
+        cls = self.named("Cosmo_Parameters")
+        user = self.named("User_Parameters")(**groups["user"])
 
         def runclass(cosmo: Any) -> Any:
             return self.own_solver(solve(lambda: cls.runclass(cosmo)))
@@ -99,7 +102,8 @@ class Hack(Main):
         return inputs.cosmo.vcb_avg
 
     def pop_iii_integrand(self, pool: dict[str, Any]) -> Array:
-        integrand, usual = pool["t21"].SFRD_Init.SFRD_integrand, "cosmo astro halos masses z pop speed flux"
+        integrand = pool["t21"].SFRD_Init.SFRD_integrand
+        usual = "cosmo astro halos masses z pop speed flux"
         return self.call(integrand, usual, pool | {"pop": 3})
 
     def lw_flux(self, inputs: Inputs, z: Array, rate: Array) -> Array:

@@ -16,7 +16,9 @@ from ..speedups import with_globals
 
 class Main(Host):
     api = "main"
-    signs, row, patch = "it has Cosmo_Parameters_Input and runclass", "main", "main.patch"
+    signs = "it has Cosmo_Parameters_Input and runclass"
+    row = "main"
+    patch = "main.patch"
     commits: ClassVar[Mapping[str, str]] = {"23f3645d0cb7": "8e8bfad", "ddc7a8c3abad": "9f2d210"}
     builders: ClassVar[tuple[str, ...]] = (
         "User_Parameters",
@@ -91,7 +93,8 @@ class Main(Host):
     def arguments(self, c: Cosmology, groups: Groups) -> tuple[Any, ...]:
         astro = self.call(self.named("Astro_Parameters"), "user cosmo", vars(c), **groups["astro"])
         with finite_iterations(astro) as twin:
-            pool, usual = vars(c) | {"astro": twin}, "user cosmo solver astro halos"
+            pool = vars(c) | {"astro": twin}
+            usual = "user cosmo solver astro halos"
             t21 = self.call(self.signal_maker(), usual, pool, **groups["t21"])
         return c.user, c.cosmo, astro, c.solver, c.tables, t21
 

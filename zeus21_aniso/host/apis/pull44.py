@@ -20,7 +20,9 @@ _isotropic: Cache[tuple[Array, Array]] = Cache(4)
 
 
 class Pull44(Hack):
-    signs, row, patch = f"Cosmo_Parameters runs CLASS itself, and has its own {FLAG}", "pull request 44", ""
+    signs = f"Cosmo_Parameters runs CLASS itself, and has its own {FLAG}"
+    row = "pull request 44"
+    patch = ""
     commits: ClassVar = {"68bb16871ade": "ba86876"}
     eta_grids = ("k_eta", "k_eta_perp")
     tested: ClassVar = {
@@ -44,11 +46,13 @@ class Pull44(Hack):
         return _SLOTS if is_on else ()
 
     def completed(self, inputs: Inputs) -> Inputs:
-        tables, slots = inputs.tables, self.component_slots(inputs)
+        tables = inputs.tables
+        slots = self.component_slots(inputs)
         if not slots and hasattr(tables, "_PkEtaCF"):
             return inputs
         if hasattr(tables, "_PkEtaCF"):  # the flag was turned on after the cosmology was made
-            P_eta, xi_eta = tables._PkEtaCF, tables.xiEta_RR_CF
+            P_eta = tables._PkEtaCF
+            xi_eta = tables.xiEta_RR_CF
         else:
             P_eta, xi_eta = self._isotropic_tables(inputs)
         return viewed(inputs, tables={"_PkEtaCF": P_eta} | dict.fromkeys(("xiEta_RR_CF", *slots), xi_eta))

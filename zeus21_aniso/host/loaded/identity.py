@@ -108,7 +108,8 @@ class LoadedCode:
         return short_digest(repr((self._members(vars(cls)), [self._text(base) for base in cls.__bases__])))
 
     def _function(self, function: FunctionType) -> str:
-        code, inner = function.__code__, vars(function).get("__wrapped__")
+        code = function.__code__
+        inner = vars(function).get("__wrapped__")
         if bytecode.is_library(code.co_filename) and not self.owns(function.__globals__.get("__name__")):
             decorates = inner is not None and self.owns(function.__module__)
             return self._text(inner) if decorates else function.__name__

@@ -82,7 +82,8 @@ def background(inputs: Inputs) -> Array:
     H and the radial distance are from the tables that Zeus21 took from CLASS. The run of CLASS is asked only
     for numbers that it keeps after a clean-up: see `host/solver.py`.
     """
-    cosmo, solver = inputs.cosmo, inputs.solver
+    cosmo = inputs.cosmo
+    solver = inputs.solver
     try:
         tables = CubicSpline(cosmo._ztabinchi, [cosmo._Hztab, cosmo._chitab], axis=1)
         if (solver.Omega_m(), solver.Omega_Lambda()) != (cosmo.OmegaM, cosmo.OmegaL):

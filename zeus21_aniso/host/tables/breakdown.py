@@ -54,7 +54,8 @@ def pop_iii_shares(t21: Any) -> Array:
     xray = np.abs([t21.coeff2XzpRR_II * t21.coeff1Xzp[:, None], t21.coeff2XzpRR_III * t21.coeff1Xzp[:, None]])
     heating = np.abs([t21.coeff_Gammah_Tx_II, t21.coeff_Gammah_Tx_III])
     heat = np.sum(heating * from_above(xray.sum(axis=2), axis=1), axis=0)
-    per_light, per_heat = fraction(1, lyman.sum(axis=(0, 2))), fraction(heating[1], heat)
+    per_light = fraction(1, lyman.sum(axis=(0, 2)))
+    per_heat = fraction(heating[1], heat)
     return np.maximum(lyman[1] * per_light[:, None], xray[1] * per_heat[:, None])
 
 
@@ -69,7 +70,8 @@ def mended(run: RunTables) -> tuple[dict[str, Array], list[str]]:
     The second result holds a notice if stock Zeus21 differs. Raises `ModelError` if the sum blows up in any
     other shell.
     """
-    fit, small = run.velocity_fit, is_small(run.inputs)[: run.near]
+    fit = run.velocity_fit
+    small = is_small(run.inputs)[: run.near]
     share = pop_iii_shares(run.inputs.t21)[:, : run.near]
     dead = share < DEAD
     failed = failed_fits(fit) & bool(run.inputs.cosmo.USE_RELATIVE_VELOCITIES)
@@ -82,7 +84,8 @@ def mended(run: RunTables) -> tuple[dict[str, Array], list[str]]:
     if np.any(~dead & ~small & (share < _MINOR) & (variance > 1)):
         raise ModelError(_TOO_STEEP)
     is_idle = np.abs(fit[3]).max() < _IDLE_D and fit[0][np.isfinite(fit[0])].max(initial=0) < _IDLE_A
-    still, cut = dead | (failed & is_idle), (kept < 1) | (failed & small)
+    still = dead | (failed & is_idle)
+    cut = (kept < 1) | (failed & small)
     if not (still | cut).any():
         return {}, []
     notes = [] if variance[dead].sum() < _UNSEEN and not failed[still].any() else [_BLOWN_UP]
@@ -95,7 +98,8 @@ def fit_failure(run: RunTables) -> str:
     """Return where Zeus21's fit has failed in the shells of its sums and what to do, or "" if it has not."""
     if not (failed := failed_fits(run.velocity_fit)).any():
         return ""
-    z, shell_z = run.inputs.t21.zintegral, run.host.shell_redshifts(run.inputs, run.spectra)
+    z = run.inputs.t21.zintegral
+    shell_z = run.host.shell_redshifts(run.inputs, run.spectra)
     top = shell_z[:, : run.near][failed].max()
     # A higher zmin is a remedy only if it leaves a useful range, of 5 in z.
     higher = f" A zmin above {top + 0.1:.1f} avoids those redshifts." if top < z[-1] - 5 else ""

@@ -91,7 +91,9 @@ _windowed: Cache[bool] = Cache(8)
 
 def follows_spheres(inputs: Inputs) -> bool:
     """Whether the run's ξ_η is P_η seen through filled spheres, and nothing else."""
-    radii, k, P_eta = int(inputs.cosmo.indexmaxNL), inputs.k, inputs.tables._PkEtaCF
+    radii = int(inputs.cosmo.indexmaxNL)
+    k = inputs.k
+    P_eta = inputs.tables._PkEtaCF
     xi_eta = inputs.tables.xiEta_RR_CF[:radii, :radii]
 
     def compute() -> bool:
@@ -123,7 +125,8 @@ _tables: Cache[SmoothedComponents] = Cache(6)
 
 def component_tables(host: Host, inputs: Inputs, mode: str, radii: int) -> SmoothedComponents:
     """Return ξ_η,∥ and ξ_η,⊥ of `mode` for the first `radii` radii, smoothed as the run's own ξ_η was."""
-    xi_eta, start = inputs.tables.xiEta_RR_CF[:radii, :radii], int(inputs.cosmo.indexminNL)
+    xi_eta = inputs.tables.xiEta_RR_CF[:radii, :radii]
+    start = int(inputs.cosmo.indexminNL)
     spectra = component_spectra(host, inputs, mode)
 
     def split() -> Components:

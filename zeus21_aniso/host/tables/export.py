@@ -32,7 +32,9 @@ def signal(host: Host, inputs: Inputs, stock: Any) -> Signal:
     velocity = velocity_spectra(host, inputs)[0]
     source = RunTables(host, inputs, stock).sources("III")[0]
     response = inputs.t21.T21avg * np.array([stock._betaxa, stock._betaT])
-    xa, Tx, cross = stock._d_Pk_xa_nl_III, stock._d_Pk_Tx_nl_III, stock._d_Pk_xaTx_nl_III
+    xa = stock._d_Pk_xa_nl_III
+    Tx = stock._d_Pk_Tx_nl_III
+    cross = stock._d_Pk_xaTx_nl_III
     pop3 = Term(inputs.k, np.array([[xa, cross], [cross, Tx]])).by_response(response)
     return Signal(
         **vars(VelocityReader(host, inputs).read(())),

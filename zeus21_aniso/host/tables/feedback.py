@@ -36,7 +36,8 @@ def _horizon(host: Host, inputs: Inputs, z: Array) -> Array:
         fine = np.geomspace(nodes[0], nodes[-1], _PROBE_POINTS)
         chi = inputs.cosmo.chiofzint(fine)
         total, first, second = (host.lw_flux(inputs, fine, chi**power)[:-1] for power in range(3))
-        mean, variance = first / total - chi[:-1], second / total - (first / total) ** 2
+        mean = first / total - chi[:-1]
+        variance = second / total - (first / total) ** 2
         in_run = fine[:-1] <= inputs.t21.zintegral[-1]
         if not np.allclose(3 * variance[in_run], mean[in_run] ** 2, rtol=_CONVERGED, atol=0):
             raise FEEDBACK.refused("its LW flux does not weigh all distances equally out to a horizon")
@@ -48,7 +49,8 @@ def _horizon(host: Host, inputs: Inputs, z: Array) -> Array:
 
 def _pop_iii_share(host: Host, inputs: Inputs, rate: Array, z: Array) -> Array:
     """Return J_III / J (z,), the share of the LW flux that comes from Pop III stars."""
-    t21, flux = inputs.t21, inputs.t21.J21LW_interp_conv_avg
+    t21 = inputs.t21
+    flux = inputs.t21.J21LW_interp_conv_avg
     # Halved and doubled, so that the check below fails unless the flux is linear in the rate.
     pop_iii = 2 * host.lw_flux(inputs, flux.x, rate / 2)
     for ours, theirs in ((pop_iii, t21.J_21_LW_III), (flux.y, t21.J_21_LW_II + t21.J_21_LW_III)):
@@ -62,13 +64,18 @@ def _pop_iii_share(host: Host, inputs: Inputs, rate: Array, z: Array) -> Array:
 
 def lw_feedback(rate: PopIIIRate) -> tuple[Feedback, Array]:
     """Return the `Feedback` of the run behind `rate`, and `Rates.light`, each shell's share (z, R) of J."""
-    host, inputs = rate.host, rate.inputs
-    t21, cosmo, nodes = inputs.t21, inputs.cosmo, inputs.t21.J21LW_interp_conv_avg.x
+    host = rate.host
+    inputs = rate.inputs
+    t21 = inputs.t21
+    cosmo = inputs.cosmo
+    nodes = inputs.t21.J21LW_interp_conv_avg.x
     earlier = np.arange(np.log(t21.zintegral[-1]) + _EARLIER_STEP, np.log(0.9 * nodes[-1]), _EARLIER_STEP)
     z = np.append(t21.zintegral, np.exp(earlier))
-    distance, limit = cosmo.chiofzint(z)[:, None] + cosmo._Rtabsmoo, cosmo.chiofzint(nodes[-1])
+    distance = cosmo.chiofzint(z)[:, None] + cosmo._Rtabsmoo
+    limit = cosmo.chiofzint(nodes[-1])
     redshift = np.maximum(cosmo.zfofRint(np.minimum(distance, limit)), z[:, None])
-    sensitivity, light = rate.sensitivity(z), np.zeros_like(redshift)
+    sensitivity = rate.sensitivity(z)
+    light = np.zeros_like(redshift)
     if sensitivity.any():
         on_shells = np.where(distance < limit, CubicSpline(nodes, rate.mean)(redshift).clip(0), 0)
         light = shell_shares(on_shells, cosmo._Rtabsmoo, _horizon(host, inputs, z))

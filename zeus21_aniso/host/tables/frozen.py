@@ -41,8 +41,10 @@ def _same_variance(k: Array, ours: Array, theirs: Array) -> bool:
 
 def frozen_spectrum(host: Host, inputs: Inputs) -> FrozenSpectrum | None:
     """The frozen spectrum of the run's cosmology, or None if the run's spectrum is the user's own."""
-    (k, P_v, _), pars = host.velocity_spectrum(inputs), inputs.solver.pars
-    k, P_v = np.array(k, dtype=float), np.array(P_v, dtype=float)
+    k, P_v, _ = host.velocity_spectrum(inputs)
+    pars = inputs.solver.pars
+    k = np.array(k, dtype=float)
+    P_v = np.array(P_v, dtype=float)
     try:
         cosmology = {name: float(pars[name]) for name in CLASS_NAMES}
         unedited = from_transfer(cosmology, k, pars["theta_b"], pars["theta_c"])

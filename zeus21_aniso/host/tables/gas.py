@@ -13,8 +13,10 @@ _ITERATED = 2e-3  # Zeus21 stops iterating T_s when its changes at all redshifts
 
 def _read(host: Host, inputs: Inputs, iterated: bool) -> Gas:
     """Return the run's `Gas`, unchecked. `iterated` is whether Zeus21 has iterated the spin temperature."""
-    t21, z = inputs.t21, inputs.t21.zintegral
-    cooling, heat = (1 + z) ** 2, []
+    t21 = inputs.t21
+    z = inputs.t21.zintegral
+    cooling = (1 + z) ** 2
+    heat = []
     for name in ("II", "III"):
         flux = t21.coeff1Xzp * getattr(t21, f"coeff2XzpRR_{name}").sum(axis=1)
         heat.append(getattr(t21, f"coeff_Gammah_Tx_{name}") * flux / (cooling * t21._fheat))
@@ -44,7 +46,8 @@ def gas_of(host: Host, inputs: Inputs) -> Gas:
         # Where the coupling is weak at every redshift, Zeus21 does not start its iteration.
         for iterated in (True, False) if inputs.user.FLAG_WF_ITERATIVE else (False,):
             gas = _read(host, inputs, iterated)
-            x_e, T_k = gas.x_e, gas.T_k
+            x_e = gas.x_e
+            T_k = gas.T_k
             for ours, theirs, reason in (
                 (x_e, t21.xe_avg, "its x_e is not the sum of the relic one and what X-rays add"),
                 (x_e**gas.exponent, t21._fheat, "its heating fraction is not a power of x_e"),

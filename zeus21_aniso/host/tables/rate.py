@@ -68,15 +68,19 @@ class PopIIIRate:
     """SFRD_III of one run, at any redshift, speed and Lyman-Werner flux J."""
 
     def __init__(self, host: Host, inputs: Inputs) -> None:
-        self.host, self.inputs = host, inputs
-        t21, flux = inputs.t21, inputs.t21.J21LW_interp_conv_avg
+        self.host = host
+        self.inputs = inputs
+        t21 = inputs.t21
+        flux = inputs.t21.J21LW_interp_conv_avg
         self._share = pop_iii_shares(t21)[:, inputs.cosmo._Rtabsmoo < _FITTED_RADIUS].sum(axis=1)
         last = _last_halos.get((host.identity, digest(inputs.P_density)), list)
         for halos in filter(is_halos, _candidates(host, inputs, last)):
-            mean, expected = host.pop_iii_rate(inputs, halos, flux.x, flux), t21.SFRD_III_avg
+            mean = host.pop_iii_rate(inputs, halos, flux.x, flux)
+            expected = t21.SFRD_III_avg
             if agree(CubicSpline(flux.x, mean)(t21.zintegral), expected, 1e-6, 1e-12 * expected.max()):
                 last[:] = [halos]
-                self.halos, self.mean = halos, mean  # the mean rate is at the redshifts `flux.x`
+                self.halos = halos
+                self.mean = mean  # the mean rate is at the redshifts `flux.x`
                 return
         raise FEEDBACK.refused(
             "its Pop III integrand does not give this run's SFRD_III_avg with any HMF_interpolator",
@@ -101,8 +105,10 @@ class PopIIIRate:
     def sensitivity(self, z: Array) -> Array:
         """∂ ln SFRD_III / ∂ ln J (z,), at the mean speed. It is 0 where Pop III has died out."""
         steps = np.add.outer([-_WIDE_STEP, 0, _WIDE_STEP], [-_STEP, _STEP])
-        logs, share = np.array([[self.log(z, step) for step in pair] for pair in steps]), self.share(z)
-        slopes, across = (logs[:, 1] - logs[:, 0]) / (2 * _STEP), (logs[2, 0] - logs[0, 0]) / (2 * _WIDE_STEP)
+        logs = np.array([[self.log(z, step) for step in pair] for pair in steps])
+        share = self.share(z)
+        slopes = (logs[:, 1] - logs[:, 0]) / (2 * _STEP)
+        across = (logs[2, 0] - logs[0, 0]) / (2 * _WIDE_STEP)
         # Across a curve, or the kink of a floor or a cap, the mean slope lies among the local slopes. Across
         # a step it does not.
         nearest = np.clip(across, slopes.min(axis=0), slopes.max(axis=0))
@@ -125,7 +131,8 @@ class PopIIIRate:
 
         Strong feedback needs more speeds, because the rate then shows the steps of Zeus21's grid of masses.
         """
-        rms, share = self.host.velocity_spectrum(self.inputs)[2], self.share(z)
+        rms = self.host.velocity_spectrum(self.inputs)[2]
+        share = self.share(z)
         for count in _SPEED_COUNTS:
             u = 5 * np.linspace(0, 1, count) ** 2  # in units of the rms
             table = self.against_speed(z, rms * u)
@@ -145,11 +152,14 @@ class PopIIIRate:
 
         The constructor has checked the rate at the mean speed alone, which an edit may leave as it is.
         """
-        t21, rms = self.inputs.t21, self.host.velocity_spectrum(self.inputs)[2]
+        t21 = self.inputs.t21
+        rms = self.host.velocity_spectrum(self.inputs)[2]
         shell = np.abs(self.inputs.cosmo._Rtabsmoo - _FITTED_RADIUS).argmin()
         A, b, C, d = np.asarray(t21.vcb_expFitParams)[:, shell].T
-        z, speeds = feedback.redshift[: len(A), shell], self.host.mean_speed(self.inputs) * _FITTED_SPEEDS
-        ours, Y = self.against_speed(z, speeds) - self.log(z), 3 * (speeds[:, None] / rms) ** 2
+        z = feedback.redshift[: len(A), shell]
+        speeds = self.host.mean_speed(self.inputs) * _FITTED_SPEEDS
+        ours = self.against_speed(z, speeds) - self.log(z)
+        Y = 3 * (speeds[:, None] / rms) ** 2
         with np.errstate(all="ignore"):
             theirs = np.log(C) - d * Y
             theirs[:2] = np.logaddexp(theirs[:2], np.log(A) - b * Y[:2])

@@ -57,7 +57,8 @@ class RunTables:
     @property
     def switches(self) -> tuple[object, ...]:
         """The options that choose between branches of the sums."""
-        user, cosmo = self.inputs.user, self.inputs.cosmo
+        user = self.inputs.user
+        cosmo = self.inputs.cosmo
         options = user.FLAG_DO_DENS_NL, self._is_quadratic, cosmo.USE_RELATIVE_VELOCITIES
         return *map(bool, options), self.host.component_slots(self.inputs)
 
@@ -127,7 +128,9 @@ class RunTables:
 
         The form of Pop II's exponent differs between the branches of Zeus21.
         """
-        source, xi, growth = self.population(name), self.xi[0], self.growth[:, 0]
+        source = self.population(name)
+        xi = self.xi[0]
+        growth = self.growth[:, 0]
         if name == "III" or "astro" not in self.host.roles_taken(self.host.method(SUMS["II"])):
             return source, xi, growth, 0.0
         gamma = self._shells("gamma_II_index2D")

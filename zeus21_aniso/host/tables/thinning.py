@@ -58,7 +58,8 @@ def samples(run: RunTables, thorough: bool) -> Iterator[Sample]:
     def spread(size: int) -> np.ndarray:
         return np.unique(np.linspace(0, size - 1, 3).astype(int))
 
-    redshifts, (radii, _, separations) = len(run.inputs.t21.zintegral), run.xi.shape
+    redshifts = len(run.inputs.t21.zintegral)
+    radii, _, separations = run.xi.shape
     few_radii, two_radii = (np.union1d(some, [run.inputs.cosmo.indexminNL]) for some in (spread(radii), [0]))
     if thorough:
         yield Sample(np.arange(redshifts), few_radii, spread(separations))
@@ -70,10 +71,12 @@ def samples(run: RunTables, thorough: bool) -> Iterator[Sample]:
 
 def thinned(run: RunTables, sample: Sample) -> RunTables:
     """A copy of the run that holds only `sample`, and shares none of those arrays with the original."""
-    host, inputs = run.host, run.inputs
+    host = run.host
+    inputs = run.inputs
     # Two of the radii that Zeus21 treats as linear are kept too, so that an edit that uses them is noticed.
     radii = np.append(sample.R, np.arange(len(inputs.tables.xi_RR_CF))[inputs.cosmo.indexmaxNL :][:2])
-    shells, block = np.ix_(sample.z, radii), np.ix_(radii, radii, sample.r)
+    shells = np.ix_(sample.z, radii)
+    block = np.ix_(radii, radii, sample.r)
     t21: dict[str, Any] = {"Rtabsmoo": inputs.cosmo._Rtabsmoo[sample.r]}
     for forms, index in ((_BY_REDSHIFT, sample.z), (_BY_SHELL, shells)):
         names = {form.format(population) for form in forms for population in ("II", "III")}

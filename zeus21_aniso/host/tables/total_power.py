@@ -32,7 +32,8 @@ def response(spectra: Any, t21: Any, pop_iii: dict[str, Array]) -> Array:
     Δ²21 in any other way.
     """
     try:
-        betas, fields = t21.T21avg * spectra._allbetas, spectra._allcorrs
+        betas = t21.T21avg * spectra._allbetas
+        fields = spectra._allcorrs
         for name, (a, b) in CHANNELS.items():
             parts = [getattr(spectra, f"Deltasq_{name}_{part}") for part in ("II", "IIxIII", "lin_III")]
             parts.append(pop_iii[name] * spectra._k3over2pi2)
@@ -51,7 +52,8 @@ def add_to_total(spectra: Any, t21: Any, response: Array, change: Array) -> list
 
     Returns the attributes that the constructor may have made from Δ²21 before the change.
     """
-    x_alpha, T_cmb = t21.xa_avg, t21.T_CMB
+    x_alpha = t21.xa_avg
+    T_cmb = t21.T_CMB
     with np.errstate(all="ignore"):
         T_colour = 1 / t21.invTcol_avg
         usual = t21.T21avg / np.array([x_alpha * (1 + x_alpha), t21.Tk_avg * (T_colour / T_cmb - 1)])

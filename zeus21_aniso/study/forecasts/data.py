@@ -111,7 +111,8 @@ class ForecastData(Guarded):
         if self.fit is None:
             return Explained({}, {})
         error = np.sqrt(np.diag(self.fit.covariance))
-        correlation, found = self.fit.covariance / np.outer(error, error), {}
+        correlation = self.fit.covariance / np.outer(error, error)
+        found = {}
         for sky, delta in against(self.fit.fit_with, self.difference).items():
             shift = np.array(list(self.fit.bias[sky].values())) / error
             chi2 = np.sum((delta / self.sigma) ** 2) - shift @ np.linalg.solve(correlation, shift)

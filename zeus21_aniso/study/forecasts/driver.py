@@ -52,7 +52,8 @@ def _held_fixed(source: Source, survey: Survey, fit_with: str) -> Forecast:
 
     terms = evaluated(term_and_slope, STOCK_AND_FULL, ())
     slopes = terms.mapped(lambda term: bins.beyond_smooth(term[1], bands))
-    about, noise = source.about(*spectra.values()), dict(bins.about)
+    about = source.about(*spectra.values())
+    noise = dict(bins.about)
     about |= {"notes": about["notes"] + noise.pop("notes"), "noise": noise, "fit_with": fit_with, **options}
     velocity = terms.mapped(lambda term: bins.mean(term[0]))
     return Forecast(
@@ -215,7 +216,8 @@ def forecast(
     >>> za.forecast(noise=(17, [0.05, 0.1], [1.0, 4.0]), progress=False).sigma
     array([1., 4.])
     """
-    given, report = requested(model, changes, host), printing.steps(progress)
+    given = requested(model, changes, host)
+    report = printing.steps(progress)
     plan = FitPlan(given, vary, fit_with, priors, steps)
     survey = Survey(
         telescope=telescope,

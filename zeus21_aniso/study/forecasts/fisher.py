@@ -71,7 +71,8 @@ def derivative(
     for h in (step / 2.0 ** np.arange(_HALVINGS)).tolist():
         if is_idle(h, least_effect if h == step else 0) or is_idle(h / 2, 0):
             return Derivative(0 * model(x), 0 * model(x), sides[0] * h / 2)
-        coarse, fine = estimate(h), estimate(h / 2)
+        coarse = estimate(h)
+        fine = estimate(h / 2)
         if not fine.any():
             raise ModelError(
                 f"The slopes above and below {name} = {x:g} cancel, so a Fisher matrix gives it no error. "

@@ -84,7 +84,8 @@ def _for_each(option: str, given: Mapping[str, Any] | None, parameters: list[Var
     """Check that `given`, the priors or the steps, are positive numbers, and key them as in `vary`."""
     if not isinstance(given, Mapping | None):
         raise InputError(f"{option} is a dictionary such as {{'A_vcb': 0.3}}, not {type(given).__name__}.")
-    names, found = {name: item.written for item in parameters for name in (item.name, item.written)}, {}
+    names = {name: item.written for item in parameters for name in (item.name, item.written)}
+    found = {}
     for name, value in (given or {}).items():
         if name not in names:
             raise InputError(f"{option} names {name}, which is not varied. Add it to vary, or leave it out.")
@@ -162,7 +163,10 @@ def fitted(
     `source` is the run of the plan's model with its own parameters, and `centre` (bin,) is its fitted
     spectrum.
     """
-    model, settings, cosmology, notes = plan.model, FITTED[fit_with], np.array(source.P_density), []
+    model = plan.model
+    settings = FITTED[fit_with]
+    cosmology = np.array(source.P_density)
+    notes = []
 
     def by(item: Varied) -> Derivative:
         # A settled step is never halved again, so the parameter takes only four runs.
@@ -179,7 +183,8 @@ def fitted(
             is_settled = is_settled or not np.array_equal(run.P_density, cosmology)
             return bins.mean(power_at(run, settings, bins.points(run)).total) / bins.sigma
 
-        name, prior = item.written, plan.priors.get(item.written)
+        name = item.written
+        prior = plan.priors.get(item.written)
         # A value such as 1e-16 may be a rounding residue of zero, or a small number in the parameter's own
         # unit. Only a step of its own size can tell. While a step has little effect, a larger one follows.
         sizes = [item.scale, *(size for size in item.larger if size < (prior or np.inf))]
@@ -213,7 +218,8 @@ def fitted(
     # Astrophysics comes first, while the model's own CLASS run is still among those that are kept.
     by_item = {item: by(item) for item in sorted(plan.parameters, key=lambda item: item.is_cosmological)}
     found = {item.written: by_item[item] for item in plan.parameters}
-    inverse = covariance(list(found), list(found.values()), [plan.priors.get(name, np.inf) for name in found])
+    widths = [plan.priors.get(name, np.inf) for name in found]
+    inverse = covariance(list(found), list(found.values()), widths)
     design = np.array([item.value for item in found.values()])
     bias = {}
     outside: dict[str, list[str]] = {}

@@ -18,9 +18,8 @@ from .printed import shown_shifts
 
 _EVALUATIONS = 60  # by default, for each free parameter and one more
 _WITH_CLASS = 6  # in place of that, for a fit that the user has not asked for and whose steps run CLASS
-# A finite difference takes this share of the step of the forecast's own derivative. The astrophysics is
-# smooth, but CLASS is rough, and a user's function may call it.
-_SMOOTH, _ROUGH = 1e-3, 0.5
+_SMOOTH = 1e-3  # a finite difference takes this share of the step of the forecast's own derivative
+_ROUGH = 0.5  # in place of that for CLASS, which is rough, and for a user's function, which may call it
 
 
 def sky_of(survey: ForecastData, sky: Any) -> Array:
@@ -52,7 +51,8 @@ def fit_to_sky(
     survey: ForecastData, model: Model, data: Array, fixed: Mapping[str, Any], limit: Any, report: Progress
 ) -> BestFit:
     """Fit `model`, which has the `fixed` values already, to `data` (bin,) in the bins of `survey`."""
-    fit, bins = survey.fit, survey._modes()
+    fit = survey.fit
+    bins = survey._modes()
     assert fit is not None
     settings = FITTED[survey.fit_with]
     errors = survey.error

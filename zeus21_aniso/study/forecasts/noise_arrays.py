@@ -74,7 +74,8 @@ def _from_ragged(arrays: dict[str, Any]) -> Array:
 def _from_grid(arrays: dict[str, Any]) -> Array:
     """The columns (name, bin), from arrays that broadcast to sigma, or that are its axes in their order."""
     *axes, sigma = (_numbers(name, values) for name, values in arrays.items())
-    shapes, lengths = [axis.shape for axis in (*axes, sigma)], [axis.shape for axis in axes if axis.ndim]
+    shapes = [axis.shape for axis in (*axes, sigma)]
+    lengths = [axis.shape for axis in axes if axis.ndim]
     if lengths == [(size,) for size in sigma.shape]:
         if len(axes) == 3 and axes[1].ndim and axes[1].shape == axes[2].shape != (1,):
             one, other = list(arrays)[1:3]
@@ -109,7 +110,8 @@ def table_of_arrays(noise: Any) -> tuple[NoiseTable, bool]:
     per_h = {has_little_h(item) for items in lists for item in items}
     if len(per_h) > 1:
         raise InputError("noise: some k are in h/Mpc, and others are not. Give them all in one unit.")
-    is_ragged = any(is_list(item) and len(set(map(_length, item))) > 1 for item in list(arrays.values())[1:])
+    rows = [item for item in list(arrays.values())[1:] if is_list(item)]
+    is_ragged = any(len(set(map(_length, item))) > 1 for item in rows)
     columns = _from_ragged(arrays) if is_ragged else _from_grid(arrays)
     places = [f"noise, bin {index}" for index in range(columns.shape[1])]
     unused = (name for name in given if column_name(name) not in arrays)

@@ -51,7 +51,8 @@ def _sigma(value: float) -> str:
 
 
 def _skies(result: ForecastData) -> tuple[list[str], list[list[str]]]:
-    header, rows = ["sky", "from stock, all fixed", "80% from z", "and k [1/Mpc]"], []
+    header = ["sky", "from stock, all fixed", "80% from z", "and k [1/Mpc]"]
+    rows = []
     for sky, significance in shown(result, result.significance).items():
         origin = result.origin(sky)
         ranges = [form.format(**origin) if significance else "-" for form in _RANGES]
@@ -65,7 +66,9 @@ def _skies(result: ForecastData) -> tuple[list[str], list[list[str]]]:
 
 
 def _parameters(result: ForecastData, fit: Fit) -> Section:
-    shifts, in_sigma, outside = shown_shifts(fit), result.bias_in_sigma, fit.out_of_range
+    shifts = shown_shifts(fit)
+    in_sigma = result.bias_in_sigma
+    outside = fit.out_of_range
     rows = [
         [name, f"{value:.4g}", f"{result.error[name]:.3g}{' *' * (name in fit.past_range)}"]
         + [f"{shifts[sky][name]:+.3g} ({in_sigma[sky][name]:+.2g} sigma)" for sky in shifts]

@@ -397,5 +397,6 @@ class Forecast(ForecastData, Report):
 
         if self.fit is None:
             raise InputError("This forecast has no fit to draw. Name the free parameters with vary.")
-        fit, shifts = self.fit, printed.shown_shifts(self.fit)
+        fit = self.fit
+        shifts = printed.shown_shifts(self.fit)
         return ellipse_figure(fit.values, fit.covariance, shifts, fit.fit_with, fit.out_of_range)

@@ -25,7 +25,8 @@ from .data import ForecastData
 from .fit import FITTED, Fit
 from .noise import Bins
 
-JSON, ARRAYS = "forecast.json", "forecast.npz"
+JSON = "forecast.json"
+ARRAYS = "forecast.npz"
 _GIVE = f"Give the folder that Forecast.save wrote, or its {JSON}."
 _VERSION = 2  # of both files
 _OF_THE_TERM = ("velocity", "detection", "oscillations", "ruler")

@@ -41,7 +41,8 @@ def quiet_and_offline() -> Iterator[Any]:
     from astropy.utils import data, iers
 
     logger = logging.getLogger("py21cmsense")
-    before, sense.config.PROGRESS = (sense.config.PROGRESS, logger.level), False
+    before = (sense.config.PROGRESS, logger.level)
+    sense.config.PROGRESS = False
     logger.setLevel(logging.WARNING)
     try:
         with (

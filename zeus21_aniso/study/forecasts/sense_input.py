@@ -61,7 +61,8 @@ class Configuration:
             return AstropyLoader.construct_object(loader, node, deep)
 
         loader = AstropyLoader(read_text(path).replace("{{ DATA_PATH }}", str(self._sense.data.PATH)))
-        loader.name, loader.construct_object = path.name, construct
+        loader.name = path.name
+        loader.construct_object = construct
         settings = loader.get_single_data()
         if not isinstance(settings, dict):
             raise ValueError(f"{path.name} has no lines of the form name: value")

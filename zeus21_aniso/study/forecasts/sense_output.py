@@ -38,7 +38,8 @@ def _redshift_of_theory(theory: Any, k: Array, power: Array) -> float | None:
 
 
 def _redshift_in_name(path: Path) -> float:
-    found, name = [], re.sub(r"(?<=\d)p(?=\d)", ".", path.name)
+    found = []
+    name = re.sub(r"(?<=\d)p(?=\d)", ".", path.name)
     for number, prefix in re.findall(rf"{_NUMBER}[ _]?([MG])Hz", name, re.I):
         frequency = float(number) * (1000 if prefix in "Gg" else 1)
         if frequency > 30:  # a smaller number of MHz is taken to be the bandwidth

@@ -109,8 +109,9 @@ class Survey:
         `settings` are those of the spectrum that gives the sample variance.
         """
         parts, background = self._parts(source, settings)
-        bins = next(iter(parts.values())) if len(parts) == 1 else joined([*parts.values()], _together(parts))
-        telescope = np.repeat(list(parts), [len(part.z) for part in parts.values()])
+        each = list(parts.values())
+        bins = joined(each, _together(parts)) if len(each) > 1 else each[0]
+        telescope = np.repeat(list(parts), [len(part.z) for part in each])
         if not len(bins.z):
             raise InputError(
                 f"{bins.about['name']} has no bin below k = {K_MAX:g} /Mpc that is free of foregrounds and "

@@ -32,7 +32,8 @@ _NO_MODES = (
 
 def _advice(model: Source, z: Array, k: Array) -> str:
     """What would bring the bins at `z` and `k` inside the model."""
-    other_z, other_k = z[~within(model.z, z)], k[~within(model.k, k)]
+    other_z = z[~within(model.z, z)]
+    other_k = k[~within(model.k, k)]
     remedies = (
         (other_z < model.z.min(), "Lower the model's zmin."),
         (other_z > model.z.max(), HIGHER_Z),
@@ -58,10 +59,12 @@ class Tabulated:
             paths = [Path(item) for item in noise]
             self.name = paths[0].name if len(paths) == 1 else f"{paths[0].name} and {len(paths) - 1} more"
             self.settings["table"] = ", ".join(map(str, paths))
-            tables, self.per_h = [self._read(path) for path in paths], False
+            tables = [self._read(path) for path in paths]
+            self.per_h = False
         else:
             table, self.per_h = table_of_arrays(noise)
-            self.name, tables = "The given noise", [table]
+            self.name = "The given noise"
+            tables = [table]
         if any("stock" in table.others for table in tables):
             raise InputError(_NO_MODES)
         parts = [polar(table.places, table.columns) for table in tables]
@@ -94,7 +97,8 @@ class Tabulated:
 
         Returns the names of the columns that told repeated bins apart.
         """
-        infinite, empty = self.columns[2] == np.inf, np.isnan(self.columns[2])
+        infinite = self.columns[2] == np.inf
+        empty = np.isnan(self.columns[2])
         padding = np.isnan(self.columns[1]) & (self.columns[2] == 0)  # as in HERA's published tables
         mean = (self.columns[1] == 0) & ~(infinite | empty)  # a grid of k⊥ and k∥ often starts at the origin
         kept = ~(infinite | empty | padding | mean)
@@ -127,7 +131,8 @@ class Tabulated:
                     )
                 rounded += f", mu = {mu + 0:.6g}"
             bins.setdefault(rounded, []).append(index)
-        repeated, used = {name: rows for name, rows in bins.items() if len(rows) > 1}, set()
+        repeated = {name: rows for name, rows in bins.items() if len(rows) > 1}
+        used = set()
         for name, rows in repeated.items():
             used |= telling_apart(name, [(places[index], tags[index]) for index in rows])
             self.columns[2, rows[0]] = 1 / math.hypot(*1 / self.columns[2, rows])
@@ -141,7 +146,8 @@ class Tabulated:
 
     def bins(self, model: Source, mu: float | None = None) -> Bins:
         """The bins that lie inside the model. `mu` is one angle for all, in place of any of their own."""
-        (z, k, sigma, *angle), notes = self.columns, list(self.notes)
+        z, k, sigma, *angle = self.columns
+        notes = list(self.notes)
         if self.per_h:
             if model.h is None:
                 raise InputError(
@@ -162,6 +168,10 @@ class Tabulated:
                 f"{advice}"
             )
         about = {"name": self.name, "settings": self.settings, "notes": notes}
-        z, k, sigma = z[inside], k[inside], sigma[inside]
-        cosines = np.full_like(k, mu) if mu is not None else np.abs(angle[0][inside]) if angle else None
+        z = z[inside]
+        k = k[inside]
+        sigma = sigma[inside]
+        cosines = np.abs(angle[0][inside]) if angle else None
+        if mu is not None:
+            cosines = np.full_like(k, mu)
         return Bins(z, k, sigma, about, np.arange(len(k)), k, np.ones_like(k), cosines)

@@ -182,7 +182,8 @@ def scan(
     term = settle(choice, levels_for(found.package), own, base.get(FLAG)).term
     for index in range(len(spec.points)):
         check_model(found, spec.parameters(index), spec.where(index))
-    path, alone = writable_folder(folder), isinstance(executor, Workers) and executor.count == 1
+    path = writable_folder(folder)
+    alone = isinstance(executor, Workers) and executor.count == 1
     waiting = f"Another scan is running in {path}. This one waits, and then does what is left."
     with locked(path / ".lock", waiting):
         store = ScanFolder(path, spec, found, term)

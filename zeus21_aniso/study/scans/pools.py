@@ -75,7 +75,8 @@ def local_pool(workers: int) -> Iterator[Executor]:
     """
     if workers < 1:
         raise InputError(f"--workers must be 1 or more, not {workers}.")
-    before, pool = set(multiprocessing.active_children()), Workers(workers)
+    before = set(multiprocessing.active_children())
+    pool = Workers(workers)
     try:
         yield pool
     except BaseException:

@@ -96,7 +96,8 @@ def _sample(document: Document, catalogue: Catalogue) -> Points:
     from scipy.stats import qmc  # slow to import, and only needed here
 
     if isinstance(document.data["sample"], Mapping):
-        size, seed = _whole_number(document, "size", 1, None), _whole_number(document, "seed", 0, 0)
+        size = _whole_number(document, "size", 1, None)
+        seed = _whole_number(document, "seed", 0, 0)
         _check_size(size, document.where("sample", "size"))
     ranges = _lists(document, "sample", catalogue, "size", "seed")
     with warnings.catch_warnings():
