@@ -4,6 +4,11 @@
 
 Takes seconds, and needs neither 21cmFAST nor Zeus21.
 
+A bias is the field's cross-spectrum with u, over the power of u, times the slope of u on η. Here u is a
+cell's rate in the mean Lyman-Werner flux, over its mean. We solve for x_α from the spin temperature, before
+S_α. Since the parts of T21 from x_α and T_k can cancel, its error is a share of their summed sizes. The rms
+of each field is compared too, and has sample variance.
+
 To remake `data/`, run `run_21cmfast.py boxes/` (20 minutes) and `measure.py boxes/` with 21cmFAST, and then
 `run_zeus21.py` with Zeus21's main branch.
 """

@@ -126,11 +126,11 @@ def power(
     higher precisionboost reduces these errors. Where the spline would dip below zero between two points of
     the grid that are not negative, the result is zero.
 
-    Below the grid's smallest k, P is held constant. Above its largest, 1.469 /Mpc for "paper", the spline goes
-    on along its tangent. Against a model that reaches further, that adds an error of up to 0.5% at 1.15 times
-    that k, and 2% at 1.5 times. It is far larger where the power falls towards zero, as for "paper" near
-    z = 14. To reach further, use precisionboost 1.3, which ends at 1.857 /Mpc, or lower Rs_min if your Zeus21
-    has it.
+    Below the grid's smallest k, P is held constant. Above its largest, 1.469 /Mpc for "paper", the spline
+    goes on along its tangent. Against a model that reaches further, that adds an error of up to 0.5% at 1.15
+    times that k, and 2% at 1.5 times. It is far larger where the power falls towards zero, as for "paper"
+    near z = 14. To reach further, use precisionboost 1.3, which ends at 1.857 /Mpc, or lower Rs_min if your
+    Zeus21 has it.
 
     Examples
     --------

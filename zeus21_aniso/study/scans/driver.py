@@ -166,6 +166,15 @@ def scan(
     HostError
         If there is no Zeus21, or a worker has another.
 
+    Notes
+    -----
+    A sampler's file that was renamed is not always detected. In ``ROOT_dead.txt`` the likelihood must clearly
+    come first; from nestcheck, give ``ROOT_dead-birth.txt``.
+
+    Without ``log.param``, a power of ten in a MontePython label is applied, though the true scale may be 9.5
+    times as large. Other factors, and the unlabelled ``NS/`` and ``PC/`` folders, are refused. In other
+    chains, a label with a factor or logarithm, such as ``10^{-2}L``, is refused.
+
     Examples
     --------
     >>> import zeus21_aniso as za
