@@ -45,7 +45,8 @@ def test_ab_comparison_prints_the_change_and_saves_a_plot(one_host, tmp_path):
 @pytest.mark.parametrize(("name", "length"), [("emcee_fit.py", "--steps"), ("cobaya_fit.py", "--samples")])
 def test_a_sampler_runs_on_the_sky_of_the_term_that_is_asked_for(one_host, tmp_path, name, length):
     output = run(one_host, tmp_path, name, length, 3, "--precisionboost", 0.6, "--velocity-term", "full")
-    survey = za.forecast("paper", {"precisionboost": 0.6}, foregrounds="optimistic", progress=False)
+    options = {"foregrounds": "optimistic", "fit_with": "full", "progress": False}
+    survey = za.forecast("paper", {"precisionboost": 0.6}, **options)
     expected = survey.stock[0] + survey.difference["full"][0]
     assert float(re.search(r"term full: (\S+) mK", output)[1]) == pytest.approx(expected, rel=1e-5)
     assert output.count("(true: ") == 2

@@ -83,5 +83,5 @@ def test_edits_to_its_own_anisotropy_are_not_dropped(pull44, tmp_path):
 def test_doctor_finds_the_series_and_a_scan_runs_on_it(pull44, tmp_path):
     assert "Engine: series" in pull44.command("doctor").stdout
     (tmp_path / "scan.toml").write_text('base = "paper"\nprecisionboost = 1\n[grid]\nzmin = [20, 22]')
-    za.scan(tmp_path / "scan.toml", tmp_path, progress=False)
-    assert [row["status"] for row in read_csv(tmp_path / "scan.csv")] == ["ok", "ok"]
+    one_notice(lambda: za.scan(tmp_path / "scan.toml", tmp_path, progress=False), "negative.*19 ≤ k ≤ 19")
+    assert [row["status"] for row in read_csv(tmp_path / "scan.csv")] == 2 * ["ok (see its notes)"]

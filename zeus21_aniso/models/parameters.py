@@ -199,7 +199,9 @@ class Catalogue:
         if name.startswith(LOG10):
             value = python_number(value)
             if isinstance(value, bool) or not isinstance(value, (int, float)) or not abs(value) < 300:
-                raise InputError(f"{where}: {name} must be a logarithm, such as -2.5, not {str(value)[:20]}.")
+                raise InputError(
+                    f"{where}: {name} must be a logarithm, such as -2.5 without quotes, not {value!r:.20}."
+                )
             self.value(*linear(name, value), where)
             return float(value)
         value = python_number(value)

@@ -81,7 +81,10 @@ def test_a_fork_with_another_epoch_keeps_its_spectrum_with_a_notice(reference_ho
     path = tmp_path / "zeus21" / "cosmology.py"
     path.write_text(path.read_text().replace("(z_drag)", "(z_rec)"))
     with fork.active():
-        arguments, notice = fork.arguments(**model), "taken to be yours, and the full term keeps it"
+        arguments, notice = (
+            fork.arguments(**model),
+            "no frozen velocity, so the velocity term keeps the run's own",
+        )
         spectra = one_notice(lambda: za.Power_Spectra(*arguments, velocity_term="full"), notice)
         assert spectra.aniso.velocity_spectrum == "own"
         assert np.array_equal(spectra.Deltasq_T21, fork.model(**model).power(Settings(term="rate")))

@@ -34,6 +34,11 @@ def test_the_minimum_of_a_curved_valley_is_found_inside_the_ranges():
     assert found.chi2 == pytest.approx(25, rel=1e-3)
 
 
+def test_a_fit_may_start_on_a_bound():
+    converged, found = minimised(lambda x: np.array([x[0] + 3, x[1] - 4, 100]), low=[-1.2, -9], limit=30)
+    assert converged and found.values == pytest.approx([-1.2, 4], abs=0.01)
+
+
 def test_a_point_with_no_spectrum_does_not_end_a_fit():
     refused = []
 

@@ -58,7 +58,8 @@ class _OutOfEvaluations(Exception):
 class Minimiser:
     """Minimises the sum of squares of `residuals`, a function of the parameters, in `limit` evaluations.
 
-    The minimiser's own coordinates are the distances from the start, in units of each parameter's error.
+    The minimiser's own coordinates are in units of each parameter's error. They are 1 at the start, because
+    SciPy's first step is no longer than they are.
     """
 
     def __init__(self, residuals: Callable[[Array], Array], free: Free, limit: int, report: Progress) -> None:
@@ -66,8 +67,8 @@ class Minimiser:
         self.free = free
         self.limit = limit
         self.report = report
-        self.bounds = (np.array([free.low, free.high]) - free.start) / free.error
-        self.best = np.zeros_like(free.start)
+        self.bounds = 1 + (np.array([free.low, free.high]) - free.start) / free.error
+        self.best = np.ones_like(free.start)
         self.seen = {self.best.tobytes(): residuals(free.start)}  # an error at the start reaches the user
         self.least = self.seen[self.best.tobytes()]
 
@@ -81,7 +82,7 @@ class Minimiser:
         return float(self.least @ self.least)
 
     def _parameters(self, x: Array) -> Array:
-        return np.clip(self.free.start + x * self.free.error, self.free.low, self.free.high)
+        return np.clip(self.free.start + (x - 1) * self.free.error, self.free.low, self.free.high)
 
     def _at(self, x: Array) -> Array:
         """Return the residuals at `x`. They are NaN where the model has no spectrum, and SciPy steps back."""
