@@ -23,7 +23,11 @@ myst_heading_anchors = 3
 # Some file systems cannot tell the pages of budget and Budget apart.
 autosummary_filename_map = {f"zeus21_aniso.{name}": f"{name}-class" for name in ("Budget", "Forecast")}
 autodoc_typehints = "none"  # the docstrings give the types, with shapes and units
-autodoc_default_options = {"members": True, "member-order": "bysource"}
+autodoc_default_options = {
+    "members": True,
+    "member-order": "bysource",
+    "inherited-members": "BaseException,tuple",
+}
 napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_param = False
 napoleon_use_rtype = False

@@ -44,6 +44,10 @@ class Model(ABC):
             "parameters to the arguments of Power_Spectra. A snapshot or a tuple of arguments is fixed."
         )
 
+    def plain_names(self, names: Iterable[str]) -> set[str]:
+        """Return the model's own names for the parameters that a user has called `names`."""
+        return set(names)
+
     def allows(self, name: str, value: float) -> bool:
         """Whether a parameter that `varied` has named may take `value`."""
         return True

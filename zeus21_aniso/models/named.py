@@ -87,8 +87,14 @@ class NamedModel(Model):
                 raise InputError(
                     f"{VARYING}: {plain} is {value:g}, which has no logarithm. Vary {plain} itself."
                 )
-            found.append(Varied(given, name, float(value), *scales, bounds(name), plain in cosmological))
+            found.append(
+                Varied(given, name, float(value), *scales, bounds(name, value), plain in cosmological)
+            )
         return found
+
+    def plain_names(self, names: Iterable[str]) -> set[str]:
+        known = (name for name in names if self.catalogue.knows(name))
+        return {self.catalogue.name(name, VARYING).removeprefix(LOG10) for name in known}
 
     def allows(self, name: str, value: float) -> bool:
         try:

@@ -13,6 +13,7 @@ from ..errors import InputError, notify
 from ..files.values import Value
 from ..host.adapter import Host
 from ..host.apis import renamed
+from ..host.names import FLAG
 
 
 class Range(NamedTuple):
@@ -99,11 +100,13 @@ def linear(name: str, value: Any) -> tuple[str, Any]:
     return (name.removeprefix(LOG10), 10.0**value) if name.startswith(LOG10) else (name, value)
 
 
-def bounds(name: str) -> tuple[float, float]:
-    """Return the least and the greatest value of the parameter `name`, which may be a logarithm."""
+def bounds(name: str, start: float = math.inf) -> tuple[float, float]:
+    """Return the range of a fit for `name`, perhaps a logarithm. A fraction that starts below 1 stays so."""
     plain = name.removeprefix(LOG10)
     low, high = _range(plain)[:2]
     low = SMALLEST_MASS if re.fullmatch(MASSES, common_name(plain)) else low
+    if re.fullmatch(_FRACTIONS, plain) and linear(name, start)[1] <= 1:
+        high = 1.0
     if name == plain:
         return low, high
     return math.log10(low) if low > 0 else -math.inf, math.log10(high)
@@ -173,7 +176,12 @@ class Catalogue:
                 f"{where}: {name} is no parameter of Zeus21, and cannot vary. Choose one term for the whole "
                 'model or scan, with a line such as velocity_term = "full" at the top of its file.'
             )
-        if plain := self._meanings(re.sub(r"(?i)^(log|ln|lg)_?(10)?[_(]?|\)$", "", str(name))):
+        if str(name).upper() in ("XI_U", FLAG):
+            raise InputError(
+                f"{where}: {name} is no parameter of this Zeus21. Give xi_U to the call instead."
+            )
+        plain = self._meanings(re.sub(r"(?i)^(log|ln|lg)_?(10)?[_(]?|\)$", "", str(name)))
+        if plain and self._is_number(plain[0]):
             raise InputError(f"{where}: Zeus21 has no parameter '{name}', but has {plain[0]}. {_LOG}")
         raise InputError(f"{where}: Zeus21 has no parameter '{name}'. {nearest_name(name, self.defaults)}")
 

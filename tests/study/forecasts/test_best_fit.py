@@ -96,6 +96,14 @@ def test_a_bad_fit_is_refused(survey, options, message):
         survey.best_fit(**options)
 
 
+@pytest.mark.parametrize("fixed", [{"epsstar": 0.1}, {"log10_epsstar": -1}, {"EPSSTAR": 0.1, "L40_xray": 2}])
+def test_a_parameter_is_fixed_under_any_of_its_names(survey, fixed):
+    found = survey.best_fit(fixed=fixed, progress=False)
+    misfit = (survey.evaluate(found.values) - survey.fitted) / survey.sigma
+    assert found.values["log10_epsstar"] == pytest.approx(-1) and len(found.values) == 1 + len(fixed)
+    assert found.chi2 == pytest.approx(misfit @ misfit + ((found.values["A_vcb"] - 1) / 0.5) ** 2)
+
+
 def test_a_fit_needs_varied_parameters(no_zeus21):
     with pytest.raises(za.InputError, match="no free parameter"):
         za.forecast(noise=NOISE).best_fit()
@@ -114,6 +122,7 @@ def test_a_logarithm_may_stand_wherever_a_parameter_does(supported, tmp_path):
     for changes, message in (
         ({"log10_epsstar": -1, "epsstar": 0.1}, "given twice"),
         ({"log10_USE_POPIII": 0}, "no parameter"),
+        ({"xi_U": "clipped"}, "Give xi_U to the call"),
         ({"log10_epsstar": 400}, "must be a logarithm"),
     ):
         with pytest.raises(za.InputError, match=message):
@@ -136,7 +145,7 @@ def test_an_error_that_reaches_past_its_range_is_marked(supported):
     plain, log = (za.forecast(noise=weak, vary=name) for name in ("epsstar", "log10_epsstar"))
     assert plain.fit.past_range == ["epsstar"] and "reaches past the range of epsstar" in plain.table()
     strong = za.forecast(noise=(*NOISE[:2], np.full(6, 1e-4)), vary="epsstar")
-    assert not log.fit.past_range and not strong.fit.past_range
+    assert log.fit.past_range == ["log10_epsstar"] and not strong.fit.past_range  # an efficiency ends at 1
 
 
 def test_a_saved_forecast_recovers_a_sky_that_is_five_sigma_away(host, tmp_path):

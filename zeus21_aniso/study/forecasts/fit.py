@@ -88,7 +88,7 @@ def _for_each(option: str, given: Mapping[str, Any] | None, parameters: list[Var
     found = {}
     for name, value in (given or {}).items():
         if name not in names:
-            raise InputError(f"{option} names {name}, which is not varied. Add it to vary, or leave it out.")
+            raise InputError(f"{option} names {name}, which is not varied. Use a name as it stands in vary.")
         found[names[name]] = one_number(f"In {option}, {name}", value)
         if found[names[name]] <= 0:
             raise InputError(f"In {option}, {name} must be positive, not {value!r}.")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, finite, one_number, python_number
+from ...arrays import Array, finite, python_number
 from ...errors import InputError
 from ...models.model import Model
 from ...models.off_grid import power_at
@@ -56,8 +56,11 @@ def fit_to_sky(
     assert fit is not None
     settings = FITTED[survey.fit_with]
     errors = survey.error
-    held = {name: one_number(name, fixed[name]) for name in fit.values if name in fixed}
-    varied = model.varied(name for name in fit.values if name not in held)
+    # A parameter may be fixed under another spelling than that of `vary`, or with or without log10_.
+    names = model.plain_names(fixed)
+    everything = model.varied(fit.values)
+    varied = [item for item in everything if model.plain_names([item.name]).isdisjoint(names)]
+    held = {item.written: item.value for item in everything if item not in varied}
 
     def residuals(free: Array) -> Array:
         run = model.spectra(**{item.name: value for item, value in zip(varied, free.tolist(), strict=True)})
@@ -75,10 +78,12 @@ def fit_to_sky(
 
     minimiser = Minimiser(residuals, free, _limit(limit, len(varied)), report)
     converged = minimiser.run()
-    found = held | {
-        item.written: value for item, value in zip(varied, minimiser.values.tolist(), strict=True)
+    best = {item.written: value for item, value in zip(varied, minimiser.values.tolist(), strict=True)}
+    found = {name: (held | best)[name] for name in fit.values}
+    others = {
+        name: fixed[name] for name in fixed if model.plain_names([name]).isdisjoint(model.plain_names(found))
     }
-    return BestFit({name: found[name] for name in fit.values}, minimiser.chi2, converged, len(minimiser.seen))
+    return BestFit(found | others, minimiser.chi2, converged, len(minimiser.seen))
 
 
 def refitted(survey: ForecastData, model: Model, report: Progress) -> Fit:

@@ -68,7 +68,8 @@ def own_model(
     if record["kind"] == "function":
         raise InputError(
             f"This forecast is of the function '{record['name']}', which a saved forecast does not hold, and "
-            "a pickled one only if it can be imported. Call predict(function, changes)."
+            "a pickled one only if it can be imported. Call predict(function, changes), or make the forecast "
+            "again."
         )
     raise InputError(
         f"This forecast is of {record['name']}, whose parameters are fixed, and which it does not hold. Call "

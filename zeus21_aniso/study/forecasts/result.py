@@ -201,7 +201,8 @@ class Forecast(ForecastData, Report):
         Parameters
         ----------
         model : str, path-like, tuple or callable, optional
-            Any model that `power` takes. By default it is the forecast's own.
+            Any model that `power` takes. By default it is the forecast's own. A file that is given here
+            brings its own ``velocity_term``, if it names one.
         changes : dict, optional
             Parameters to change, such as ``{"A_vcb": 2}``. For the forecast's own model, given here or not,
             they go on top of the forecast's own changes.
@@ -268,7 +269,7 @@ class Forecast(ForecastData, Report):
         sky : str or array_like of shape (bin,), optional
             "stock" or a sky such as "full", or Δ²21 in mK². By default it is `fitted`.
         fixed : dict, optional
-            Parameters to hold at a value, by their names in ``vary``, such as ``{"A_vcb": 0}``. The χ² is
+            Parameters to hold at a value, whether varied or not, such as ``{"A_vcb": 0}``. The χ² is
             then a point of the profile likelihood.
         max_evaluations : int, optional
             The most runs of the model. By default there are 60 for each free parameter, and 60 more.
@@ -301,11 +302,12 @@ class Forecast(ForecastData, Report):
         fixed = as_changes(fixed)
         model = own_model(self.about, self._remembered, fixed, host)
         found = fit_to_sky(self, model, data, fixed, max_evaluations, steps(progress))
-        self.evaluate(fixed | found.values, host=host)  # gives the notices of that one point
+        self.evaluate(found.values, host=host)  # gives the notices of that one point
         if not found.converged:
             notify(
                 f"The fit has not converged in {found.evaluations} runs of the model, so its χ² is only an "
-                "upper limit. Raise max_evaluations, or fix a parameter or give it a prior."
+                "upper limit. If that is max_evaluations, raise it. Otherwise check that the sky is Δ² in "
+                "mK², or fix a parameter or give it a prior."
             )
         return found
 
