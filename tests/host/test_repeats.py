@@ -1,5 +1,6 @@
 """What is kept from one run to the next never changes a bit of a result."""
 
+import os
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from functools import wraps
@@ -13,6 +14,7 @@ from support import attributes
 import zeus21_aniso as za
 from zeus21_aniso.engine.cache import Cache
 from zeus21_aniso.host import repeats
+from zeus21_aniso.host.loaded.fingerprints import read_source
 from zeus21_aniso.host.pipeline import Pipeline
 
 POINTS = {"z": [24, 27], "k": [0.05, 0.2], "velocity_term": "full"}
@@ -167,9 +169,19 @@ def test_the_same_parameters_run_once(host, model, runs, monkeypatch):
 
 def test_a_run_whose_objects_a_user_has_is_never_used_again(host, model):
     changes = model | {"A_vcb": 1.3456}
-    expected = za.power("paper", changes, z=25, k=0.1)
-    za.compare_model("paper", changes, progress=False).spectra["exact"].Deltasq_T21[:] = 0
-    assert za.power("paper", changes, z=25, k=0.1) == expected
+    first = za.compare_model("paper", changes, progress=False)
+    first.spectra["exact"].Deltasq_T21[:] = 0
+    assert np.array_equal(
+        za.compare_model("paper", changes, progress=False).power["exact"], first.power["exact"]
+    )
+
+
+def test_a_source_file_is_read_again_once_it_has_changed(tmp_path):
+    path = tmp_path / "constants.py"
+    for seconds, text in enumerate([b"x = 1", b"x = 2"]):
+        path.write_bytes(text)
+        os.utime(path, (seconds, seconds))
+        assert read_source(str(path)) == text
 
 
 def test_a_run_goes_with_its_cosmology_if_that_is_changed(one_host, runs):
