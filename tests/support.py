@@ -52,7 +52,12 @@ class TreePipeline(Pipeline):
         self.solvers, self.cosmologies = Cache(20), Cache(20)
         self.job = "tests"
 
-    host = property(lambda self: find())
+    @property
+    def host(self):
+        """It calls get_T21_coefficients itself, as a user's script does."""
+        host = find()
+        host.signal_maker = lambda: host.named("get_T21_coefficients")
+        return host
 
 
 class Tree:

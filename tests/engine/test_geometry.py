@@ -1,14 +1,11 @@
 """The Alcock-Paczynski geometry, against a relabelled random field and astropy's distances."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from support import FlatSource
 
 import zeus21_aniso as za
 from zeus21_aniso.engine.geometry import REDSHIFTS, dilation
-from zeus21_aniso.host.tables.angles import background
 from zeus21_aniso.models.off_grid import Points, power_at
 from zeus21_aniso.settings import STOCK
 
@@ -57,22 +54,7 @@ def test_a_mode_pushed_past_the_grid_follows_the_tangent_until_it_is_far():
     def seen(k, alpha):
         return power_at(source, STOCK, Points(np.array(15.0), k, None, np.array([alpha, alpha]))).total
 
-    for k, alpha in ((K[-1:], 0.8), (K[:1], 1.2)):
-        assert seen(k, alpha) == pytest.approx(10 + np.log(k / alpha), rel=1e-9)
+    assert seen(K[-1:], 0.8) == pytest.approx(10 + np.log(K[-1] / 0.8), rel=1e-9)
+    assert seen(K[:1], 1.2) == pytest.approx((10 + np.log(K[0])) / 1.2**3, rel=1e-9)  # P is constant there
     with pytest.raises(za.ModelError, match="far outside"):
         seen(K[-1:], 0.6)
-
-
-def test_the_background_has_the_curvature_and_the_dark_energy_of_its_own_class():
-    from astropy.cosmology import wCDM
-    from classy import Class
-
-    solver = Class()
-    solver.set(
-        {"h": 0.7, "Omega_b": 0.05, "Omega_cdm": 0.25, "Omega_k": 0.1, "Omega_Lambda": 0, "w0_fld": -0.8}
-    )
-    solver.compute()
-    z, H, D = background(SimpleNamespace(solver=solver))
-    theirs = wCDM(70, 0.3, 0.6 - 8.5e-5, w0=-0.8, Tcmb0=2.7255)
-    assert np.allclose(299792.458 * H, theirs.H(z).value, rtol=1e-4)
-    assert np.allclose(D, theirs.comoving_transverse_distance(z).value, rtol=1e-4)

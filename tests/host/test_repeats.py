@@ -14,6 +14,7 @@ from support import attributes
 import zeus21_aniso as za
 from zeus21_aniso.engine.cache import Cache
 from zeus21_aniso.host import repeats
+from zeus21_aniso.host.find import find
 from zeus21_aniso.host.loaded.fingerprints import read_source
 from zeus21_aniso.host.pipeline import Pipeline
 
@@ -57,6 +58,11 @@ def by_hand(host, changes):
     )
 
 
+def ours(host, **changes):
+    """The global signal of a named model."""
+    return Pipeline(find()).arguments(host.parameters(**changes))[0][-1]
+
+
 def content(t21):
     """The class of a global signal and of each of its parts, and the bytes of every array in them."""
     parts = {"": t21} | {name: part for name, part in vars(t21).items() if "zeus21" in type(part).__module__}
@@ -87,7 +93,7 @@ def test_a_wide_prior_gives_the_bits_of_runs_by_hand(host, model):
     before = attributes(host.zeus21)
     for changes in prior:
         expected = by_hand(host, changes)
-        assert content(host.arguments(**changes)[-1]) == content(expected[-1])
+        assert content(ours(host, **changes)) == content(expected[-1])
         assert np.array_equal(za.power("paper", changes, **POINTS), za.power(expected, **POINTS))
     assert attributes(host.zeus21) == before
 
@@ -105,12 +111,12 @@ def test_a_later_run_computes_no_cross_section_and_no_interpolation_again(host, 
     monkeypatch.setattr(repeats, "kept_tables", kept)
     get = kept.get
     kept.get = lambda key, compute, *holds: get(key, lambda: computed.append(key[0]) or compute(), *holds)
-    host.arguments(**model)
+    ours(host, **model)
     assert {getattr(key, "__name__", "points") for key in computed} == {"sigma_HI", "sigma_HeI", "points"}
     computed.clear()
-    host.arguments(**model, A_vcb=2.0, L40_xray=5.0)
+    ours(host, **model, A_vcb=2.0, L40_xray=5.0)
     assert not computed
-    host.arguments(**model, E0_xray=600.0)
+    ours(host, **model, E0_xray=600.0)
     assert {key.__name__ for key in computed} == {"sigma_HI", "sigma_HeI"}
 
 
