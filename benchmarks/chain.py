@@ -25,7 +25,6 @@ CASES = {
     "A_vcb = 5, beta_vcb = 4": {"A_vcb": 5.0, "beta_vcb": 4.0},
 }
 GAS, FULL = {"velocity_term": "gas"}, {"velocity_term": "full"}
-EIGHT = ["fstar_III", "A_vcb", "epsstar", "L40_xray", "L40_xray_III", "A_LW", "alphastar", "fesc10"]
 
 
 def timed(call, *args, **options):

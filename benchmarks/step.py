@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import zeus21
-from chain import EIGHT, FULL, clocked, timed
+from chain import FULL, clocked, timed
 
 import zeus21_aniso
 from zeus21_aniso.host.pipeline import Pipeline
@@ -20,6 +20,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "examples"))
 from plain_zeus21 import cosmology
 
 STEPS = 25
+EIGHT = ["fstar_III", "A_vcb", "epsstar", "L40_xray", "L40_xray_III", "A_LW", "alphastar", "fesc10"]
 SURVEY = {"foregrounds": "optimistic", "fit_with": "full", "progress": False}
 _fresh = count(1)
 

@@ -14,6 +14,7 @@ from zeus21_aniso.host.apis.main import Main
 from zeus21_aniso.host.environment import versions
 from zeus21_aniso.host.loaded.fingerprints import fingerprint
 from zeus21_aniso.host.names import KERNEL, SUMS
+from zeus21_aniso.host.pipeline import Pipeline
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -129,6 +130,14 @@ def no_zeus21(tmp_path_factory):
         "raise ModuleNotFoundError(\"No module named 'zeus21'\", name='zeus21')\n"
     )
     yield from activated(Tree(folder))
+
+
+@pytest.fixture
+def runs(monkeypatch):
+    """A list that grows each time that Zeus21's astrophysics runs for a named model."""
+    calls, arguments = [], Pipeline.arguments
+    monkeypatch.setattr(Pipeline, "arguments", lambda *given: calls.append(1) or arguments(*given))
+    return calls
 
 
 @pytest.fixture(scope="session")

@@ -29,14 +29,6 @@ def model(host, monkeypatch):
     return host.small | {"zmin": 22.0}
 
 
-@pytest.fixture
-def runs(monkeypatch):
-    """A list that grows each time that Zeus21's astrophysics runs for a named model."""
-    calls, arguments = [], Pipeline.arguments
-    monkeypatch.setattr(Pipeline, "arguments", lambda *given: calls.append(1) or arguments(*given))
-    return calls
-
-
 def by_hand(host, changes):
     """The arguments of Power_Spectra as a script makes them, with a mass function that remembers nothing."""
     zeus21, parameters = host.zeus21, host.parameters(**changes)

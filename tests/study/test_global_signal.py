@@ -5,18 +5,9 @@ import pytest
 from support import one_notice
 
 import zeus21_aniso as za
-from zeus21_aniso.host.apis.main import Main
 from zeus21_aniso.models.bundled import DATA
 
 Z = [22.5, 25.0]
-
-
-@pytest.fixture
-def runs(monkeypatch):
-    """A list that grows each time that Zeus21's astrophysics runs for a named model."""
-    calls, arguments = [], Main.arguments
-    monkeypatch.setattr(Main, "arguments", lambda *given: calls.append(1) or arguments(*given))
-    return calls
 
 
 def test_every_form_of_model_gives_zeus21s_own_signal(host):

@@ -198,7 +198,7 @@ class LiveSource(Source):
         spectra = self._build(self.call, settings, with_term)
         t21 = self.inputs.t21
         info = spectra.aniso
-        is_split = self.has_term and not spectra.aniso.no_velocity_term
+        is_split = self.has_term and not info.no_velocity_term
         if not np.isfinite(spectra.Deltasq_T21).all():
             raise ModelError(f"{_NOT_FINITE} {self._remedy(info.notes)}")
         return Computed(

@@ -123,7 +123,8 @@ class ForecastData(Guarded):
     @property
     def bias_in_sigma(self) -> dict[str, dict[str, float]]:
         """Each `bias` over the parameter's `error`."""
-        return {sky: {name: row[name] / self.error[name] for name in row} for sky, row in self.bias.items()}
+        error = self.error
+        return {sky: {name: row[name] / error[name] for name in row} for sky, row in self.bias.items()}
 
     def origin(self, sky: str) -> dict[str, Any]:
         """Find the redshifts and wavenumbers from which a sky's significance comes.

@@ -79,10 +79,9 @@ def fit_to_sky(
     minimiser = Minimiser(residuals, free, _limit(limit, len(varied)), report)
     converged = minimiser.run()
     best = {item.written: value for item, value in zip(varied, minimiser.values.tolist(), strict=True)}
-    found = {name: (held | best)[name] for name in fit.values}
-    others = {
-        name: fixed[name] for name in fixed if model.plain_names([name]).isdisjoint(model.plain_names(found))
-    }
+    found = fit.values | held | best  # in the order of `vary`
+    in_vary = model.plain_names(fit.values)
+    others = {name: value for name, value in fixed.items() if model.plain_names([name]).isdisjoint(in_vary)}
     return BestFit(found | others, minimiser.chi2, converged, len(minimiser.seen))
 
 
